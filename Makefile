@@ -21,13 +21,14 @@ SCRIPTS := $(join $(MODULES:=/),$(MODULES:=.py))
 WITH_GRASS := tools/with_grass.sh
 IN_PROJECT := $(WITH_GRASS) tools/in_project.sh
 
-.PHONY: help demo test lint bench compile install uninstall
+.PHONY: help demo test test-all lint bench compile install uninstall
 
 help:
 	@echo 'make demo       build a DEM from sample contours, in demo/'
 	@echo 'make install    add the modules to your GRASS; needs no root'
 	@echo 'make uninstall  remove them again'
 	@echo 'make test       run the tests; TESTS= takes paths and pytest options'
+	@echo 'make test-all   also run the slow ones'
 	@echo 'make lint       run ruff and mypy'
 	@echo 'make bench      run the benchmarks; needs TERRAINFIT_DATA and the peers'
 	@echo "make compile    compile the checkout's kernels now, not on first use"
@@ -43,6 +44,9 @@ demo: $(VENV)/.has-examples
 # A file's tests stay on one core, so that two do not compile the same kernels.
 test: $(VENV)/.has-dev
 	$(WITH_GRASS) $(VENV)/bin/python -m pytest -n auto --dist loadfile $(TESTS)
+
+test-all: $(VENV)/.has-dev
+	$(MAKE) test TESTS="-m 'slow or not slow' $(TESTS)"
 
 lint: $(VENV)/.has-dev
 	$(VENV)/bin/ruff check .

@@ -22,7 +22,7 @@ from harness import (
     print_table,
     run_parts,
 )
-from terrainfit.grid import Window
+from terrainfit.geometry import Window
 
 DEM = "dem/highlands_big_50m.tif"
 SHARE = float(os.environ.get("SHARE", 1))
@@ -127,27 +127,17 @@ def speed_contour_dem() -> None:
             return cost
 
         run("whole", 20_000)
-        usual = run("result", 2000)
-        tiled, alone = run("tiled", 300), run("result", 300, nprocs=1)
+        run("result", 2000)
+        run("tiled", 300)
+        run("result", 300, nprocs=1)
         difference = largest_difference(session, ["whole", "tiled"])
         side = round(grid.rows * math.sqrt(10))
         session.run("g.region", rows=side, cols=side)
-        large = run("result", 2000)
+        run("result", 2000)
     header = ["Cells", "memory=", "nprocs=", "s", "MB", "µs a cell"]
     print_table("r.contour.dem", header, rows)
-    slowing = large.seconds / side**2 / (usual.seconds / grid.cells)
-    checks = [
-        ["Peak memory with memory=300, MB", tiled.peak_mb, "under 700"],
-        [
-            "Largest difference from the result in one piece, % of the interval",
-            100 * difference / INTERVAL,
-            "at most 1",
-        ],
-        ["Peak memory on ten times the cells, MB", large.peak_mb, "under 2,400"],
-        ["Time a cell on ten times the cells, as a ratio", slowing, "at most 1.5"],
-        ["Two threads against one", alone.seconds / tiled.seconds, "at least 1.6"],
-    ]
-    print_table("r.contour.dem against its aims", ["Measure", "Found", "Aim"], checks)
+    share = 100 * difference / INTERVAL
+    print(f"\nTiles differ from one piece by at most {share:.3g} % of the interval.")
 
 
 def speed_surf_mnn() -> None:

@@ -22,8 +22,7 @@ from harness import (
     rmse,
     run_parts,
 )
-from large_jobs import contours, highlands
-from terrainfit.grid import Window
+from terrainfit.geometry import Window
 
 TERRAINS = {
     "Sagehen": ("dem/sagehen_10m.tif", 40),
@@ -250,17 +249,5 @@ def speed_peers() -> None:
     print_table("Sagehen, whole process", ["Tool", "Seconds", "÷ r.contour.dem"], rows)
 
 
-def speed_growth() -> None:
-    rows = []
-    with highlands() as (session, crop):
-        for cells in (1_000_000, 9_000_000):
-            crop(cells)
-            cost = rebuild(session, 2, **contours(session))
-            per_cell = [1e6 * cost.seconds / cells, cost.peak_mb * 2**20 / cells]
-            rows.append([f"{cells:,}", cost.seconds, *per_cell])
-    header = ["Cells", "Seconds", "µs a cell", "Peak bytes a cell"]
-    print_table("Highlands, whole process", header, rows)
-
-
 if __name__ == "__main__":
-    run_parts(peers, methods, robustness, speed_peers, speed_growth)
+    run_parts(peers, methods, robustness, speed_peers)

@@ -20,7 +20,7 @@ from harness import (
 from support import sibson_reference as reference
 from support.session import Session
 from terrainfit import sibson
-from terrainfit.grid import Grid, Window
+from terrainfit.geometry import Grid, Window
 
 MODULE = "r.surf.l1spline"
 STEPS = (8, 16, 32, 64, 128, 256)

@@ -25,8 +25,7 @@ from support.stream_cases import (
     thin_plate,
 )
 from terrainfit import drainage
-from terrainfit.features import Lines, Points
-from terrainfit.grid import Grid
+from terrainfit.geometry import Grid, Lines, Points
 
 MODULE = "r.terrain.enforce"
 DRAINAGE = ["Pooled, stream cells (%)", "Pooled, all (%)", "Following (%)"]
@@ -80,7 +79,7 @@ def paper() -> None:
         ("Optimal β, method=fine", {"method": "fine"}),
     ):
         fit = drainage.fit_eroded_surface(benchmarks, grid, streams, **options)
-        surfaces[name] = fit.surface.on_grid(grid)
+        surfaces[name] = fit.surface.heights_on(grid)
     start = streams.segment_starts()
     step = streams.xy[start + 1] - streams.xy[start]
     places = np.linspace(streams.xy[start], streams.xy[start + 1], 50).reshape(-1, 2)

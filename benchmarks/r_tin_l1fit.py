@@ -19,7 +19,7 @@ from harness import (
     rmse,
     run_parts,
 )
-from terrainfit.grid import Grid, Window
+from terrainfit.geometry import Grid, Window
 from terrainfit.mesh import Mesh, locate, rasterise_linear
 from terrainfit.tin import cells_as_points
 from terrainfit.tin.heights import design_matrix

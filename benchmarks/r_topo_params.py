@@ -18,9 +18,8 @@ from harness import (
 )
 from support.session import Session
 from terrainfit import topo
-from terrainfit.arrays import Bools, Floats
-from terrainfit.features import Lines
-from terrainfit.grid import Grid, Window
+from terrainfit.geometry import Grid, Lines, Window
+from terrainfit.geometry.arrays import Bools, Floats
 
 MODULE = "r.topo.params"
 SAGEHEN = "dem/sagehen_10m.tif"
@@ -140,7 +139,7 @@ def contours() -> None:
         lines, dmin = contours_of(truth, grid, interval), grid.cell_width / 2
         chosen = topo.fit_contours(lines, dmin=dmin)
         usual = topo.fit_contours(lines, topo.SplineSettings(40, 0.1), dmin=dmin)
-        errors = [rmse(spline.on_grid(grid).z, truth) for spline in (chosen, usual)]
+        errors = [rmse(spline.heights_on(grid), truth) for spline in (chosen, usual)]
         used = chosen.settings.tension, chosen.smooth
         return [name.split("/")[1][:-4], interval, *map(str, used), *errors]
 

@@ -8,9 +8,8 @@ import shapely
 from harness import dem_project, measure_module, print_table, project, run_parts
 from r_topo_params import MODULE, SAGEHEN, contours_of
 from support.session import Session
-from terrainfit.arrays import Floats
-from terrainfit.features import Lines
-from terrainfit.grid import Grid
+from terrainfit.geometry import Grid, Lines
+from terrainfit.geometry.arrays import Floats
 
 SKIP = 12
 INPUT_OF = {MODULE: "input", "r.flow": "elevation"}

@@ -22,10 +22,8 @@ from harness import (
     run_parts,
 )
 from terrainfit import mnn
-from terrainfit.features import Points
-from terrainfit.frame import LatLonFrame
-from terrainfit.grid import Grid
-from terrainfit.survey import merge_points
+from terrainfit.geometry import Grid, LatLonFrame, Points
+from terrainfit.geometry.survey import merge_points
 
 METHODS = [
     "v.surf.mnn",

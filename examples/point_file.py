@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from terrainfit.errors import InputError
-from terrainfit.number_text import parse_number
+from terrainfit.formats.number_text import parse_number
 
 # The comma comes last, because it may be the decimal mark.
 _SEPARATORS = ("\t", ";", "|", " ", ",")

@@ -103,10 +103,10 @@
 # %option
 # % key: method
 # % type: string
-# % options: auto,paper,fine
+# % options: auto,paper,fine,published
 # % answer: auto
 # % label: Mesh of the surface from points
-# % descriptions: auto;Fine if the points show that the streams lie in valleys, else paper;paper;The points' own triangles wherever streams cross them simply;fine;A finer mesh beside all streams, which is smoother
+# % descriptions: auto;Fine if the points show that the streams lie in valleys, else paper;paper;The points' own triangles wherever streams cross them simply;fine;A finer mesh beside all streams, which is smoother;published;As the paper prints it: no weights, no tension, and its own profile slopes
 # % guisection: Method
 # %end
 
@@ -125,6 +125,33 @@
 # % answer: 0.5
 # % label: Place of the knot on a valley side (0.01 to 0.99)
 # % description: As a share of the way from the stream to the top. Less makes the valley narrower
+# % guisection: Method
+# %end
+
+# %option
+# % key: first_slope
+# % type: double
+# % label: First slope of the paper's stream profiles (alpha 1, between 0 and 3)
+# % description: Default: 1 with method=published, else harmonic means instead of the paper's rule
+# % guisection: Method
+# %end
+
+# %option
+# % key: curve
+# % type: string
+# % options: square,circle,line
+# % answer: square
+# % label: The paper's curve C, which bounds the slopes of a profile
+# % guisection: Method
+# %end
+
+# %option
+# % key: beta
+# % type: string
+# % options: optimal,zero
+# % answer: optimal
+# % label: The paper's beta on the streams
+# % descriptions: optimal;Turns the gradient along the streams;zero;Nielson's blending
 # % guisection: Method
 # %end
 
@@ -245,204 +272,15 @@
 # % requires: max_fill,max_cut
 # %end
 
-import math
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import grass.script as gs
-
-if TYPE_CHECKING:
-    from terrainfit.arrays import Floats, Ints
-    from terrainfit.drainage import Adjustment, Enforced, Settings, ValleyShape
-    from terrainfit.features import Lines
-    from terrainfit.gis import Outputs, Region
-
-SHAPE = ("erosion", "knot")
-
-
-def read_if_there(name: str, column: str, cats: "Ints") -> "Floats | None":
-    """Return a column's number for each category, or None if the map lacks it."""
-    from terrainfit import gis
-
-    has_table = column and 1 in gs.vector_db(name)
-    if has_table and column.lower() in map(str.lower, gs.vector_columns(name)):
-        return gis.read_column(gis.VectorSource(name), column, cats)
-    return None
-
-
-def read_adjustments(
-    options: dict[str, str], region: "Region"
-) -> tuple[tuple["Adjustment", ...], set[str]]:
-    """Return the adjustments, and which of erosion and knot their map has."""
-    import numpy as np
-
-    from terrainfit import gis
-    from terrainfit.drainage import Adjustment
-    from terrainfit.errors import InputError
-
-    source = gis.VectorSource.secondary(options, "adjustments")
-    places = gis.read_points(source, region, "ignored", must_overlap=False)
-    table = {"easting": places.xy[:, 0], "northing": places.xy[:, 1]}
-    for name in SHAPE:
-        column = options[f"{name}_column"] or name
-        if (values := read_if_there(source.name, column, places.cats)) is not None:
-            table[name] = values
-    found = set(table) & set(SHAPE)
-    if all(np.isnan(table[name]).all() for name in found):
-        raise InputError(
-            f"{source.label} has no erosion or knot values. Add columns of those "
-            "names, or name others with erosion_column= and knot_column="
-        )
-    rows = np.column_stack(list(table.values())).tolist()
-    return tuple(
-        Adjustment(**dict(zip(table, row, strict=True))) for row in rows
-    ), found
-
-
-def read_shape(
-    options: dict[str, str], region: "Region", streams: "Lines"
-) -> "ValleyShape":
-    """Read the erosion and knot: for all streams, for each, and at adjustments."""
-    from terrainfit import gis
-    from terrainfit.drainage import ValleyShape
-
-    adjustments, adjusted = (
-        read_adjustments(options, region) if options["adjustments"] else ((), set())
-    )
-    by_stream: dict[str, dict[int, float]] = {name: {} for name in SHAPE}
-    for name, of_cats in by_stream.items():
-        column, source = options[f"{name}_column"], gis.VectorSource(options["streams"])
-        if column and name not in adjusted:
-            values: Floats | None = gis.read_column(source, column, streams.cats)
-        else:
-            values = read_if_there(source.name, column, streams.cats)
-        if values is not None:
-            pairs = zip(streams.cats.tolist(), values.tolist(), strict=True)
-            of_cats.update(pair for pair in pairs if not math.isnan(pair[1]))
-    erosion = gis.number(options, "erosion", minimum=0, maximum=1)
-    knot = gis.number(options, "knot", minimum=0.01, maximum=0.99)
-    return ValleyShape(
-        erosion, knot, by_stream["erosion"], by_stream["knot"], adjustments
-    )
-
-
-def read_settings(
-    options: dict[str, str], flags: dict[str, bool], region: "Region", streams: "Lines"
-) -> "Settings":
-    from terrainfit import gis
-    from terrainfit.drainage import Settings
-
-    water: dict = {}
-    if options["lakes"]:
-        source = gis.VectorSource.secondary(options, "lakes")
-        water["lakes"] = gis.read_areas(source, region)
-    if options["sinks"]:
-        source = gis.VectorSource.secondary(options, "sinks")
-        water["sinks"] = gis.read_points(
-            source, region, "ignored", must_overlap=False
-        ).xy
-    max_cut = gis.optional_number(options, "max_cut", minimum=0)
-    return Settings(
-        read_shape(options, region, streams),
-        snap=gis.optional_number(options, "snap", minimum=0),
-        trust_direction=flags["f"],
-        remove_pools=flags["d"],
-        max_cut=math.inf if max_cut is None else max_cut,
-        max_fill=gis.optional_number(options, "max_fill", minimum=0),
-        **water,
-    )
-
-
-def enforce(
-    options: dict[str, str], flags: dict[str, bool], region: "Region"
-) -> tuple["Enforced", "Lines", "Settings"]:
-    from terrainfit import drainage, gis
-    from terrainfit.errors import InputError
-
-    grid, feedback = region.grid, gis.FEEDBACK
-    drainage.require_room(grid)
-    if options["input"]:
-        if options["method"] != "auto":
-            raise InputError("Option method= is for points=. Leave it out with input=")
-        width = gis.optional_number(options, "width", above=0)
-        heights = gis.read_raster(options["input"], region)
-    else:
-        source = gis.VectorSource.main(options, "points")
-        points = gis.read_points(source, region)
-    streams = gis.read_lines(
-        gis.VectorSource.secondary(options, "streams"), region, "optional"
-    )
-    settings = read_settings(options, flags, region, streams)
-    if options["input"]:
-        result = drainage.enforce_on_dem(
-            heights, grid, streams, settings, width=width, feedback=feedback
-        )
-    else:
-        label = f"The points of <{source.name}>"
-        result = drainage.enforce_from_points(
-            points,
-            grid,
-            streams,
-            settings,
-            method=options["method"],
-            label=label,
-            feedback=feedback,
-        )
-    return result, streams, settings
-
-
-def write_maps(result: "Enforced", outputs: "Outputs") -> None:
-    from dataclasses import replace
-
-    import numpy as np
-
-    from terrainfit.findings import findings_table
-
-    outputs.raster("output", result.heights, "Elevation that drains along its streams")
-    if "streams_output" in outputs:
-        lines = result.network.lines()
-        columns = {
-            "stream_cat": lines.cats,
-            "z_start": lines.z[lines.offsets[:-1]],
-            "z_end": lines.z[lines.offsets[1:] - 1],
-        }
-        lines = replace(lines, cats=np.arange(1, len(lines) + 1))
-        outputs.lines("streams_output", lines, "Streams, running downstream", columns)
-    if "errors" in outputs:
-        places, table = findings_table(result.findings)
-        outputs.points("errors", places, "Places to check", table)
-
-
-def main(options: dict[str, str], flags: dict[str, bool]) -> None:
-    from terrainfit import gis
-    from terrainfit.drainage import summarise
-
-    region = gis.current_region()
-    if options["report"]:
-        from terrainfit.drainage.report import write_report
-    with gis.Outputs(
-        options,
-        region,
-        rasters=["output"],
-        vectors=["streams_output", "errors"],
-        files=["report"],
-    ) as outputs:
-        result, streams, settings = enforce(options, flags, region)
-        write_maps(result, outputs)
-        if flags["p"] or "report" in outputs:
-            summary = summarise(result, streams, settings)
-        if "report" in outputs:
-            title = f"Drainage of <{options['output']}>"
-            write_report(result, summary, outputs.file("report"), title, region.frame)
-    if flags["p"]:
-        gis.print_summary(summary, options["format"])
-
 
 if __name__ == "__main__":
     arguments = gs.parser()
     home = Path(__file__).resolve().parents[1]
     sys.path[:0] = [str(home / "lib"), str(home / "etc" / "terrainfit")]
-    from terrainfit.startup import launch
+    from terrainfit.commands import launch
 
-    launch(main, arguments, gs.fatal)
+    launch("r.terrain.enforce", arguments, gs.fatal)

@@ -6,14 +6,14 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.ndimage import map_coordinates
 
-from terrainfit import parallel
 from terrainfit.errors import InputError, TooLargeError
 from terrainfit.features import Lines
+from terrainfit.formats.number_text import parse_number
 from terrainfit.frame import LatLonFrame
 from terrainfit.grid import Grid, Window
-from terrainfit.memory import machine_memory, require_memory
-from terrainfit.number_text import parse_number
-from terrainfit.summary import Summary
+from terrainfit.quality.summary import Summary
+from terrainfit.runtime import parallel
+from terrainfit.runtime.memory import machine_memory, require_memory
 
 GRID = Grid(5e6, 4e6, 0.5, 2, 7, 11)
 
@@ -113,6 +113,6 @@ def test_a_batch_jobs_memory_limit_counts(own, limit, tmp_path, monkeypatch):
     (tmp_path / "own").write_text(own)
     (tmp_path / limit).parent.mkdir(parents=True, exist_ok=True)
     (tmp_path / limit).write_text("12345\n")
-    monkeypatch.setattr("terrainfit.memory._OWN_GROUPS", tmp_path / "own")
-    monkeypatch.setattr("terrainfit.memory._GROUPS", tmp_path)
+    monkeypatch.setattr("terrainfit.runtime.memory._OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr("terrainfit.runtime.memory._GROUPS", tmp_path)
     assert machine_memory() == 12345

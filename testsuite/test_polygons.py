@@ -3,8 +3,8 @@ import pytest
 from matplotlib.path import Path
 
 from terrainfit.features import Areas
+from terrainfit.geometry.polygons import area_of_cells, area_of_points
 from terrainfit.grid import Grid
-from terrainfit.polygons import area_of_cells, area_of_points
 
 GRID = Grid(-5, 95, 3, 2, 47, 31)
 

@@ -4,7 +4,7 @@ from scipy.spatial.distance import pdist
 
 from terrainfit.errors import InputError
 from terrainfit.features import Points
-from terrainfit.survey import canonical_order, merge_points
+from terrainfit.geometry.survey import canonical_order, merge_points
 
 
 @pytest.mark.parametrize(("rule", "height"), [("mean", 3), ("min", 1), ("max", 6)])

@@ -9,32 +9,26 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from terrainfit import commands
+
 SAMPLE_DATA = [
     "g.region n=400 s=0 e=400 w=0 res=10",
     "g.region -u res=1.6 save=fine",
     "r.mapcalc expression=dem=y()/5+abs(x()-200)/4+9*sin(1.5*x())*cos(2*y())",
     "r.contour input=dem output=contours step=10",
     "r.random input=dem vector=spots npoints=300 seed=1 -z",
+    "r.mapcalc expression=holed=if(abs(x()-105)+abs(y()-105)<25,null(),dem)",
+    "v.to.rast input=contours output=cells use=attr attribute_column=level",
+    "v.to.points input=contours output=vertices use=vertex",
+    "v.extract input=spots output=two cats=1,150",
+    "v.buffer input=two output=lakes distance=25",
 ]
 STREAM = "L 3 1\n203 380 90\n196 210 45\n201 20 5\n1 1\n"
 
 # Each job reaches kernels that those before it do not. {} is a map's name.
 JOBS = {
-    "r.contour.dem": [
-        "-dp contours=contours zcolumn=level points=spots streams=stream output={}",
-        "contours=contours zcolumn=level method=combined output={}",
-    ],
-    "r.tin.l1fit": ["input=dem output={}", "-r points=spots output={}"],
-    "r.topo.params": [
-        "points=spots elevation={} slope={}_slope pcurvature={}_curvature",
-        "input=dem slope={} flowline={} flowaccumulation={}_flow",
-    ],
-    "r.surf.l1spline": ["-b input=dem step=2 output={}", "points=spots output={}"],
-    "r.terrain.enforce": [
-        "-d input=dem streams=stream output={}",
-        "points=spots streams=stream output={}",
-    ],
-    "v.surf.mnn": ["-ep input=spots output={}"],
+    file.stem: file.read_text("utf-8").splitlines()
+    for file in sorted(Path(commands.__file__).with_name("sample_jobs").iterdir())
 }
 # Only on over 200 cells a side does r.contour.dem use the kernels of real jobs.
 REGIONS = {"r.contour.dem": "fine"}

@@ -8,9 +8,8 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from harness import ROOT, measure_module
 from r_contour_dem import TERRAINS, contoured, levelled_paths, rasterise, rebuild
 from r_contour_dem_sheet import WHOLE_SHEET, mallacoota_sheet
-from terrainfit.features import Lines
-from terrainfit.grid import Window
-from terrainfit.report import draw_lines, draw_relief, new_figure, save_figure
+from terrainfit.geometry import Lines, Window
+from terrainfit.quality.report import draw_lines, draw_relief, new_figure, save_figure
 
 FOLDER = ROOT / "r.contour.dem"
 

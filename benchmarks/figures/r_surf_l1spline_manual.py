@@ -9,8 +9,8 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from harness import ROOT, dem_project
 from r_surf_l1spline import MODULE, overshoot_of, resampled_cliffs, with_spikes
-from terrainfit.grid import Window
-from terrainfit.report import draw_relief, new_figure, save_figure
+from terrainfit.geometry import Window
+from terrainfit.quality.report import draw_relief, new_figure, save_figure
 
 FOLDER = ROOT / MODULE
 

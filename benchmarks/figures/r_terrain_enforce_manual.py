@@ -11,7 +11,12 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from harness import ROOT, Session, project
 from support.stream_cases import branching_valleys, centres, paper_case, thin_plate
 from terrainfit.drainage import fit_eroded_surface
-from terrainfit.report.figures import draw_lines, draw_relief, new_figure, save_figure
+from terrainfit.quality.report.figures import (
+    draw_lines,
+    draw_relief,
+    new_figure,
+    save_figure,
+)
 
 MODULE = "r.terrain.enforce"
 
@@ -37,7 +42,7 @@ def paper() -> None:
         )
         maps = {
             "Thin plate through the 20 points": thin_plate(benchmarks, streams, grid),
-            "β = 0": unturned.on_grid(grid),
+            "β = 0": unturned.heights_on(grid),
             "Optimal β (the default)": run(session, points="spots"),
             "Two adjustments (+)": run(session, points="spots", adjustments="sides"),
             "erosion=0.7": run(session, points="spots", erosion=0.7),

@@ -8,8 +8,8 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from harness import ROOT, dem_project, project
-from terrainfit.grid import Grid, Window
-from terrainfit.report.figures import draw_relief, new_figure, save_figure
+from terrainfit.geometry import Grid, Window
+from terrainfit.quality.report.figures import draw_relief, new_figure, save_figure
 
 MODULE = "r.tin.l1fit"
 

@@ -10,8 +10,13 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from harness import ROOT, dem_project, run_parts
 from r_topo_params import MODULE, SAGEHEN, contours_of, crop, put_contours
-from terrainfit.features import Lines
-from terrainfit.report.figures import draw_lines, draw_relief, new_figure, save_figure
+from terrainfit.geometry import Lines
+from terrainfit.quality.report.figures import (
+    draw_lines,
+    draw_relief,
+    new_figure,
+    save_figure,
+)
 
 
 def seams() -> None:

@@ -9,8 +9,8 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from harness import ROOT, Session, dem_project, project
-from terrainfit.grid import Grid
-from terrainfit.report.figures import draw_relief, new_figure, save_figure
+from terrainfit.geometry import Grid
+from terrainfit.quality.report.figures import draw_relief, new_figure, save_figure
 
 FOLDER = ROOT / "v.surf.mnn"
 

@@ -8,13 +8,13 @@ from scipy.ndimage import gaussian_filter
 
 from support.hills import CONTOURS, GRID, HILLS, ring
 from terrainfit.contours import ContourModel, Sheet
-from terrainfit.contours.filters import blurred, resampled
-from terrainfit.contours.linking import link_points
-from terrainfit.contours.nearest import find_nearest
-from terrainfit.contours.opposite import find_opposite
-from terrainfit.contours.segment_index import SegmentIndex
-from terrainfit.contours.trace import Lattice, Trace
+from terrainfit.contours.bands.nearest import find_nearest
+from terrainfit.contours.bands.opposite import find_opposite
+from terrainfit.contours.bands.trace import CellSteps, Trace
+from terrainfit.contours.reading.linking import link_points
+from terrainfit.contours.reading.segment_index import SegmentIndex
 from terrainfit.features import Lines, Points
+from terrainfit.geometry.filters import blurred, resampled
 from terrainfit.grid import Grid
 
 seeds = st.integers(0, 1000)
@@ -24,7 +24,7 @@ def search(contours):
     lines = (
         ContourModel(Sheet(contours), GRID).controls.cell_by_cell(GRID).contours.lines
     )
-    trace, lattice = Trace.of(lines, GRID), Lattice.of(GRID, None)
+    trace, lattice = Trace.of(lines, GRID), CellSteps.of(GRID, None)
     nearest = find_nearest(trace, lattice, 100)
     return lines, nearest, find_opposite(trace, lines.z, lattice, nearest, 100)
 

@@ -17,7 +17,7 @@ from support.hills import (
     rms,
 )
 from terrainfit.contours import ContourModel, ContourSettings, Sheet, fit_contours
-from terrainfit.contours.structure import find_structure
+from terrainfit.contours.water.structure import find_structure
 from terrainfit.features import Areas, Lines, Points
 from terrainfit.grid import Bounds
 from terrainfit.tiling import lines_within

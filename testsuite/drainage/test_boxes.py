@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from terrainfit.drainage.boxes import boxes_of, overlapping_boxes
+from terrainfit.drainage.streams.boxes import boxes_of, overlapping_boxes
 
 
 @pytest.mark.parametrize("sizes", [(0, 5), (1, 1), (2, 70), (64, 33), (100, 100)])

@@ -5,8 +5,8 @@ import pytest
 from scipy.interpolate import CubicHermiteSpline
 from scipy.optimize import minimize
 
-from terrainfit.drainage.erosion import smoothing_spline, valley_side
-from terrainfit.drainage.sides import Ends, erode_sides
+from terrainfit.drainage.paper.erosion import smoothing_spline, valley_side
+from terrainfit.drainage.paper.sides import Ends, erode_sides
 
 RNG = np.random.default_rng(0)
 KNOT, UNERODED, TOP = RNG.uniform(0.1, 0.9, (3, 200))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, minimize
 
-from terrainfit.drainage.isotonic import FIRM, Limits, fit_descent, least_step
+from terrainfit.solvers.isotonic import FIRM, Limits, fit_descent, least_step
 
 
 def random_forest(rng, count=14):

@@ -8,7 +8,18 @@ import pytest
 from support.family import MODULES
 
 FAMILIES = ["contours", "mnn", "drainage", "tin", "sibson", "topo"]
-SHARED = ["errors", "features", "feedback", "frame", "grid", "parallel", "tiling"]
+SHARED = [
+    "formats",
+    "geometry",
+    "runtime",
+    "errors",
+    "features",
+    "feedback",
+    "frame",
+    "grid",
+    "parallel",
+    "tiling",
+]
 
 
 @pytest.mark.parametrize("module", MODULES)

@@ -3,7 +3,6 @@ import pytest
 from scipy.interpolate import CloughTocher2DInterpolator, LinearNDInterpolator
 from scipy.spatial import ConvexHull, Delaunay
 
-from terrainfit import memory, parallel
 from terrainfit.errors import InputError, TooLargeError
 from terrainfit.features import Points
 from terrainfit.grid import Bounds, Grid
@@ -14,6 +13,7 @@ from terrainfit.mnn import (
     grid_surface,
     network_lines,
 )
+from terrainfit.runtime import memory, parallel
 from terrainfit.tiling import Resources, collect
 
 GRID = Grid(0, 100, 1.25, 1, 100, 80)

@@ -108,7 +108,7 @@ def test_whole_sheet_in_one_command(sheet):
     assert reports["wrong_height"]["feature_cat"] == wrong + 1
     assert "170 would" in reports["wrong_height"]["reason"]
     assert f"category {wrong + 1} at" in " ".join(done.stderr.split())
-    assert {row["kind"] for row in sheet.table("s")} <= {"ridge", "valley"}
+    assert {row["kind"] for row in sheet.table("s")} == {"ridge", "valley"}
 
 
 def test_published_contours_give_the_agency_grid(new_session):

@@ -12,8 +12,15 @@ from support.stream_cases import (
     spot_heights,
     stalls,
 )
-from terrainfit.drainage import Adjustment, Settings, ValleyShape, fit_eroded_surface
-from terrainfit.grid import Grid
+from terrainfit.drainage import (
+    Adjustment,
+    DrainageSettings,
+    ProfileRule,
+    Settings,
+    ValleyShape,
+    fit_eroded_surface,
+)
+from terrainfit.geometry import Grid
 
 MODULE = "r.terrain.enforce"
 GRID = Grid(0, 600, 10, 10, 60, 60)
@@ -162,3 +169,40 @@ def test_wake_county_from_its_dem_and_from_spot_heights(new_session):
         assert not stalls(heights).any()
         assert summary["statistics"]["following_share"] >= 0.95
         assert np.sqrt(np.mean((heights - truth) ** 2)) < most
+
+
+def test_the_published_method_behaves_as_in_figures_7_and_8(session):
+    """The paper gives no numbers for its case, so this holds it to what its figures show."""
+    benchmarks, streams, coarse = paper_case()
+    grid = Grid.covering(coarse.bounds, 2)
+    session.set_region(grid)
+    session.put_points("marks", np.column_stack((benchmarks.xy, benchmarks.z)))
+    xyz = np.column_stack((streams.xy, streams.z))
+    session.put_lines("net", np.split(xyz, streams.offsets[1:-1]))
+
+    def surface(**options):
+        data = {"points": "marks", "streams": "net", "method": "published"}
+        session.run(MODULE, output="dem", overwrite=True, **data | options)
+        return session.raster("dem")
+
+    first = streams.segment_starts()
+    step = streams.xy[first + 1] - streams.xy[first]
+    places = (
+        streams.xy[first] + np.linspace(0.2, 0.8, 7)[:, None, None] * step
+    ).reshape(-1, 2)
+    aside = np.tile(4 * step[:, ::-1] * (1, -1) / np.hypot(*step.T)[:, None], (7, 1))
+
+    def tilt(z):
+        return np.linalg.norm(
+            grid.sample(z, places + aside) - grid.sample(z, places - aside)
+        )
+
+    optimal, nielson = surface(), surface(beta="zero")
+    assert tilt(optimal) < 0.9 * tilt(nielson)
+    assert grid.sample(optimal, streams.xy) == pytest.approx(streams.z, abs=0.3)
+    settings = DrainageSettings(profile=ProfileRule(first_slope=2.5, norm=2))
+    fit = fit_eroded_surface(benchmarks, grid, streams, settings, method="published")
+    assert not any(network.tension.any() for network in fit.surface.networks)
+    other = surface(first_slope=2.5, curve="circle")
+    assert np.median(np.abs(other - fit.heights_on(grid))) < 1e-6
+    assert np.abs(other - optimal).max() > 0.1

@@ -8,9 +8,10 @@ from scipy import ndimage, sparse
 from scipy.sparse.linalg import spsolve
 
 from support import sibson_reference as reference
-from terrainfit import parallel, sibson
+from terrainfit import sibson
 from terrainfit.errors import InputError
 from terrainfit.features import Points
+from terrainfit.runtime import parallel
 
 both_solvers = pytest.mark.parametrize("exact", [True, False], ids=["exact", "sweeps"])
 

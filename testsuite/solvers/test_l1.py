@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from terrainfit.errors import InputError
-from terrainfit.parallel import set_threads
+from terrainfit.runtime.parallel import set_threads
 from terrainfit.solvers.l1 import solve_l1
 from terrainfit.solvers.normal_equations import NormalEquations
 

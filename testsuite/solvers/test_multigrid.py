@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from terrainfit import parallel
+from terrainfit.runtime import parallel
 from terrainfit.solvers.coarsening import coarsen
 from terrainfit.solvers.multigrid import dense_matrix, solve
 from terrainfit.solvers.stencil import (

@@ -80,13 +80,19 @@ class Session:
 
     def attempt(self, module, stdin="", **options):
         """Run a module, and return the finished process whatever its exit code."""
-        return subprocess.run(
+        done = subprocess.run(
             self.command(module, **options),
             input=stdin,
             env=self.env,
             capture_output=True,
             text=True,
         )
+        if os.environ.get("TERRAINFIT_COMPILED"):
+            assert "Compiling numeric code" not in done.stderr, (
+                f"{module} compiled after installing. Add a job like this one to "
+                f"commands/sample_jobs: {options}"
+            )
+        return done
 
     def run(self, module, **options):
         """Run a module that must succeed."""

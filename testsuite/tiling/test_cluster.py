@@ -11,8 +11,8 @@ import pytest
 from support.cluster import Cluster, waves
 from terrainfit import __version__
 from terrainfit.errors import ClusterError, InputError, TerrainfitError
+from terrainfit.formats.number_text import parse_number
 from terrainfit.grid import Grid
-from terrainfit.number_text import parse_number
 from terrainfit.tiling import Resources, collect, plan_tiles, run_blocks, run_tiles
 from terrainfit.tiling import cluster as cluster_module
 from terrainfit.tiling.cluster import check_cluster

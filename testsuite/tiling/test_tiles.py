@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from scipy.ndimage import uniform_filter
 
-from terrainfit import parallel
 from terrainfit.features import Lines, Points
 from terrainfit.grid import Bounds, Grid
+from terrainfit.runtime import parallel
 from terrainfit.tiling import (
     Resources,
     collect,

@@ -9,7 +9,7 @@ from terrainfit import topo
 from terrainfit.errors import TooLargeError
 from terrainfit.frame import LatLonFrame
 from terrainfit.grid import Grid
-from terrainfit.parallel import set_threads
+from terrainfit.runtime.parallel import set_threads
 
 GRID = Grid(-205, 155, 10, 10, 31, 41)
 X, Y = np.meshgrid(GRID.eastings(), GRID.northings())

@@ -10,7 +10,7 @@ from terrainfit import topo
 from terrainfit.errors import InputError
 from terrainfit.features import Points
 from terrainfit.grid import Grid
-from terrainfit.parallel import set_threads
+from terrainfit.runtime.parallel import set_threads
 from terrainfit.tiling import Resources
 from terrainfit.topo import basis
 from terrainfit.topo.blending import REACH

@@ -1,5 +1,6 @@
 """Contours, and the rest of a map sheet, to a DEM (Gousie and Franklin 2005)."""
 
+from terrainfit.contours.faults import warn_of_faults
 from terrainfit.contours.model import ContourFit, ContourModel, fit_contours
 from terrainfit.contours.sheet import ContourSettings, Sheet, contours_from_cells
 
@@ -10,4 +11,5 @@ __all__ = [
     "Sheet",
     "contours_from_cells",
     "fit_contours",
+    "warn_of_faults",
 ]

@@ -6,31 +6,32 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from terrainfit.arrays import Floats
-from terrainfit.contours.controls import Controls
-from terrainfit.contours.criteria import Criteria
-from terrainfit.contours.filters import nearest_cells, resampled
-from terrainfit.contours.preparation import prepare
-from terrainfit.contours.pyramid import LAYERS, banded_blocks
+from terrainfit.contours.bands.pyramid import LAYERS, banded_blocks
+from terrainfit.contours.paper.criteria import Criteria
+from terrainfit.contours.reading.controls import Controls
+from terrainfit.contours.reading.preparation import prepare
 from terrainfit.contours.sheet import ContourSettings, Sheet
 from terrainfit.errors import InputError
-from terrainfit.features import Lines
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.findings import Finding
-from terrainfit.frame import PLANAR, Frame
-from terrainfit.grid import Grid, Window
-from terrainfit.memory import require_memory
-from terrainfit.polygons import area_of_cells
+from terrainfit.geometry.arrays import Floats
+from terrainfit.geometry.features import Lines, require_type
+from terrainfit.geometry.filters import nearest_cells, resampled
+from terrainfit.geometry.frame import PLANAR, Frame
+from terrainfit.geometry.grid import Grid, Window
+from terrainfit.geometry.polygons import area_of_cells
+from terrainfit.geometry.surfaces import CellField
+from terrainfit.quality.findings import Finding
+from terrainfit.runtime.memory import require_memory
 from terrainfit.tiling import LOCAL, Block, Resources, collect
 
 DEFAULTS = ContourSettings()
 
 _DRAINING_BYTES_PER_CELL = 280
-_PLACES_NAMED = 5
+_PLACES_NAMED = 5  # keeps a warning to a few lines
 
 
 @dataclass(frozen=True)
-class ContourFit:
+class ContourFit(CellField):
     """A DEM in one piece.
 
     :ivar augmented: the heights that a method of the paper added; None for "auto"
@@ -42,6 +43,7 @@ class ContourFit:
     findings: list[Finding]
     counts: dict[str, int]
     statistics: dict[str, float]
+    grid: Grid = None  # type: ignore[assignment]  # Released callers give none.
 
 
 def fit_contours(
@@ -52,6 +54,7 @@ def fit_contours(
     feedback: Feedback = SILENT,
 ) -> ContourFit:
     """Return a sheet's DEM. :class:`ContourModel` streams one too large for that."""
+    require_type(grid, Grid, "grid")
     require_memory(24 * grid.cells, f"A DEM of {grid.cells:,} cells")
     model = ContourModel(sheet, grid, settings, resources, feedback)
     layers = collect(model.blocks(measure=True), grid)
@@ -61,6 +64,7 @@ def fit_contours(
         model.findings,
         model.counts,
         model.statistics,
+        grid,
     )
 
 
@@ -81,6 +85,8 @@ class ContourModel:
         frame: Frame = PLANAR,
     ) -> None:
         """:param frame: gives the places in messages their map coordinates"""
+        require_type(sheet, Sheet, "sheet")
+        require_type(grid, Grid, "grid")
         self.grid, self.settings = grid, settings
         self._resources, self._feedback = resources, feedback
         self._has_drainage = bool(sheet.streams or sheet.lakes or settings.drain)
@@ -125,7 +131,7 @@ class ContourModel:
         if self.settings.method == "auto":
             blocks = self._banded(controls, LAYERS if with_bands else LAYERS[:1])
         else:
-            from terrainfit.contours.thin_plate import fit_thin_plate
+            from terrainfit.contours.paper.thin_plate import fit_thin_plate
 
             surface = fit_thin_plate(controls, self.grid, self.settings, self._feedback)
             bands = (
@@ -168,8 +174,8 @@ class ContourModel:
             yield block
 
     def _add_valleys(self) -> None:
-        from terrainfit.contours.structure import find_structure
-        from terrainfit.contours.waters import Waters
+        from terrainfit.contours.water.structure import find_structure
+        from terrainfit.contours.water.waters import Waters
 
         first = collect(self._fitted(self.controls, with_bands=True), self.grid)
         lines, is_ridge = find_structure(
@@ -194,7 +200,7 @@ class ContourModel:
         return collect(self._within_shores(iter([sketch])), grid)
 
     def _drained(self, measure: bool) -> Iterator[Block]:
-        from terrainfit.contours.waters import Waters  # Loads SciPy and shapely.
+        from terrainfit.contours.water.waters import Waters  # Loads SciPy and shapely.
 
         waters = Waters(self.sheet, self.controls, self.grid, self._feedback)
         controls = self.controls

@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from terrainfit.arrays import Floats
 from terrainfit.contours.model import ContourModel
-from terrainfit.contours.polylines import thinned
-from terrainfit.findings import Finding
-from terrainfit.frame import Frame
-from terrainfit.grid import Grid
-from terrainfit.report import Page, draw_lines, draw_relief, new_figure
-from terrainfit.summary import Summary
+from terrainfit.geometry.arrays import Floats
+from terrainfit.geometry.frame import Frame
+from terrainfit.geometry.grid import Grid
+from terrainfit.geometry.polylines import thinned
+from terrainfit.quality.findings import Finding
+from terrainfit.quality.report import Page, draw_lines, draw_relief, new_figure
+from terrainfit.quality.summary import Summary
 from terrainfit.tiling import Block, lines_within
 
-_PREVIEW_SIDE = 1500
-_MOST_ROWS = 500
-_MOST_LEVELS = 60
+_PREVIEW_SIDE = 1500  # pixels: more than a page shows
+_MOST_ROWS = 500  # keeps the page light
+_MOST_LEVELS = 60  # more lines would hide the profile
 
 
 class ContourReport:

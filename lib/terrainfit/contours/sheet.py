@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from terrainfit.arrays import Floats
 from terrainfit.errors import InputError
-from terrainfit.features import Areas, Lines, Points
-from terrainfit.grid import Grid
+from terrainfit.geometry.arrays import Floats
+from terrainfit.geometry.features import Areas, Lines, Points, require_type
+from terrainfit.geometry.grid import Grid
 
 METHODS = ("auto", "plate", "paths", "intermediate", "combined")
 
@@ -40,6 +40,16 @@ class Sheet:
     exclude: Areas | None = None
     sinks: Points | None = None
     contour_grid: Grid | None = None
+
+    def __post_init__(self) -> None:
+        for kind, names in (
+            (Lines, ("contours", "streams", "cliffs")),
+            (Points, ("points", "sinks")),
+            (Areas, ("lakes", "sea", "boundary", "exclude")),
+        ):
+            for name in names:
+                if getattr(self, name) is not None:
+                    require_type(getattr(self, name), kind, name)
 
 
 @dataclass(frozen=True)
@@ -77,6 +87,7 @@ class ContourSettings:
 
 def contours_from_cells(values: Floats, grid: Grid) -> Lines:
     """Return the cells of rasterised contours, NaN elsewhere, as contour points."""
+    values = grid.checked(values)
     row, col = np.nonzero(~np.isnan(values))
     return as_lone_vertices(Points.of(grid.to_xy(row, col), values[row, col], -1))
 

@@ -1,32 +1,33 @@
 """Terrain whose water runs down the mapped streams (Malva and Šalkauskas 2000)."""
 
-from terrainfit.drainage.builder import build_network
-from terrainfit.drainage.draining import Drained, drain
-from terrainfit.drainage.enforcing import enforce_on_dem
-from terrainfit.drainage.from_points import enforce_from_points, fit_eroded_surface
-from terrainfit.drainage.ground import Allowance
-from terrainfit.drainage.measures import (
+from terrainfit.drainage.basins.water import Water
+from terrainfit.drainage.cells.draining import Drained, drain
+from terrainfit.drainage.cells.ground import Allowance
+from terrainfit.drainage.cells.measures import (
     following_share,
     pool_depths,
     pooled_share,
     stream_cells,
 )
-from terrainfit.drainage.network import Network
-from terrainfit.drainage.noding import crossing_heights
-from terrainfit.drainage.profiles import ProfileRule
-from terrainfit.drainage.results import Enforced, Settings, require_room
-from terrainfit.drainage.shapes import Adjustment, ValleyShape
+from terrainfit.drainage.from_dem import enforce_on_dem
+from terrainfit.drainage.from_points import enforce_from_points, fit_eroded_surface
+from terrainfit.drainage.paper.profiles import ProfileRule
+from terrainfit.drainage.paper.shapes import Adjustment, ValleyShape
+from terrainfit.drainage.results import DrainageSettings, Enforced, require_room
+from terrainfit.drainage.streams.builder import build_network
+from terrainfit.drainage.streams.network import Network
+from terrainfit.drainage.streams.noding import crossing_heights
 from terrainfit.drainage.summary import summarise
-from terrainfit.drainage.water import Water
+from terrainfit.released import restore_names
 
 __all__ = [
     "Adjustment",
     "Allowance",
+    "DrainageSettings",
     "Drained",
     "Enforced",
     "Network",
     "ProfileRule",
-    "Settings",
     "ValleyShape",
     "Water",
     "build_network",
@@ -42,3 +43,5 @@ __all__ = [
     "stream_cells",
     "summarise",
 ]
+
+restore_names(globals())

@@ -4,26 +4,36 @@ from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from terrainfit.arrays import Bools, Floats, as_xy
-from terrainfit.drainage.draining import drain
-from terrainfit.drainage.incision import IncisedTerrain, Incision, incised_terrain
-from terrainfit.drainage.lattice import Lattice
-from terrainfit.drainage.network import Network
-from terrainfit.drainage.noding import near_edges
-from terrainfit.drainage.overlay import overlay
-from terrainfit.drainage.refining import Detail
-from terrainfit.drainage.results import Enforced, Settings, finished, require_room
-from terrainfit.drainage.segments import Segments
-from terrainfit.drainage.surface import ErodedSurface, eroded_surface
-from terrainfit.drainage.valleys import Surroundings
+from terrainfit.drainage.basins.lattice import Lattice
+from terrainfit.drainage.cells.draining import drain
+from terrainfit.drainage.paper.incision import IncisedTerrain, Incision, incised_terrain
+from terrainfit.drainage.paper.overlay import overlay
+from terrainfit.drainage.paper.refining import Detail
+from terrainfit.drainage.paper.surface import ErodedSurface, eroded_surface
+from terrainfit.drainage.paper.valleys import Surroundings
+from terrainfit.drainage.results import (
+    DrainageSettings,
+    Enforced,
+    finished,
+    require_room,
+)
+from terrainfit.drainage.streams.network import Network
+from terrainfit.drainage.streams.noding import near_edges
+from terrainfit.drainage.streams.segments import Segments
 from terrainfit.errors import InputError
-from terrainfit.features import Lines, Points
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.grid import Bounds, Grid
+from terrainfit.geometry.arrays import Bools, Floats, as_xy
+from terrainfit.geometry.features import Lines, Points, require_type
+from terrainfit.geometry.grid import Bounds, Grid
+from terrainfit.geometry.surfaces import SlopedField
+from terrainfit.geometry.survey import usual_spacing
 from terrainfit.mnn import CurveNetwork, extend, fit_surface
-from terrainfit.survey import usual_spacing
 
+METHODS = ("auto", "paper", "fine", "published")
+
+_FIRST_SLOPE = 1.0  # The paper leaves α1 open; with 1 a profile starts along its chord.
 _MARGIN = 6  # spacings of the points around the grid, in which streams count too
 _TOLERANCE = 0.5  # of a cell: how far the surface's streams may be from the lines
 _FINE_CELLS, _FINE_SHARE = 1.5, 1 / 16  # the finer mesh, in cells and point spacings
@@ -38,7 +48,7 @@ _NOTES = {
 
 
 @dataclass(frozen=True)
-class Fitted:
+class Fitted(SlopedField):
     """The surface before and after erosion, the streams, and the merged points."""
 
     uneroded: CurveNetwork
@@ -47,12 +57,24 @@ class Fitted:
     incision: Incision
     points: Points
 
+    def heights_at(self, xy: ArrayLike) -> Floats:
+        return self.surface.heights_at(xy)
+
+    def heights_on(self, grid: Grid) -> Floats:
+        return self.surface.heights_on(grid)
+
+    def gradients_at(self, xy: ArrayLike) -> Floats:
+        return self.surface.gradients_at(xy)
+
+    def gradients_on(self, grid: Grid) -> Floats:
+        return self.surface.gradients_on(grid)
+
 
 def fit_eroded_surface(
     points: Points,
     grid: Grid,
     streams: Lines,
-    settings: Settings | None = None,
+    settings: DrainageSettings | None = None,
     *,
     method: str = "auto",
     optimal_beta: bool = True,
@@ -65,31 +87,39 @@ def fit_eroded_surface(
     :param grid: gives the extent, and the detail with which the lines are followed
     :param method: "paper" refines only the triangles that the paper cannot handle.
         "fine" refines all, which is smoother, and adds the valleys that the points
-        imply. "auto" is "fine" if they imply any
+        imply. "auto" is "fine" if they imply any. "published" is "paper" as printed:
+        an unweighted network, the march of Proposition 4.2, and no tension
     :param optimal_beta: turn the gradient along the streams; else β is 0
     :param weighting: "none" for the paper's plain minimum norm network
     :param label: what error messages call the points
     """
-    settings = settings or Settings()
-    if method not in ("auto", "paper", "fine"):
-        raise InputError(f'The method must be auto, paper or fine, not "{method}"')
+    require_type(points, Points, "points")
+    require_type(grid, Grid, "grid")
+    require_type(streams, Lines, "streams")
+    settings = settings or DrainageSettings()
+    if method not in METHODS:
+        raise InputError(
+            f'The method must be one of {", ".join(METHODS)}, not "{method}"'
+        )
+    profile, is_published = settings.profile, method == "published"
+    if is_published:
+        weighting = "none"
+        profile = replace(profile, first_slope=profile.first_slope or _FIRST_SLOPE)
     require_room(grid, len(streams.xy))
     plain = fit_surface(points, weighting=weighting, label=label, feedback=feedback)
     wide, detail = _extent_and_detail(grid, plain.points, streams)
     require_room(wide, len(streams.xy))
     base = extend(plain.network, detail.bounds.grown(2 * detail.spacing))
     terrain = IncisedTerrain(base, Incision())
-    if method != "paper":
+    if method in ("auto", "fine"):
         terrain = incised_terrain(plain, base, streams, wide)
     known, water = _on_streams(plain.points, streams, detail), settings.water_on(wide)
-    heights = terrain.on_grid(wide)
+    heights = terrain.heights_on(wide)
     network = settings.network_of(streams, wide, heights, water, feedback, known)
     feedback.progress(1, 3)
     measured = len(plain.points)
     refine_all = method == "fine" or terrain.incision.depth > 0
-    cut = overlay(
-        base.mesh, measured, network, detail, settings.profile, refine_all=refine_all
-    )
+    cut = overlay(base.mesh, measured, network, detail, profile, refine_all=refine_all)
     surface = eroded_surface(
         cut,
         base,
@@ -98,6 +128,7 @@ def fit_eroded_surface(
         network,
         settings.shape,
         optimal_beta=optimal_beta,
+        restrained=not is_published,
     )
     for key, text in _NOTES.items():
         if surface.counts[key]:
@@ -109,24 +140,32 @@ def enforce_from_points(
     points: Points,
     grid: Grid,
     streams: Lines,
-    settings: Settings | None = None,
+    settings: DrainageSettings | None = None,
     *,
     method: str = "auto",
+    optimal_beta: bool = True,
     label: str = "The points",
     feedback: Feedback = SILENT,
 ) -> Enforced:
     """Grid the surface of :func:`fit_eroded_surface`, and make its cells drain too."""
-    settings = settings or Settings()
+    settings = settings or DrainageSettings()
     fit = fit_eroded_surface(
-        points, grid, streams, settings, method=method, label=label, feedback=feedback
+        points,
+        grid,
+        streams,
+        settings,
+        method=method,
+        optimal_beta=optimal_beta,
+        label=label,
+        feedback=feedback,
     )
-    shaped = fit.surface.on_grid(grid)
+    shaped = fit.surface.heights_on(grid)
     feedback.progress(2, 3)
     if settings.lakes is not None:
         shaped = _with_shores(shaped, grid, fit, settings)
     weights = np.where(_holds_point(grid, fit.points), _POINT_WEIGHT, 1.0)
     allowance = replace(settings.allowance(shaped), weights=weights)
-    before = fit.uneroded.on_grid(grid)
+    before = fit.uneroded.heights_on(grid)
     result = finished(before, shaped, grid, fit.network, settings, allowance, feedback)
     feedback.progress(3, 3)
     findings = result.findings + fit.surface.findings
@@ -171,7 +210,7 @@ def _holds_point(grid: Grid, points: Points) -> Bools:
 
 
 def _with_shores(
-    heights: Floats, grid: Grid, fit: Fitted, settings: Settings
+    heights: Floats, grid: Grid, fit: Fitted, settings: DrainageSettings
 ) -> Floats:
     """Level the lakes, and lead the ground from them to the nearest points."""
     water = settings.water_on(grid)

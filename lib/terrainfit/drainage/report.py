@@ -5,18 +5,18 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from terrainfit.arrays import Floats, Ints
-from terrainfit.drainage.isotonic import fill_to_descend
-from terrainfit.drainage.lattice import Lattice
-from terrainfit.drainage.network import Network
+from terrainfit.drainage.basins.lattice import Lattice
 from terrainfit.drainage.results import Enforced
-from terrainfit.findings import count_kinds
-from terrainfit.frame import PLANAR, Frame
-from terrainfit.report import Page, draw_lines, draw_relief, new_figure
-from terrainfit.summary import Record, Summary
+from terrainfit.drainage.streams.network import Network
+from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.frame import PLANAR, Frame
+from terrainfit.quality.findings import count_kinds
+from terrainfit.quality.report import Page, draw_lines, draw_relief, new_figure
+from terrainfit.quality.summary import Record, Summary
+from terrainfit.solvers.isotonic import fill_to_descend
 
-_PROFILES = 6
-_ROWS_OF_A_KIND = 20
+_PROFILES = 6  # what one figure holds legibly
+_ROWS_OF_A_KIND = 20  # keeps the page short
 
 
 def write_report(

@@ -7,33 +7,35 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from terrainfit.arrays import Floats
-from terrainfit.drainage.builder import build_network
-from terrainfit.drainage.draining import drain
-from terrainfit.drainage.graphs import least_of_groups
-from terrainfit.drainage.ground import Allowance
-from terrainfit.drainage.isotonic import least_step
-from terrainfit.drainage.lattice import Lattice
-from terrainfit.drainage.network import Network
-from terrainfit.drainage.profiles import ProfileRule
-from terrainfit.drainage.shapes import ValleyShape
-from terrainfit.drainage.water import Water
+from terrainfit.drainage.basins.lattice import Lattice
+from terrainfit.drainage.basins.water import Water
+from terrainfit.drainage.cells.draining import drain
+from terrainfit.drainage.cells.ground import Allowance
+from terrainfit.drainage.paper.profiles import ProfileRule
+from terrainfit.drainage.paper.shapes import ValleyShape
+from terrainfit.drainage.streams.builder import build_network
+from terrainfit.drainage.streams.network import Network
 from terrainfit.errors import InputError
-from terrainfit.features import Areas, Lines, Points
 from terrainfit.feedback import Feedback
-from terrainfit.findings import Finding, findings_at
-from terrainfit.grid import Grid
-from terrainfit.memory import require_memory
+from terrainfit.geometry.arrays import Floats
+from terrainfit.geometry.features import Areas, Lines, Points
+from terrainfit.geometry.grid import Grid
+from terrainfit.geometry.surfaces import CellField
+from terrainfit.quality.findings import Finding, findings_at
+from terrainfit.runtime.memory import require_memory
+from terrainfit.solvers.graphs import least_of_groups
+from terrainfit.solvers.isotonic import least_step
 
 # How much more a cell resists change if the stream's height there was given.
 GIVEN_WEIGHT = 1000.0
+# Both, so neither flat nor rough ground alarms.
 _FAR_OF_RELIEF, _FAR_OF_USUAL = 0.03, 10
 _BYTES_PER_CELL = 330
 _BYTES_PER_VERTEX = 900
 
 
 @dataclass(frozen=True)
-class Settings:
+class DrainageSettings:
     """All that is the same from points and on a DEM.
 
     ``snap`` and ``trust_direction`` are those of :func:`build_network`, ``lakes`` and
@@ -85,7 +87,7 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Enforced:
+class Enforced(CellField):
     """A terrain that drains along its streams.
 
     :ivar before: the DEM, or the surface through the points before erosion
@@ -119,7 +121,7 @@ def finished(
     shaped: Floats,
     grid: Grid,
     network: Network,
-    settings: Settings,
+    settings: DrainageSettings,
     allowance: Allowance,
     feedback: Feedback,
 ) -> Enforced:

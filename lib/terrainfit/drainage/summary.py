@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from terrainfit.drainage.measures import (
+from terrainfit.drainage.cells.measures import (
     following_share,
     pool_depths,
     pooled_share,
     stream_cells,
 )
-from terrainfit.drainage.results import Enforced, Settings
-from terrainfit.features import Lines
-from terrainfit.summary import Summary
+from terrainfit.drainage.results import DrainageSettings, Enforced
+from terrainfit.geometry.features import Lines
+from terrainfit.quality.summary import Summary
 
 
-def summarise(result: Enforced, streams: Lines, settings: Settings) -> Summary:
+def summarise(result: Enforced, streams: Lines, settings: DrainageSettings) -> Summary:
     """Measure drainage before and after, on the cells under the lines as given."""
     grid, water = result.grid, result.water
     cells = stream_cells(streams, grid) & ~water.is_wet

@@ -15,6 +15,7 @@ from terrainfit.gis.region import Region, current_region
 from terrainfit.gis.resources import resources
 from terrainfit.gis.vector_reader import (
     VectorSource,
+    has_column,
     read_areas,
     read_column,
     read_lines,
@@ -28,6 +29,7 @@ __all__ = [
     "Region",
     "VectorSource",
     "current_region",
+    "has_column",
     "integer",
     "number",
     "optional_number",

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from terrainfit.features import Lines, Points
+from terrainfit.geometry.features import Lines, Points
 from terrainfit.gis.attributes import Columns
 from terrainfit.gis.geometry import BOUNDARY, CENTROID
 from terrainfit.gis.outputs import Outputs

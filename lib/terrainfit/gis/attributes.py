@@ -14,15 +14,15 @@ import grass.lib.vector as libvector
 import grass.script as gs
 import numpy as np
 
-from terrainfit.arrays import Floats, Ints, as_ints
 from terrainfit.errors import InputError, TerrainfitError
+from terrainfit.formats.number_text import parse_number
+from terrainfit.geometry.arrays import Floats, Ints, as_ints
 from terrainfit.gis.library import run_tool
-from terrainfit.number_text import parse_number
 
 Columns = Mapping[str, Sequence[Any] | np.ndarray]
 
 _NUMERIC_TYPES = ("INT", "REAL", "DOUBLE", "FLOAT", "NUMERIC", "DECIMAL", "SERIAL")
-_LOCK_WAIT_SECONDS = 60
+_LOCK_WAIT_SECONDS = 60  # outlasts another module's write to the same database
 
 
 def _quoted(identifier: str) -> str:

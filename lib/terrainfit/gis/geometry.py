@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import grass.lib.vector as libvector
 import numpy as np
 
-from terrainfit.arrays import Floats, Ints, as_floats, as_ints, offsets_of
 from terrainfit.errors import InputError, TerrainfitError
-from terrainfit.features import Lines
+from terrainfit.geometry.arrays import Floats, Ints, as_floats, as_ints, offsets_of
+from terrainfit.geometry.features import Lines
 from terrainfit.gis.library import find_map
-from terrainfit.jit import kernel
+from terrainfit.runtime.jit import kernel
 
 POINT, LINE = libvector.GV_POINT, libvector.GV_LINE
 BOUNDARY, CENTROID = libvector.GV_BOUNDARY, libvector.GV_CENTROID

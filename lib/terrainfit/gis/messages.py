@@ -2,7 +2,7 @@
 
 from terrainfit.feedback import Feedback
 from terrainfit.gis.library import libgis
-from terrainfit.summary import Summary
+from terrainfit.quality.summary import Summary
 
 
 class GrassFeedback(Feedback):

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from terrainfit.arrays import Floats
+from terrainfit.geometry.arrays import Floats
 from terrainfit.gis.messages import FEEDBACK
 
 _USUAL_CODES = (-999, -9999, -32767, -32768, -99999, -999999, 9999, 32767, 65535, 99999)
-_BEYOND_ANY_TERRAIN = 1e30
+_BEYOND_ANY_TERRAIN = 1e30  # catches the float32 limits, however rounded
 
 
 def warn_of_no_data(heights: Floats, label: str, mend: str) -> bool:

@@ -14,9 +14,9 @@ from typing import Any
 import grass.lib.raster as libraster
 import numpy as np
 
-from terrainfit.arrays import Floats, Ints
 from terrainfit.errors import InputError, TooLargeError
-from terrainfit.features import Lines, Points
+from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.features import Lines, Points
 from terrainfit.gis.attributes import Columns
 from terrainfit.gis.drafts import Draft, FileDraft, RasterDraft, VectorDraft
 from terrainfit.gis.geometry import LINE, POINT, Geometry
@@ -25,7 +25,7 @@ from terrainfit.gis.raster_reader import Mask
 from terrainfit.gis.raster_writer import RasterWriter, remove_partial_rows
 from terrainfit.gis.region import Region, region_header
 from terrainfit.gis.vector_writer import write_vector
-from terrainfit.memory import require_memory
+from terrainfit.runtime.memory import require_memory
 
 _LEGAL_NAME = {
     "raster": re.compile(

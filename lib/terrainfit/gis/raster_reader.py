@@ -7,14 +7,14 @@ from typing import Any
 import grass.lib.raster as libraster
 import numpy as np
 
-from terrainfit.arrays import Bools, Floats
 from terrainfit.errors import InputError
+from terrainfit.geometry.arrays import Bools, Floats
+from terrainfit.geometry.grid import Grid, Window
 from terrainfit.gis.library import find_map, libgis
 from terrainfit.gis.messages import FEEDBACK
 from terrainfit.gis.nodata import warn_of_no_data
 from terrainfit.gis.region import Region, grid_of, header_of, region_header
-from terrainfit.grid import Grid, Window
-from terrainfit.memory import require_memory
+from terrainfit.runtime.memory import require_memory
 
 ROW_POINTER = ctypes.POINTER(ctypes.c_double)
 

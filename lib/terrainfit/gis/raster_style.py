@@ -13,7 +13,7 @@ import grass.lib.raster as libraster
 
 from terrainfit.gis.library import libgis
 
-_HISTORY_WIDTH = 70
+_HISTORY_WIDTH = 70  # fits r.info's box
 
 
 def write_categories(name: str, title: str, labels: Mapping[int, str]) -> None:

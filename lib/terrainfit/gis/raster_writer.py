@@ -8,7 +8,7 @@ from pathlib import Path
 import grass.lib.raster as libraster
 import numpy as np
 
-from terrainfit.arrays import Floats
+from terrainfit.geometry.arrays import Floats
 from terrainfit.gis.library import libgis
 from terrainfit.gis.raster_reader import ROW_POINTER, Mask
 from terrainfit.gis.raster_style import write_categories, write_colors, write_history

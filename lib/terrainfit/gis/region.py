@@ -4,9 +4,9 @@ import ctypes
 from dataclasses import dataclass
 from typing import Any
 
-from terrainfit.frame import PLANAR, Frame, LatLonFrame
+from terrainfit.geometry.frame import PLANAR, Frame, LatLonFrame
+from terrainfit.geometry.grid import Grid
 from terrainfit.gis.library import libgis
-from terrainfit.grid import Grid
 
 
 @dataclass(frozen=True)

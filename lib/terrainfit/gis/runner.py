@@ -4,6 +4,7 @@ import gc
 import os
 import signal
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NoReturn
 
@@ -14,10 +15,12 @@ from terrainfit.errors import TerrainfitError
 from terrainfit.gis.library import STOP_SIGNALS
 from terrainfit.gis.messages import FEEDBACK
 from terrainfit.gis.options import integer
-from terrainfit.parallel import set_threads
-from terrainfit.startup import Main
+from terrainfit.runtime.parallel import set_threads
+from terrainfit.runtime.shortcuts import takes_shortcuts
 
-_ALLOCATIONS_PER_COLLECTION = 50_000
+Main = Callable[[dict[str, str], dict[str, bool]], None]
+
+_ALLOCATIONS_PER_COLLECTION = 50_000  # few collections while numba loads
 
 
 class _CompileNotice(event.Listener):
@@ -54,8 +57,9 @@ def run(main: Main, options: dict[str, str], flags: dict[str, bool]) -> NoReturn
     """Run ``main`` and exit. An expected failure gives one error and exit code 1."""
     # Searching the many objects of numba and SciPy for garbage while they load
     # would take a large share of a small job's time.
-    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
-    gc.freeze()
+    if takes_shortcuts():
+        gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+        gc.freeze()
     event.register("numba:compile", _CompileNotice())
     stop = _StopRequest()
     try:
@@ -73,7 +77,7 @@ def run(main: Main, options: dict[str, str], flags: dict[str, bool]) -> NoReturn
         raise
     sys.stderr.flush()
     # All files are closed. Taking numba apart would only add a twentieth to a small job.
-    os._exit(0)
+    _exit(0)
 
 
 def _fail(text: str) -> NoReturn:
@@ -81,4 +85,10 @@ def _fail(text: str) -> NoReturn:
         sys.stdout.flush()
     gs.error(text)
     # A normal exit would wait for kernels that other threads are still running.
-    os._exit(1)
+    _exit(1)
+
+
+def _exit(code: int) -> NoReturn:
+    if takes_shortcuts():
+        os._exit(code)
+    sys.exit(code)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from terrainfit.arrays import Floats, Ints, offsets_of
-from terrainfit.features import Lines
+from terrainfit.geometry.arrays import Floats, Ints, offsets_of
+from terrainfit.geometry.features import Lines
 from terrainfit.gis.attributes import Columns
 from terrainfit.gis.geometry import BOUNDARY, CENTROID
 from terrainfit.gis.outputs import Outputs

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import grass.lib.vector as libvector
 import numpy as np
 
-from terrainfit.arrays import Floats
+from terrainfit.geometry.arrays import Floats
 from terrainfit.gis.geometry import BOUNDARY
 
 

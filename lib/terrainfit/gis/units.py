@@ -1,6 +1,6 @@
 """The length of a map unit."""
 
-from terrainfit.frame import LatLonFrame
+from terrainfit.geometry.frame import LatLonFrame
 from terrainfit.gis.library import libgis
 from terrainfit.gis.region import Region
 

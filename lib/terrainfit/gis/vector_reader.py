@@ -3,18 +3,19 @@
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+import grass.script as gs
 import numpy as np
 
-from terrainfit.arrays import Bools, Floats, Ints, as_floats, as_ints
 from terrainfit.errors import InputError
-from terrainfit.features import Areas, Lines, Points
+from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats, as_ints
+from terrainfit.geometry.features import Areas, Lines, Points
+from terrainfit.geometry.grid import Bounds
 from terrainfit.gis import geometry, topology
 from terrainfit.gis.attributes import Table
 from terrainfit.gis.geometry import BOUNDARY, CENTROID, LINE, POINT, Geometry
 from terrainfit.gis.messages import FEEDBACK
 from terrainfit.gis.nodata import warn_of_no_data
 from terrainfit.gis.region import Region
-from terrainfit.grid import Bounds
 
 Heights = Literal["required", "optional", "ignored"]
 
@@ -277,3 +278,9 @@ def _check_overlap(
     if must_overlap:
         raise InputError(f"{text}. Set the region with: g.region vector={source.name}")
     FEEDBACK.warn(text)
+
+
+def has_column(name: str, column: str) -> bool:
+    """Tell whether a map's first layer has a column, in any letter case."""
+    columns = gs.vector_columns(name) if 1 in gs.vector_db(name) else ()
+    return column.lower() in map(str.lower, columns)

@@ -5,8 +5,8 @@ import os
 
 import grass.lib.vector as libvector
 
-from terrainfit.arrays import Ints
 from terrainfit.errors import TerrainfitError
+from terrainfit.geometry.arrays import Ints
 from terrainfit.gis.attributes import Columns, Table
 from terrainfit.gis.geometry import Geometry, write_geometry
 from terrainfit.gis.library import libgis, mapset_path

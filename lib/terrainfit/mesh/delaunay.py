@@ -8,13 +8,13 @@ import pythoncdt as cdt
 import shapely
 from numpy.typing import ArrayLike
 
-from terrainfit.arrays import Floats, Ints, as_ints, as_xy
 from terrainfit.errors import InputError
-from terrainfit.jit import kernel
+from terrainfit.geometry.arrays import Floats, Ints, as_ints, as_xy
+from terrainfit.geometry.survey import canonical_order, require_area, rounding_distance
 from terrainfit.mesh.tidy import peel_flat_triangles, settle_ties
 from terrainfit.mesh.topology import Mesh
-from terrainfit.parallel import for_chunks
-from terrainfit.survey import canonical_order, require_area, rounding_distance
+from terrainfit.runtime.jit import kernel
+from terrainfit.runtime.parallel import for_chunks
 
 # The triangulator starts from an enclosing triangle, whose corners it numbers first.
 _ENCLOSING = 3

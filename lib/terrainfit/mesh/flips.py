@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from terrainfit.arrays import Floats, Ints
-from terrainfit.jit import inlined, kernel, lean
+from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.mesh.topology import Mesh
+from terrainfit.runtime.jit import inlined, kernel, lean
 
 _WIDEST_TIE = 1e-5  # radians
-_PLACE_VALUE = 2**31
+_PLACE_VALUE = 2**31  # above any vertex number, so that a pair makes one key
 
 
 def constraint_keys(mesh: Mesh) -> Ints:

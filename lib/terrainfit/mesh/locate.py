@@ -5,14 +5,14 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from terrainfit.arrays import Floats, Ints, as_floats, as_ints, as_xy
-from terrainfit.grid import Bounds
-from terrainfit.jit import inlined, kernel, lean
+from terrainfit.geometry.arrays import Floats, Ints, as_floats, as_ints, as_xy
+from terrainfit.geometry.grid import Bounds
+from terrainfit.geometry.survey import rounding_distance
 from terrainfit.mesh.topology import Mesh
-from terrainfit.parallel import for_chunks
-from terrainfit.survey import rounding_distance
+from terrainfit.runtime.jit import inlined, kernel, lean
+from terrainfit.runtime.parallel import for_chunks
 
-_GRAIN = 20_000
+_GRAIN = 20_000  # items that repay starting a thread
 
 
 def locate(mesh: Mesh, xy: ArrayLike) -> tuple[Ints, Floats]:

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from terrainfit.arrays import Floats, Ints, as_floats, as_ints
-from terrainfit.grid import Grid
-from terrainfit.jit import kernel, lean
+from terrainfit.geometry.arrays import Floats, Ints, as_floats, as_ints
+from terrainfit.geometry.grid import Grid
 from terrainfit.mesh.locate import corner_weights
-from terrainfit.parallel import for_chunks, for_each_thread
+from terrainfit.runtime.jit import kernel, lean
+from terrainfit.runtime.parallel import for_chunks, for_each_thread
 
 # In cells. A centre this near to the mesh is on it: points often lie on cell centres.
 _SLACK = 1e-6

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.arrays import Bools, Floats, Ints
-from terrainfit.jit import kernel
+from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.geometry.survey import rounding_distance
 from terrainfit.mesh.flips import column_of, constraint_keys, improve, is_fixed, step
 from terrainfit.mesh.topology import Mesh
-from terrainfit.survey import rounding_distance
+from terrainfit.runtime.jit import kernel
 
 
 class SplitHull(NamedTuple):

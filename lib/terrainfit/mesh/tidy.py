@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from terrainfit.arrays import Bools, Floats, Ints
-from terrainfit.jit import kernel, lean
+from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.mesh.flips import (
     column_of,
     constraint_keys,
@@ -15,10 +14,11 @@ from terrainfit.mesh.flips import (
     step,
 )
 from terrainfit.mesh.topology import Mesh
-from terrainfit.parallel import for_chunks
+from terrainfit.runtime.jit import kernel, lean
+from terrainfit.runtime.parallel import for_chunks
 
-_MOST_SWEEPS = 20
-_GRAIN = 50_000
+_MOST_SWEEPS = 20  # a guard against ties that flip for ever
+_GRAIN = 50_000  # items that repay starting a thread
 
 
 def peel_flat_triangles(mesh: Mesh, tolerance: float) -> Mesh:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from terrainfit.arrays import Floats, Ints, as_ints, as_xy
-from terrainfit.jit import lean
-from terrainfit.parallel import for_each_thread
+from terrainfit.geometry.arrays import Floats, Ints, as_ints, as_xy
+from terrainfit.runtime.jit import lean
+from terrainfit.runtime.parallel import for_each_thread
 
-_GRAIN = 100_000
+_GRAIN = 100_000  # items that repay starting a thread
 
 
 class Edges(NamedTuple):

@@ -3,7 +3,7 @@
 ::
 
     surface = fit_surface(Points.of(xy, z))
-    heights = surface.network.on_grid(grid)
+    heights = surface.heights_on(grid)
 """
 
 from terrainfit.mnn.arcs import network_lines
@@ -15,6 +15,7 @@ from terrainfit.mnn.network import CurveNetwork, Knots
 from terrainfit.mnn.restraint import restrain
 from terrainfit.mnn.surface import Surface, fit_surface
 from terrainfit.mnn.validation import cross_validate, summarise
+from terrainfit.released import restore_names
 
 __all__ = [
     "CurveNetwork",
@@ -30,3 +31,5 @@ __all__ = [
     "restrain",
     "summarise",
 ]
+
+restore_names(globals())

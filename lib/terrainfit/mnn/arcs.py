@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from terrainfit.features import Lines
-from terrainfit.memory import require_memory
+from terrainfit.geometry.features import Lines
 from terrainfit.mesh import Mesh
 from terrainfit.mnn.surface import Surface
+from terrainfit.runtime.memory import require_memory
 
-_VERTICES = 9
+_VERTICES = 9  # enough for a cubic to look smooth
 _BYTES_PER_VERTEX = 130
 
 

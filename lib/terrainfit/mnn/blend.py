@@ -6,8 +6,7 @@ curves are averaged with the weights ``(bj bk)²``, where ``b`` is barycentric. 
 only the ray that ends there counts, so the surface takes that side's height and gradient.
 """
 
-from terrainfit.arrays import Floats, Ints
-from terrainfit.jit import kernel, lean
+from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.mesh.locate import corner_weights
 from terrainfit.mnn.curves import hermite
 from terrainfit.mnn.patches import Patches, vector
@@ -19,11 +18,12 @@ from terrainfit.mnn.rays import (
     ray_surface,
     share_gradients,
 )
+from terrainfit.runtime.jit import kernel, lean
 
 Corners = tuple[Corner, Corner, Corner]
 Sides = tuple[Side, Side, Side]
 
-_AT_A_CORNER = 1 - 1e-9
+_AT_A_CORNER = 1 - 1e-9  # nearer than this, the blend's weights are 0 / 0
 
 
 @lean

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from terrainfit.arrays import Bools, Floats, Ints, offsets_of
 from terrainfit.errors import InputError
-from terrainfit.features import Lines, Points
+from terrainfit.geometry.arrays import Bools, Floats, Ints, spread_runs
+from terrainfit.geometry.features import Lines, Points
+from terrainfit.geometry.survey import merge_points, rounding_distance, usual_spacing
 from terrainfit.mesh import Mesh, triangulate
-from terrainfit.survey import merge_points, rounding_distance, usual_spacing
 
 _SNAP_SHARE = 1e-3  # of the spacing
 _CONFLICT_SHARE = 1e-6  # of the range of heights
@@ -45,8 +45,7 @@ class Breaklines:
         line = lines.line_of_vertex()[first]
         fewest = np.where(np.bincount(line, lengths > 0)[line] == 1, 2, 1)
         counts = np.maximum(np.floor(lengths / spacing + 0.6).astype(np.int64), fewest)
-        segment = np.repeat(np.arange(len(first)), counts)
-        index = np.arange(len(segment)) - offsets_of(counts)[segment]
+        segment, index = spread_runs(counts)
         shares = np.column_stack((index, index + 1)) / counts[segment, None]
         ends = start[segment, None] + shares[..., None] * step[segment, None]
         reach = _SNAP_SHARE * min(spacing, float(np.median(lengths[lengths > 0])))

@@ -2,7 +2,7 @@
 
 import math
 
-from terrainfit.jit import kernel
+from terrainfit.runtime.jit import kernel
 
 
 @kernel

@@ -10,17 +10,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from terrainfit.arrays import Floats, Ints
-from terrainfit.grid import Bounds
+from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.grid import Bounds
 from terrainfit.mesh import Mesh, triangulate
 from terrainfit.mnn.gradients import minimum_norm_gradients
 from terrainfit.mnn.network import CurveNetwork
 from terrainfit.mnn.restraint import height_ranges, restrain
 from terrainfit.mnn.sectors import corner_at, sectors_beside
 
-_GROWTH = 1.7
+_GROWTH = 1.7  # from ring to ring: keeps the triangles well shaped
 _SPARE_REACH = 8  # Rings this far beyond the bounds no longer change what is inside.
-_SAMPLES_PER_EDGE = 4
+_SAMPLES_PER_EDGE = 4  # as many as a cubic has coefficients
 
 
 def extend(network: CurveNetwork, bounds: Bounds) -> CurveNetwork:

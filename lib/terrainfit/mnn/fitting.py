@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from terrainfit.arrays import Floats, Ints, as_floats, as_ints
 from terrainfit.errors import InputError
+from terrainfit.geometry.arrays import Floats, Ints, as_floats, as_ints
 from terrainfit.mesh import Mesh
 from terrainfit.mnn.gradients import minimum_norm_gradients
 from terrainfit.mnn.network import CurveNetwork

@@ -11,14 +11,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from terrainfit.arrays import Floats, Ints, as_floats, as_ints, as_xy, offsets_of
-from terrainfit.jit import kernel, lean
-from terrainfit.parallel import for_chunks, for_each_thread
+from terrainfit.geometry.arrays import (
+    Floats,
+    Ints,
+    as_floats,
+    as_ints,
+    as_xy,
+    offsets_of,
+)
+from terrainfit.runtime.jit import kernel, lean
+from terrainfit.runtime.parallel import for_chunks, for_each_thread
 
 # Whatever the mesh and the weights, Jacobi's iteration has its eigenvalues within ±1/2.
 # Chebyshev's acceleration therefore gains a factor of 3.7 in every sweep.
 _JACOBI_RADIUS = 0.5
-_GRAIN = 20_000
+_GRAIN = 20_000  # items that repay starting a thread
 
 
 class _Stars(NamedTuple):

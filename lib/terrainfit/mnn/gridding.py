@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from terrainfit.arrays import Floats, Ints
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.frame import PLANAR, Frame
-from terrainfit.grid import Grid
+from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.frame import PLANAR, Frame
+from terrainfit.geometry.grid import Grid
+from terrainfit.geometry.surfaces import aspect_of
 from terrainfit.mesh import triangle_of_cells
 from terrainfit.mnn.extension import extend
 from terrainfit.mnn.patches import Patches
@@ -24,7 +25,6 @@ LAYERS = ("heights", "slope", "aspect")
 
 _BYTES_PER_CELL, _BYTES_PER_CELL_WITH_GRADIENT = 32, 72
 _BYTES_PER_TRIANGLE = 300
-_LEVEL = 1e-12  # A gradient this small is rounding, and has no direction.
 
 
 class _Request(NamedTuple):
@@ -48,7 +48,7 @@ def grid_surface(
     """Yield blocks of whole rows, north first, with an array for each layer.
 
     :param layers: of "heights", "slope" (degrees) and "aspect" (degrees downhill,
-        counter-clockwise from east, in (0, 360]; 0 is level)
+        counter-clockwise from east, in (0, 360]; 0 is flat)
     :param extended: also fill the cells outside the hull
     :param max_edge: leave cells NaN in Delaunay triangles with a longer side
     :param zscale: what turns heights into the unit of distance, for the slope
@@ -112,12 +112,9 @@ def _grid_tile(
         stretch = request.frame.stretch(grid.northings()[:, None])
         east *= request.zscale / stretch[0]
         north *= request.zscale / stretch[1]
-        steepness = np.hypot(east, north)
+        aspect = aspect_of(east, north)
         # In place, as these are the largest arrays of a run.
-        aspect = np.degrees(np.arctan2(north, east, out=north), out=north)
-        aspect += 180
-        aspect[aspect < 1e-9] = 360
-        aspect[steepness < _LEVEL] = 0
-        slope = np.degrees(np.arctan(steepness, out=east), out=east)
+        slope = np.hypot(east, north, out=east)
+        np.degrees(np.arctan(slope, out=slope), out=slope)
         layers |= {"slope": slope, "aspect": aspect}
     return {name: layers[name] for name in request.layers}

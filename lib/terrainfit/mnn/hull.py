@@ -6,7 +6,7 @@ Its arc knows nothing of the terrain between, and the slivers behind it become c
 
 import numpy as np
 
-from terrainfit.arrays import Floats, Ints
+from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.mesh import Mesh
 from terrainfit.mesh.slivers import SplitHull, split_hull_slivers
 from terrainfit.mnn.gradients import plane_gradients

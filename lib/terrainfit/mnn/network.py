@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from terrainfit.arrays import Floats, Ints, as_floats, as_ints, as_xy
 from terrainfit.errors import InputError
-from terrainfit.grid import Grid
+from terrainfit.geometry.arrays import Floats, Ints, as_floats, as_ints
+from terrainfit.geometry.features import places_of
+from terrainfit.geometry.grid import Grid
+from terrainfit.geometry.surfaces import SlopedField
 from terrainfit.mesh import Mesh, locate
 from terrainfit.mnn.patches import Patches
 from terrainfit.mnn.sampling import sample_cells, sample_places
@@ -33,7 +35,7 @@ NO_KNOTS = Knots(as_ints([]), as_floats([]), as_floats([]), as_floats([]))
 
 
 @dataclass(frozen=True)
-class CurveNetwork:
+class CurveNetwork(SlopedField):
     """Heights and gradients at vertices, and an arc on each of ``mesh.edges``.
 
     :param gradients: a row for each vertex, then one for each further sector
@@ -65,31 +67,37 @@ class CurveNetwork:
         return cls(mesh, values, slopes, mesh.triangles, tension, rays, bulge)
 
     def heights_at(self, xy: ArrayLike) -> Floats:
-        """Return the surface's height at each place, NaN outside the mesh."""
-        return self.evaluate(xy)[0]
+        return self.heights_and_gradients_at(xy)[0]
 
-    def evaluate(
+    def gradients_at(self, xy: ArrayLike) -> Floats:
+        return self.heights_and_gradients_at(xy)[1]
+
+    def heights_on(self, grid: Grid) -> Floats:
+        return sample_cells(self.patches, grid, gradient=False)[0]
+
+    def gradients_on(self, grid: Grid) -> Floats:
+        return np.stack(list(sample_cells(self.patches, grid, gradient=True)[1:]), -1)
+
+    def heights_and_gradients_at(
         self, xy: ArrayLike, triangles: ArrayLike | None = None
     ) -> tuple[Floats, Floats]:
         """Return the heights and (n, 2) gradients at places, NaN outside the mesh.
 
         :param triangles: the triangle of each place, where that is known
         """
-        places = as_xy(xy)
+        places = places_of(xy)
         found = locate(self.mesh, places)[0] if triangles is None else triangles
         result = sample_places(self.patches, as_ints(found), places, gradient=True)
         return result[0], result[1:].T
 
     def on_edges(self, edges: ArrayLike, positions: ArrayLike) -> tuple[Floats, Floats]:
-        """Like :meth:`evaluate`, at positions from 0 to 1 on edges, from their left."""
+        """Return heights and gradients at positions from 0 to 1 on edges, from the left."""
         which = as_ints(edges)
         start, end = self.mesh.xy[self.mesh.edges.vertices[which].T]
         places = start + as_floats(positions).reshape(-1, 1) * (end - start)
-        return self.evaluate(places, self.mesh.edges.triangles[which, 0])
-
-    def on_grid(self, grid: Grid) -> Floats:
-        """Return the heights at the cell centres, NaN outside the mesh."""
-        return sample_cells(self.patches, grid, gradient=False)[0]
+        return self.heights_and_gradients_at(
+            places, self.mesh.edges.triangles[which, 0]
+        )
 
     @cached_property
     def patches(self) -> Patches:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.arrays import Floats, Ints, offsets_of
-from terrainfit.jit import inlined, kernel
+from terrainfit.geometry.arrays import Floats, Ints, offsets_of
+from terrainfit.runtime.jit import inlined, kernel
 
 
 class Patches(NamedTuple):

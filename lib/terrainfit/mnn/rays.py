@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from terrainfit.arrays import Floats
-from terrainfit.jit import inlined, kernel
+from terrainfit.geometry.arrays import Floats
 from terrainfit.mnn.curves import bow_curve, hermite
 from terrainfit.mnn.patches import dot
+from terrainfit.runtime.jit import inlined, kernel
 
 
 class Corner(NamedTuple):

@@ -13,19 +13,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.arrays import Floats, Ints
-from terrainfit.jit import kernel, lean
+from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.mnn.network import CurveNetwork
 from terrainfit.mnn.patches import Patches, dot, vector
 from terrainfit.mnn.rays import Corner, ray_ends
-from terrainfit.parallel import for_chunks
+from terrainfit.runtime.jit import kernel, lean
+from terrainfit.runtime.parallel import for_chunks
 
 _LOCAL_SHARE = 0.4  # of the least relief at an arc's or a triangle's vertices
 _LARGEST_SHARE = 0.02  # of the largest, so that the rim of a flat needs no crease
 _ARC_MARGIN, _RAY_MARGIN = 0.03, 0.04  # of the range of all heights
-_RAYS_NEAR_AN_EXTREME = 17
-_STRETCHES = 32
-_GRAIN = 20_000
+_RAYS_NEAR_AN_EXTREME = 17  # dense, since a peak can hide between few
+_STRETCHES = 32  # samples along a curve: finds its extreme closely
+_GRAIN = 20_000  # items that repay starting a thread
 
 
 class _Limits(NamedTuple):

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from terrainfit.arrays import Floats, Ints, as_ints
-from terrainfit.grid import Grid
+from terrainfit.geometry.arrays import Floats, Ints, as_ints
+from terrainfit.geometry.grid import Grid
 from terrainfit.mesh import triangle_of_cells
 from terrainfit.mnn.blend import blend_places
 from terrainfit.mnn.patches import Patches
-from terrainfit.parallel import for_chunks
+from terrainfit.runtime.parallel import for_chunks
 
-_GRAIN = 20_000
-_CELLS_AT_A_TIME = 50_000
+_GRAIN = 20_000  # items that repay starting a thread
+_CELLS_AT_A_TIME = 50_000  # keeps the scratch arrays in the processor's cache
 
 
 def sample_places(patches: Patches, found: Ints, xy: Floats, gradient: bool) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from terrainfit.arrays import Ints
+from terrainfit.geometry.arrays import Ints
 from terrainfit.mesh import Mesh
 
 

@@ -4,30 +4,33 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from terrainfit.arrays import Floats, Ints
 from terrainfit.errors import InputError
-from terrainfit.features import Lines, Points
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.memory import require_memory
+from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.features import Lines, Points, require_type
+from terrainfit.geometry.grid import Grid
+from terrainfit.geometry.surfaces import SlopedField
+from terrainfit.geometry.survey import Survey, merge_points, require_area
 from terrainfit.mesh import triangulate
 from terrainfit.mnn.breaklines import Breaklines
 from terrainfit.mnn.fitting import check_settings, fit_network
 from terrainfit.mnn.hull import support_hull
 from terrainfit.mnn.network import CurveNetwork
-from terrainfit.survey import Survey, merge_points, require_area
+from terrainfit.runtime.memory import require_memory
 
 _BYTES_PER_POINT = 900
 
 
-class Tin(NamedTuple):
+class Triangles(NamedTuple):
     """The Delaunay triangles of the data."""
 
     xy: Floats
     triangles: Ints
     heights: Floats
 
-    def within(self, max_edge: float | None) -> "Tin":
+    def within(self, max_edge: float | None) -> "Triangles":
         """Return the triangles that have no side longer than ``max_edge``."""
         if max_edge is None:
             return self
@@ -46,7 +49,7 @@ class Tin(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Surface:
+class Surface(SlopedField):
     """A fitted surface, with what went into it.
 
     :param network: the surface itself. It has more vertices than ``tin`` where hull
@@ -56,13 +59,25 @@ class Surface:
     """
 
     network: CurveNetwork
-    tin: Tin
+    tin: Triangles
     survey: Survey
     points: Points
     breaklines: Breaklines | None
     breakline_conflicts: int
     weighting: str
     tension: float
+
+    def heights_at(self, xy: ArrayLike) -> Floats:
+        return self.network.heights_at(xy)
+
+    def heights_on(self, grid: Grid) -> Floats:
+        return self.network.heights_on(grid)
+
+    def gradients_at(self, xy: ArrayLike) -> Floats:
+        return self.network.gradients_at(xy)
+
+    def gradients_on(self, grid: Grid) -> Floats:
+        return self.network.gradients_on(grid)
 
 
 def fit_surface(
@@ -79,11 +94,12 @@ def fit_surface(
     """Return a C1 surface through scattered points, defined on their convex hull.
 
     See :func:`fit_network` for ``weighting`` and ``tension``, and
-    :func:`terrainfit.survey.merge_points` for ``dmin`` and ``duplicates``.
+    :func:`terrainfit.geometry.survey.merge_points` for ``dmin`` and ``duplicates``.
 
     :param breaklines: 3D lines that the surface follows, and on which it may crease
     :param label: what error messages call the points
     """
+    require_type(points, Points, "points")
     check_settings(weighting, tension)
     require_memory(
         _BYTES_PER_POINT * len(points),
@@ -93,6 +109,7 @@ def fit_surface(
     survey = merge_points(points, dmin, duplicates, feedback)
     kept, lines = survey.points, None
     if breaklines is not None and len(breaklines):
+        require_type(breaklines, Lines, "breaklines")
         lines = Breaklines.among(breaklines, kept)
         kept = kept.select(~lines.covers(kept.xy, survey.dmin))
         if dropped := len(survey.points) - len(kept):
@@ -111,13 +128,13 @@ def fit_surface(
 
 def span(
     points: Points, lines: Breaklines | None, weighting: str, tension: float
-) -> tuple[CurveNetwork, Tin, int]:
+) -> tuple[CurveNetwork, Triangles, int]:
     """Return the network and TIN of clean data, and the breaklines' conflicts."""
     if lines is None:
         mesh, heights, conflicts = triangulate(points.xy), points.z, 0
     else:
         mesh, heights, conflicts = lines.triangulate(points)
-    tin = Tin(mesh.xy, mesh.triangles, heights)
+    tin = Triangles(mesh.xy, mesh.triangles, heights)
     if weighting != "none" and tension < 1:
         mesh, heights = support_hull(mesh, heights, tension)
     creases = () if lines is None else mesh.edge_between(mesh.constraints)

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.arrays import Bools, Floats
 from terrainfit.errors import InputError
+from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.mesh import Mesh, interpolate_linear
 from terrainfit.mnn.surface import Surface, span
-from terrainfit.summary import Summary
+from terrainfit.quality.summary import Summary
 
-_FOLDS = 10
-_ENOUGH_POINTS = 5000
+_FOLDS = 10  # leaves the points nearly as dense as they are
+_ENOUGH_POINTS = 5000  # for an RMSE good to a few per cent
 
 
 class Validation(NamedTuple):

@@ -10,17 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.arrays import Floats, Ints
-from terrainfit.jit import inlined, kernel, lean
+from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.mnn.gradients import minimum_norm_gradients
 from terrainfit.mnn.patches import dot, vector
+from terrainfit.runtime.jit import inlined, kernel, lean
 
 _RINGS = 2  # of neighbours, over which slope and roughness are averaged
 _STEEP = 3.0  # An edge this many times as steep as its surroundings counts half.
 _SWEEPS = 8  # Four digits are far more than the weights themselves are good for.
 _LEVEL = 1e-10  # of the range of heights: any less is rounding
-_ROUGHEST = 1000.0
-_TENSION_PER_ROUGHNESS = 30.0
+_ROUGHEST = 1000.0  # an arc is as good as straight by then
+_TENSION_PER_ROUGHNESS = 30.0  # chosen on the benchmark's held-out points
 
 
 class Graph(NamedTuple):

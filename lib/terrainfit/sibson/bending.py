@@ -11,17 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.np.unsafe import ndarray
 
-from terrainfit.arrays import Floats, Ints
-from terrainfit.jit import inlined, kernel, lean
+from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.runtime.jit import inlined, kernel, lean
 
-STRIP = 128
+STRIP = 128  # rectangles whose terms stay in the processor's cache
 GROUP = 8  # terms that are summed in one loop
 _BENDS = 9
 # Weights in a tuple stay in registers.
 _as_tuple: Any = ndarray.to_fixed_tuple
 
 
-class Table(NamedTuple):
+class BendingTable(NamedTuple):
     """The terms of one rectangle, in the precision of the pass.
 
     :param rows: (terms, 9) weights of the bends, in whole groups
@@ -79,7 +79,7 @@ def sweep_bending(
     start: int,
     stop: int,
     nodes: Floats,
-    table: Table,
+    table: BendingTable,
     rectangles: Rectangles,
     relaxation: float,
     forces: Floats,

@@ -10,13 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from terrainfit.arrays import Floats
-from terrainfit.jit import inlined, kernel
-from terrainfit.parallel import for_chunks
-from terrainfit.sibson.spline import Spline
+from terrainfit.geometry.arrays import Floats
+from terrainfit.runtime.jit import inlined, kernel
+from terrainfit.runtime.parallel import for_chunks
+from terrainfit.sibson.spline import SibsonSpline
 
 
-def within_corners(spline: Spline) -> Spline:
+def within_corners(spline: SibsonSpline) -> SibsonSpline:
     """Return the spline with those slopes reduced that could make it overshoot."""
     nodes = spline.nodes.copy()
     for_chunks(_limit_rows, len(spline.y), spline.x, spline.y, nodes, grain=64)

@@ -4,15 +4,15 @@ import math
 from dataclasses import dataclass
 from functools import partial
 
-from terrainfit.grid import Grid
-from terrainfit.memory import require_memory
-from terrainfit.sibson.layout import Layout
+from terrainfit.geometry.grid import Grid
+from terrainfit.runtime.memory import require_memory
+from terrainfit.sibson.layout import NodeLayout
 from terrainfit.sibson.patch import Recipe
 from terrainfit.tiling import Plan, Resources, plan_tiles
 
 # Bytes at the peak, beside 4 for each term of a rectangle.
 _PER_NODE, _PER_UNKNOWN_HEIGHT, _PER_SAMPLE, _PER_CHECK = 230, 130, 330, 170
-_SAMPLES_PER_GUIDE_NODE = 4
+_SAMPLES_PER_GUIDE_NODE = 4  # its spacing is twice that of the nodes below
 # Nodes, within which a tile's edge has faded from the result.
 _OVERLAP_FOR_SLOPES, _OVERLAP_FOR_HEIGHTS, _OVERLAP_FOR_SMALL_VOIDS = 12, 16, 48
 
@@ -25,7 +25,7 @@ class Budget:
     :param measures: whether the errors are measured at all data
     """
 
-    layout: Layout
+    layout: NodeLayout
     recipe: Recipe
     grid: Grid
     resources: Resources

@@ -7,24 +7,24 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from terrainfit.arrays import Floats
 from terrainfit.feedback import SILENT, Feedback
+from terrainfit.geometry.arrays import Floats
 from terrainfit.sibson.exact import solve_exactly
 from terrainfit.sibson.functional import Functional
 from terrainfit.sibson.problem import Problem, Samples
 from terrainfit.sibson.relaxation import relax
-from terrainfit.sibson.spline import Spline
+from terrainfit.sibson.spline import SibsonSpline
 
-_COARSEST_NODES = 600
+_COARSEST_NODES = 600  # few enough to solve exactly at once
 _REACH = 8  # coarse rectangles around the active ones
-_SMALLEST_L2_SMOOTH = 0.02
+_SMALLEST_L2_SMOOTH = 0.02  # less leaves coarse grids ringing
 
 
 class Guide(NamedTuple):
     """The whole job's solution on a grid that has been halved several times."""
 
     halvings: int
-    spline: Spline
+    spline: SibsonSpline
 
 
 def find_heights(
@@ -32,7 +32,7 @@ def find_heights(
     exact: bool,
     guide: Guide | None = None,
     feedback: Feedback = SILENT,
-) -> Spline:
+) -> SibsonSpline:
     """Solve a problem in which heights are unknown.
 
     :param guide: stands in for the coarsest grids, which a tile cannot see all of

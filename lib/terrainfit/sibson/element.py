@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from terrainfit.arrays import Floats
+from terrainfit.geometry.arrays import Floats
 
 _CORNERS = np.array([(0.0, 0.0), (1.0, 0.0), (0.0, 1.0), (1.0, 1.0)])
 _CENTRE = np.array([0.5, 0.5])

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from terrainfit.arrays import Floats, Ints
+from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.sibson.problem import Problem
-from terrainfit.sibson.spline import Spline
+from terrainfit.sibson.spline import SibsonSpline
 from terrainfit.solvers.l1 import solve_l1
 from terrainfit.solvers.normal_equations import NormalEquations
 
-_GOOD_ENOUGH_GAP = 1e-5
+_GOOD_ENOUGH_GAP = 1e-5  # relative; nothing that shows in a surface
 
 
 class _Rows(NamedTuple):
@@ -22,12 +22,12 @@ class _Rows(NamedTuple):
     weights: Floats
 
 
-def solve_exactly(problem: Problem, start: Floats) -> Spline:
+def solve_exactly(problem: Problem, start: Floats) -> SibsonSpline:
     """Return the optimum. Values that nothing determines keep those of ``start``."""
     nodes = start.copy()
     unknowns = np.flatnonzero(problem.unknowns())
     if not len(unknowns):
-        return Spline(problem.x, problem.y, nodes)
+        return SibsonSpline(problem.x, problem.y, nodes)
     parts = [_bending_rows(problem), _data_rows(problem), _slope_rows(problem)]
     matrix = sparse.vstack([part.matrix for part in parts], format="csr")
     target = np.concatenate([part.target for part in parts]) - matrix @ nodes.ravel()
@@ -43,7 +43,7 @@ def solve_exactly(problem: Problem, start: Floats) -> Spline:
         change = equations.least_squares(target)
         change += equations.least_squares(target - matrix @ change)
     nodes.flat[unknowns] += change
-    return Spline(problem.x, problem.y, nodes, converged)
+    return SibsonSpline(problem.x, problem.y, nodes, converged)
 
 
 def _bending_rows(problem: Problem) -> _Rows:

@@ -5,18 +5,18 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from terrainfit.arrays import Floats, as_floats
 from terrainfit.errors import InputError
-from terrainfit.features import Points
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.memory import require_memory
+from terrainfit.geometry.arrays import Floats, as_floats
+from terrainfit.geometry.features import Points, require_type
+from terrainfit.runtime.memory import require_memory
 from terrainfit.sibson.functional import Functional
 from terrainfit.sibson.layout import on_lattice
 from terrainfit.sibson.patch import Census, Patch, Recipe, fit_patch
 from terrainfit.sibson.problem import NO_SAMPLES
-from terrainfit.sibson.settings import Settings
+from terrainfit.sibson.settings import GriddingSettings
 from terrainfit.sibson.sources import PointSource
-from terrainfit.sibson.spline import Spline
+from terrainfit.sibson.spline import SibsonSpline
 
 _BYTES_PER_NODE = 600
 
@@ -31,7 +31,7 @@ def interpolate(
     fill: bool = False,
     exact: bool | None = None,
     feedback: Feedback = SILENT,
-) -> Spline:
+) -> SibsonSpline:
     """Return the spline through heights on a tensor grid, which may be uneven.
 
     :param heights: one row for each y and one column for each x; NaN is a void
@@ -65,12 +65,13 @@ def approximate(
     bounded: bool = False,
     exact: bool | None = None,
     feedback: Feedback = SILENT,
-) -> Spline:
+) -> SibsonSpline:
     """Return the smoothing spline of points, on nodes over their bounding box.
 
-    The other arguments are those of :class:`Settings`.
+    The other arguments are those of :class:`GriddingSettings`.
     """
-    weight = Settings(smooth=smooth, spacing=spacing).smooth_for(points=True)
+    require_type(points, Points, "points")
+    weight = GriddingSettings(smooth=smooth, spacing=spacing).smooth_for(points=True)
     source = PointSource(points, feedback=feedback)
     layout = on_lattice(source, source.extent, (spacing, spacing), False, 0)
     census = layout.census()

@@ -15,12 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.arrays import Floats, Ints
 from terrainfit.errors import InputError
+from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.sibson.element import basis_at
 
 NORMS = ("l1", "l2")
-MOST_SUBDIVISIONS = 10
+MOST_SUBDIVISIONS = 10  # the terms grow with its square
 
 
 class Terms(NamedTuple):

@@ -8,20 +8,21 @@ from functools import partial
 import numpy as np
 
 from terrainfit.errors import InputError
-from terrainfit.features import Points
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.frame import PLANAR, Frame
-from terrainfit.grid import Bounds, Grid, Window
+from terrainfit.geometry.features import Points, require_type
+from terrainfit.geometry.frame import PLANAR, Frame
+from terrainfit.geometry.grid import Bounds, Grid, Window
+from terrainfit.geometry.rasters import Raster
+from terrainfit.quality.summary import Summary
 from terrainfit.sibson.budget import Budget
 from terrainfit.sibson.cascade import Guide, find_guide
-from terrainfit.sibson.layout import Layout, on_cells, on_lattice
+from terrainfit.sibson.layout import NodeLayout, on_cells, on_lattice
 from terrainfit.sibson.patch import Recipe, fit_patch
 from terrainfit.sibson.problem import NO_SAMPLES, Samples
-from terrainfit.sibson.settings import Settings
-from terrainfit.sibson.sources import PointSource, Raster, RasterSource, Source
-from terrainfit.sibson.spline import Spline, nodes_around
+from terrainfit.sibson.settings import GriddingSettings
+from terrainfit.sibson.sources import PointSource, RasterSource, Source
+from terrainfit.sibson.spline import SibsonSpline, nodes_around
 from terrainfit.sibson.tiles import Cells, Errors, Fit, compute_tile
-from terrainfit.summary import Summary
 from terrainfit.tiling import LOCAL, Block, Plan, Resources, Tile, run_tiles, stitch
 
 _MARGIN_FOR_SLOPES, _MARGIN_FOR_HEIGHTS = 16, 48  # nodes beyond the region
@@ -37,17 +38,23 @@ class Gridding:
         self,
         data: Raster | Points,
         grid: Grid,
-        settings: Settings | None = None,
+        settings: GriddingSettings | None = None,
         *,
         label: str = "The points",
         feedback: Feedback = SILENT,
     ) -> None:
+        require_type(grid, Grid, "grid")
         self._grid, self._feedback = grid, feedback
-        self._settings = settings = settings or Settings()
+        self._settings = settings = settings or GriddingSettings()
         smooth = settings.smooth_for(isinstance(data, Points))
         self._source: Source
         if isinstance(data, Points):
             self._source = PointSource(data, label, settings.max_distance, feedback)
+        elif not hasattr(data, "grid"):
+            raise InputError(
+                f"The data must be Points or a raster, not {type(data).__name__}. "
+                "Wrap an array in ArrayRaster(values, grid)"
+            )
         elif settings.max_distance is None:
             self._source = RasterSource(data)
         else:
@@ -91,7 +98,7 @@ class Gridding:
         plan, spline_of = self._prepare(budget)
         has_values = False
 
-        def arguments_of(tile: Tile) -> tuple[Spline | Fit | None, Cells]:
+        def arguments_of(tile: Tile) -> tuple[SibsonSpline | Fit | None, Cells]:
             nonlocal has_values
             grid = self._grid.part(tile.kept)
             cover = None if self._settings.extend else self._source.cover(grid)
@@ -148,7 +155,7 @@ class Gridding:
         }
         return Summary("r.surf.l1spline", parameters, counts, statistics)
 
-    def _lay_out(self, smooth: float | None) -> Layout:
+    def _lay_out(self, smooth: float | None) -> NodeLayout:
         source, grid, settings = self._source, self._grid, self._settings
         if smooth is None and isinstance(source, RasterSource):
             margin = _MARGIN_FOR_HEIGHTS if settings.extend else _MARGIN_FOR_SLOPES
@@ -160,7 +167,9 @@ class Gridding:
             source, grid.bounds, spacing, settings.extend, _MARGIN_FOR_HEIGHTS
         )
 
-    def _prepare(self, budget: Budget) -> tuple[Plan, Callable[[Tile], Spline | Fit]]:
+    def _prepare(
+        self, budget: Budget
+    ) -> tuple[Plan, Callable[[Tile], SibsonSpline | Fit]]:
         """Do the global steps, and return the tiles and how each gets its spline."""
         plan, fits_once = budget.plan()
         if fits_once:

@@ -6,20 +6,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from terrainfit.arrays import Floats, Ints
 from terrainfit.errors import InputError
-from terrainfit.grid import Bounds, Grid, Window
-from terrainfit.memory import require_memory
+from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.grid import Bounds, Grid, Window
+from terrainfit.runtime.memory import require_memory
 from terrainfit.sibson.patch import Census, Patch
 from terrainfit.sibson.problem import Samples
 from terrainfit.sibson.sources import RasterSource, Source
 from terrainfit.sibson.spline import locate
 
-_ITEMS_PER_STRIP = 200_000
+_ITEMS_PER_STRIP = 200_000  # a few megabytes at a time
 
 
 @dataclass(frozen=True)
-class Layout:
+class NodeLayout:
     """Nodes from west to east and from north to south.
 
     :param spacing: their usual distances east and north
@@ -89,7 +89,7 @@ class Layout:
 
 def on_cells(
     source: RasterSource, region: Grid, step: int, extend: bool, margin: int
-) -> Layout:
+) -> NodeLayout:
     """Return nodes on every ``step``-th cell, counted from the region's first.
 
     :param margin: how many nodes beyond the region to use, where the raster has them
@@ -114,7 +114,7 @@ def on_cells(
         rows, y = rows.repeat(2), y - (0, height)
     if len(cols) == 1:
         cols, x = cols.repeat(2), x + (0, width)  # noqa: RUF005 (not a list)
-    return Layout(source, x, y, (width, height), (rows, cols))
+    return NodeLayout(source, x, y, (width, height), (rows, cols))
 
 
 def on_lattice(
@@ -123,7 +123,7 @@ def on_lattice(
     spacing: tuple[float, float],
     extend: bool,
     margin: int,
-) -> Layout:
+) -> NodeLayout:
     """Return evenly spaced nodes around the bounds, counted from the data's corner."""
     if not bounds.overlaps(source.extent):
         raise InputError(f"{source.label}: no data in the region. Move the region")
@@ -135,7 +135,7 @@ def on_lattice(
     _require_room((east - west) / spacing[0] * (north - south) / spacing[1])
     x = _multiples(source.origin[0], spacing[0], west, east)
     y = _multiples(source.origin[1], spacing[1], south, north)[::-1].copy()
-    return Layout(source, x, y, spacing)
+    return NodeLayout(source, x, y, spacing)
 
 
 def _require_room(nodes: float) -> None:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.arrays import Floats, Ints
-from terrainfit.jit import inlined, kernel, lean
+from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.runtime.jit import inlined, kernel, lean
 from terrainfit.sibson.bending import advance
 from terrainfit.sibson.spline import load_corners
 

@@ -7,19 +7,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from terrainfit.arrays import Floats
 from terrainfit.feedback import SILENT, Feedback
+from terrainfit.geometry.arrays import Floats
 from terrainfit.sibson.bounds import within_corners
 from terrainfit.sibson.cascade import Guide, find_heights
 from terrainfit.sibson.functional import Functional
 from terrainfit.sibson.problem import NO_SAMPLES, Problem, Samples
 from terrainfit.sibson.rim import with_rim
 from terrainfit.sibson.slopes import find_slopes
-from terrainfit.sibson.spline import Spline, with_any_corner
+from terrainfit.sibson.spline import SibsonSpline, with_any_corner
 
 _EXACT_SLOPES = 129**2  # nodes: the paper's largest case
-_EXACT_VOIDS = 1000
-_EXACT_SMOOTHING, _EXACT_SAMPLES = 65**2, 50_000
+_EXACT_VOIDS = 1000  # nodes: factorising so few is quicker than sweeping
+_EXACT_SMOOTHING, _EXACT_SAMPLES = 65**2, 50_000  # beyond them, factorising is too slow
 _VOID_REACH = 2  # rectangles beyond those that touch a void
 _VOID_SMOOTH = 0.25  # for the coarser grids, on which a void's surroundings are samples
 
@@ -118,7 +118,7 @@ def fit_patch(
     recipe: Recipe,
     guide: Guide | None = None,
     feedback: Feedback = SILENT,
-) -> Spline:
+) -> SibsonSpline:
     """Find the unknown heights, then the slopes, and limit them if asked to."""
     if recipe.smooth is not None:
         spline = _with_heights(patch, recipe, guide, feedback)
@@ -129,7 +129,7 @@ def fit_patch(
 
 def _interpolating(
     patch: Patch, recipe: Recipe, guide: Guide | None, feedback: Feedback
-) -> Spline:
+) -> SibsonSpline:
     heights, converged = patch.heights, True
     if recipe.fill and np.isnan(heights).any():
         filled = _with_heights(patch, recipe, guide, feedback)
@@ -138,7 +138,7 @@ def _interpolating(
     if recipe.heights_only:
         nodes = np.zeros((3, *heights.shape))
         nodes[0] = np.nan_to_num(heights)
-        return Spline(patch.x, patch.y, nodes, converged)
+        return SibsonSpline(patch.x, patch.y, nodes, converged)
     settings = recipe.unit, recipe.functional, recipe.exact_slopes, feedback
     spline = find_slopes(patch.x, patch.y, heights, *settings)
     spline = replace(spline, converged=spline.converged and converged)
@@ -147,7 +147,7 @@ def _interpolating(
 
 def _with_heights(
     patch: Patch, recipe: Recipe, guide: Guide | None, feedback: Feedback
-) -> Spline:
+) -> SibsonSpline:
     touching = with_any_corner(np.isnan(patch.heights))
     problem = Problem(
         patch.x,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.arrays import Bools, Floats, Ints
+from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.sibson.element import basis_at
 from terrainfit.sibson.functional import Functional
 from terrainfit.sibson.spline import corners_of, locate

@@ -8,27 +8,27 @@ uses only a node's neighbours, which is why tiles agree where they overlap.
 
 import numpy as np
 
-from terrainfit.arrays import Floats
 from terrainfit.feedback import SILENT, Feedback
+from terrainfit.geometry.arrays import Floats
 from terrainfit.sibson.problem import Problem
-from terrainfit.sibson.spline import Spline
+from terrainfit.sibson.spline import SibsonSpline
 from terrainfit.sibson.sweeper import Sweeper
 
-_SWEEPS_PER_ROUND = 40
-_MOST_ROUNDS = 60
+_SWEEPS_PER_ROUND = 40  # spreads the cost of measuring progress
+_MOST_ROUNDS = 60  # a guard; the run warns if it is reached
 # By round, in typical terms: how far a term may lie from its split-off value. Much
 # slack moves the nodes fast, and little settles them.
 _SLACK_FOR_SLOPES = np.geomspace(3.0, 0.4, 5)
 _SLACK_FOR_HEIGHTS = np.geomspace(20.0, 1.0, 7)
-_ROUNDS_OF_MOMENTUM = 6
-_OVER_RELAXATION = 1.8
+_ROUNDS_OF_MOMENTUM = 6  # a start for the sweeps, which need not be exact
+_OVER_RELAXATION = 1.8  # ADMM is quickest a little under 2
 _FASTEST_SHRINKING = 3.0  # of the typical term, from one round to the next
-_SETTLED_L1 = 1.2e-3
+_SETTLED_L1 = 1.2e-3  # of the objective: further gains do not show in the heights
 _SETTLED_L2, _TOLERABLE_L2 = 1e-11, 1e-7  # of the first residual
-_MOMENTUM = 0.92
+_MOMENTUM = 0.92  # near 1 for speed, and damped enough to settle
 
 
-def relax(problem: Problem, start: Floats, feedback: Feedback = SILENT) -> Spline:
+def relax(problem: Problem, start: Floats, feedback: Feedback = SILENT) -> SibsonSpline:
     """Return the nodes after sweeps from ``start``, which is changed in place.
 
     Slopes alone converge from any start. Unknown heights need one that is right
@@ -42,7 +42,7 @@ def relax(problem: Problem, start: Floats, feedback: Feedback = SILENT) -> Splin
     else:
         converged = _conjugate_gradients(sweeper)
     feedback.progress(1, 1)
-    return Spline(problem.x, problem.y, start, converged)
+    return SibsonSpline(problem.x, problem.y, start, converged)
 
 
 def _alternate(sweeper: Sweeper, feedback: Feedback) -> bool:

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from terrainfit.arrays import Floats
-from terrainfit.sibson.spline import Spline
+from terrainfit.geometry.arrays import Floats
+from terrainfit.sibson.spline import SibsonSpline
 
 
-def with_rim(spline: Spline, bounded: bool = False) -> Spline:
+def with_rim(spline: SibsonSpline, bounded: bool = False) -> SibsonSpline:
     """Return the spline with values at all neighbours of its nodes. It stays C1.
 
     A new node takes the mean of its neighbours' tangent planes.

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from terrainfit.errors import InputError
 from terrainfit.sibson.functional import Functional
 
-RASTER_SMOOTH, POINT_SMOOTH = 0.5, 0.1
+RASTER_SMOOTH, POINT_SMOOTH = 0.5, 0.1  # chosen on the benchmark's data
 # With no bending at all, nodes without data would be undetermined.
 _LEAST_SMOOTH = 1e-3
 
 
 @dataclass(frozen=True)
-class Settings:
+class GriddingSettings:
     """A spline interpolates a raster, unless ``smooth`` or ``spacing`` is given.
 
     :param bounded: keep each rectangle within the range of its four corners

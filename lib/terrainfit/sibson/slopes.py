@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import ndimage
 
-from terrainfit.arrays import Floats
 from terrainfit.feedback import SILENT, Feedback
+from terrainfit.geometry.arrays import Floats
 from terrainfit.sibson.exact import solve_exactly
 from terrainfit.sibson.functional import Functional
 from terrainfit.sibson.problem import Problem
 from terrainfit.sibson.relaxation import relax
-from terrainfit.sibson.spline import Spline, with_all_corners
+from terrainfit.sibson.spline import SibsonSpline, with_all_corners
 
 
 def find_slopes(
@@ -20,7 +20,7 @@ def find_slopes(
     functional: Functional,
     exact: bool,
     feedback: Feedback = SILENT,
-) -> Spline:
+) -> SibsonSpline:
     """Minimise the functional over the rectangles that have no NaN corner.
 
     A node that belongs to none takes its slopes from its neighbours' heights.

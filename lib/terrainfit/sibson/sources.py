@@ -1,63 +1,21 @@
 """The data of a job, a raster or points, handed out piece by piece."""
 
 import math
-from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from scipy import spatial
 
-from terrainfit.arrays import Bools, Floats, Ints, as_floats
-from terrainfit.errors import InputError
-from terrainfit.features import Points
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.grid import Bounds, Grid, Window
+from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.geometry.distances import far_cells
+from terrainfit.geometry.features import Points
+from terrainfit.geometry.grid import Bounds, Grid, Window
+from terrainfit.geometry.rasters import Raster
+from terrainfit.geometry.survey import merge_points, require_area, rounding_distance
 from terrainfit.sibson.problem import NO_SAMPLES, Samples
-from terrainfit.survey import merge_points, require_area, rounding_distance
 
 _NEIGHBOURS_IN_MARGIN = 8  # usual distances between points
-_FEWEST_NEARBY = 50
-
-
-class Raster(Protocol):
-    """Heights that can be read in pieces, as from ``gis.RasterReader``."""
-
-    @property
-    def grid(self) -> Grid:
-        """The raster's own cells."""
-
-    @property
-    def label(self) -> str:
-        """How a message starts that names the raster."""
-
-    def read(self, grid: Grid) -> Floats:
-        """Return the nearest cell's value on a grid, and NaN beyond the raster."""
-
-
-@dataclass(frozen=True)
-class ArrayRaster:
-    """A :class:`Raster` in memory. NaN and infinite values are voids."""
-
-    values: Floats
-    grid: Grid
-    label: str = "The raster"
-
-    def __post_init__(self) -> None:
-        if self.values.shape != self.grid.shape:
-            raise InputError(
-                f"The heights have the shape {self.values.shape}, and their grid "
-                f"{self.grid.shape}"
-            )
-
-    def read(self, grid: Grid) -> Floats:
-        own = self.grid
-        rows = np.floor((own.north - grid.northings()) / own.cell_height).astype(int)
-        cols = np.floor((grid.eastings() - own.west) / own.cell_width).astype(int)
-        held_rows, held_cols = rows.clip(0, own.rows - 1), cols.clip(0, own.cols - 1)
-        values = as_floats(self.values[np.ix_(held_rows, held_cols)])
-        values[rows != held_rows] = values[:, cols != held_cols] = np.nan
-        values[np.isinf(values)] = np.nan
-        return values
+_FEWEST_NEARBY = 50  # points, so that a region in a gap still has a surface
 
 
 class RasterSource:
@@ -146,12 +104,8 @@ class PointSource:
         covered = self._inside_hull(grid)
         if self._max_distance is not None:
             near = self.samples(grid.bounds.grown(self._max_distance))
-            tree = spatial.KDTree(np.column_stack((near.x, near.y)))
             reach = self._max_distance + self._rounding
-            centres = grid.to_xy(*np.nonzero(covered))
-            covered[covered] = (
-                tree.query(centres, distance_upper_bound=reach)[0] <= reach
-            )
+            covered &= ~far_cells(grid, np.column_stack((near.x, near.y)), reach)
         return covered
 
     def _inside_hull(self, grid: Grid) -> Bools:

@@ -6,16 +6,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from terrainfit.arrays import Bools, Floats, Ints, as_floats, as_ints, as_xy
-from terrainfit.grid import Bounds, Grid, Window
-from terrainfit.jit import inlined, kernel
-from terrainfit.parallel import for_chunks
+from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats, as_ints
+from terrainfit.geometry.features import places_of
+from terrainfit.geometry.grid import Bounds, Grid, Window
+from terrainfit.geometry.surfaces import SlopedField
+from terrainfit.runtime.jit import inlined, kernel
+from terrainfit.runtime.parallel import for_chunks
 from terrainfit.sibson.element import CUBICS
 
 _ON_A_LINE = 1e-7  # of a rectangle's side
 
 
-class Surface(NamedTuple):
+class HeightsAndSlopes(NamedTuple):
     """Heights, ∂z/∂x and ∂z/∂y, with x east and y north."""
 
     z: Floats
@@ -31,7 +33,7 @@ class Places(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Spline:
+class SibsonSpline(SlopedField):
     """Sibson elements on a tensor grid. They are NaN in rectangles with a NaN corner.
 
     :param x: the strictly monotonic easting of each column of nodes
@@ -45,22 +47,34 @@ class Spline:
     nodes: Floats
     converged: bool = True
 
-    def at(self, xy: ArrayLike) -> Surface:
-        """Evaluate at (n, 2) places. Those beyond the outer nodes get NaN."""
-        easting, northing = as_xy(xy).T
-        places = locate(self.y, northing), locate(self.x, easting)
-        return Surface(*self._evaluate(*places, 1, 3)[:, 0])
+    def heights_at(self, xy: ArrayLike) -> Floats:
+        return self.derivatives_at(xy).z
 
-    def on_grid(self, grid: Grid) -> Surface:
+    def heights_on(self, grid: Grid) -> Floats:
+        return self.on_axes(grid.eastings(), grid.northings(), 1)[0]
+
+    def gradients_at(self, xy: ArrayLike) -> Floats:
+        return np.stack(self.derivatives_at(xy)[1:3], axis=-1)
+
+    def gradients_on(self, grid: Grid) -> Floats:
+        return np.stack(self.derivatives_on(grid)[1:3], axis=-1)
+
+    def derivatives_at(self, xy: ArrayLike) -> HeightsAndSlopes:
+        """Evaluate at (n, 2) places. Those beyond the outer nodes get NaN."""
+        easting, northing = places_of(xy).T
+        places = locate(self.y, northing), locate(self.x, easting)
+        return HeightsAndSlopes(*self._evaluate(*places, 1, 3)[:, 0])
+
+    def derivatives_on(self, grid: Grid) -> HeightsAndSlopes:
         """Evaluate at a grid's cell centres."""
-        return Surface(*self.on_axes(grid.eastings(), grid.northings()))
+        return HeightsAndSlopes(*self.on_axes(grid.eastings(), grid.northings()))
 
     def on_axes(self, eastings: Floats, northings: Floats, outputs: int = 3) -> Floats:
         """Return the first ``outputs`` of z, dx and dy, as (outputs, rows, columns)."""
         places = locate(self.y, northings), locate(self.x, eastings)
         return self._evaluate(*places, len(northings), outputs)
 
-    def around(self, bounds: Bounds) -> "Spline":
+    def around(self, bounds: Bounds) -> "SibsonSpline":
         """Return the part that is needed inside the bounds."""
         rows, cols = nodes_around(self.x, self.y, bounds).slices
         nodes = self.nodes[:, rows, cols].copy()

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from terrainfit.arrays import Floats, Ints, as_floats, offsets_of
-from terrainfit.jit import lean
-from terrainfit.parallel import for_chunks
+from terrainfit.geometry.arrays import Floats, Ints, as_floats, offsets_of
+from terrainfit.runtime.jit import lean
+from terrainfit.runtime.parallel import for_chunks
 from terrainfit.sibson.bending import (
     GROUP,
     STRIP,
+    BendingTable,
     Rectangles,
-    Table,
     aligned_zeros,
     sweep_bending,
 )
@@ -160,13 +160,13 @@ class Sweeper:
         return as_floats(sums).reshape(active.shape)
 
 
-def _table(terms: Terms, single_precision: bool) -> Table:
+def _table(terms: Terms, single_precision: bool) -> BendingTable:
     """Planes do not bend, so the first three heights drop out of the rows."""
     precision: Any = np.float32 if single_precision else np.float64
     padding = 0, -len(terms.rows) % GROUP
     rows = np.pad(terms.rows[:, 3:], (padding, (0, 0))).astype(precision, order="C")
     weights = np.pad(terms.weights, padding).astype(precision)
-    return Table(rows, rows.T.copy(), weights, np.pad(terms.kinds, padding))
+    return BendingTable(rows, rows.T.copy(), weights, np.pad(terms.kinds, padding))
 
 
 def _around(values: Floats) -> Floats:

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.arrays import Bools, Floats
 from terrainfit.feedback import Feedback
-from terrainfit.frame import Frame
-from terrainfit.grid import Grid
+from terrainfit.geometry.arrays import Bools, Floats
+from terrainfit.geometry.frame import Frame
+from terrainfit.geometry.grid import Grid
 from terrainfit.sibson.cascade import Guide
 from terrainfit.sibson.patch import Patch, Recipe, fit_patch
 from terrainfit.sibson.problem import Samples
-from terrainfit.sibson.spline import Spline
+from terrainfit.sibson.spline import SibsonSpline
 
 LAYERS = ("heights", "dx", "dy")
 
@@ -83,7 +83,7 @@ class TileResult(NamedTuple):
     converged: bool
 
 
-def compute_tile(spline: Spline | Fit | None, cells: Cells) -> TileResult:
+def compute_tile(spline: SibsonSpline | Fit | None, cells: Cells) -> TileResult:
     """:param spline: a fitted one, what to fit, or None where there are no data"""
     if spline is None:
         empty = np.full(cells.grid.shape, np.nan)
@@ -99,5 +99,7 @@ def compute_tile(spline: Spline | Fit | None, cells: Cells) -> TileResult:
     if cells.cover is not None:
         values[:, ~cells.cover] = np.nan
     checks = cells.checks
-    errors = Errors.of(spline.at(np.column_stack((checks.x, checks.y))).z - checks.z)
+    errors = Errors.of(
+        spline.heights_at(np.column_stack((checks.x, checks.y))) - checks.z
+    )
     return TileResult(dict(zip(LAYERS, values, strict=False)), errors, spline.converged)

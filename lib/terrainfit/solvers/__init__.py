@@ -1,1 +1,1 @@
-"""Linear and L1 solvers that the method families share."""
+"""Linear, L1 and graph solvers that the method families share."""

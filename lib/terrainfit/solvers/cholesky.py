@@ -7,13 +7,13 @@ subtrees can go to different threads without changing the result.
 import numpy as np
 from scipy import sparse
 
-from terrainfit.arrays import Floats, Ints, as_floats, as_ints
-from terrainfit.jit import inlined, kernel, lean
-from terrainfit.parallel import for_chunks
+from terrainfit.geometry.arrays import Floats, Ints, as_floats, as_ints
+from terrainfit.runtime.jit import inlined, kernel, lean
+from terrainfit.runtime.parallel import for_chunks
 from terrainfit.solvers.cholesky_layout import WIDEST_PANEL, Panels, Schedule, analyse
 
-_SMALLEST_BLAS_PRODUCT = 600
-_SMALLEST_SHARED_FACTOR = 100_000
+_SMALLEST_BLAS_PRODUCT = 600  # below it, the call costs more than it saves
+_SMALLEST_SHARED_FACTOR = 100_000  # entries that are worth threads
 # A pivot this small beside its diagonal entry is rounding error.
 _LOST_PIVOT = 1e-14
 

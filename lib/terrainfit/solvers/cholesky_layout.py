@@ -10,11 +10,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spilu
 
-from terrainfit.arrays import Ints, as_ints, offsets_of
-from terrainfit.jit import kernel
+from terrainfit.geometry.arrays import Ints, as_ints, offsets_of
+from terrainfit.runtime.jit import kernel
 
-WIDEST_PANEL = 32
-_BATCHES = 16
+WIDEST_PANEL = 32  # columns: wide enough for BLAS, and still in cache
+_BATCHES = 16  # several for each thread, to even out the load
 
 
 class Panels(NamedTuple):

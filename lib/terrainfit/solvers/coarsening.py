@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 
-from terrainfit.arrays import Floats, Ints
-from terrainfit.jit import kernel
+from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.runtime.jit import kernel
 from terrainfit.solvers.stencil import OFFSETS, PAD, for_rows, new_stencil
 
 

@@ -17,13 +17,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from terrainfit.arrays import Floats, as_floats
 from terrainfit.errors import InputError
-from terrainfit.jit import kernel
+from terrainfit.geometry.arrays import Floats, as_floats
+from terrainfit.runtime.jit import kernel
 from terrainfit.solvers.normal_equations import NormalEquations
 
-_SHARE_OF_STEP = 0.9995
-_ROUNDING = 1e-13
+_SHARE_OF_STEP = 0.9995  # the usual one: stays just inside the bounds
+_ROUNDING = 1e-13  # some hundred times the machine's precision
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.arrays import Floats
-from terrainfit.jit import kernel
+from terrainfit.geometry.arrays import Floats
+from terrainfit.runtime.jit import kernel
 from terrainfit.solvers.coarsening import add_prolonged, coarsen, restrict_residual
 from terrainfit.solvers.stencil import OFFSETS, inner, multiply, new_field, relax
 
-_DENSE_CELLS = 100
-_FINE_SWEEPS, _COARSE_SWEEPS = 1, 2
+_DENSE_CELLS = 100  # inverting so few is quicker than another level
+_FINE_SWEEPS, _COARSE_SWEEPS = 1, 2  # coarse sweeps are cheap
 
 
 class Convergence(NamedTuple):

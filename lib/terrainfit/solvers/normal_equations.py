@@ -3,8 +3,15 @@
 import numpy as np
 from scipy import sparse
 
-from terrainfit.arrays import Bools, Floats, Ints, as_floats, as_ints, offsets_of
-from terrainfit.jit import kernel, lean
+from terrainfit.geometry.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    as_floats,
+    as_ints,
+    offsets_of,
+)
+from terrainfit.runtime.jit import kernel, lean
 from terrainfit.solvers.cholesky import Cholesky
 
 

@@ -11,15 +11,15 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import DTypeLike
 
-from terrainfit.arrays import Bools, Floats
-from terrainfit.jit import inlined, kernel
-from terrainfit.parallel import for_chunks
+from terrainfit.geometry.arrays import Bools, Floats
+from terrainfit.runtime.jit import inlined, kernel
+from terrainfit.runtime.parallel import for_chunks
 
 PAD = 2
 PLANES = 13
 OFFSETS = tuple(((plane + 2) // 5, (plane + 2) % 5 - 2) for plane in range(PLANES))
 
-_STRIP_ROWS = 16
+_STRIP_ROWS = 16  # fixed, so that results do not depend on the threads
 _CELLS_WORTH_A_THREAD = 60_000
 
 

@@ -15,15 +15,15 @@ from typing import Any
 
 from terrainfit import __version__
 from terrainfit.errors import ClusterError, InputError
-from terrainfit.parallel import keep_on_this_thread
-from terrainfit.startup import require_packages
+from terrainfit.runtime.parallel import keep_on_this_thread
+from terrainfit.runtime.startup import require_packages
 
 _ADDRESS = re.compile(r"([a-z]+://)?[^\s/]+:\d{1,5}")
-_CONNECT_SECONDS = 3
-_BUSY_SECONDS = 10
-_FIRST_WORKER_SECONDS = 3
-_LOST_WORKERS_SECONDS = 60
-_TRANSFER_SECONDS = 600
+_CONNECT_SECONDS = 3  # a wrong address should fail quickly
+_BUSY_SECONDS = 10  # a scheduler that answered gets longer
+_FIRST_WORKER_SECONDS = 3  # lets workers that are just starting register
+_LOST_WORKERS_SECONDS = 60  # time for a worker to be restarted
+_TRANSFER_SECONDS = 600  # a large tile over a slow link
 _JOBS_PER_THREAD = 2
 _TIMEOUTS = (TimeoutError, asyncio.TimeoutError)  # One class from Python 3.11 on.
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from terrainfit.arrays import offsets_of
-from terrainfit.features import Lines, Points
-from terrainfit.grid import Bounds
+from terrainfit.geometry.arrays import offsets_of
+from terrainfit.geometry.features import Lines, Points
+from terrainfit.geometry.grid import Bounds
 
 
 def points_within(points: Points, bounds: Bounds) -> Points:

@@ -5,19 +5,19 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from terrainfit.errors import InputError
-from terrainfit.grid import Grid, Window
+from terrainfit.geometry.grid import Grid, Window
 
 MEGABYTE = 2**20
 _STITCHING_SHARE = 0.2  # of the budget, for results that wait for their neighbours
-_SMALLEST_CORE = 16
-_FLAT_TILE_ROWS = 400
-_FLAT_TILE_OVERLAPS = 32
+_SMALLEST_CORE = 16  # cells a side: smaller tiles are all overhead
+_FLAT_TILE_ROWS = 400  # flat tiles let rows be written early
+_FLAT_TILE_OVERLAPS = 32  # keeps the repeated rows to a sixteenth
 _TOLERABLE_REPEAT = 1.2  # cells computed per cell kept
 
 
 @dataclass(frozen=True)
 class Resources:
-    """What a job may use. :func:`terrainfit.parallel.set_threads` sets the threads.
+    """What a job may use. :func:`terrainfit.runtime.set_threads` sets the threads.
 
     :param memory: the working memory in MB
     :param scheduler: the address of a Dask scheduler; empty to work on this machine

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterator
 from typing import Any, TypeVar
 
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.parallel import map_threads
+from terrainfit.runtime.parallel import map_threads
 from terrainfit.tiling.plan import Plan, Tile
 from terrainfit.tiling.stitching import Block, stitch
 

@@ -7,8 +7,8 @@ from typing import IO
 
 import numpy as np
 
-from terrainfit.arrays import Floats
-from terrainfit.grid import Grid, Window
+from terrainfit.geometry.arrays import Floats
+from terrainfit.geometry.grid import Grid, Window
 from terrainfit.tiling.plan import Plan, Tile
 
 Block = Mapping[str, Floats]

@@ -3,10 +3,11 @@
 ::
 
     fit = fit_tin(Points.of(xy, z), Layout(vertices=5000), Method(above=0.2))
-    heights = fit.tin.on_grid(grid)
+    heights = fit.heights_on(grid)
     is_ground = classify_ground(Points.of(xy, z)) == GROUND
 """
 
+from terrainfit.released import restore_names
 from terrainfit.tin.artifacts import Artifacts, find_artifacts
 from terrainfit.tin.bare_earth import OUTSIDE, BareEarth
 from terrainfit.tin.cells import cells_as_points, grid_tin
@@ -18,7 +19,6 @@ from terrainfit.tin.ground import (
     GroundFilter,
     classify_ground,
 )
-from terrainfit.tin.mesh_file import write_mesh
 from terrainfit.tin.method import Method, Pass
 from terrainfit.tin.summary import summarise
 
@@ -41,5 +41,6 @@ __all__ = [
     "fit_tin",
     "grid_tin",
     "summarise",
-    "write_mesh",
 ]
+
+restore_names(globals())

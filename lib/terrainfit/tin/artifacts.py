@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from terrainfit.arrays import Floats, Ints
 from terrainfit.errors import InputError
-from terrainfit.features import Lines, Points
-from terrainfit.frame import PLANAR, Frame
-from terrainfit.grid import Grid
-from terrainfit.memory import require_memory
+from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.features import Lines, Points
+from terrainfit.geometry.frame import PLANAR, Frame
+from terrainfit.geometry.grid import Grid
+from terrainfit.runtime.memory import require_memory
 
 _BYTES_PER_CELL = 64
 
@@ -75,6 +75,7 @@ def find_artifacts(
         up points that are sparser than the cells
     :param frame: gives true areas in lat/lon
     """
+    residuals = grid.checked(residuals)
     if not threshold >= 0:
         raise InputError(f"The threshold must be 0 or more, not {threshold}")
     require_artifact_memory(grid)

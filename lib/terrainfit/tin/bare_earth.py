@@ -13,14 +13,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from terrainfit.arrays import Bools, Floats, Ints
 from terrainfit.errors import InputError
-from terrainfit.features import Points
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.grid import Grid
-from terrainfit.memory import require_memory
+from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.geometry.distances import far_cells
+from terrainfit.geometry.features import Points, require_type
+from terrainfit.geometry.grid import Grid
+from terrainfit.geometry.survey import merge_points, require_area
 from terrainfit.mesh import triangulate
-from terrainfit.survey import merge_points, require_area
+from terrainfit.runtime.memory import require_memory
 from terrainfit.tiling import (
     LOCAL,
     Block,
@@ -32,9 +33,7 @@ from terrainfit.tiling import (
 )
 from terrainfit.tin.cells import (
     cells_as_points,
-    clear_far_cells,
     grid_tin,
-    nearest_cells,
 )
 from terrainfit.tin.fit import Tin
 from terrainfit.tin.ground import GROUND, GroundFilter, classify_ground, point_spacing
@@ -47,8 +46,8 @@ _BYTES_PER_JUDGED_POINT = 2000
 _BYTES_PER_POINT = 420
 _BYTES_PER_CELL = 48
 _BYTES_PER_HELD_POINT = 48
-_OVERLAP_OBJECTS = 2.0
-_OVERLAP_SPACINGS = 16
+_OVERLAP_OBJECTS = 2.0  # an object on a tile's edge, and ground beyond it
+_OVERLAP_SPACINGS = 16  # so that sparse ground triangulates as in one piece
 _NEAR = 1e-3  # of the spacing
 
 
@@ -93,6 +92,9 @@ class BareEarth:
         feedback: Feedback = SILENT,
         spacing: float | None = None,
     ) -> None:
+        require_type(grid, Grid, "grid")
+        if not callable(data):
+            require_type(data, Points, "data")
         self._data, self._grid, self._feedback = data, grid, feedback
         self.settings = settings
         held, density = 0, 1.0
@@ -198,7 +200,7 @@ class BareEarth:
 
     def _owned(self, tile: Tile, points: Points) -> tuple[Bools, Bools]:
         """Tell which points are nearest to the tile's core, and which are on the grid."""
-        row, col, inside = nearest_cells(points.xy, self._grid)
+        row, col, inside = self._grid.cells_at(points.xy)
         core = tile.core
         in_rows = (row >= core.row) & (row < core.row_end)
         return in_rows & (col >= core.col) & (col < core.col_end), inside
@@ -278,5 +280,5 @@ def _grid_tile(
         block["heights"][np.isnan(block["residuals"])] = np.nan
     if gridding.max_distance is not None:
         places = np.vstack((points.xy, gridding.far.xy))
-        clear_far_cells(block["heights"], grid, places, gridding.max_distance)
+        block["heights"][far_cells(grid, places, gridding.max_distance)] = np.nan
     return block

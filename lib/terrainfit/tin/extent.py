@@ -5,15 +5,42 @@ from dataclasses import replace
 
 import numpy as np
 
-from terrainfit.arrays import Floats
-from terrainfit.features import Points
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.grid import Bounds
+from terrainfit.geometry.arrays import Floats
+from terrainfit.geometry.features import Points
+from terrainfit.geometry.grid import Bounds, Grid
 from terrainfit.tiling import lines_within
-from terrainfit.tin.fit import Layout
+from terrainfit.tin.bare_earth import BareEarth, ReadCells
+from terrainfit.tin.cells import cells_as_points
+from terrainfit.tin.fit import Layout, require_fit_memory
+from terrainfit.tin.ground import GROUND
 from terrainfit.tin.skeleton import hull_corners, spans_area
 
-_MARGIN_SPACINGS = 4
+_MARGIN_SPACINGS = 4  # keeps the hull's slivers outside the region
+
+
+def needed_for(
+    grid: Grid,
+    data: Points | ReadCells,
+    earth: BareEarth | None,
+    layout: Layout,
+    feedback: Feedback,
+) -> tuple[Points, Layout]:
+    """Return the data, or the ground among them, and the layout that a grid needs."""
+    bounds = grid.bounds
+    if layout.nodes is not None:
+        bounds = bounds_needed(layout.nodes, bounds)
+    elif isinstance(data, Points):
+        bounds = bounds_needed(data.xy, bounds)
+    layout = layout_within(layout, bounds, feedback)
+    if earth is not None:
+        require_fit_memory(earth.counts[GROUND], layout)
+        return data_within(earth.ground_points(), bounds), layout
+    if isinstance(data, Points):
+        return data_within(data, bounds, feedback), layout
+    window = grid.part(grid.window_over(bounds))
+    require_fit_memory(window.cells, layout)
+    return cells_as_points(data(window), window), layout
 
 
 def bounds_needed(xy: Floats, bounds: Bounds) -> Bounds:

@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from terrainfit.arrays import Bools, Floats, as_xy
 from terrainfit.errors import InputError
-from terrainfit.features import Lines, Points
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.grid import Grid
-from terrainfit.memory import require_memory
+from terrainfit.geometry.arrays import Bools, Floats, as_xy
+from terrainfit.geometry.features import Lines, Points, places_of, require_type
+from terrainfit.geometry.grid import Grid
+from terrainfit.geometry.surfaces import HeightField
+from terrainfit.geometry.survey import merge_points, require_area
 from terrainfit.mesh import Mesh, interpolate_linear, locate, rasterise_linear
-from terrainfit.survey import merge_points, require_area
+from terrainfit.runtime.memory import require_memory
 from terrainfit.tin.greedy import refine
 from terrainfit.tin.heights import HeightFit, design_matrix
 from terrainfit.tin.method import Method, Pass
@@ -22,22 +23,22 @@ from terrainfit.tin.skeleton import build_skeleton, hull_corners
 
 _BYTES_PER_POINT = 380
 _BYTES_PER_VERTEX = 1600
-_POINTS_PER_VERTEX = 10
-_SMALLEST_DEFAULT_BUDGET = 100
+_POINTS_PER_VERTEX = 10  # about the paper's ratio
+_SMALLEST_DEFAULT_BUDGET = 100  # small surveys keep all their points
 
 
 @dataclass(frozen=True)
-class Tin:
+class Tin(HeightField):
     """A triangulated surface."""
 
     mesh: Mesh
     heights: Floats
 
-    def at(self, xy: ArrayLike) -> Floats:
+    def heights_at(self, xy: ArrayLike) -> Floats:
         """Return the heights at places, NaN outside the hull."""
-        return interpolate_linear(self.mesh, self.heights, xy)
+        return interpolate_linear(self.mesh, self.heights, places_of(xy))
 
-    def on_grid(self, grid: Grid) -> Floats:
+    def heights_on(self, grid: Grid) -> Floats:
         """Return the heights at the cell centres, NaN outside the hull."""
         return rasterise_linear(self.mesh.xy, self.mesh.triangles, self.heights, grid)
 
@@ -75,7 +76,7 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class TinFit:
+class TinFit(HeightField):
     """A fitted TIN, and how it came about.
 
     :param passes: the figures at the start and after each pass
@@ -95,6 +96,12 @@ class TinFit:
     outliers: int
     fixed_vertices: int
     empty_vertices: int
+
+    def heights_at(self, xy: ArrayLike) -> Floats:
+        return self.tin.heights_at(xy)
+
+    def heights_on(self, grid: Grid) -> Floats:
+        return self.tin.heights_on(grid)
 
     @property
     def artifact_threshold(self) -> float:
@@ -119,6 +126,7 @@ def fit_tin(
     feedback: Feedback = SILENT,
 ) -> TinFit:
     """Triangulate, then choose the heights that fit the data best."""
+    require_type(data, Points, "data")
     require_fit_memory(len(data), layout)
     data = merge_points(data, feedback=feedback).points
     require_area(data.xy, "The data")

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.arrays import Bools, Floats, Ints, offsets_of
-from terrainfit.features import Points
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.jit import lean
+from terrainfit.geometry.arrays import Bools, Floats, Ints, offsets_of
+from terrainfit.geometry.features import Points
+from terrainfit.geometry.survey import canonical_order, rounding_distance
 from terrainfit.mesh import Mesh, locate
-from terrainfit.survey import canonical_order, rounding_distance
+from terrainfit.runtime.jit import lean
 from terrainfit.tin.insertion import (
     END,
     START,
@@ -28,8 +28,8 @@ from terrainfit.tin.skeleton import Skeleton
 
 # Shares of the relief. Errors are compared in steps, so that rounding breaks no tie.
 _ERROR_STEP = math.pi * 1e-7
-_NO_ERROR = 1e-9
-_VERTICES_PER_CALL = 20_000
+_NO_ERROR = 1e-9  # of the relief: any less is rounding
+_VERTICES_PER_CALL = 20_000  # then progress and Ctrl-C get their turn
 
 
 class _Data(NamedTuple):

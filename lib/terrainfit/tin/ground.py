@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from terrainfit.arrays import Bools, Floats, Ints, as_floats
 from terrainfit.errors import InputError
-from terrainfit.features import Points
+from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats
+from terrainfit.geometry.features import Points, require_type
+from terrainfit.geometry.survey import canonical_order
 from terrainfit.mesh import Mesh, locate, triangulate
-from terrainfit.survey import canonical_order
 from terrainfit.tin.skeleton import spans_area
 from terrainfit.tin.trend import fit_trend, lowest_in_cells
 from terrainfit.tin.walls import WallRule, object_heights
@@ -19,17 +19,17 @@ GROUND, OBJECT, LOW_NOISE = 0, 1, 2
 
 # In metres.
 _DEFAULT_OBJECT = 40.0
-_DEFAULT_THRESHOLD = 0.5
-_FINEST_SPACING = 1.0
-_STOREY = 3.0
-_SHRUB_HEIGHT = 1.5
-_SHRUB_WIDTH = 12.0
+_DEFAULT_THRESHOLD = 0.5  # metres: above lidar's noise, below most objects
+_FINEST_SPACING = 1.0  # metres: finer cells show no more ground
+_STOREY = 3.0  # metres: the lowest building
+_SHRUB_HEIGHT = 1.5  # metres: hedges and cars
+_SHRUB_WIDTH = 12.0  # metres: a low step that is wider is terrain
 # In thresholds.
 _ROUGHNESS = 0.6
-_DEEPEST_GROUND = 3.0
+_DEEPEST_GROUND = 3.0  # tolerances: ditches are shallower than multipath echoes
 
-_SPACING_NEIGHBOURS = 16
-_SPACING_SAMPLES = 2000
+_SPACING_NEIGHBOURS = 16  # looks past the returns of one pulse
+_SPACING_SAMPLES = 2000  # enough for a steady median
 
 
 @dataclass(frozen=True)
@@ -97,6 +97,7 @@ def classify_ground(
 
     :param spacing: the usual distance between points, if it is known
     """
+    require_type(points, Points, "points")
     if not np.isfinite(points.z).all():
         raise InputError("Every point needs a height to be classified")
     classes = np.full(len(points), GROUND, np.int8)

@@ -6,16 +6,16 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from terrainfit.arrays import Bools, Floats, Ints
 from terrainfit.feedback import Feedback
+from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.mesh import Mesh
 from terrainfit.solvers.l1 import L1Solution, solve_l1
 from terrainfit.tin import sweeps
 from terrainfit.tin.method import Method, Pass, describe_pass
 
 _MOST_PASSES = {"exact": 100, "l2": 1000, "vertex": 150, "edge": 150, "irls": 300}
-_GAP = 1e-8
-_NO_WEIGHT = 1e-6
+_GAP = 1e-8  # relative: the optimum, for all that heights can show
+_NO_WEIGHT = 1e-6  # a point on the far edge of a star says nothing of its centre
 # Too weak to move an optimum: it only chooses among equally good ones.
 _ANCHOR = 1e-5
 

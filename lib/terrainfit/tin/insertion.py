@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.arrays import Floats, Ints
-from terrainfit.jit import lean
+from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.mesh import Mesh
+from terrainfit.runtime.jit import lean
 
 FREE, UNFLIPPABLE, UNSPLITTABLE = 0, 1, 2
 START, END, TWIN, LOCK = range(4)
-_CIRCLE_TIE = 1e-6
+_CIRCLE_TIE = 1e-6  # a grid's points are cocircular but for rounding
 
 
 class HalfEdges(NamedTuple):

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from terrainfit.arrays import Floats
 from terrainfit.errors import InputError
+from terrainfit.geometry.arrays import Floats
 
 METHODS = ("exact", "l2", "vertex", "edge", "irls", "alternate", "none")
-SHARP = 0.01
+SHARP = 0.01  # the paper's bound for a sharp fit
 """A point is sharp if its residual is less than this, as in the paper."""
 
 

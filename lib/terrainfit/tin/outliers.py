@@ -3,14 +3,14 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from terrainfit.arrays import Bools, Floats
-from terrainfit.features import Points
-from terrainfit.parallel import map_threads
+from terrainfit.geometry.arrays import Bools, Floats
+from terrainfit.geometry.features import Points
+from terrainfit.runtime.parallel import map_threads
 
-_NEIGHBOURS = 20
-_REWEIGHTINGS = 6
-_SCATTERS = 6.0
-_CHUNK = 4096
+_NEIGHBOURS = 20  # a robust local fit needs a clear majority of good ones
+_REWEIGHTINGS = 6  # later ones change few verdicts
+_SCATTERS = 6.0  # rough terrain has long tails, so more than the usual three
+_CHUNK = 4096  # points whose neighbours fit in a few megabytes
 
 
 def find_outliers(data: Points) -> tuple[Bools, Floats]:

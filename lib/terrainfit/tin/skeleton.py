@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree
 
-from terrainfit.arrays import Bools, Floats, Ints
 from terrainfit.errors import InputError
-from terrainfit.features import Lines, Points
 from terrainfit.feedback import Feedback
+from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.geometry.features import Lines, Points
+from terrainfit.geometry.survey import merge_points, require_area, rounding_distance
 from terrainfit.mesh import Mesh, interpolate_linear, triangulate
-from terrainfit.survey import merge_points, require_area, rounding_distance
 from terrainfit.tin.insertion import UNFLIPPABLE, UNSPLITTABLE
 
-_NEIGHBOURS = 8
+_NEIGHBOURS = 8  # one ring of cells
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from terrainfit.summary import Summary
+from terrainfit.quality.summary import Summary
 from terrainfit.tin.artifacts import Artifacts
 from terrainfit.tin.bare_earth import BareEarth
 from terrainfit.tin.fit import TinFit

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from terrainfit.arrays import Floats, Ints, as_ints
-from terrainfit.jit import kernel, lean
+from terrainfit.geometry.arrays import Floats, Ints, as_ints
+from terrainfit.runtime.jit import kernel, lean
 
-_MOST_MOVES = 200
-_ROUNDING = 1e-11
+_MOST_MOVES = 200  # a guard against cycling
+_ROUNDING = 1e-11  # a smaller rate of descent is none
 
 
 class Stars(NamedTuple):

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import sparse
 
-from terrainfit.arrays import Floats, Ints
+from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.solvers.l1 import solve_l1
 
-GAP = 1e-4
+GAP = 1e-4  # a rough optimum gives the slope well enough
 """The duality gap of fits that only sort points into classes."""
 
-_BENDING = 0.1
+_BENDING = 0.1  # this and the rules of walls.py were chosen on the ISPRS samples
 # Keeps the cells' edges away from data on round coordinates.
 _OFFSET = 0.2371
 

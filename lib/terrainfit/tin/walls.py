@@ -17,16 +17,16 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from terrainfit.arrays import Bools, Floats, Ints, as_floats
+from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats
 from terrainfit.mesh import Mesh
 from terrainfit.solvers.l1 import solve_l1
 from terrainfit.tin.trend import GAP
 
 # In point spacings.
 _WIDEST_NOISE = 3.0
-_LONGEST_WALL = 3.0
-_PATCH = 4.0
-_LARGEST_TRIANGLE = 2.0
+_LONGEST_WALL = 3.0  # spacings: a longer edge spans a gap, and counts as this
+_PATCH = 4.0  # spacings: evens out the noise of single edges
+_LARGEST_TRIANGLE = 2.0  # squared spacings: one across a gap must not dominate
 # Makes the widths of the edges that a line crosses add up to about its length.
 _WIDTH_PER_SHARE = 1.6
 # A long strip has two walls. A little less, so that one of the full width does go.

@@ -8,6 +8,7 @@
     length, accumulation = flow.lengths_and_counts()
 """
 
+from terrainfit.released import restore_names
 from terrainfit.topo.analysis import Analysis
 from terrainfit.topo.derivatives import Derivatives
 from terrainfit.topo.flow import FlowField, FlowSettings
@@ -19,9 +20,9 @@ from terrainfit.topo.parameters import (
 )
 from terrainfit.topo.point_spline import PointSpline, fit_contours, fit_points
 from terrainfit.topo.raster_spline import fit_raster
-from terrainfit.topo.reporting import summarise, warn_of_faults
+from terrainfit.topo.reporting import summarise
 from terrainfit.topo.settings import SplineSettings
-from terrainfit.topo.spline import Spline
+from terrainfit.topo.spline import TensionSpline
 
 __all__ = [
     "FORMS",
@@ -32,12 +33,13 @@ __all__ = [
     "FlowField",
     "FlowSettings",
     "PointSpline",
-    "Spline",
     "SplineSettings",
+    "TensionSpline",
     "fit_contours",
     "fit_points",
     "fit_raster",
     "summarise",
     "topographic_parameters",
-    "warn_of_faults",
 ]
+
+restore_names(globals())

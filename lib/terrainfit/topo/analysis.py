@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.arrays import Floats
-from terrainfit.features import Points
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.frame import PLANAR, Frame
-from terrainfit.grid import Bounds, Grid
-from terrainfit.memory import require_memory
-from terrainfit.parallel import map_threads
-from terrainfit.survey import canonical_order
+from terrainfit.geometry.arrays import Floats
+from terrainfit.geometry.features import Points
+from terrainfit.geometry.frame import PLANAR, Frame
+from terrainfit.geometry.grid import Bounds, Grid
+from terrainfit.geometry.survey import canonical_order
+from terrainfit.runtime.memory import require_memory
+from terrainfit.runtime.parallel import map_threads
 from terrainfit.tiling import (
     LOCAL,
     Block,
@@ -35,13 +35,13 @@ from terrainfit.topo.parameters import (
     topographic_parameters,
 )
 from terrainfit.topo.singular import SingularPoints, find_singular_points
-from terrainfit.topo.spline import Deviations, Part, Spline
+from terrainfit.topo.spline import Deviations, Part, TensionSpline
 
 _FOR_FLOW = ("elevation", "dx", "dy")
 _SINGULAR_REACH = (
     10  # cells or data spacings, within which the ground must stop being flat
 )
-_CELLS_PER_STRIP = 30_000
+_CELLS_PER_STRIP = 30_000  # keeps the temporaries in the processor's cache
 _BYTES_PER_DEVIATION = 300
 
 
@@ -74,7 +74,7 @@ class Analysis:
 
     def __init__(
         self,
-        spline: Spline,
+        spline: TensionSpline,
         grid: Grid,
         names: Iterable[str] = (),
         conventions: Conventions = USUAL,

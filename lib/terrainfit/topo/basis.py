@@ -15,15 +15,15 @@ import math
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from terrainfit.arrays import Floats, as_floats
-from terrainfit.jit import inlined, kernel
+from terrainfit.geometry.arrays import Floats, as_floats
+from terrainfit.runtime.jit import inlined, kernel
 from terrainfit.topo.instructions import multiply_add
 
 _FADED = 32.0  # exp(−u) is lost in rounding from here on.
-_POLE = 24.0
+_POLE = 24.0  # places the change of variable for a short polynomial
 _SPAN = 2 * (_FADED + _POLE) / _FADED
-_LANES = 8
-_BLOCK = 64
+_LANES = 8  # doubles in the widest vector register
+_BLOCK = 64  # places whose scratch stays in the fastest cache
 
 
 def _fit_polynomials() -> Floats:

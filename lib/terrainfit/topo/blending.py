@@ -8,10 +8,10 @@ kink at a segment's border. The blend is differentiated with its weights.
 
 import numpy as np
 
-from terrainfit.arrays import Floats, Ints
-from terrainfit.jit import kernel
+from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.runtime.jit import kernel
 
-REACH = 2.0
+REACH = 2.0  # half-widths: a segment's weight ends at its neighbour's centre
 """How far the weight of a segment of points reaches from its centre, in half-widths."""
 
 

@@ -9,8 +9,8 @@ from functools import cache
 
 import numpy as np
 
-from terrainfit.arrays import Floats
-from terrainfit.jit import kernel
+from terrainfit.geometry.arrays import Floats
+from terrainfit.runtime.jit import kernel
 
 
 def node_count(half_width: float) -> int:

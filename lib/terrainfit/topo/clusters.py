@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from terrainfit.arrays import Floats, Ints, as_floats
-from terrainfit.jit import kernel, lean
-from terrainfit.parallel import for_chunks
+from terrainfit.geometry.arrays import Floats, Ints, as_floats
+from terrainfit.runtime.jit import kernel, lean
+from terrainfit.runtime.parallel import for_chunks
 
 EASTING, NORTHING, HEIGHT, COUNT, SPREAD = range(5)
 """The columns of a cluster: its mean place and height, its number of points, and their
@@ -20,7 +20,7 @@ mean squared distance from its place."""
 
 _TOUCHING = 1e-10  # puts the clusters in a rectangle before all others
 
-BITS = 28
+BITS = 28  # for each axis, so that both fit one 64-bit key
 """Decisions are made on a lattice of 2²⁸ steps across the data. Ties, which a regular
 grid is full of, then fall the same way in any unit and at any origin."""
 

@@ -11,18 +11,18 @@ from functools import cached_property
 
 import numpy as np
 
-from terrainfit.arrays import Floats, as_floats
-from terrainfit.parallel import map_threads
+from terrainfit.geometry.arrays import Floats, as_floats
+from terrainfit.runtime.parallel import map_threads
 from terrainfit.topo.basis import radial_matrix
 from terrainfit.topo.system import LEAST_SMOOTHING, quadratic_terms
 
 _SMOOTHINGS = np.geomspace(1e-9, 100, 45)
-_USUAL_SMOOTHING = 0.1
+_USUAL_SMOOTHING = 0.1  # v.surf.rst's default
 _USUAL_TENSION = 2.0  # k times the spacing; v.surf.rst's default comes to 2.3
 _LOWEST, _HIGHEST = 1 / 64, 16  # times the usual tension
 _REFINEMENTS = (0.5, 0.25)
 _NEGLIGIBLE = 1e-18  # a squared error, as a share of the heights' variance
-_TIE_BREAK = 1e-6
+_TIE_BREAK = 1e-6  # of equal errors, the usual setting wins
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from terrainfit.arrays import Floats
-from terrainfit.frame import PLANAR, Frame
+from terrainfit.geometry.arrays import Floats
+from terrainfit.geometry.frame import PLANAR, Frame
 
 ORDERS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
 """How often each field of :class:`Derivatives` is differentiated, by x and by y."""

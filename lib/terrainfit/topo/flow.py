@@ -6,23 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from terrainfit.arrays import Floats, Ints, offsets_of
 from terrainfit.errors import InputError
-from terrainfit.features import Lines
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.frame import PLANAR, Frame
-from terrainfit.grid import Grid
-from terrainfit.jit import kernel
-from terrainfit.memory import require_memory
-from terrainfit.parallel import for_chunks, map_threads
+from terrainfit.geometry.arrays import Floats, Ints, as_floats, offsets_of
+from terrainfit.geometry.features import Lines
+from terrainfit.geometry.frame import PLANAR, Frame
+from terrainfit.geometry.grid import Grid
+from terrainfit.runtime.jit import kernel
+from terrainfit.runtime.memory import require_memory
+from terrainfit.runtime.parallel import for_chunks, map_threads
 from terrainfit.topo.parameters import USUAL, Conventions
-from terrainfit.topo.tracing import Lattice, trace
+from terrainfit.topo.tracing import FlowLattice, trace
 
 BARRIER = -1
 _BYTES_PER_CELL = 48
 _BYTES_PER_VERTEX = 120  # here, and while the lines are written
-_CELLS_PER_JOB = 20_000
-_LINES_A_SIDE = 50
+_CELLS_PER_JOB = 20_000  # then progress and Ctrl-C get their turn
+_LINES_A_SIDE = 50  # as r.flow's default skip
 _NO_COUNTS = np.empty(0, np.int32)
 
 
@@ -69,7 +69,7 @@ class FlowField:
         diagonal = math.hypot(*grid.shape)
         self.bound = int(4 * diagonal) if settings.bound is None else settings.bound
         sizes = np.column_stack(frame.stretch(grid.northings()))
-        self._lattice = Lattice(
+        self._lattice = FlowLattice(
             np.full((grid.cells, 3), np.nan),
             np.empty(0, bool),
             sizes * (grid.cell_width, grid.cell_height),
@@ -81,7 +81,7 @@ class FlowField:
 
     def set_barrier(self, values: ArrayLike) -> None:
         """Stop lines at the cells that are neither 0 nor NaN."""
-        barrier = np.abs(values) > 0
+        barrier = np.abs(as_floats(values)) > 0
         if barrier.shape != self.grid.shape:
             raise InputError(f"Expected {self.grid.shape} cells, not {barrier.shape}")
         self._lattice = self._lattice._replace(barrier=barrier.ravel())
@@ -149,7 +149,7 @@ class FlowField:
 
 @kernel
 def _trace_cells(
-    start: int, stop: int, lattice: Lattice, lengths: Floats, counts: Ints
+    start: int, stop: int, lattice: FlowLattice, lengths: Floats, counts: Ints
 ) -> None:
     no_path = np.empty((0, 3))
     for cell in range(start, stop):
@@ -161,7 +161,7 @@ def _trace_cells(
 def _trace_paths(
     start: int,
     stop: int,
-    lattice: Lattice,
+    lattice: FlowLattice,
     cells: Ints,
     offsets: Ints,
     no_counts: Ints,

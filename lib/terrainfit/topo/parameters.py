@@ -10,8 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from terrainfit.arrays import Bools, Floats
 from terrainfit.errors import InputError
+from terrainfit.geometry.arrays import Bools, Floats
+from terrainfit.geometry.surfaces import aspect_of
 from terrainfit.topo.derivatives import Derivatives
 
 PARAMETERS = (
@@ -42,7 +43,7 @@ FORMS = {
 }
 """The classes of ``forms``, by profile and tangential curvature (the paper's Fig. 2)."""
 
-FLAT_AZIMUTH = -9999.0
+FLAT_AZIMUTH = -9999.0  # as in r.slope.aspect -n
 _STRAIGHT = (
     1e-10  # Less curvature than this is rounding, which must not speckle a plane.
 )
@@ -59,7 +60,7 @@ class Conventions:
     :param direction: of ``dcurvature``, in degrees
     """
 
-    min_slope: float = 0.0573
+    min_slope: float = 0.0573  # FLAT_GRADIENT, in degrees
     percent: bool = False
     azimuth: bool = False
     direction: float = 0.0
@@ -137,8 +138,7 @@ class _Geometry:
         if self.conventions.azimuth:
             angle = 180 + np.degrees(np.arctan2(self.dx, self.dy))
             return np.where(self.flat, FLAT_AZIMUTH, np.where(angle == 360, 0, angle))
-        angle = 180 + np.degrees(np.arctan2(self.dy, self.dx))
-        return np.where(self.flat, 0, np.where(angle == 0, 360, angle))
+        return aspect_of(self.dx, self.dy, self.conventions.min_gradient)
 
     @cached_property
     def pcurvature(self) -> Floats:

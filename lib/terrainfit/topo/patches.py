@@ -7,17 +7,18 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.spatial import cKDTree
 
-from terrainfit.arrays import Floats, Ints, as_floats, as_ints
-from terrainfit.features import Points
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.grid import Grid
-from terrainfit.jit import kernel
-from terrainfit.parallel import map_threads
+from terrainfit.geometry.arrays import Floats, Ints, as_floats, as_ints
+from terrainfit.geometry.distances import far_cells
+from terrainfit.geometry.features import Points
+from terrainfit.geometry.grid import Grid
+from terrainfit.runtime.jit import kernel
+from terrainfit.runtime.parallel import map_threads
 from terrainfit.topo import chebyshev
 from terrainfit.topo.basis import sum_derivatives, sum_values
 from terrainfit.topo.blending import REACH, add_segment, quotient
 from terrainfit.topo.derivatives import ORDERS, Derivatives
-from terrainfit.topo.segments import Segments
+from terrainfit.topo.segments import SegmentBoxes
 from terrainfit.topo.spline import Deviations
 from terrainfit.topo.system import gather, solve_segment
 
@@ -30,7 +31,7 @@ Share = tuple[Ints, Floats, Floats]
 
 
 @dataclass(frozen=True)
-class Patches:
+class PointPatches:
     """Segments with their points.
 
     :param members: a row of indices into ``clusters`` for each segment
@@ -39,7 +40,7 @@ class Patches:
     :param near: places and a distance; cells further than that from all are NaN
     """
 
-    segments: Segments
+    segments: SegmentBoxes
     members: Ints
     clusters: Floats
     base: float
@@ -69,7 +70,7 @@ class Patches:
         fields = self._blend(share_of, sizes, grid.cells, feedback)
         fields = fields.reshape(6, *grid.shape)
         if self.near:
-            _clear_far_cells(fields, grid, *self.near)
+            fields[:, far_cells(grid, *self.near)] = np.nan
         return Derivatives(*fields)
 
     def at(self, xy: Floats) -> Derivatives:
@@ -158,14 +159,6 @@ class Patches:
         for plane, (by_x, by_y) in zip(fields, ORDERS, strict=True):
             np.dot(partial[by_y], across[by_x].T, out=plane)
         return places, fields.reshape(6, -1)
-
-
-def _clear_far_cells(fields: Floats, grid: Grid, xy: Floats, distance: float) -> None:
-    tree, cols = cKDTree(xy, balanced_tree=False), np.arange(grid.cols)
-    for row in range(grid.rows):
-        places = grid.to_xy(np.full(grid.cols, row), cols)
-        away = tree.query(places, distance_upper_bound=2 * distance)[0]
-        fields[:, row, away > distance] = np.nan
 
 
 @kernel

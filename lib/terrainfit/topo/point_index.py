@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from terrainfit.arrays import Floats, Ints
+from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.topo.clusters import BITS
 
 _RESOLUTION = 2.0**-BITS  # of the data's extent
 _PROBE_DISTANCES = np.array([1.5, 3, 6, 12])
-_DIRECTIONS = 4
+_DIRECTIONS = 4  # enough to surround a place
 
 
 class PointIndex:

@@ -4,35 +4,35 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from terrainfit.arrays import Floats, as_xy, offsets_of
 from terrainfit.errors import InputError
-from terrainfit.features import Lines, Points
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.grid import Bounds
-from terrainfit.memory import require_memory
-from terrainfit.survey import merge_points, require_area
+from terrainfit.geometry.arrays import Floats
+from terrainfit.geometry.features import Lines, Points, require_type
+from terrainfit.geometry.grid import Bounds
+from terrainfit.geometry.polylines import lengths_of, steps_of, subdivided
+from terrainfit.geometry.survey import merge_points, require_area
+from terrainfit.runtime.memory import require_memory
 from terrainfit.topo.blending import REACH
 from terrainfit.topo.clusters import ClusterTree
 from terrainfit.topo.cross_validation import CrossValidation
 from terrainfit.topo.derivatives import Derivatives
-from terrainfit.topo.patches import Patches
+from terrainfit.topo.patches import PointPatches
 from terrainfit.topo.point_index import PointIndex
 from terrainfit.topo.segments import cut_segments
 from terrainfit.topo.settings import SplineSettings
-from terrainfit.topo.spline import Footprint, Spline
+from terrainfit.topo.spline import Footprint, TensionSpline
 from terrainfit.topo.trials import validate_contours, validate_points
 
 _DEFAULTS = SplineSettings()
 _BYTES_PER_POINT = 350
 _BYTES_PER_MEMBER = 40
 _BYTES_PER_CELL = 260
-_DMAX_IN_DMINS = 5
-_LEVEL_SAMPLE = 500
+_DMAX_IN_DMINS = 5  # as in v.surf.rst
+_LEVEL_SAMPLE = 500  # points: gives a share to a few per cent
 
 
-class PointSpline(Spline):
+class PointSpline(TensionSpline):
     """A spline through points; see :func:`fit_points` and :func:`fit_contours`.
 
     :ivar points: the data after merging and scaling
@@ -79,14 +79,10 @@ class PointSpline(Spline):
         far_reaching = levels is not None or self.k * self.spacing < 1
         self._members = settings.npmin * (4 if far_reaching else 3) // 3
 
-    def at(self, xy: ArrayLike) -> Derivatives:
-        """Return the surface at (n, 2) places."""
-        places = as_xy(xy)
-        if not len(places):
-            return Derivatives(*np.empty((6, 0)))
+    def _at(self, places: Floats) -> Derivatives:
         return self.part(Bounds.around(places)).at(places)
 
-    def part(self, bounds: Bounds, owned: Bounds | None = None) -> Patches:
+    def part(self, bounds: Bounds, owned: Bounds | None = None) -> PointPatches:
         segments = self.segments.reaching(bounds)
         reach = REACH * segments.halves
         members = self._tree.members(segments.centres, reach, self._members, 2 / self.k)
@@ -98,7 +94,7 @@ class PointSpline(Spline):
         if self._max_distance < math.inf:
             inside = bounds.grown(self._max_distance).contains(self.points.xy)
             near = self.points.xy[inside], self._max_distance
-        return Patches(segments, members, *fit, self._samples_in(owned), near)
+        return PointPatches(segments, members, *fit, self._samples_in(owned), near)
 
     def count_within(self, bounds: Bounds) -> int:
         return int(bounds.contains(self._samples.xy).sum())
@@ -158,6 +154,7 @@ def fit_points(
     :param max_distance: cells further than this from any point are NaN
     :param label: what error messages call the points
     """
+    require_type(points, Points, "points")
     return PointSpline(
         points, points, None, settings, dmin, max_distance, label, feedback
     )
@@ -179,6 +176,7 @@ def fit_contours(
     :param max_distance: cells further than this from any contour are NaN
     :param label: what error messages call the contours
     """
+    require_type(contours, Lines, "contours")
     data = _densified(contours, _DMAX_IN_DMINS * dmin)
     added = len(data) - len(contours.z)
     if added:
@@ -196,24 +194,9 @@ def _scaled(points: Points, zscale: float) -> Points:
 
 def _densified(lines: Lines, dmax: float) -> Points:
     """Return the vertices, and even steps along each segment longer than ``dmax``."""
-    vertices = lines.vertices()
     if not dmax > 0:
-        return vertices
-    start = lines.segment_starts()
-    lengths = np.hypot(*(lines.xy[start + 1] - lines.xy[start]).T)
-    extra = np.maximum(np.ceil(lengths / dmax - 1e-6) - 1, 0)
-    job = f"Dividing the contours into {extra.sum():,.0f} points"
-    require_memory(_BYTES_PER_POINT * extra.sum(), job, "Raise dmin")
-    counts = extra.astype(np.int64)
-    start = np.repeat(start, counts)
-    step = np.arange(len(start)) - np.repeat(offsets_of(counts)[:-1], counts) + 1
-    pieces = np.repeat(counts + 1, counts)
-    # Both shares are formed alike, so that a reversed line gives the very same points.
-    before, after = ((pieces - step) / pieces)[:, None], (step / pieces)[:, None]
-    xy = lines.xy[start] * before + lines.xy[start + 1] * after
-    z = lines.z[start] + (lines.z[start + 1] - lines.z[start]) * after[:, 0]
-    return Points(
-        np.vstack((vertices.xy, xy)),
-        np.append(vertices.z, z),
-        np.append(vertices.cats, vertices.cats[start]),
-    )
+        return lines.vertices()
+    lengths = lengths_of(steps_of(lines))
+    job = f"Dividing the contours into {lengths.sum() / dmax:,.0f} points"
+    require_memory(_BYTES_PER_POINT * lengths.sum() / dmax, job, "Raise dmin")
+    return subdivided(lines, dmax).vertices()

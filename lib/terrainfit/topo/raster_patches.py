@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from terrainfit.arrays import Bools, Floats, Ints
-from terrainfit.features import Points
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.grid import Bounds, Grid, Window
-from terrainfit.parallel import map_threads
+from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.geometry.features import Points
+from terrainfit.geometry.grid import Bounds, Grid, Window
+from terrainfit.runtime.parallel import map_threads
 from terrainfit.topo.derivatives import ORDERS, Derivatives
 from terrainfit.topo.spline import Deviations
-from terrainfit.topo.stencil import REACH, Axis, Layout, SparseStencil, Stencil
+from terrainfit.topo.stencil import REACH, Axis, SegmentLayout, SparseStencil, Stencil
 
-_GAPS_PER_JOB = 16
+_GAPS_PER_JOB = 16  # each job repeats one row of segments
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class RasterPatches:
 
     values: Floats
     grid: Grid
-    layout: Layout
+    layout: SegmentLayout
     k: float
     smooth: float
     owned: Bounds | None
@@ -37,21 +37,29 @@ class RasterPatches:
         self, grid: Grid, order: int = 2, feedback: Feedback = SILENT
     ) -> Derivatives:
         """Return the surface at the cell centres; derivatives above ``order`` are NaN."""
-        fields = list(self._fields(grid, order, feedback))
+        fields = list(self._fields(grid.eastings(), grid.northings(), order, feedback))
         unasked = [np.broadcast_to(np.nan, grid.shape)] * (len(ORDERS) - len(fields))
         return Derivatives(*fields, *unasked)
 
-    def _fields(self, grid: Grid, order: int, feedback: Feedback) -> Floats:
+    def at(self, xy: Floats) -> Floats:
+        """Return the six fields at a few places."""
+        eastings, col = np.unique(xy[:, 0], return_inverse=True)
+        southings, row = np.unique(-xy[:, 1], return_inverse=True)
+        return self._fields(eastings, -southings, 2, SILENT)[:, row, col]
+
+    def _fields(
+        self, eastings: Floats, northings: Floats, order: int, feedback: Feedback
+    ) -> Floats:
         own = self.grid
-        cols = (grid.eastings() - own.west) / own.cell_width
-        rows = (own.north - grid.northings()) / own.cell_height
+        cols = (eastings - own.west) / own.cell_width
+        rows = (own.north - northings) / own.cell_height
         cell = own.cell_width * self.k / 2, own.cell_height * self.k / 2
         across = self._axis(cols, own.cols, own.cell_width, order)
         down = self._axis(rows, own.rows, own.cell_height, order)
         kind = Stencil if self.layout.stride == 1 else SparseStencil
         stencil = kind(self.layout, cell, self.smooth, across, down)
         orders = [pair for pair in ORDERS if sum(pair) <= order]
-        fields = np.full((len(orders), *grid.shape), np.nan)
+        fields = np.full((len(orders), len(rows), len(cols)), np.nan)
         known = ~np.isnan(self.values)
         if not known.any():
             return fields
@@ -180,7 +188,9 @@ class _Sweep:
         return values[across.gap, :, across.slot].swapaxes(0, 1)
 
 
-def _in_each_window(combine: np.ufunc, cells: Bools, layout: Layout, rim: int) -> Bools:
+def _in_each_window(
+    combine: np.ufunc, cells: Bools, layout: SegmentLayout, rim: int
+) -> Bools:
     """Combine the cells of each window, less a rim."""
     for _ in range(2):
         windows = sliding_window_view(cells, layout.width, axis=0)[:: layout.side]

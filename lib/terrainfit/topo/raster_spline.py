@@ -7,15 +7,18 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from terrainfit.arrays import Floats, as_floats
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.grid import Bounds, Grid, Window
+from terrainfit.geometry.arrays import Floats, as_floats
+from terrainfit.geometry.features import require_type
+from terrainfit.geometry.grid import Bounds, Grid, Window
+from terrainfit.geometry.rasters import ArrayRaster
 from terrainfit.topo.cross_validation import CrossValidation, Trial
+from terrainfit.topo.derivatives import Derivatives
 from terrainfit.topo.raster_patches import RasterPatches
 from terrainfit.topo.settings import SplineSettings
-from terrainfit.topo.spline import Footprint, Spline
-from terrainfit.topo.stencil import Layout, highest_k
+from terrainfit.topo.spline import Footprint, TensionSpline
+from terrainfit.topo.stencil import SegmentLayout, highest_k
 
 Reader = Callable[[Grid], Floats]
 """Returns a raster's values on some of its own cells; NULL is NaN."""
@@ -23,14 +26,15 @@ Reader = Callable[[Grid], Floats]
 _DEFAULTS = SplineSettings()
 _BYTES_PER_CELL = 110  # with NULLs all over; a sixth of that without
 _BYTES_PER_OUTPUT_CELL = 100
-_TRIAL_SIDE, _TRIAL_TESTED = 11, 25
-_STRIPS, _WINDOWS_PER_STRIP = 24, 24
-_FEW_WINDOWS = 24
-_ROWS_PER_LOOK = 64
+_TRIAL_SIDE, _TRIAL_TESTED = 11, 25  # the middle 5 x 5, with three rings around
+_STRIPS, _WINDOWS_PER_STRIP = 24, 24  # some 14,000 tested cells give a steady error
+_FEW_WINDOWS = 24  # with fewer whole ones, those with NULLs count too
+_ROWS_PER_LOOK = 64  # the search for data usually ends in the first strip
+_BLOCK_SIDE = 128  # cells, and places at a time: their rows by columns stay small
 _MOST_TENSION = 4  # k times the cell size; more would dimple the surface at each cell
 
 
-class RasterSpline(Spline):
+class RasterSpline(TensionSpline):
     """A spline through a raster's cells; see :func:`fit_raster`.
 
     :ivar grid: the raster's cells
@@ -46,7 +50,7 @@ class RasterSpline(Spline):
         feedback: Feedback,
     ) -> None:
         self._read, self.grid, self._focus = read, grid, focus
-        self._layout = Layout.of(settings.segmax, settings.npmin)
+        self._layout = SegmentLayout.of(settings.segmax, settings.npmin)
         self._zscale = settings.zscale
         if not self._has_data():
             raise InputError(
@@ -71,6 +75,20 @@ class RasterSpline(Spline):
             self._values(window), grid, self._layout, self.k, self.smooth, owned
         )
 
+    def _at(self, places: Floats) -> Derivatives:
+        """Evaluate a few places at a time, on the rows and columns through them."""
+        found = np.full((6, len(places)), np.nan)
+        row, col, inside = self.grid.cells_at(places)
+        block = row // _BLOCK_SIDE * self.grid.cols + col // _BLOCK_SIDE
+        order = np.flatnonzero(inside)[np.argsort(block[inside], kind="stable")]
+        starts = np.flatnonzero(np.diff(block[order])) + 1
+        for few in np.split(
+            order, np.union1d(starts, range(0, len(order), _BLOCK_SIDE))
+        ):
+            if len(few):
+                found[:, few] = self.part(Bounds.around(places[few])).at(places[few])
+        return Derivatives(*found)
+
     def count_within(self, bounds: Bounds) -> int:
         window = self.grid.clip(self.grid.window_over(bounds))
         return window.rows * window.cols if window else 0
@@ -85,7 +103,9 @@ class RasterSpline(Spline):
         values = np.full(window.shape, np.nan)
         inside = self.grid.clip(window)
         if inside is not None:
-            values[inside.within(window).slices] = self._read(self.grid.part(inside))
+            values[inside.within(window).slices] = as_floats(
+                self._read(self.grid.part(inside))
+            )
         values[np.isinf(values)] = np.nan
         values *= self._zscale
         return values
@@ -155,19 +175,9 @@ def fit_raster(
     :param focus: where cross-validation takes its sample; by default everywhere
     :param label: what error messages call the raster
     """
-    read = heights if callable(heights) else _array_reader(as_floats(heights), grid)
+    require_type(grid, Grid, "grid")
+    read = heights if callable(heights) else ArrayRaster(as_floats(heights), grid).read
     window = grid.clip(grid.window_over(focus or grid.bounds))
     if window is None:
         raise InputError(f"{label} lies outside the area to be sampled")
     return RasterSpline(read, grid, settings, window, label, feedback)
-
-
-def _array_reader(values: Floats, grid: Grid) -> Reader:
-    if values.shape != grid.shape:
-        raise InputError(f"Expected {grid.shape} heights, not {values.shape}")
-
-    def read(part: Grid) -> Floats:
-        row, col = grid.to_cells(part.to_xy(np.zeros(1), np.zeros(1)))
-        return values[Window(round(row[0]), round(col[0]), *part.shape).slices]
-
-    return read

@@ -4,26 +4,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.arrays import Bools, Floats, Ints
-from terrainfit.grid import Bounds
+from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.geometry.grid import Bounds
 from terrainfit.topo.blending import REACH
 from terrainfit.topo.clusters import BITS, ClusterTree
 
 _SMALLEST_HALF = 4  # lattice steps
-_OUTER_RINGS = 40
+_OUTER_RINGS = 40  # doublings: reaches any region around the data
 _COVERED_SHARE = 0.6  # of npmin, at most, lies where a segment has weight
 
 
-class Segments(NamedTuple):
+class SegmentBoxes(NamedTuple):
     """Rectangles that tile the plane: (n, 2) centres and half-sizes."""
 
     centres: Floats
     halves: Floats
 
-    def select(self, which: Bools | Ints) -> "Segments":
-        return Segments(self.centres[which], self.halves[which])
+    def select(self, which: Bools | Ints) -> "SegmentBoxes":
+        return SegmentBoxes(self.centres[which], self.halves[which])
 
-    def reaching(self, bounds: Bounds) -> "Segments":
+    def reaching(self, bounds: Bounds) -> "SegmentBoxes":
         """Return the segments that have weight somewhere in a rectangle."""
         reach = REACH * self.halves
         inside = (self.centres + reach > bounds[:2]) & (
@@ -32,7 +32,7 @@ class Segments(NamedTuple):
         return self.select(inside[:, 0] & inside[:, 1])
 
 
-def cut_segments(tree: ClusterTree, segmax: int, npmin: int) -> Segments:
+def cut_segments(tree: ClusterTree, segmax: int, npmin: int) -> SegmentBoxes:
     """Halve rectangles until none holds more than ``segmax`` points.
 
     A segment is also halved while too many points lie in reach of its weight, for its
@@ -40,7 +40,7 @@ def cut_segments(tree: ClusterTree, segmax: int, npmin: int) -> Segments:
     """
     if len(tree) <= npmin:
         whole = np.full((1, 2), tree.step * 2.0 ** (BITS + _OUTER_RINGS))
-        return Segments(tree.centre[None], whole)
+        return SegmentBoxes(tree.centre[None], whole)
     pending, done = _nested_squares(), []
     while len(pending.centres):
         centres, halves = pending
@@ -51,23 +51,23 @@ def cut_segments(tree: ClusterTree, segmax: int, npmin: int) -> Segments:
         done.append(pending.select(~crowded))
         pending = _halved(pending.select(crowded))
     centres, halves = map(np.concatenate, zip(*done, strict=True))
-    return Segments(centres * tree.step + tree.centre, halves * tree.step)
+    return SegmentBoxes(centres * tree.step + tree.centre, halves * tree.step)
 
 
-def _nested_squares() -> Segments:
+def _nested_squares() -> SegmentBoxes:
     """Return the data's square, and rings of ever larger squares around it."""
     steps = (-3, -1, 1, 3)
     ring = np.array([(x, y) for x in steps for y in steps if 3 in (abs(x), abs(y))])
     halves = 2.0 ** np.arange(BITS - 2, BITS + _OUTER_RINGS)
     centres = np.vstack(([[0, 0]], (halves[:, None, None] * ring).reshape(-1, 2)))
     halves = np.append(2.0 ** (BITS - 1), np.repeat(halves, len(ring)))
-    return Segments(centres, np.column_stack((halves, halves)))
+    return SegmentBoxes(centres, np.column_stack((halves, halves)))
 
 
-def _halved(segments: Segments) -> Segments:
+def _halved(segments: SegmentBoxes) -> SegmentBoxes:
     centres, halves = segments
     wide = halves[:, 0] >= halves[:, 1]
     shift = halves / 2 * np.column_stack((wide, ~wide))
-    return Segments(
+    return SegmentBoxes(
         np.vstack((centres - shift, centres + shift)), np.tile(halves - shift, (2, 1))
     )

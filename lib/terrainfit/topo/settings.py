@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from terrainfit.errors import InputError
 
-MOST_NPMIN = 2000
+MOST_NPMIN = 2000  # a segment's cost grows with its cube
 
 
 @dataclass(frozen=True)

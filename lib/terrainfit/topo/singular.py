@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.arrays import Floats
-from terrainfit.features import Points
-from terrainfit.grid import Grid, Window
-from terrainfit.survey import canonical_order
+from terrainfit.geometry.arrays import Floats
+from terrainfit.geometry.features import Points
+from terrainfit.geometry.grid import Grid, Window
+from terrainfit.geometry.survey import canonical_order
 from terrainfit.topo.derivatives import Derivatives
 from terrainfit.topo.parameters import topographic_parameters
 

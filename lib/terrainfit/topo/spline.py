@@ -1,16 +1,18 @@
 """What splines of points and of rasters have in common."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from terrainfit.arrays import Floats
-from terrainfit.features import Points
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.grid import Bounds, Grid
+from terrainfit.geometry.arrays import Floats
+from terrainfit.geometry.features import Points, places_of
+from terrainfit.geometry.grid import Bounds, Grid
+from terrainfit.geometry.surfaces import SlopedField
 from terrainfit.topo.cross_validation import CrossValidation
 from terrainfit.topo.derivatives import Derivatives
 from terrainfit.topo.settings import SplineSettings
@@ -53,7 +55,7 @@ class Footprint:
     per_area: float
 
 
-class Spline(ABC):
+class TensionSpline(SlopedField):
     """A regularized spline with tension. Segments are solved when they are asked for.
 
     :ivar settings: with the tension and smoothing that are in use
@@ -83,8 +85,27 @@ class Spline(ABC):
         self.settings = replace(settings, tension=tension, smooth=smooth)
         self.k, self.smooth = tension / length, smooth
 
-    def on_grid(self, grid: Grid) -> Derivatives:
-        """Return the surface at a grid's cell centres, in one piece."""
+    def heights_at(self, xy: ArrayLike) -> Floats:
+        return self.derivatives_at(xy).z
+
+    def heights_on(self, grid: Grid) -> Floats:
+        return self.part(grid.bounds).on_grid(grid, 0).z
+
+    def gradients_at(self, xy: ArrayLike) -> Floats:
+        return np.stack(self.derivatives_at(xy)[1:3], axis=-1)
+
+    def gradients_on(self, grid: Grid) -> Floats:
+        return np.stack(self.derivatives_on(grid)[1:3], axis=-1)
+
+    def derivatives_at(self, xy: ArrayLike) -> Derivatives:
+        """Return the heights and both orders of derivatives at (n, 2) places."""
+        places = places_of(xy)
+        if not len(places):
+            return Derivatives(*np.empty((6, 0)))
+        return self._at(places)
+
+    def derivatives_on(self, grid: Grid) -> Derivatives:
+        """Return the same at a grid's cell centres, in one piece."""
         return self.part(grid.bounds).on_grid(grid)
 
     def cross_validation_error(self) -> float:
@@ -106,6 +127,10 @@ class Spline(ABC):
     @abstractmethod
     def footprint(self) -> Footprint:
         """The memory that the data and a part take."""
+
+    @abstractmethod
+    def _at(self, places: Floats) -> Derivatives:
+        """Return the surface at one place or more."""
 
     @abstractmethod
     def _plan_validation(self) -> CrossValidation:

@@ -15,25 +15,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.arrays import Bools, Floats, Ints, as_floats
-from terrainfit.grid import Window
+from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats
+from terrainfit.geometry.grid import Window
 from terrainfit.topo import chebyshev
 from terrainfit.topo.basis import radial_matrix
 from terrainfit.topo.blending import weights
 from terrainfit.topo.system import LEAST_SMOOTHING, quadratic_terms
 
-REACH = 1.5
+REACH = 1.5  # half-widths: less than for points, as a grid's segments agree better
 """Less than for points, since the segments of a raster agree more closely."""
 
-_LONGEST_SIDE, _WIDEST = 8, 108
+_LONGEST_SIDE, _WIDEST = 8, 108  # cells: bounds the shared matrix
 _MOST_NODES = 1e7  # times the cells of a window
 # Where the data leave the trend open, these make it straight first, and then level.
 _TREND_PENALTIES = np.array([0, 1e-9, 1e-9, 1e-3, 1e-3, 1e-3])
 _TREND_TERMS = len(_TREND_PENALTIES)
-_UNSEEN = 1e-11
+_UNSEEN = 1e-11  # a smaller singular value is rounding
 
 
-class Layout(NamedTuple):
+class SegmentLayout(NamedTuple):
     """A segment is a square of ``side`` cells, fitted with a ``margin`` around it.
 
     :param stride: the cells from one radial function to the next
@@ -44,11 +44,13 @@ class Layout(NamedTuple):
     stride: int = 1
 
     @classmethod
-    def of(cls, segmax: int, npmin: int) -> "Layout":
+    def of(cls, segmax: int, npmin: int) -> "SegmentLayout":
         side = min(math.isqrt(segmax), math.isqrt(npmin) // 2, _LONGEST_SIDE)
         return cls(side, math.ceil((math.sqrt(npmin) - side) / 2))
 
-    def widened(self, k: float, smooth: float, width: float, height: float) -> "Layout":
+    def widened(
+        self, k: float, smooth: float, width: float, height: float
+    ) -> "SegmentLayout":
         """Return a layout that spans the reach of a spline much smoother than its cells.
 
         The spline keeps less than half of any wave whose frequency ω gives
@@ -63,7 +65,7 @@ class Layout(NamedTuple):
             if k * step > 1.6 or kept >= smooth * frequency**2 * width * height:
                 break
             stride += 1
-        return Layout(self.side * stride, self.margin * stride, stride)
+        return SegmentLayout(self.side * stride, self.margin * stride, stride)
 
     @property
     def width(self) -> int:
@@ -85,7 +87,7 @@ class Layout(NamedTuple):
         return chebyshev.node_count(reach * max(cell * k / 2, 0.5 / self.stride))
 
 
-def highest_k(layout: Layout, cell_width: float, cell_height: float) -> float:
+def highest_k(layout: SegmentLayout, cell_width: float, cell_height: float) -> float:
     """Return the tension per map unit beyond which the polynomials grow too large."""
     k = 64 / min(cell_width, cell_height)
     most = max(_MOST_NODES / layout.width**2, 4000)
@@ -113,7 +115,12 @@ class Axis:
 
     @classmethod
     def of(
-        cls, positions: Floats, layout: Layout, nodes: int, orders: int, gaps: int
+        cls,
+        positions: Floats,
+        layout: SegmentLayout,
+        nodes: int,
+        orders: int,
+        gaps: int,
     ) -> "Axis":
         """:param positions: ascending, in cells from the first segment's centre"""
         gap = np.clip(positions // layout.side, 0, gaps - 1).astype(np.int64)
@@ -149,7 +156,7 @@ class Stencil:
     :param cell: a cell's width and height, multiplied by k / 2
     """
 
-    layout: Layout
+    layout: SegmentLayout
     cell: tuple[float, float]
     smooth: float
     across: Axis

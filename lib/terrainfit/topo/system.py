@@ -7,12 +7,12 @@ import math
 
 import numpy as np
 
-from terrainfit.arrays import Floats, Ints
-from terrainfit.jit import kernel
+from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.runtime.jit import kernel
 from terrainfit.topo.basis import add_radial
 from terrainfit.topo.clusters import COUNT, EASTING, HEIGHT, NORTHING, SPREAD
 
-LEAST_SMOOTHING = 1e-11
+LEAST_SMOOTHING = 1e-11  # of the largest entry: keeps the factorisation stable
 """As a share of the largest |R|. It keeps the system solvable at a low tension."""
 
 

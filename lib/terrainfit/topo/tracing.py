@@ -14,16 +14,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.arrays import Bools, Floats, Ints
-from terrainfit.jit import inlined, kernel, lean
+from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.runtime.jit import inlined, kernel, lean
 from terrainfit.topo.instructions import increment
 
 _OFF_CORNER = 1e-7  # Vertices keep this far from a node, so each lies on just one edge.
 _SHORT = 1e-4  # A step this short only clips a corner, and is no segment.
-_MOST_SHORT_STEPS = 4
+_MOST_SHORT_STEPS = 4  # once round a node
 
 
-class Lattice(NamedTuple):
+class FlowLattice(NamedTuple):
     """A surface for tracing, row after row.
 
     :param nodes: for each cell its height, and its fall per cell along x and along y
@@ -80,7 +80,7 @@ def _sample(nodes: Floats, cols: int, vertex: _Vertex) -> tuple[float, float, fl
 
 @inlined
 def _cross_cell(
-    lattice: Lattice, vertex: _Vertex, fall_x: float, fall_y: float, squeeze: float
+    lattice: FlowLattice, vertex: _Vertex, fall_x: float, fall_y: float, squeeze: float
 ) -> _Vertex:
     """Return where the line leaves the cell that it enters; row -1 if there is none.
 
@@ -160,7 +160,7 @@ def _step_to_pit(
 
 
 @inlined
-def _first_vertex(lattice: Lattice, row: int, col: int) -> _Vertex:
+def _first_vertex(lattice: FlowLattice, row: int, col: int) -> _Vertex:
     """Return a start on the edge that leads into the cell ahead."""
     node = row * lattice.cols + col
     fall_x, fall_y = lattice.nodes[node, 1], lattice.nodes[node, 2]
@@ -182,7 +182,7 @@ def _blocked(barrier: Bools, cols: int, row: int, col: int, cell: int) -> bool:
 
 @lean
 def trace(
-    lattice: Lattice, row: int, col: int, counts: Ints, path: Floats
+    lattice: FlowLattice, row: int, col: int, counts: Ints, path: Floats
 ) -> tuple[float, int]:
     """Return the length and the number of vertices of the line from a cell's centre.
 

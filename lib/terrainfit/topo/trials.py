@@ -5,26 +5,27 @@ import math
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
-from terrainfit.arrays import Floats, Ints
-from terrainfit.features import Points
+from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.features import Points
 from terrainfit.topo.cross_validation import CrossValidation, Trial
 from terrainfit.topo.point_index import PointIndex
 
 _ALL_AT_ONCE = 300  # So few points are each left out of one spline through them all.
-_TRIALS = 48
-_TRIAL_POINTS = 80
-_CONTOUR_TRIALS = 96
+_TRIALS = 48  # with the next, some thousands of left-out points
+_TRIAL_POINTS = 80  # enough to surround those tested, and quick to solve
+_CONTOUR_TRIALS = 96  # more than for points, as each tests fewer
 # With less, the wiggles of close vertices swing out across the band; with more, the
 # surface leaves the contours. A hole in a contour reveals neither.
 _CONTOUR_SMOOTHINGS = np.geomspace(0.1, 1, 5)
-_HOLE_TRIAL_POINTS = 100
-_MOST_TESTED, _MOST_AROUND = 16, 20_000
+_HOLE_TRIAL_POINTS = 100  # enough to line a hole's rim
+_MOST_TESTED, _MOST_AROUND = 16, 20_000  # bounds the cost of one trial
 _MIDDLE, _SURROUNDINGS = 0.7, 12  # in radii of a hole
-_SHORT_OF_NEXT = 0.99
+_SHORT_OF_NEXT = 0.99  # a hole must not take in the next contour
 _GAP = 3  # spacings from the nearest point
+# Rarer gaps do not matter; more is no gap.
 _LEAST_GAP_SHARE, _MOST_GAP_SHARE = 0.05, 0.5
-_PROBES_A_SIDE = 40
-_HULL_SAMPLE = 2000
+_PROBES_A_SIDE = 40  # 1,600 probes give the gaps' share to about 1 %
+_HULL_SAMPLE = 2000  # points that outline the data closely enough
 
 
 def validate_points(points: Points, index: PointIndex) -> CrossValidation:

@@ -1,0 +1,186 @@
+"""What r.terrain.enforce does between its options and its maps."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from terrainfit import drainage, gis
+from terrainfit.drainage import (
+    Adjustment,
+    DrainageSettings,
+    Enforced,
+    ValleyShape,
+    summarise,
+)
+from terrainfit.errors import InputError
+from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.features import Lines
+from terrainfit.gis import Outputs, Region
+from terrainfit.quality.findings import findings_table
+
+SHAPE = ("erosion", "knot")
+CURVE_NORMS = {"square": math.inf, "circle": 2.0, "line": 1.0}
+
+
+def read_if_there(name: str, column: str, cats: Ints) -> Floats | None:
+    """Return a column's number for each category, or None if the map lacks it."""
+
+    if column and gis.has_column(name, column):
+        return gis.read_column(gis.VectorSource(name), column, cats)
+    return None
+
+
+def read_adjustments(
+    options: dict[str, str], region: Region
+) -> tuple[tuple[Adjustment, ...], set[str]]:
+    """Return the adjustments, and which of erosion and knot their map has."""
+
+    source = gis.VectorSource.secondary(options, "adjustments")
+    places = gis.read_points(source, region, "ignored", must_overlap=False)
+    table = {"easting": places.xy[:, 0], "northing": places.xy[:, 1]}
+    for name in SHAPE:
+        column = options[f"{name}_column"] or name
+        if (values := read_if_there(source.name, column, places.cats)) is not None:
+            table[name] = values
+    found = set(table) & set(SHAPE)
+    if all(np.isnan(table[name]).all() for name in found):
+        raise InputError(
+            f"{source.label} has no erosion or knot values. Add columns of those "
+            "names, or name others with erosion_column= and knot_column="
+        )
+    rows = np.column_stack(list(table.values())).tolist()
+    return tuple(
+        Adjustment(**dict(zip(table, row, strict=True))) for row in rows
+    ), found
+
+
+def read_shape(options: dict[str, str], region: Region, streams: Lines) -> ValleyShape:
+    """Read the erosion and knot: for all streams, for each, and at adjustments."""
+
+    adjustments, adjusted = (
+        read_adjustments(options, region) if options["adjustments"] else ((), set())
+    )
+    by_stream: dict[str, dict[int, float]] = {name: {} for name in SHAPE}
+    for name, of_cats in by_stream.items():
+        column, source = options[f"{name}_column"], gis.VectorSource(options["streams"])
+        if column and name not in adjusted:
+            values: Floats | None = gis.read_column(source, column, streams.cats)
+        else:
+            values = read_if_there(source.name, column, streams.cats)
+        if values is not None:
+            pairs = zip(streams.cats.tolist(), values.tolist(), strict=True)
+            of_cats.update(pair for pair in pairs if not math.isnan(pair[1]))
+    erosion = gis.number(options, "erosion", minimum=0, maximum=1)
+    knot = gis.number(options, "knot", minimum=0.01, maximum=0.99)
+    return ValleyShape(
+        erosion, knot, by_stream["erosion"], by_stream["knot"], adjustments
+    )
+
+
+def read_settings(
+    options: dict[str, str], flags: dict[str, bool], region: Region, streams: Lines
+) -> DrainageSettings:
+
+    water: dict = {}
+    if options["lakes"]:
+        source = gis.VectorSource.secondary(options, "lakes")
+        water["lakes"] = gis.read_areas(source, region)
+    if options["sinks"]:
+        source = gis.VectorSource.secondary(options, "sinks")
+        water["sinks"] = gis.read_points(
+            source, region, "ignored", must_overlap=False
+        ).xy
+    max_cut = gis.optional_number(options, "max_cut", minimum=0)
+    return DrainageSettings(
+        read_shape(options, region, streams),
+        drainage.ProfileRule(
+            gis.optional_number(options, "first_slope"), CURVE_NORMS[options["curve"]]
+        ),
+        snap=gis.optional_number(options, "snap", minimum=0),
+        trust_direction=flags["f"],
+        remove_pools=flags["d"],
+        max_cut=math.inf if max_cut is None else max_cut,
+        max_fill=gis.optional_number(options, "max_fill", minimum=0),
+        **water,
+    )
+
+
+def enforce(
+    options: dict[str, str], flags: dict[str, bool], region: Region
+) -> tuple[Enforced, Lines, DrainageSettings]:
+
+    grid, feedback = region.grid, gis.FEEDBACK
+    drainage.require_room(grid)
+    if options["input"]:
+        for key, usual in (("method", "auto"), ("beta", "optimal")):
+            if options[key] != usual:
+                raise InputError(
+                    f"Option {key}= is for points=. Leave it out with input="
+                )
+        width = gis.optional_number(options, "width", above=0)
+        heights = gis.read_raster(options["input"], region)
+    else:
+        source = gis.VectorSource.main(options, "points")
+        points = gis.read_points(source, region)
+    streams = gis.read_lines(
+        gis.VectorSource.secondary(options, "streams"), region, "optional"
+    )
+    settings = read_settings(options, flags, region, streams)
+    if options["input"]:
+        result = drainage.enforce_on_dem(
+            heights, grid, streams, settings, width=width, feedback=feedback
+        )
+    else:
+        label = f"The points of <{source.name}>"
+        result = drainage.enforce_from_points(
+            points,
+            grid,
+            streams,
+            settings,
+            method=options["method"],
+            optimal_beta=options["beta"] == "optimal",
+            label=label,
+            feedback=feedback,
+        )
+    return result, streams, settings
+
+
+def write_maps(result: Enforced, outputs: Outputs) -> None:
+
+    outputs.raster("output", result.heights, "Elevation that drains along its streams")
+    if "streams_output" in outputs:
+        lines = result.network.lines()
+        columns = {
+            "stream_cat": lines.cats,
+            "z_start": lines.z[lines.offsets[:-1]],
+            "z_end": lines.z[lines.offsets[1:] - 1],
+        }
+        lines = replace(lines, cats=np.arange(1, len(lines) + 1))
+        outputs.lines("streams_output", lines, "Streams, running downstream", columns)
+    if "errors" in outputs:
+        places, table = findings_table(result.findings)
+        outputs.points("errors", places, "Places to check", table)
+
+
+def main(options: dict[str, str], flags: dict[str, bool]) -> None:
+
+    region = gis.current_region()
+    if options["report"]:
+        from terrainfit.drainage.report import write_report
+    with gis.Outputs(
+        options,
+        region,
+        rasters=["output"],
+        vectors=["streams_output", "errors"],
+        files=["report"],
+    ) as outputs:
+        result, streams, settings = enforce(options, flags, region)
+        write_maps(result, outputs)
+        if flags["p"] or "report" in outputs:
+            summary = summarise(result, streams, settings)
+        if "report" in outputs:
+            title = f"Drainage of <{options['output']}>"
+            write_report(result, summary, outputs.file("report"), title, region.frame)
+    if flags["p"]:
+        gis.print_summary(summary, options["format"])

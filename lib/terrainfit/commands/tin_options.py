@@ -1,0 +1,75 @@
+"""The options of r.tin.l1fit as the library's settings."""
+
+from terrainfit import gis, tin
+from terrainfit.gis.units import metres_per_unit
+
+# With -r, any of these asks for a TIN that is fitted to the ground.
+_LAYOUT_OPTIONS = ("vertices", "max_error", "nodes", "features", "breaklines")
+
+
+def wants_fit(options: dict[str, str], flags: dict[str, bool]) -> bool:
+    return not flags["r"] or any(options[key] for key in _LAYOUT_OPTIONS)
+
+
+def read_method(options: dict[str, str]) -> tin.Method:
+
+    return tin.Method(
+        options["method"],
+        gis.number(options, "above", above=0),
+        gis.number(options, "below", above=0),
+        gis.optional_number(options, "tolerance", above=0),
+        gis.integer(options, "passes", minimum=1) if options["passes"] else None,
+        gis.number(options, "wscl", above=1),
+    )
+
+
+def read_filter(options: dict[str, str], region: gis.Region) -> tin.GroundFilter:
+
+    return tin.GroundFilter(
+        gis.optional_number(options, "max_object", above=0),
+        gis.optional_number(options, "threshold", above=0),
+        gis.number(options, "max_slope", above=0, maximum=89),
+        gis.number(options, "zscale", above=0),
+        metres_per_unit(region),
+    )
+
+
+def read_layout(
+    options: dict[str, str], flags: dict[str, bool], region: gis.Region
+) -> tin.Layout:
+
+    budget = nodes = features = lines = None
+    if options["vertices"]:
+        budget = gis.integer(options, "vertices", minimum=3)
+    max_error = gis.optional_number(options, "max_error", minimum=0)
+    if options["nodes"]:
+        source = gis.VectorSource.secondary(options, "nodes")
+        nodes = gis.read_points(source, region, "ignored").xy
+    if options["features"]:
+        source = gis.VectorSource.secondary(options, "features")
+        features = gis.read_points(source, region, must_overlap=False)
+    if options["breaklines"]:
+        source = gis.VectorSource.secondary(options, "breaklines")
+        lines = gis.read_lines(source, region, "optional", must_overlap=False)
+    return tin.Layout(budget, max_error, flags["s"], nodes, features, lines)
+
+
+def note_idle_options(
+    options: dict[str, str],
+    flags: dict[str, bool],
+    method: tin.Method,
+    settings: tin.GroundFilter,
+) -> None:
+
+    usual = tin.GroundFilter()
+    fits = wants_fit(options, flags)
+    note, name = gis.FEEDBACK.note, method.name
+    if not fits and (method != tin.Method() or flags["s"]):
+        note("With -r, the Method options need vertices=, max_error= or nodes=")
+    if method.tolerance and name in ("exact", "none"):
+        note(f"tolerance= has no effect on method={name}")
+    if method.wscl != tin.Method().wscl and name not in ("irls", "alternate"):
+        note(f"wscl= has no effect on method={name}")
+    changed = (settings.max_slope, settings.zscale) != (usual.max_slope, 1)
+    if not flags["r"] and (changed or options["scheduler"]):
+        note("Without -r, max_slope=, zscale= and scheduler= have no effect")

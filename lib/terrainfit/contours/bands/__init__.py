@@ -1,0 +1,1 @@
+"""The default surface: a plate pulled to a profile across each band."""

@@ -1,0 +1,163 @@
+"""The default method on one grid: a plate pulled to the heights that the bands suggest."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from terrainfit.contours.bands.inner_heights import meet_spots, yield_to_water
+from terrainfit.contours.bands.profiles import Bands, find_bands
+from terrainfit.contours.bands.trace import CellSteps
+from terrainfit.contours.plate.cuts import Cuts
+from terrainfit.contours.plate.energy import Plate
+from terrainfit.contours.reading.controls import Controls, hang_on
+from terrainfit.geometry.arrays import Floats
+from terrainfit.geometry.filters import blurred, nearest_cells, resampled
+from terrainfit.geometry.grid import Grid
+from terrainfit.runtime.parallel import begin
+from terrainfit.solvers.multigrid import Convergence
+
+REACH = 48  # cells; what lies farther from a contour comes from a coarser grid
+
+_WHOLE_REACH = 400  # cells: spans the coarsest grid, corner to corner
+_COARSE_PULL = 3e-4  # A disturbance fades within about eleven cells.
+_FAINT_PULL = 1e-8  # only keeps the system regular where no data reach
+_CALMING_TENSION = 0.02  # enough to stop slopes from running on beyond the data
+_CROSS_SLOPE_STIFFNESS = 0.15  # of that along it; chosen on the benchmark terrains
+_DIRECTION_BLUR = 1.5  # cells
+_CLIFF_SHADOW = 4.0  # cells over which a coarser grid smears a cliff
+_WATER_STIFFNESS = 1.0  # far softer than a contour: these heights are estimates
+_CREASE_STIFFNESS = 0.2  # of the plate under a stream or a shore
+_TOLERANCE = 1e-3  # of the interval
+
+
+class Style(NamedTuple):
+    """The settings that are the same on every tile of a grid."""
+
+    smooth: float
+    tension: float
+    stiffness: float
+    height_scale: float
+    mean_height: float
+
+
+class BandedSurface(NamedTuple):
+    """Heights on a grid, with the limits of each cell's band (infinite if unknown)."""
+
+    grid: Grid
+    heights: Floats
+    lower: Floats
+    upper: Floats
+
+
+def fit_banded(
+    controls: Controls,
+    grid: Grid,
+    style: Style,
+    coarser: Callable[[], BandedSurface] | None,
+) -> tuple[BandedSurface, Convergence]:
+    """Fit one grid. Without a coarser surface the grid must hold all the data.
+
+    :param coarser: returns that surface, which may still be in the making
+    """
+    controls = controls.cell_by_cell(grid)
+    cuts = controls.cuts(grid)
+    reach = REACH if coarser else _WHOLE_REACH
+    new_plate = begin(partial(Plate, grid, cuts))
+    bands = _bands(controls, grid, cuts, reach)
+    # A pull p smooths over p ** -0.25 cells.
+    bands.pull[:] /= 1 + bands.pull * min(style.smooth, REACH) ** 4
+    coarse = coarser() if coarser else None
+    target, pull = _target(bands, grid, cuts, style, coarse)
+    lower, upper, is_seen = bands.lower, bands.upper, bands.distance < reach
+
+    plate = new_plate()
+    tension: Floats | float = style.tension
+    if coarse is None:
+        tension = tension + _CALMING_TENSION * (1 - bands.trust) ** 2
+    if np.any(tension):
+        plate.add_tension(tension)
+    stiffness = np.full(grid.shape, 1 - style.tension, np.float32)
+    stiffness[grid.cells_under(controls.water.xy)] *= _CREASE_STIFFNESS
+    _add_terrain_bending(plate, target, bands.trust, stiffness, grid, style)
+    del bands, tension, stiffness
+    plate.add_pull(pull, target)
+    for lines in (controls.contours.drawn, controls.spots):
+        hang_on(plate, lines, grid, style.stiffness, style.smooth)
+    hang_on(plate, controls.water, grid, _WATER_STIFFNESS, style.smooth)
+    is_pulled = coarse is not None and cuts is None
+    del pull
+    heights, ending = plate.solve(
+        target, _TOLERANCE * style.height_scale, is_pulled=is_pulled
+    )
+    slack = min(style.smooth, 1) * style.height_scale / 2
+    np.clip(heights, lower - slack, upper + slack, out=heights, where=is_seen)
+    return BandedSurface(grid, heights, lower, upper), ending
+
+
+def _bands(controls: Controls, grid: Grid, cuts: Cuts | None, reach: float) -> Bands:
+    if not len(controls.contours.lines):
+        return Bands.unknown(grid)
+    lattice = CellSteps.of(grid, cuts)
+    bands = find_bands(controls.contours, grid, lattice, reach)
+    if len(controls.spots):
+        meet_spots(bands, controls.spots, grid, lattice, reach)
+    if len(controls.water):
+        yield_to_water(bands, controls.water, grid, lattice, reach)
+    return bands
+
+
+def _target(
+    bands: Bands,
+    grid: Grid,
+    cuts: Cuts | None,
+    style: Style,
+    coarse: BandedSurface | None,
+) -> tuple[Floats, Floats]:
+    """Return the heights to pull to, and how hard. Also fills in distant cells' bands."""
+    if coarse is None:
+        fallback = np.full(grid.shape, style.mean_height)
+        weight = np.full(grid.shape, _FAINT_PULL)
+    else:
+        fallback = resampled(coarse.heights, coarse.grid, grid)
+        weight = _COARSE_PULL * (1 - 0.9 * bands.trust.astype(float))
+        distant = bands.distance >= REACH
+        if cuts is not None:
+            shadowed = blurred(cuts.east | cuts.south, _CLIFF_SHADOW) > 0
+            weight[shadowed] = _FAINT_PULL
+            distant &= ~shadowed
+        if distant.any():
+            around = nearest_cells(coarse.grid, grid)
+            np.copyto(bands.lower, coarse.lower[around], where=distant)
+            np.copyto(bands.upper, coarse.upper[around], where=distant)
+    weight += bands.pull
+    fallback += (bands.height - fallback) * (bands.pull / weight)
+    return fallback, weight
+
+
+def _add_terrain_bending(
+    plate: Plate,
+    guide: Floats,
+    trust: Floats,
+    stiffness: Floats,
+    grid: Grid,
+    style: Style,
+) -> None:
+    """Make the plate stiff along the fall line, and soft across it.
+
+    Ridges and valleys bend across the slope. A plate that resists this flattens the
+    ground beside every curved contour, which is where terraces come from.
+    """
+    along_slope = (1 - _CROSS_SLOPE_STIFFNESS) * trust
+    plate.add_bending(stiffness * (1 - along_slope))
+    relative = ((guide - style.mean_height) / style.height_scale).astype(np.float32)
+    spacing = (-grid.cell_height / grid.cell_size, grid.cell_width / grid.cell_size)
+    north, east = np.gradient(relative, *spacing)
+    # The blurred outer product of the gradient keeps a direction on level ridges too.
+    factors = np.empty((3, *grid.shape), np.float32)
+    pairs = ((east, east), (2 * east, north), (north, north))
+    for factor, (one, other) in zip(factors, pairs, strict=True):
+        factor[:] = blurred(one * other, _DIRECTION_BLUR)
+    factors *= np.sqrt(stiffness * along_slope) / (factors[0] + factors[2] + 1e-8)
+    plate.add_directed_bending(factors)

@@ -1,0 +1,178 @@
+"""The default method at any size: from coarse grids to the fine one, tile by tile.
+
+Every grid looks only ``REACH`` cells far, and takes the rest from one four times as
+coarse. One piece is computed in the same way as tiles are, so the two agree.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from terrainfit.contours.bands.fitting import REACH, BandedSurface, Style, fit_banded
+from terrainfit.contours.reading.controls import Controls
+from terrainfit.feedback import SILENT, Feedback
+from terrainfit.geometry.grid import Bounds, Grid, Window
+from terrainfit.runtime.parallel import begin
+from terrainfit.tiling import (
+    Block,
+    Resources,
+    Tile,
+    collect,
+    plan_tiles,
+    run_tiles,
+    stitch,
+)
+
+MARGIN = 2 * REACH  # a cell sees a contour, whose slope sees one more
+LAYERS = ("heights", "lower", "upper")
+
+_COARSENING = 4  # the coarser grids then add only a fifteenth to the work
+_COARSEST_SIDE = 200  # cells: small enough to search whole
+_BYTES_PER_CELL = 240
+_COARSE_BYTES_PER_CELL = 8 * len(LAYERS) / _COARSENING**2
+_FEATHER = 16  # cells: wider than the plate's smoothing, so no seam shows
+_FINE_STIFFNESS, _COARSE_STIFFNESS = 30.0, 6.0  # coarse cells cannot follow every bend
+_FINE_SPACING, _COARSE_SPACING = 0.25, 0.6  # cells between contour vertices
+
+
+def working_window(grid: Grid, data: Bounds) -> Window:
+    """Return a grid's cells and a margin, which ends just beyond the data."""
+    covered = grid.window_over(data)
+    row, col = (int(np.clip(start, -MARGIN, 0)) for start in covered[:2])
+    row_end = int(np.clip(covered.row_end, grid.rows, grid.rows + MARGIN))
+    col_end = int(np.clip(covered.col_end, grid.cols, grid.cols + MARGIN))
+    return Window(row, col, row_end - row, col_end - col).grown(1)
+
+
+def banded_blocks(
+    controls: Controls,
+    grid: Grid,
+    smooth: float,
+    tension: float,
+    resources: Resources,
+    feedback: Feedback = SILENT,
+    layers: tuple[str, ...] = LAYERS,
+) -> Iterator[Block]:
+    """Yield blocks of a grid's rows, north first, with some of the ``LAYERS``."""
+    middle = sum(controls.height_range) / 2
+    style = Style(smooth, tension, _FINE_STIFFNESS, controls.height_scale, middle)
+    pyramid = _Pyramid(controls.bounds, grid.bounds, resources, feedback)
+    fine = controls.thinned(_FINE_SPACING * grid.cell_size)
+    return pyramid.blocks(fine, grid, style, layers, is_finest=True)
+
+
+class _Pyramid:
+    def __init__(
+        self, data: Bounds, region: Bounds, resources: Resources, feedback: Feedback
+    ) -> None:
+        self._data, self._resources, self._feedback = data, resources, feedback
+        self._whole = Bounds.around(np.reshape([data, region], (4, 2)))
+
+    def blocks(
+        self,
+        controls: Controls,
+        grid: Grid,
+        style: Style,
+        layers: tuple[str, ...],
+        is_finest: bool = False,
+    ) -> Iterator[Block]:
+        whole = grid.window_over(self._whole)
+        window, coarser = whole.grown(1), None
+        if max(whole.shape) > _COARSEST_SIDE:
+            window = working_window(grid, self._data)
+            coarser = partial(self._coarser, controls, grid.part(window), style)
+        window = _covering(window, Window(0, 0, *grid.shape).grown(1))
+        padded = grid.part(window)
+        plan = plan_tiles(
+            padded,
+            self._resources if is_finest else replace(self._resources, scheduler=""),
+            # The coarsest grid is small, and must stay in one piece.
+            bytes_per_cell=_BYTES_PER_CELL if coarser else 1e-3,
+            overlap=MARGIN,
+            feather=_FEATHER,
+            reserved=_COARSE_BYTES_PER_CELL * padded.cells
+            + 4 * controls.contours.lines.xy.nbytes,
+        )
+        is_alone = is_finest and len(plan) == 1 and not plan.resources.scheduler
+        coarse = coarser() if coarser and not is_alone else None
+
+        def arguments_of(tile: Tile) -> tuple[object, ...]:
+            around: Callable[[], BandedSurface] | None = None
+            if coarse:
+                around = partial(BandedSurface, *_part_over(coarse, tile.grid))
+            elif coarser:
+                around = begin(coarser)  # The one tile finds its bands meanwhile.
+            return controls.near(tile.grid), tile.grid, style, around
+
+        feedback = self._feedback if is_finest else SILENT
+        results = run_tiles(plan, partial(_fit_tile, layers), arguments_of, feedback)
+        blocks = stitch(plan, self._checked(results), cropped=LAYERS[1:])
+        return _cropped(blocks, Window(-window.row, -window.col, *grid.shape))
+
+    def _coarser(self, controls: Controls, grid: Grid, style: Style) -> BandedSurface:
+        # Its cells are laid out from the data's corner, whatever the region is.
+        corner = grid.window_over(self._data)
+        lattice = replace(
+            grid.part(corner),
+            cell_width=_COARSENING * grid.cell_width,
+            cell_height=_COARSENING * grid.cell_height,
+        )
+        coarse = lattice.part(lattice.window_over(grid.bounds).grown(2))
+        # The same plate has a larger tension and a smaller β in larger cells.
+        stretched = style.tension * _COARSENING**2
+        style = style._replace(
+            smooth=style.smooth / _COARSENING**1.5,
+            tension=stretched / (stretched + 1 - style.tension),
+            stiffness=_COARSE_STIFFNESS,
+        )
+        sparse = controls.thinned(_COARSE_SPACING * coarse.cell_size)
+        arrays = collect(self.blocks(sparse, coarse, style, LAYERS), coarse)
+        return BandedSurface(coarse, **arrays)
+
+    def _checked(self, results: Iterator[tuple[Block, bool]]) -> Iterator[Block]:
+        warned = False
+        for block, converged in results:
+            if not (converged or warned):
+                warned = True
+                self._feedback.warn(NOT_CONVERGED)
+            yield block
+
+
+NOT_CONVERGED = "The solver did not converge, so the surface may be rough in places"
+
+
+def _fit_tile(
+    layers: tuple[str, ...],
+    controls: Controls,
+    grid: Grid,
+    style: Style,
+    coarser: Callable[[], BandedSurface] | None,
+) -> tuple[Block, bool]:
+    surface, ending = fit_banded(controls, grid, style, coarser)
+    return {name: getattr(surface, name) for name in layers}, ending.converged
+
+
+def _covering(one: Window, other: Window) -> Window:
+    row, col = min(one.row, other.row), min(one.col, other.col)
+    row_end, col_end = max(one.row_end, other.row_end), max(one.col_end, other.col_end)
+    return Window(row, col, row_end - row, col_end - col)
+
+
+def _part_over(surface: BandedSurface, grid: Grid) -> BandedSurface:
+    window = surface.grid.clip(surface.grid.window_over(grid.bounds).grown(2))
+    assert window is not None
+    parts = (layer[window.slices] for layer in surface[1:])
+    return BandedSurface(surface.grid.part(window), *parts)
+
+
+def _cropped(blocks: Iterator[Block], wanted: Window) -> Iterator[Block]:
+    top = 0
+    for block in blocks:
+        rows = len(block["heights"])
+        first, last = max(wanted.row - top, 0), min(wanted.row_end - top, rows)
+        top += rows
+        if first < last:
+            part = slice(first, last), wanted.slices[1]
+            yield {name: layer[part] for name, layer in block.items()}

@@ -1,0 +1,1 @@
+"""Gousie and Franklin's (2005) own methods and criteria."""

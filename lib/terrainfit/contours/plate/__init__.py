@@ -1,0 +1,1 @@
+"""The thin plate that every method bends, and where cliffs cut it."""

@@ -1,0 +1,1 @@
+"""Lines as drawn to clean, oriented, labelled contours, and findings about them."""

@@ -1,0 +1,87 @@
+"""Faults in a sheet's contours and spot heights, as findings in words."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from terrainfit.contours.reading.misfits import Misfit
+from terrainfit.contours.reading.sightings import SPOT_RAYS, Sightings, median_by_line
+from terrainfit.contours.reading.uphill import OrientedContours
+from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.features import Lines, Points
+from terrainfit.geometry.polylines import levels_of
+from terrainfit.quality.findings import Finding, findings_at
+
+_SPOT_SLACK = 0.05  # of the interval
+_MOST_PLACES_PER_PAIR = 3  # lines that run together cross at every vertex
+
+
+def wrong_heights(lines: Lines, misfits: Sequence[Misfit]) -> list[Finding]:
+    """Return a finding for each contour whose height does not fit."""
+    levels = levels_of(lines)
+    return [
+        Finding(
+            float(xy[0]),
+            float(xy[1]),
+            int(lines.cats[line]),
+            "wrong_height",
+            f"The contour's height {levels[line]:g} does not fit its neighbours; "
+            f"{expected:g} would",
+            float(levels[line] - expected),
+        )
+        for line, xy, expected in misfits
+    ]
+
+
+def crossings(lines: Lines, pairs: Ints, places: Floats) -> list[Finding]:
+    """Return the places, a few for each pair, where contours of two heights meet."""
+    levels = levels_of(lines)
+    apart = 1e-6 * float(np.ptp(lines.xy[:, 0]))
+    found: dict[tuple[int, int], list[Finding]] = {}
+    for (one, other), (east, north) in zip(
+        pairs.tolist(), places.tolist(), strict=True
+    ):
+        listed = found.setdefault((one, other), [])
+        is_new = all(abs(at[0] - east) + abs(at[1] - north) > apart for at in listed)
+        if len(listed) < _MOST_PLACES_PER_PAIR and is_new:
+            reason = (
+                f"The contour at {levels[one]:g} crosses or touches the one at "
+                f"{levels[other]:g} (category {lines.cats[other]})"
+            )
+            size = float(abs(levels[one] - levels[other]))
+            listed.append(
+                Finding(east, north, int(lines.cats[one]), "crossing", reason, size)
+            )
+    return [finding for listed in found.values() for finding in listed]
+
+
+def stray_spots(
+    spots: Points, rays: Sightings, contours: OrientedContours, uphill: Ints
+) -> list[Finding]:
+    """Return the spot heights that most of the contours around put in another band."""
+    rays = rays.select(uphill[rays.seen_line] != 0)
+    is_above = rays.seen_side == uphill[rays.seen_line]
+    # How far the spot lies into the band beside the contour, and that band's height.
+    depth = np.where(is_above, -rays.rise, rays.rise)
+    band = np.where(
+        is_above, contours.above[rays.seen_line], contours.below[rays.seen_line]
+    )
+    band = np.maximum(band, contours.interval)
+    beyond = (depth - np.clip(depth, 0, band)) * np.where(is_above, 1, -1)
+    is_out = np.abs(beyond) > _SPOT_SLACK * contours.interval
+    out = np.bincount(rays.line, is_out, len(spots))
+    heard = np.bincount(rays.line, minlength=len(spots))
+    stray = (out > heard / 2) & (out >= SPOT_RAYS / 3)
+    excess = median_by_line(rays.line[is_out], beyond[is_out], len(spots))
+    findings = []
+    for sign, word in ((1, "above"), (-1, "below")):
+        which = stray & (excess * sign > 0)
+        reason = f"The spot height lies {{size}} {word} the band between its contours"
+        findings += findings_at(
+            spots.xy[which],
+            spots.cats[which],
+            "spot_outside_band",
+            reason,
+            sign * excess[which],
+        )
+    return findings

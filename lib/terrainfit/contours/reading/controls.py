@@ -1,0 +1,100 @@
+"""All that holds the surface in place, and its part near a grid."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from terrainfit.contours.plate.cuts import Cuts
+from terrainfit.contours.plate.energy import Plate
+from terrainfit.contours.reading.uphill import OrientedContours
+from terrainfit.geometry.features import Lines
+from terrainfit.geometry.grid import Bounds, Grid
+from terrainfit.geometry.polylines import subdivided, thinned, vertex_lengths
+from terrainfit.tiling import lines_within
+
+_LONGEST_SEGMENT = 1.5  # cells
+_SPOT_LENGTH = 30.0  # A spot height counts as much as this many cells of line.
+
+
+def _no_lines() -> Lines:
+    return Lines.of([])
+
+
+@dataclass(frozen=True)
+class Controls:
+    """The data of a fit, cleaned and oriented.
+
+    :param spots: heights inside the bands, as lines of one vertex or more
+    :param water: streams and lake shores, whose heights are estimates
+    """
+
+    contours: OrientedContours
+    spots: Lines = field(default_factory=_no_lines)
+    water: Lines = field(default_factory=_no_lines)
+    cliffs: Lines = field(default_factory=_no_lines)
+
+    @property
+    def bounds(self) -> Bounds:
+        """The rectangle around the measured heights."""
+        return Bounds.around(np.vstack((self.contours.lines.xy, self.spots.xy)))
+
+    @property
+    def height_range(self) -> tuple[float, float]:
+        z = np.concatenate((self.contours.lines.z, self.spots.z))
+        return float(z.min()), float(z.max())
+
+    @property
+    def height_scale(self) -> float:
+        """The contour interval, or what stands in for it in tolerances."""
+        low, high = self.height_range
+        return self.contours.interval or (high - low) / 20 or 1.0
+
+    def thinned(self, spacing: float) -> "Controls":
+        """Return the controls with contour vertices no closer than ``spacing``."""
+        return self._with_contours(thinned(self.contours.lines, spacing))
+
+    def near(self, grid: Grid) -> "Controls":
+        """Return the part on a grid."""
+        bounds = grid.bounds
+        return replace(
+            self._with_contours(lines_within(self.contours.lines, bounds)),
+            spots=lines_within(self.spots, bounds),
+            water=lines_within(self.water, bounds),
+            cliffs=lines_within(self.cliffs, bounds),
+        )
+
+    def cell_by_cell(self, grid: Grid) -> "Controls":
+        """Return the controls with a vertex at least every one and a half cells."""
+        longest = _LONGEST_SEGMENT * grid.cell_size
+
+        def dense(lines: Lines) -> Lines:
+            # In two steps, so that a line far longer than the grid stays small.
+            for length in (64 * longest, longest):
+                lines = lines_within(subdivided(lines, length), grid.bounds)
+            return lines
+
+        return replace(
+            self._with_contours(dense(self.contours.lines)),
+            spots=dense(self.spots),
+            water=dense(self.water),
+        )
+
+    def cuts(self, grid: Grid) -> Cuts | None:
+        """Return where cliffs part the cells, or None without cliffs."""
+        return Cuts.along(self.cliffs, grid) if len(self.cliffs) else None
+
+    def _with_contours(self, lines: Lines) -> "Controls":
+        return replace(self, contours=replace(self.contours, lines=lines))
+
+
+def hang_on(
+    plate: Plate, lines: Lines, grid: Grid, stiffness: float, smooth: float
+) -> None:
+    """Tie a plate to lines by springs: eq. 3 of Gousie and Franklin (2005).
+
+    :param stiffness: of the springs along one cell of line, when ``smooth`` is 0
+    :param smooth: the paper's β
+    """
+    length = vertex_lengths(lines) / grid.cell_size
+    length[lines.offsets[:-1][lines.sizes == 1]] = _SPOT_LENGTH if smooth == 0 else 1
+    plate.add_springs(lines.xy, lines.z, length / (1 / stiffness + smooth**2))

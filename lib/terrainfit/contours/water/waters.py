@@ -1,0 +1,221 @@
+"""Streams, lakes and sea on a sheet: heights for the fit, then a surface that drains."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from terrainfit import drainage
+from terrainfit.contours.reading.controls import Controls
+from terrainfit.contours.sheet import ContourSettings, Sheet
+from terrainfit.feedback import Feedback
+from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.features import Areas, Lines
+from terrainfit.geometry.grid import Grid
+from terrainfit.geometry.polygons import area_of_cells, area_of_points
+from terrainfit.geometry.polylines import is_closed, signed_areas
+from terrainfit.quality.findings import Finding
+from terrainfit.runtime.jit import kernel
+from terrainfit.tiling import Block, lines_within
+
+_CONTOUR_COST = 10.0  # of moving a cell beside a contour, against any other cell
+_SHORE_QUANTILE = 0.1  # low, as a lake lies under its shores, but not one stray cell
+_LEAST_DROP = 1e-6  # intervals a cell
+
+
+class Drainage(NamedTuple):
+    """The drained heights, and what was found and measured on the way."""
+
+    heights: Floats
+    findings: list[Finding]
+    statistics: dict[str, float]
+
+
+class Waters:
+    """A sheet's water on a grid. Call :meth:`survey` before the fit, :meth:`drain` after."""
+
+    def __init__(
+        self, sheet: Sheet, controls: Controls, grid: Grid, feedback: Feedback
+    ) -> None:
+        self._sheet, self._grid, self._feedback = sheet, grid, feedback
+        self._controls = controls
+        self._contours = lines_within(controls.contours.drawn, grid.bounds)
+        sinks = sheet.sinks.xy if sheet.sinks else ()
+        self._water = drainage.Water.on(grid, sheet.lakes, sheet.sea, sinks)
+        self.network: drainage.Network | None = None
+
+    def survey(self, first: Block) -> Lines:
+        """Return streams and lake shores with heights, from a fit without them."""
+        lines, levels = [Lines.of([])], self._lake_levels(first)
+        if self._sheet.streams:
+            network = self._network(self._sheet.streams, first["heights"])
+            if not len(network):
+                self._feedback.warn("No stream lies on the land inside the region")
+            else:
+                self.network, levels = self._through_lakes(network, levels)
+                lines.append(self.network.lines())
+        if self._sheet.lakes:
+            rings = self._sheet.lakes.rings
+            levels = levels[self._sheet.lakes.area_of_ring]
+            shores = replace(rings, z=np.repeat(levels, rings.sizes))
+            lines.append(shores.select(~np.isnan(levels)))
+        return Lines.joined(lines)
+
+    def drain(
+        self, surface: Block, settings: ContourSettings, measure: bool
+    ) -> Drainage:
+        """Level the lakes, make the streams descend and, if asked, remove the pools."""
+        heights, water = surface["heights"], self._water
+        if settings.keep_depressions:
+            water = replace(
+                water, sinks=np.vstack((water.sinks, self._hollows(heights)))
+            )
+        allowance = drainage.Allowance(
+            lower=_finite(surface["lower"]),
+            upper=_finite(surface["upper"]),
+            weights=self._costs(),
+        )
+        drained = drainage.drain(
+            heights,
+            self._grid,
+            self.network,
+            water=water,
+            remove_pools=settings.drain,
+            allowance=allowance,
+            feedback=self._feedback,
+        )
+        findings = [*(self.network.findings if self.network else ()), *drained.findings]
+        statistics = self._measure(heights, drained.heights) if measure else {}
+        return Drainage(drained.heights, findings, statistics)
+
+    def _network(self, streams: Lines, terrain: Floats) -> drainage.Network:
+        crossings = None
+        if len(self._contours):
+            crossings = drainage.crossing_heights(streams, self._contours)
+        network = drainage.build_network(
+            streams,
+            self._grid,
+            terrain,
+            known=crossings,
+            water=self._water,
+            feedback=self._feedback,
+        )
+        if not len(network):
+            return network
+        graded = _graded(network.xy, network.z, network.downstream, network.is_given)
+        # Streams lie low: where the first fit is below the even gradient, it is right.
+        return self._descending(network, np.minimum(graded, network.z))
+
+    def _through_lakes(
+        self, network: drainage.Network, levels: Floats
+    ) -> tuple[drainage.Network, Floats]:
+        """Lower each lake to the stream that leaves it, and level the streams in it."""
+        if not self._sheet.lakes:
+            return network, levels
+        lake = area_of_points(self._sheet.lakes, network.xy)
+        wet = np.flatnonzero(lake >= 0)
+        lowest = levels.copy()
+        np.fmin.at(lowest, lake[wet], network.z[wet])
+        levels = np.where(np.isnan(self._water.levels), lowest, levels)
+        heights = network.z.copy()
+        heights[wet] = levels[lake[wet]]
+        return self._descending(network, heights), levels
+
+    def _descending(
+        self, network: drainage.Network, heights: Floats
+    ) -> drainage.Network:
+        gradient = _LEAST_DROP * self._controls.height_scale / self._grid.cell_size
+        return network.with_heights(heights, gradient)
+
+    def _lake_levels(self, first: Block) -> Floats:
+        """Return the given levels, or else the low side of each lake within its band."""
+        levels = self._water.levels.copy()
+        wet = np.flatnonzero((self._water.lake >= 0) & ~np.isnan(first["heights"]))
+        wet = wet[np.argsort(self._water.lake.flat[wet], kind="stable")]
+        lakes, starts = np.unique(self._water.lake.flat[wet], return_index=True)
+        for lake, cells in zip(lakes, np.split(wet, starts[1:]), strict=False):
+            if np.isnan(levels[lake]):
+                level = np.quantile(first["heights"].flat[cells], _SHORE_QUANTILE)
+                band = (
+                    np.sort(first[key].flat[cells])[len(cells) // 2]
+                    for key in ("lower", "upper")
+                )
+                levels[lake] = np.clip(level, *band)
+        return levels
+
+    def _hollows(self, heights: Floats) -> Floats:
+        """Return the lowest place inside each closed contour that runs round a hollow."""
+        lines = self._controls.contours.lines
+        if not len(lines):
+            return np.empty((0, 2))
+        area = signed_areas(lines)
+        is_hollow = (
+            is_closed(lines)
+            & (area < 0)
+            & self._controls.contours.is_oriented[lines.cats]
+        )
+        rings = lines.select(np.flatnonzero(is_hollow)[np.argsort(area[is_hollow])])
+        hollow = area_of_cells(Areas.of([[ring] for ring in rings.paths()]), self._grid)
+        cells = np.flatnonzero((hollow >= 0) & ~np.isnan(heights) & ~self._water.sea)
+        cells = cells[np.argsort(heights.flat[cells], kind="stable")]
+        lowest = cells[np.unique(hollow.flat[cells], return_index=True)[1]]
+        self._feedback.note(f"Keeping {len(lowest)} depressions that contours enclose")
+        return self._grid.to_xy(*np.unravel_index(lowest, heights.shape))
+
+    def _costs(self) -> Floats:
+        """Make cells at measured heights dear to move."""
+        costs = np.ones(self._grid.shape)
+        for lines in (self._contours, self._controls.spots):
+            costs[self._grid.cells_under(lines.xy)] = _CONTOUR_COST
+        return costs
+
+    def _measure(self, before: Floats, after: Floats) -> dict[str, float]:
+        depths = drainage.pool_depths(after, self._grid, self._water)
+        change = (after - before)[~np.isnan(after)]
+        statistics = {
+            "pooled_share": drainage.pooled_share(depths, deeper=0),
+            "rms_change": float(np.sqrt(np.mean(change**2))),
+        }
+        if self._sheet.streams:
+            cells = drainage.stream_cells(self._sheet.streams, self._grid)
+            statistics["following_share"] = drainage.following_share(
+                after, self._grid, cells, self._water
+            )
+        return statistics
+
+
+def _finite(limits: Floats) -> Floats:
+    return np.where(np.isfinite(limits), limits, np.nan)
+
+
+@kernel
+def _graded(xy: Floats, z: Floats, downstream: Ints, is_given: np.ndarray) -> Floats:
+    """Give streams an even gradient between known heights, the longest branch first.
+
+    Every vertex must drain to an earlier one.
+    """
+    count = len(z)
+    step, upstream_length = np.zeros(count), np.zeros(count)
+    # The next known height up each vertex's main branch, and the distance to it.
+    source_z, source_distance = np.full(count, np.nan), np.zeros(count)
+    main_length = np.full(count, -1.0)
+    for v in range(count - 1, -1, -1):
+        if is_given[v]:
+            source_z[v], source_distance[v] = z[v], 0.0
+        to = downstream[v]
+        if to >= 0:
+            step[v] = np.hypot(xy[v, 0] - xy[to, 0], xy[v, 1] - xy[to, 1])
+            upstream_length[to] += upstream_length[v] + step[v]
+            if not np.isnan(source_z[v]) and upstream_length[v] > main_length[to]:
+                main_length[to] = upstream_length[v]
+                source_z[to], source_distance[to] = (
+                    source_z[v],
+                    source_distance[v] + step[v],
+                )
+    graded = z.copy()
+    for v in range(count):
+        to = downstream[v]
+        if to >= 0 and not is_given[v] and not np.isnan(source_z[v]) and step[v] > 0:
+            share = step[v] / (step[v] + source_distance[v])
+            graded[v] = graded[to] + share * (source_z[v] - graded[to])
+    return graded

@@ -1,0 +1,1 @@
+"""Making the cells of a grid drain: channels, banks and pools."""

@@ -1,0 +1,175 @@
+"""A terrain that is being drained: its flat heights and what may happen to them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from terrainfit.drainage.basins.lattice import Lattice
+from terrainfit.drainage.basins.water import Water, flat_heights
+from terrainfit.drainage.cells.channels import Channels
+from terrainfit.drainage.streams.network import Network
+from terrainfit.errors import InputError
+from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.geometry.grid import Grid
+from terrainfit.solvers.graphs import least_of_groups
+from terrainfit.solvers.isotonic import (
+    FIRM,
+    FIXED,
+    SOFT,
+    Limits,
+    fit_descent,
+    least_step,
+    may_move,
+)
+
+_ROUNDING = 1e-3  # of a step: a smaller change is none
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """How the heights may change. Arrays have the grid's shape; NaN is no bound.
+
+    :ivar max_cut: no cell outside a lake is lowered by more, unless a stream could
+        not otherwise descend from a given lake level
+    :ivar max_fill: a pool deeper than ``max_cut + max_fill`` is left and reported.
+        By default it equals ``max_cut``
+    :ivar lower: with ``upper``, bounds that are left only where nothing else drains
+    :ivar weights: the cost of each cell's squared change
+    :ivar original: the heights that cuts are measured from, if not those passed
+    """
+
+    max_cut: float = np.inf
+    max_fill: float | None = None
+    lower: ArrayLike | None = None
+    upper: ArrayLike | None = None
+    weights: ArrayLike | None = None
+    original: ArrayLike | None = None
+
+    def __post_init__(self) -> None:
+        if not (self.max_cut >= 0 and self.fill >= 0):
+            raise InputError("The limits on cutting and filling must be 0 or more")
+
+    @property
+    def fill(self) -> float:
+        """The limit on filling, with its default."""
+        return self.max_cut if self.max_fill is None else self.max_fill
+
+
+class Ground:
+    """Flat heights ``z``, with the lakes level, which the steps of draining change."""
+
+    def __init__(
+        self,
+        heights: ArrayLike,
+        grid: Grid,
+        network: Network | None,
+        water: Water,
+        allowance: Allowance,
+    ) -> None:
+        self.lattice = lattice = Lattice(grid)
+        self.z = flat_heights(lattice, heights)
+        self.original = self._flat(allowance.original, self.z.copy())
+        self.allowance = allowance
+        is_null = np.isnan(self.z)
+        self.sea = lattice.flat(water.sea, False) & ~is_null
+        self.lake = np.where(is_null, -1, lattice.flat(water.lake, -1))
+        self.at_edge = lattice.beside(is_null) & ~is_null
+        self.channels = Channels.of(lattice, network, self.lake, is_null, self.sea)
+        self.sinks = self._bottoms(lattice.cell_at(water.sinks))
+        self.channels.receiver[self.sinks] = -1
+        self._lower = self._flat(allowance.lower, np.nan)
+        self._upper = self._flat(allowance.upper, np.nan)
+        self._weights = self._flat(allowance.weights, 1.0)
+        self._levels = np.r_[water.levels, np.nan]
+        self._wet = np.flatnonzero(self.lake >= 0)
+        self._level_lakes()
+        self.step = least_step(self.z)
+
+    def limits(self, cells: Ints) -> Limits:
+        """Return the bounds of some nodes, widened to hold their present heights."""
+        z, on_land = self.z[cells], self.lake[cells] < 0
+        original = np.where(on_land, self.original[cells], np.nan)
+        lower = np.fmax(self._lower[cells], original - self.allowance.max_cut)
+        upper = np.fmin(self._upper[cells], original + self.allowance.fill)
+        fixed = self.sea[cells] | ~np.isnan(self._levels[self.lake[cells]])
+        lower = np.where(np.isnan(lower), -np.inf, np.minimum(lower, z))
+        upper = np.where(np.isnan(upper), np.inf, np.maximum(upper, z))
+        lower_rank = FIRM if self.allowance.max_cut < np.inf else SOFT
+        return Limits(
+            np.where(fixed, z, lower),
+            np.where(fixed, z, upper),
+            np.where(fixed, FIXED, lower_rank),
+            np.where(fixed, FIXED, SOFT),
+        )
+
+    def fitted(self, cells: Ints, parent: Ints, drop: Floats) -> Floats:
+        """Return the nearest heights of the nodes that descend to their parents."""
+        z = self.z[cells]
+        moving = np.flatnonzero(may_move(parent, z, drop))
+        nodes, within = cells[moving], np.full(len(cells) + 1, -1)
+        within[moving] = np.arange(len(moving))
+        sizes = np.r_[np.bincount(self.lake[self._wet]), 1]
+        weight = self._weights[nodes] * sizes[self.lake[nodes]]
+        old = z[moving]
+        new = fit_descent(
+            within[parent[moving]], old, drop[moving], weight, self.limits(nodes)
+        )
+        z[moving] = np.where(np.abs(new - old) > _ROUNDING * self.step, new, old)
+        return z
+
+    def put(self, cells: Ints, heights: Floats) -> None:
+        """Set the heights of nodes, and so of the lakes that they stand for."""
+        self.z[cells] = heights
+        self.z[self._wet] = self.z[self.channels.node[self._wet]]
+
+    def is_node(self) -> Bools:
+        """Tell which cells stand for themselves."""
+        return self.channels.node == np.arange(len(self.z))
+
+    def _flat(self, values: ArrayLike | None, default: float | Floats) -> Floats:
+        if values is None:
+            return np.broadcast_to(default, self.z.shape)
+        return flat_heights(self.lattice, values)
+
+    def _bottoms(self, cells: Ints) -> Ints:
+        """Follow the slope from each cell to the bottom of its depression."""
+        cells = cells[~np.isnan(self.z[cells])]
+        while True:
+            lower = self.lattice.steepest(self.z, cells)
+            lower = np.where(
+                (self.lake[cells] >= 0) | self.at_edge[cells], cells, lower
+            )
+            if (lower == cells).all():
+                return np.unique(self.channels.node[cells])
+            cells = lower
+
+    def _level_lakes(self) -> None:
+        """Give each lake its known level, or else its outlet's height."""
+        wet, count = self._wet, len(self._levels)
+        if not len(wet):
+            return
+        lake, z = self.lake[wet], self.z[wet]
+        level = np.full(count, np.nan)
+        shore = np.flatnonzero(
+            (self.lake[wet[:, None] + self.lattice.steps] != lake[:, None]).any(axis=1)
+        )
+        lowest = shore[least_of_groups(lake[shore], z[shore])]
+        level[lake[lowest]] = z[lowest]
+        level[self.lake[self.channels.exits]] = self.z[self.channels.exits]
+        # A lake that is mostly level already shows its height better than its rim.
+        sizes = np.bincount(lake, minlength=count)
+        middle = np.minimum(np.cumsum(sizes) - (sizes + 1) // 2, len(wet) - 1)
+        median = z[np.lexsort((z, lake))][middle]
+        is_level = 2 * np.bincount(lake, z == median[lake], count) > sizes
+        level[is_level] = median[is_level]
+        # Each lake keeps to the bounds that all its cells share, or between them.
+        lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
+        np.fmax.at(lower, lake, self._lower[wet])
+        np.fmin.at(upper, lake, self._upper[wet])
+        lower, upper = np.minimum(lower, upper), np.maximum(lower, upper)
+        for bounds, shared in ((self._lower, lower), (self._upper, upper)):
+            if bounds.flags.writeable:
+                bounds[wet] = shared[lake]
+        level = np.clip(level, lower, upper)
+        self.z[wet] = np.where(np.isnan(self._levels), level, self._levels)[lake]

@@ -1,0 +1,84 @@
+"""How well a terrain drains, and how well its water keeps to the streams."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from terrainfit.drainage.basins.flood import fill_pools
+from terrainfit.drainage.basins.lattice import Lattice
+from terrainfit.drainage.basins.water import Water, flat_heights
+from terrainfit.drainage.cells.tracing import cells_under
+from terrainfit.drainage.streams.noding import clipped
+from terrainfit.drainage.streams.segments import Segments
+from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats
+from terrainfit.geometry.features import Lines
+from terrainfit.geometry.grid import Grid
+
+_STEPS = 10  # part of the measure's definition
+
+
+def stream_cells(streams: Lines, grid: Grid) -> Bools:
+    """Tell which cells a line passes through."""
+    segments = clipped(Segments.of(streams), grid.bounds, 0.0)
+    return cells_under(Lattice(grid), segments.ends())
+
+
+def pool_depths(heights: ArrayLike, grid: Grid, water: Water | None = None) -> Floats:
+    """Return how deep water would stand on each cell before it runs off.
+
+    It runs off at the grid's edge, beside NULL cells, and into lakes and the sea.
+    """
+    lattice = Lattice(grid)
+    flat = flat_heights(lattice, heights)
+    wet = None if water is None else lattice.flat(water.is_wet, False)
+    return lattice.unflat(fill_pools(lattice, flat, wet)[0] - flat)
+
+
+def pooled_share(
+    depths: Floats, cells: Bools | None = None, deeper: float = 0.01
+) -> float:
+    """Return the share of the cells, by default all, that lie in pools.
+
+    :param depths: from :func:`pool_depths`
+    """
+    depths = as_floats(depths)
+    chosen = ~np.isnan(depths) if cells is None else cells & ~np.isnan(depths)
+    return float(np.mean(depths[chosen] > deeper)) if chosen.any() else np.nan
+
+
+def following_share(
+    heights: ArrayLike, grid: Grid, cells: Bools, water: Water | None = None
+) -> float:
+    """Return the share of stream cells whose water follows the streams.
+
+    Water takes ten steps of steepest descent (D8). It follows if it never stalls and
+    stays within one cell of a stream, or until it reaches the grid's edge, a cell
+    beside NULL, a lake or the sea.
+
+    :param cells: from :func:`stream_cells`
+    """
+    lattice = Lattice(grid)
+    flat = flat_heights(lattice, heights)
+    is_stream, arrived = lattice.flat(cells, False), lattice.beside(np.isnan(flat))
+    if water is not None:
+        arrived |= lattice.flat(water.is_wet, False)
+    starts = np.flatnonzero(is_stream & ~np.isnan(flat))
+    if not len(starts):
+        return np.nan
+    lost = strays(lattice, flat, starts, lattice.beside(is_stream), arrived)
+    return 1 - float(lost.mean())
+
+
+def strays(
+    lattice: Lattice, heights: Floats, starts: Ints, is_near: Bools, arrived: Bools
+) -> Bools:
+    """Tell from which cells water stalls or leaves ``is_near`` before it arrives."""
+    lost = np.zeros(len(starts), bool)
+    running, cell = np.arange(len(starts)), starts
+    for _ in range(_STEPS):
+        going = ~arrived[cell]
+        running, cell = running[going], cell[going]
+        lower = lattice.steepest(heights, cell)
+        fails = (lower == cell) | ~(is_near[lower] | arrived[lower])
+        lost[running[fails]] = True
+        running, cell = running[~fails], lower[~fails]
+    return lost

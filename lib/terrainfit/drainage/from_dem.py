@@ -1,0 +1,132 @@
+"""Enforcing mapped streams on a DEM."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from terrainfit.drainage.basins.lattice import Lattice
+from terrainfit.drainage.basins.water import Water, flat_heights
+from terrainfit.drainage.cells.draining import drain
+from terrainfit.drainage.cells.ground import Allowance
+from terrainfit.drainage.cells.tracing import cells_under
+from terrainfit.drainage.paper.profiles import Profiles
+from terrainfit.drainage.paper.shapes import Sides
+from terrainfit.drainage.paper.valleys import Corridor, Surroundings, corridor
+from terrainfit.drainage.results import (
+    GIVEN_WEIGHT,
+    DrainageSettings,
+    Enforced,
+    finished,
+    require_room,
+)
+from terrainfit.drainage.streams.network import Network
+from terrainfit.drainage.streams.simplifying import simplified
+from terrainfit.errors import InputError
+from terrainfit.feedback import SILENT, Feedback
+from terrainfit.geometry.arrays import Bools, Floats
+from terrainfit.geometry.features import Lines, require_type
+from terrainfit.geometry.grid import Grid
+
+DEFAULT_WIDTH = 5  # cells
+
+
+def enforce_on_dem(
+    heights: ArrayLike,
+    grid: Grid,
+    streams: Lines,
+    settings: DrainageSettings | None = None,
+    *,
+    width: float | None = None,
+    feedback: Feedback = SILENT,
+) -> Enforced:
+    """Shape a valley around each stream, so that the DEM's water runs down it.
+
+    :param streams: with heights, or NaN to take them from the DEM
+    :param width: how far from a stream the valley reaches; by default five cells.
+        Cells farther away move only in lakes, or to remove pools
+    """
+    require_type(grid, Grid, "grid")
+    require_type(streams, Lines, "streams")
+    settings = settings or DrainageSettings()
+    width = DEFAULT_WIDTH * grid.cell_size if width is None else width
+    if not 0 < width < np.inf:
+        raise InputError(f"The valley's width must be more than 0, not {width}")
+    require_room(grid, len(streams.xy))
+    before = Lattice(grid).unflat(flat_heights(Lattice(grid), heights))
+    water = settings.water_on(grid)
+    network = settings.network_of(streams, grid, before, water, feedback)
+    feedback.progress(1, 3)
+    network = _with_cubic_profiles(network, grid, settings)
+    is_stream = cells_under(Lattice(grid), network.xy.take(network.edges, axis=0))
+    is_stream &= ~np.isnan(before) & ~water.is_wet
+    shaped, allowance = before, settings.allowance(before)
+    if is_stream.any():
+        shaped, allowance = _valleys(
+            before, grid, network, is_stream, water, settings, width
+        )
+    if settings.remove_pools:
+        allowance = replace(allowance, lower=None, upper=None)
+    feedback.progress(2, 3)
+    result = finished(before, shaped, grid, network, settings, allowance, feedback)
+    feedback.progress(3, 3)
+    return replace(result, width=width)
+
+
+def _with_cubic_profiles(
+    network: Network, grid: Grid, settings: DrainageSettings
+) -> Network:
+    """Lay monotone cubics through the given heights of wholly 3D streams."""
+    if not network.is_given.any():
+        return network
+    keep = network.is_given | ~network.is_between_given
+    outline = simplified(network, grid.cell_size, keep)
+    vertices = outline.vertices
+    profiles = Profiles.through(
+        network.xy[vertices], network.z[vertices], outline.edges, settings.profile
+    )
+    z = network.z.copy()
+    z[outline.skipped] = profiles.at(outline.edge, outline.share)
+    return replace(network, z=z)
+
+
+def _valleys(
+    before: Floats,
+    grid: Grid,
+    network: Network,
+    is_stream: Bools,
+    water: Water,
+    settings: DrainageSettings,
+    width: float,
+) -> tuple[Floats, Allowance]:
+    """Cut the beds and shape their sides. Also return what may move afterwards."""
+    around = Surroundings(is_stream, grid)
+    slack = np.hypot(grid.cell_width, grid.cell_height)
+    near = corridor(
+        network, grid, (around.distance <= width + slack) & ~np.isnan(before)
+    )
+    on_bed = is_stream.ravel()[near.cells]
+    on_side = ~on_bed & (near.distance < width) & ~water.is_wet.ravel()[near.cells]
+    held = np.where(water.is_wet, np.nan, before)
+    held.ravel()[near.cells[on_bed | on_side]] = np.nan
+
+    start, weights = before.copy(), np.ones(grid.shape)
+    known = on_bed & network.is_between_given[near.vertex]
+    floor = before.ravel()[near.cells[known]] - settings.max_cut
+    start.ravel()[near.cells[known]] = np.maximum(near.foot_z[known], floor)
+    weights.ravel()[near.cells[known]] = GIVEN_WEIGHT
+    allowance = replace(
+        settings.allowance(before), lower=held, upper=held, weights=weights
+    )
+    bedded = drain(
+        start, grid, network, water=water, remove_pools=False, allowance=allowance
+    ).heights
+
+    side = Corridor._make(values[on_side] for values in near)
+    change = np.where(water.is_wet, 0, np.nan_to_num(bedded - before))
+    sections = Sides(side.vertex, np.stack((side.foot, side.centres), axis=1))
+    shape = settings.shape.of_sides(network, sections, width)
+    new = around.eroded(before, change, side.cells, side.distance / width, *shape)
+    floor = before.ravel()[side.cells] - settings.max_cut
+    bedded.ravel()[side.cells] = np.maximum(new, floor)
+    return bedded, allowance

@@ -1,0 +1,1 @@
+"""Malva and Šalkauskas's (2000) profiles, erosion splines and surface."""

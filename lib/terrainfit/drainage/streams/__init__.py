@@ -1,0 +1,1 @@
+"""Stream lines as drawn to an oriented network that descends."""

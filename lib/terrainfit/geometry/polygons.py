@@ -1,0 +1,61 @@
+"""Which area holds a cell's centre, or a point."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from terrainfit.geometry.arrays import Floats, Ints, as_ints, as_xy, spread_runs
+from terrainfit.geometry.features import Areas
+from terrainfit.geometry.grid import Grid
+
+
+def area_of_cells(areas: Areas, grid: Grid) -> Ints:
+    """Return the index of the area around each cell's centre, or -1.
+
+    A centre on a shared boundary belongs to one area. Of overlapping areas the
+    later one counts.
+    """
+    found = np.full(grid.shape, -1, np.int64)
+    area, row, col = _row_crossings(areas, grid)
+    order = np.lexsort((col, row, area))
+    enter, leave = order[0::2], order[1::2]
+    first_right = as_ints(np.clip(np.ceil(col), 0, grid.cols))
+    runs = (area[enter], row[enter], first_right[enter], first_right[leave])
+    for index, line, start, stop in np.column_stack(runs).tolist():
+        found[line, start:stop] = index
+    return found
+
+
+def area_of_points(areas: Areas, xy: ArrayLike) -> Ints:
+    """Return the index of the area that holds or touches each point, or -1."""
+    import shapely  # Only on use: it slows every start.
+
+    places = as_xy(xy)
+    found = np.full(len(places), -1, np.int64)
+    if len(areas) and len(places):
+        tree = shapely.STRtree(shapely.points(places))
+        area, point = tree.query(as_polygons(areas), predicate="intersects")
+        np.maximum.at(found, point, area)
+    return found
+
+
+def as_polygons(areas: Areas) -> np.ndarray:
+    """Return each area as a Shapely polygon."""
+    import shapely
+
+    if not len(areas):
+        return np.empty(0, object)
+    rings = shapely.linearrings(areas.rings.xy, indices=areas.rings.line_of_vertex())
+    return shapely.polygons(rings, indices=areas.area_of_ring)
+
+
+def _row_crossings(areas: Areas, grid: Grid) -> tuple[Ints, Ints, Floats]:
+    """Return the area, row and column of each place where a ring crosses a row."""
+    row, col = grid.to_cells(areas.rings.xy)
+    start = areas.rings.segment_starts()
+    next_row = as_ints(np.clip(np.ceil(row), 0, grid.rows))
+    first = np.minimum(next_row[start], next_row[start + 1])
+    segment, step = spread_runs(np.abs(next_row[start + 1] - next_row[start]))
+    crossed, start = first[segment] + step, start[segment]
+    share = (crossed - row[start]) / (row[start + 1] - row[start])
+    area = areas.area_of_ring[areas.rings.line_of_vertex()[start]]
+    return area, crossed, col[start] + share * (col[start + 1] - col[start])
