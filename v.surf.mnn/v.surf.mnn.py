@@ -42,6 +42,33 @@
 # % guisection: Selection
 # %end
 
+# %option G_OPT_F_BIN_INPUT
+# % key: lidar
+# % required: no
+# % multiple: yes
+# % label: LAS or LAZ files
+# % description: Used instead of a map. Withheld and noise points are left out
+# % guisection: Lidar
+# %end
+
+# %option
+# % key: class_filter
+# % type: integer
+# % multiple: yes
+# % label: Use only the lidar points of these classes
+# % description: 2 is ground. Leave empty for all
+# % guisection: Lidar
+# %end
+
+# %option
+# % key: return_filter
+# % type: string
+# % options: first,last,mid
+# % label: Use only these lidar returns
+# % description: A pulse's only return is both first and last
+# % guisection: Lidar
+# %end
+
 # %option G_OPT_V_INPUT
 # % key: breaklines
 # % required: no
@@ -183,13 +210,24 @@
 # %end
 
 # %flag
+# % key: o
+# % label: Override the projection check
+# % description: Assume that the lidar files have the project's coordinate system
+# % guisection: Lidar
+# %end
+
+# %flag
 # % key: p
 # % description: Print statistics of the fit
 # % guisection: Print
 # %end
 
 # %rules
-# % required: input
+# % required: input,lidar
+# % excludes: lidar,input,zcolumn,where
+# % requires: class_filter,lidar
+# % requires: return_filter,lidar
+# % requires: -o,lidar
 # % required: output,slope,aspect,tin,network,-p
 # % requires: breaklines_zcolumn,breaklines
 # % exclusive: -e,max_edge

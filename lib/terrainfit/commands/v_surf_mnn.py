@@ -1,6 +1,7 @@
 """What v.surf.mnn does between its options and its maps."""
 
 from terrainfit import gis, mnn
+from terrainfit.commands.lidar_input import height_scale, lidar_name, read_lidar
 from terrainfit.gis.tin_writer import write_tin
 
 # By option: the library's layer, the title, the colour table and the units.
@@ -16,13 +17,16 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
     tension = gis.number(options, "tension", minimum=0, maximum=1)
     dmin = gis.optional_number(options, "dmin", minimum=0)
     max_edge = gis.optional_number(options, "max_edge", above=0)
-    zscale = gis.number(options, "zscale", above=0)
     region, resources = gis.current_region(), gis.resources(options)
-    name = options["input"]
+    zscale = height_scale(options, region)
+    name = options["input"] or lidar_name(options)
     with gis.Outputs(
         options, region, rasters=list(RASTERS), vectors=["tin", "network"]
     ) as outputs:
-        points = gis.read_points(gis.VectorSource.main(options, "input"), region)
+        if options["lidar"]:
+            points = read_lidar(options, flags, region)
+        else:
+            points = gis.read_points(gis.VectorSource.main(options, "input"), region)
         breaklines = None
         if options["breaklines"]:
             source = gis.VectorSource.secondary(options, "breaklines")

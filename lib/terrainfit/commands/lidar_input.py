@@ -1,0 +1,172 @@
+"""The options lidar=, class_filter= and return_filter= and the flag -o, for any module."""
+
+import math
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from terrainfit import gis
+from terrainfit.errors import InputError
+from terrainfit.formats.las_cloud import LasCloud, LasSelection
+from terrainfit.formats.las_file import LasFile
+from terrainfit.geometry.arrays import Bools
+from terrainfit.geometry.features import Points
+from terrainfit.geometry.grid import Bounds
+from terrainfit.gis.projection import crs_conflict, project_has_crs
+from terrainfit.gis.units import metres_per_unit
+from terrainfit.runtime.memory import require_memory
+
+_MARGIN = 50.0  # metres: ground beyond a building on the region's edge
+_MARGIN_SPACINGS = 32  # the same for sparse clouds
+_BYTES_PER_POINT = 64  # twice a point, while the chunks are joined
+
+
+def read_lidar(
+    options: dict[str, str], flags: dict[str, bool], region: gis.Region
+) -> Points:
+    """Return the chosen points in the region and in a margin around it."""
+    return LidarInput(options, flags, region).points()
+
+
+def lidar_name(options: dict[str, str]) -> str:
+    """Return a short name of the files, for titles and messages."""
+    first, *others = _paths(options)
+    return f"{first.name} and {len(others)} more" if others else first.name
+
+
+def height_scale(options: dict[str, str], region: gis.Region) -> float:
+    """Return ``zscale=``. Left at 1, it follows the height unit that lidar= names."""
+    given = gis.number(options, "zscale", above=0) if "zscale" in options else 1.0
+    if given != 1 or not options["lidar"]:
+        return given
+    cloud = LasCloud([LasFile.at(path) for path in _paths(options)])
+    unit = map_unit(cloud, region)
+    scale = (cloud.metres_per_height or unit) / unit
+    if math.isclose(scale, 1, rel_tol=1e-5):  # the two kinds of feet
+        return 1.0
+    gis.FEEDBACK.note(f"The lidar's heights have their own unit: zscale={scale:.6g}")
+    return scale
+
+
+def map_unit(cloud: LasCloud, region: gis.Region) -> float:
+    """Return the metres in a map unit: the project's, or else the files' own."""
+    if project_has_crs():
+        return metres_per_unit(region)
+    crs = cloud.files[0].crs
+    return crs.metres_per_unit or crs.metres_per_height or 1.0
+
+
+class LidarInput:
+    """The files of lidar=, whose headers are checked on construction.
+
+    :ivar cloud: reads any rectangle in chunks, without messages
+    :ivar bounds: the region and its margin
+    """
+
+    def __init__(
+        self, options: dict[str, str], flags: dict[str, bool], region: gis.Region
+    ) -> None:
+        self.name, self._region = lidar_name(options), region
+        files = [LasFile.at(path) for path in _paths(options)]
+        self.cloud = LasCloud(files, _selection(options), region.frame)
+        if not len(self.cloud):
+            raise InputError(f"Lidar <{self.name}> holds no points")
+        if not flags["o"]:
+            _check_systems(files)
+        inner = region.grid.bounds
+        count = self.cloud.count_within(inner)
+        if not any(self.cloud.bounds_of(one).overlaps(inner) for one in files):
+            raise self._outside_error()
+        spacing = math.sqrt(region.grid.cells / max(count, 1)) * region.grid.cell_size
+        margin = _MARGIN / map_unit(self.cloud, region)
+        self.bounds = inner.grown(max(margin, _MARGIN_SPACINGS * spacing))
+
+    def chunks(self, bounds: Bounds | None) -> Iterator[tuple[Points, Bools]]:
+        """Like :meth:`LasCloud.chunks`, but count aloud, and fail on an empty region."""
+        count, in_region = 0, False
+        for points, is_last in self.cloud.chunks(bounds):
+            count += len(points)
+            in_region = in_region or bool(
+                self._region.grid.bounds.contains(points.xy).any()
+            )
+            yield points, is_last
+        left_out = ", ".join(
+            f"{number:,} {reason}" for reason, number in (+self.cloud.left_out).items()
+        )
+        if not in_region and left_out:
+            raise InputError(
+                f"No point of lidar <{self.name}> is left in the current region "
+                f"(left out: {left_out}). Check class_filter= and return_filter="
+            )
+        if not in_region:
+            raise self._outside_error()
+        text = f"Lidar <{self.name}>: using {count:,} of {len(self.cloud):,} points"
+        gis.FEEDBACK.note(f"{text}; left out: {left_out}" if left_out else text)
+
+    def points(self) -> Points:
+        """Return the points within :attr:`bounds`, in one piece."""
+        parts, count = [], 0
+        for part, _ in self.chunks(self.bounds):
+            parts.append(part)
+            count += len(part)
+            require_memory(
+                count * _BYTES_PER_POINT,
+                f"Reading over {count:,} points",
+                "Use a smaller region",
+            )
+        columns = zip(*((part.xy, part.z, part.cats) for part in parts), strict=True)
+        return Points(*map(np.concatenate, columns))
+
+    def _outside_error(self) -> InputError:
+        box = LasCloud(self.cloud.files).bounds
+        edges = " ".join(
+            f"{key}={value:.12g}" for key, value in zip("wsen", box, strict=True)
+        )
+        return InputError(
+            f"Lidar <{self.name}> has no points in the current region. "
+            f"Set the region with: g.region {edges}"
+        )
+
+
+def _paths(options: dict[str, str]) -> list[Path]:
+    given = options["lidar"]
+    names = [given] if os.path.isfile(given) else given.split(",")
+    paths = [Path(name).expanduser() for name in names if name]
+    if not paths:
+        raise InputError("Option lidar= names no file")
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError("Option lidar= names a file twice. Give each file once")
+    return paths
+
+
+def _selection(options: dict[str, str]) -> LasSelection:
+    key = "class_filter"
+    classes = [
+        gis.integer({key: word}, key, minimum=0, maximum=255)
+        for word in options[key].split(",")
+        if word
+    ]
+    return LasSelection(tuple(classes), options["return_filter"])
+
+
+def _check_systems(files: list[LasFile]) -> None:
+    if not project_has_crs():
+        if len({file.crs.epsg for file in files} - {None}) > 1:
+            raise InputError(
+                "The lidar files have different coordinate systems. Reproject them, "
+                "or use -o if their coordinates do fit together"
+            )
+        return
+    for crs, file in {file.crs: file for file in files}.items():
+        if not crs.is_known:
+            gis.FEEDBACK.note(
+                f"<{file.path.name}> names no coordinate system: assuming the project's"
+            )
+        elif names := crs_conflict(crs):
+            raise InputError(
+                f"The coordinate system (CRS) of <{file.path}> is {names[0]}, and the "
+                f"project's is {names[1]}. Work in a project with the file's system, "
+                "or use -o if the coordinates are the project's after all"
+            )
