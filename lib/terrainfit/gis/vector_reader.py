@@ -20,6 +20,10 @@ from terrainfit.gis.region import Region
 Heights = Literal["required", "optional", "ignored"]
 
 
+class EmptyMapError(InputError):
+    """A vector map has no features, which an optional input may allow."""
+
+
 @dataclass(frozen=True)
 class VectorSource:
     """A vector input as the user named it.
@@ -179,7 +183,7 @@ def _read(
         number = geometry.layer_number(handle, source.layer)
         found = geometry.read_geometry(handle, max(number, 1))
         if not len(found.lines):
-            raise InputError(f"{source.label} is empty")
+            raise EmptyMapError(f"{source.label} is empty")
         layer = _Layer(source, handle)
         # A linked file may declare a 2D layer and hold heights all the same.
         is_3d = geometry.is_3d(handle) or found.lines.z.any()
