@@ -77,7 +77,7 @@ class Table:
         """
         name = self._spelling(column) if column else self.key
         try:
-            rows = self._rows(name, where)
+            rows = _as_numbers(self.rows([self.key, name], where))
         except InputError as error:
             raise InputError(
                 f"Column <{name}> of vector map <{self.map_name}>: {error}"
@@ -96,8 +96,9 @@ class Table:
     def create(self, cats: Ints, columns: Columns) -> None:
         """Create the table. Each column's type follows its values."""
         arrays = {self.key: cats, **{k: np.asarray(v) for k, v in columns.items()}}
+        spelt = _quoted if self.driver == "sqlite" else str
         fields = ", ".join(
-            f"{name} {_sql_type(values, self.driver)}"
+            f"{spelt(name)} {_sql_type(values, self.driver)}"
             for name, values in arrays.items()
         )
         create = f"CREATE TABLE {self.name} ({fields})"
@@ -127,16 +128,12 @@ class Table:
             + self.describe_numeric_columns()
         )
 
-    def _rows(self, column: str, where: str) -> Floats:
-        """Return the category and the column's number of each selected row."""
+    def rows(self, columns: Sequence[str], where: str = "") -> Iterable[tuple]:
+        """Return the values of some columns in each selected row."""
         if self.driver == "sqlite":
-            query = (
-                f"SELECT {_quoted(self.key)}, {_quoted(column)} "
-                f"FROM {_quoted(self.name)}"
-            )
-            return _as_numbers(
-                self._query(f"{query} WHERE {where}" if where else query)
-            )
+            names = ", ".join(map(_quoted, columns))
+            query = f"SELECT {names} FROM {_quoted(self.name)}"
+            return self._query(f"{query} WHERE {where}" if where else query)
         answer = run_tool(
             "v.db.select",
             map=self.map_name,
@@ -145,7 +142,7 @@ class Table:
             format="json",
         )
         records = json.loads(answer, strict=False)["records"]
-        return _as_numbers((record[self.key], record[column]) for record in records)
+        return (tuple(record[name] for name in columns) for record in records)
 
     def _query(self, query: str) -> Iterator[Any]:
         """Ask SQLite directly: it is faster than the driver, and keeps every digit."""
@@ -175,6 +172,8 @@ def _parsed(value: Any) -> float:
 
 
 def _sql_type(values: np.ndarray, driver: str) -> str:
+    if values.dtype.kind == "O":  # None is NULL, and says nothing of the type.
+        values = np.array(list({type(v): v for v in values if v is not None}.values()))
     if values.dtype.kind in "iub":
         return "INTEGER"
     if values.dtype.kind == "f":
@@ -185,4 +184,4 @@ def _sql_type(values: np.ndarray, driver: str) -> str:
 def _literal(value: Any) -> str:
     if isinstance(value, str):
         return "'" + " ".join(value.splitlines()).replace("'", "''") + "'"
-    return repr(value + 0) if math.isfinite(value) else "NULL"
+    return repr(value + 0) if value is not None and math.isfinite(value) else "NULL"
