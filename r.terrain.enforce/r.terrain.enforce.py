@@ -10,6 +10,7 @@
 # % keyword: interpolation
 # % keyword: stream network
 # % keyword: depressions
+# % keyword: breaching
 # % keyword: parallel
 # %end
 
@@ -24,7 +25,7 @@
 # % key: streams
 # % required: no
 # % label: Streams
-# % description: Lines, digitised in any direction
+# % description: Lines, digitised in any direction. Optional for an elevation model with -d
 # % guidependency: streams_zcolumn,erosion_column,knot_column
 # % guisection: Main
 # %end
@@ -73,6 +74,22 @@
 # % type: double
 # % label: Widest gap to close (map units, metres in lat/lon)
 # % description: Ends that overshoot by less are trimmed. Default: one cell
+# % guisection: Water
+# %end
+
+# %option
+# % key: depth
+# % type: double
+# % label: Additional depth of the streams (height units)
+# % description: Default: 0
+# % guisection: Water
+# %end
+
+# %option G_OPT_V_INPUT
+# % key: culverts
+# % required: no
+# % label: Culverts
+# % description: Short lines through embankments, drawn either way
 # % guisection: Water
 # %end
 
@@ -201,6 +218,28 @@
 # % guisection: Method
 # %end
 
+# %option
+# % key: max_length
+# % type: double
+# % label: Longest cut that drains a pool (map units, metres in lat/lon)
+# % description: Default: twice the pool's extent, from 30 to 250 cells
+# % guisection: Method
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: direction
+# % required: no
+# % description: Name for the flow directions, coded as in r.watershed
+# % guisection: Outputs
+# %end
+
+# %option G_OPT_V_OUTPUT
+# % key: breaches
+# % required: no
+# % description: Name for the notable cuts as lines, which are likely culverts
+# % guisection: Outputs
+# %end
+
 # %option G_OPT_V_OUTPUT
 # % key: streams_output
 # % required: no
@@ -243,7 +282,7 @@
 # %flag
 # % key: d
 # % label: Drain: remove all pools but the sinks
-# % description: By the mix of breaching and filling that changes least
+# % description: By the mix of breaching and filling that moves the least earth
 # % guisection: Main
 # %end
 
@@ -262,14 +301,21 @@
 
 # %rules
 # % required: input,points
-# % required: streams
+# % required: streams,-d,culverts,lakes
+# % requires: points,streams
+# % requires: depth,streams
+# % requires: streams_zcolumn,streams
+# % requires: erosion_column,streams
+# % requires: knot_column,streams
+# % requires: adjustments,streams
+# % requires: streams_output,streams
 # % required: output
 # % exclusive: input,points
 # % exclusive: points,width
 # % requires: zcolumn,points
 # % requires: where,points
 # % requires: lakes_zcolumn,lakes
-# % requires: max_fill,max_cut
+# % requires: max_length,-d
 # %end
 
 import sys

@@ -21,6 +21,7 @@ from terrainfit.quality.findings import findings_table
 
 SHAPE = ("erosion", "knot")
 CURVE_NORMS = {"square": math.inf, "circle": 2.0, "line": 1.0}
+FINER = 1.001  # Cells that differ by less are the same, but for rounding.
 
 
 def read_if_there(name: str, column: str, cats: Ints) -> Floats | None:
@@ -29,6 +30,42 @@ def read_if_there(name: str, column: str, cats: Ints) -> Floats | None:
     if column and gis.has_column(name, column):
         return gis.read_column(gis.VectorSource(name), column, cats)
     return None
+
+
+def read_any_lines(options: dict[str, str], key: str, region: Region) -> Lines:
+    """Return the lines of an optional input, which may be an empty map."""
+
+    if not options[key]:
+        return Lines.of([])
+    source = gis.VectorSource.secondary(options, key)
+    if gis.is_empty(source):
+        gis.FEEDBACK.note(f"{source.label} is empty, so there are no {key}")
+        return Lines.of([])
+    if key == "streams":
+        return gis.read_lines(source, region, "optional")
+    return gis.read_lines(source, region, "ignored", must_overlap=False)
+
+
+def read_dem(name: str, region: Region) -> Floats:
+    """Read the DEM on the region's cells, interpolating if its own are larger."""
+
+    reader, grid = gis.RasterReader(name, region), region.grid
+    own = reader.grid
+    ratio = max(own.cell_width / grid.cell_width, own.cell_height / grid.cell_height)
+    if ratio < FINER:
+        heights = reader.read(grid)
+    else:
+        from terrainfit.drainage.resampling import refined
+
+        gis.FEEDBACK.note(
+            f"{reader.label} has cells {ratio:.3g} times as large as the region's, and "
+            f"was interpolated. To keep its cells, run: g.region align={name}"
+        )
+        own = reader.own_cells(margin=2)
+        heights = refined(reader.read(own), own, grid)
+    if np.isnan(heights).all():
+        raise reader.empty_error()
+    return heights
 
 
 def read_adjustments(
@@ -91,6 +128,8 @@ def read_settings(
         water["sinks"] = gis.read_points(
             source, region, "ignored", must_overlap=False
         ).xy
+    if options["culverts"]:
+        water["culverts"] = read_any_lines(options, "culverts", region)
     max_cut = gis.optional_number(options, "max_cut", minimum=0)
     return DrainageSettings(
         read_shape(options, region, streams),
@@ -102,6 +141,8 @@ def read_settings(
         remove_pools=flags["d"],
         max_cut=math.inf if max_cut is None else max_cut,
         max_fill=gis.optional_number(options, "max_fill", minimum=0),
+        max_length=gis.optional_number(options, "max_length", minimum=0),
+        depth=gis.optional_number(options, "depth", minimum=0) or 0.0,
         **water,
     )
 
@@ -119,13 +160,15 @@ def enforce(
                     f"Option {key}= is for points=. Leave it out with input="
                 )
         width = gis.optional_number(options, "width", above=0)
-        heights = gis.read_raster(options["input"], region)
+        heights = read_dem(options["input"], region)
     else:
         source = gis.VectorSource.main(options, "points")
         points = gis.read_points(source, region)
-    streams = gis.read_lines(
-        gis.VectorSource.secondary(options, "streams"), region, "optional"
-    )
+    if options["input"]:
+        streams = read_any_lines(options, "streams", region)
+    else:
+        lines = gis.VectorSource.secondary(options, "streams")
+        streams = gis.read_lines(lines, region, "optional")
     settings = read_settings(options, flags, region, streams)
     if options["input"]:
         result = drainage.enforce_on_dem(
@@ -146,7 +189,7 @@ def enforce(
     return result, streams, settings
 
 
-def write_maps(result: Enforced, outputs: Outputs) -> None:
+def write_maps(result: Enforced, outputs: Outputs, region: Region) -> None:
 
     outputs.raster("output", result.heights, "Elevation that drains along its streams")
     if "streams_output" in outputs:
@@ -155,9 +198,25 @@ def write_maps(result: Enforced, outputs: Outputs) -> None:
             "stream_cat": lines.cats,
             "z_start": lines.z[lines.offsets[:-1]],
             "z_end": lines.z[lines.offsets[1:] - 1],
+            **result.reaches(),
         }
         lines = replace(lines, cats=np.arange(1, len(lines) + 1))
         outputs.lines("streams_output", lines, "Streams, running downstream", columns)
+    if "direction" in outputs:
+        title = "Flow direction, as in r.watershed"
+        outputs.raster(
+            "direction", result.directions(), title, "aspect", whole_numbers=True
+        )
+    if "breaches" in outputs:
+        found = drainage.find_breaches(result, region.frame)
+        table = {
+            "length": found.lengths,
+            "depth": found.depths,
+            "volume": found.volumes,
+            "area": found.areas,
+            "culvert": found.is_culvert.astype(np.int64),
+        }
+        outputs.lines("breaches", found.lines, "Cuts that let water through", table)
     if "errors" in outputs:
         places, table = findings_table(result.findings)
         outputs.points("errors", places, "Places to check", table)
@@ -171,12 +230,12 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
     with gis.Outputs(
         options,
         region,
-        rasters=["output"],
-        vectors=["streams_output", "errors"],
+        rasters=["output", "direction"],
+        vectors=["streams_output", "breaches", "errors"],
         files=["report"],
     ) as outputs:
         result, streams, settings = enforce(options, flags, region)
-        write_maps(result, outputs)
+        write_maps(result, outputs, region)
         if flags["p"] or "report" in outputs:
             summary = summarise(result, streams, settings)
         if "report" in outputs:

@@ -1,6 +1,7 @@
 """Terrain whose water runs down the mapped streams (Malva and Šalkauskas 2000)."""
 
 from terrainfit.drainage.basins.water import Water
+from terrainfit.drainage.breaches import Breaches, find_breaches
 from terrainfit.drainage.cells.draining import Drained, drain
 from terrainfit.drainage.cells.ground import Allowance
 from terrainfit.drainage.cells.measures import (
@@ -23,6 +24,7 @@ from terrainfit.released import restore_names
 __all__ = [
     "Adjustment",
     "Allowance",
+    "Breaches",
     "DrainageSettings",
     "Drained",
     "Enforced",
@@ -35,6 +37,7 @@ __all__ = [
     "drain",
     "enforce_from_points",
     "enforce_on_dem",
+    "find_breaches",
     "fit_eroded_surface",
     "following_share",
     "pool_depths",

@@ -6,9 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from terrainfit.drainage.basins.lattice import Lattice
-from terrainfit.drainage.basins.water import Water, flat_heights
+from terrainfit.drainage.basins.water import Water
+from terrainfit.drainage.cells.culverts import with_culverts
 from terrainfit.drainage.cells.draining import drain
 from terrainfit.drainage.cells.ground import Allowance
+from terrainfit.drainage.cells.measures import stream_cells
+from terrainfit.drainage.cells.pits import without_pits
 from terrainfit.drainage.cells.tracing import cells_under
 from terrainfit.drainage.paper.profiles import Profiles
 from terrainfit.drainage.paper.shapes import Sides
@@ -34,7 +37,7 @@ DEFAULT_WIDTH = 5  # cells
 def enforce_on_dem(
     heights: ArrayLike,
     grid: Grid,
-    streams: Lines,
+    streams: Lines | None = None,
     settings: DrainageSettings | None = None,
     *,
     width: float | None = None,
@@ -42,33 +45,53 @@ def enforce_on_dem(
 ) -> Enforced:
     """Shape a valley around each stream, so that the DEM's water runs down it.
 
-    :param streams: with heights, or NaN to take them from the DEM
+    :param streams: with heights, or NaN to take them from the DEM. Without any,
+        only the lakes, culverts and pools of ``settings`` are dealt with
     :param width: how far from a stream the valley reaches; by default five cells.
         Cells farther away move only in lakes, or to remove pools
     """
     require_type(grid, Grid, "grid")
+    streams = Lines.of([]) if streams is None else streams
     require_type(streams, Lines, "streams")
     settings = settings or DrainageSettings()
     width = DEFAULT_WIDTH * grid.cell_size if width is None else width
     if not 0 < width < np.inf:
         raise InputError(f"The valley's width must be more than 0, not {width}")
     require_room(grid, len(streams.xy))
-    before = Lattice(grid).unflat(flat_heights(Lattice(grid), heights))
+    before = grid.checked(heights)
+    if np.isinf(before).any():
+        before = np.where(np.isinf(before), np.nan, before)
+    if np.isnan(before).all():
+        raise InputError("The terrain has no heights: all its cells are NULL")
     water = settings.water_on(grid)
-    network = settings.network_of(streams, grid, before, water, feedback)
-    feedback.progress(1, 3)
-    network = _with_cubic_profiles(network, grid, settings)
-    is_stream = cells_under(Lattice(grid), network.xy.take(network.edges, axis=0))
-    is_stream &= ~np.isnan(before) & ~water.is_wet
-    shaped, allowance = before, settings.allowance(before)
-    if is_stream.any():
-        shaped, allowance = _valleys(
-            before, grid, network, is_stream, water, settings, width
-        )
+    culverts = with_culverts(before, grid, settings.culverts, feedback)
+    shaped, allowance = culverts.heights, settings.allowance(culverts.heights)
+    network, pits = Network.empty({}), []
+    if len(streams):
+        # Given heights say themselves how a stream crosses a pit.
+        flat = streams.select(np.unique(streams.line_of_vertex()[np.isnan(streams.z)]))
+        if len(flat):
+            shaped, water, pits = without_pits(
+                shaped, grid, stream_cells(flat, grid), water, allowance.fill
+            )
+        if pits:
+            feedback.note(f"{len(pits)} pits on streams were filled or kept as sinks")
+        network = settings.network_of(streams, grid, shaped, water, feedback)
+        feedback.progress(1, 3)
+        network = _with_cubic_profiles(network, grid, settings)
+        network = replace(network, findings=(*network.findings, *pits))
+        is_stream = cells_under(Lattice(grid), network.xy.take(network.edges, axis=0))
+        is_stream &= ~np.isnan(before) & ~water.is_wet
+        if is_stream.any():
+            shaped, allowance = _valleys(
+                shaped, grid, network, is_stream, water, settings, allowance, width
+            )
     if settings.remove_pools:
         allowance = replace(allowance, lower=None, upper=None)
     feedback.progress(2, 3)
-    result = finished(before, shaped, grid, network, settings, allowance, feedback)
+    result = finished(
+        before, shaped, grid, network, water, culverts, settings, allowance, feedback
+    )
     feedback.progress(3, 3)
     return replace(result, width=width)
 
@@ -97,6 +120,7 @@ def _valleys(
     is_stream: Bools,
     water: Water,
     settings: DrainageSettings,
+    allowance: Allowance,
     width: float,
 ) -> tuple[Floats, Allowance]:
     """Cut the beds and shape their sides. Also return what may move afterwards."""
@@ -112,11 +136,13 @@ def _valleys(
 
     start, weights = before.copy(), np.ones(grid.shape)
     known = on_bed & network.is_between_given[near.vertex]
-    floor = before.ravel()[near.cells[known]] - settings.max_cut
-    start.ravel()[near.cells[known]] = np.maximum(near.foot_z[known], floor)
+    start.ravel()[near.cells[known]] = near.foot_z[known]
+    bed = near.cells[on_bed]
+    floor = before.ravel()[bed] - settings.max_cut
+    start.ravel()[bed] = np.maximum(start.ravel()[bed] - settings.depth, floor)
     weights.ravel()[near.cells[known]] = GIVEN_WEIGHT
     allowance = replace(
-        settings.allowance(before), lower=held, upper=held, weights=weights
+        allowance, lower=held, upper=held, weights=weights if known.any() else None
     )
     bedded = drain(
         start, grid, network, water=water, remove_pools=False, allowance=allowance

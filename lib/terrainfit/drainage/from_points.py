@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from terrainfit.drainage.basins.lattice import Lattice
+from terrainfit.drainage.cells.culverts import with_culverts
 from terrainfit.drainage.cells.draining import drain
+from terrainfit.drainage.cells.measures import stream_cells
 from terrainfit.drainage.paper.incision import IncisedTerrain, Incision, incised_terrain
 from terrainfit.drainage.paper.overlay import overlay
 from terrainfit.drainage.paper.refining import Detail
@@ -163,10 +165,25 @@ def enforce_from_points(
     feedback.progress(2, 3)
     if settings.lakes is not None:
         shaped = _with_shores(shaped, grid, fit, settings)
+    culverts = with_culverts(shaped, grid, settings.culverts, feedback)
+    shaped, water = culverts.heights, settings.water_on(grid)
     weights = np.where(_holds_point(grid, fit.points), _POINT_WEIGHT, 1.0)
     allowance = replace(settings.allowance(shaped), weights=weights)
+    if settings.depth:
+        is_bed = stream_cells(fit.network.lines(), grid) & ~water.is_wet
+        shaped = shaped - min(settings.depth, settings.max_cut) * is_bed
     before = fit.uneroded.heights_on(grid)
-    result = finished(before, shaped, grid, fit.network, settings, allowance, feedback)
+    result = finished(
+        before,
+        shaped,
+        grid,
+        fit.network,
+        water,
+        culverts,
+        settings,
+        allowance,
+        feedback,
+    )
     feedback.progress(3, 3)
     findings = result.findings + fit.surface.findings
     places = as_xy([finding[:2] for finding in findings])

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,20 +10,22 @@ from scipy import ndimage
 
 from terrainfit.drainage.basins.lattice import Lattice
 from terrainfit.drainage.basins.water import Water
-from terrainfit.drainage.cells.draining import drain
+from terrainfit.drainage.cells.culverts import Culverted
+from terrainfit.drainage.cells.directions import Runoff
+from terrainfit.drainage.cells.draining import drain, require_room_to_drain
 from terrainfit.drainage.cells.ground import Allowance
 from terrainfit.drainage.paper.profiles import ProfileRule
 from terrainfit.drainage.paper.shapes import ValleyShape
 from terrainfit.drainage.streams.builder import build_network
 from terrainfit.drainage.streams.network import Network
+from terrainfit.drainage.streams.ordering import reach_table
 from terrainfit.errors import InputError
 from terrainfit.feedback import Feedback
-from terrainfit.geometry.arrays import Floats
+from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.geometry.features import Areas, Lines, Points
 from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.surfaces import CellField
 from terrainfit.quality.findings import Finding, findings_at
-from terrainfit.runtime.memory import require_memory
 from terrainfit.solvers.graphs import least_of_groups
 from terrainfit.solvers.isotonic import least_step
 
@@ -30,7 +33,7 @@ from terrainfit.solvers.isotonic import least_step
 GIVEN_WEIGHT = 1000.0
 # Both, so neither flat nor rough ground alarms.
 _FAR_OF_RELIEF, _FAR_OF_USUAL = 0.03, 10
-_BYTES_PER_CELL = 330
+_BYTES_PER_CELL, _BYTES_PER_CELL_WITH_STREAMS = 55, 200
 _BYTES_PER_VERTEX = 900
 
 
@@ -40,6 +43,9 @@ class DrainageSettings:
 
     ``snap`` and ``trust_direction`` are those of :func:`build_network`, ``lakes`` and
     ``sinks`` those of :class:`Water`, and the limits those of :class:`Allowance`.
+
+    :ivar culverts: short lines that pass water, whichever way they were drawn
+    :ivar depth: how much further the streams are lowered
     """
 
     shape: ValleyShape = field(default_factory=ValleyShape)
@@ -51,12 +57,21 @@ class DrainageSettings:
     remove_pools: bool = False
     max_cut: float = np.inf
     max_fill: float | None = None
+    max_length: float | None = None
+    culverts: Lines | None = None
+    depth: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.depth < np.inf:
+            raise InputError(f"The streams' depth must be 0 or more, not {self.depth}")
 
     def water_on(self, grid: Grid) -> Water:
         return Water.on(grid, self.lakes, sinks=self.sinks)
 
     def allowance(self, original: Floats) -> Allowance:
-        return Allowance(self.max_cut, self.max_fill, original=original)
+        return Allowance(
+            self.max_cut, self.max_fill, original=original, max_length=self.max_length
+        )
 
     def network_of(
         self,
@@ -94,6 +109,8 @@ class Enforced(CellField):
     :ivar network: the streams, with their heights on the new terrain
     :ivar width: the reach of the valleys on a DEM, and NaN from points
     :ivar incision: the depth of the valleys that the points imply, and NaN on a DEM
+    :ivar courses: as in :class:`Drained`. ``dug``, the cells that were cut to let water
+        through, and ``culvert_cells`` are numbered likewise
     """
 
     grid: Grid
@@ -106,14 +123,29 @@ class Enforced(CellField):
     counts: Mapping[str, int]
     width: float = np.nan
     incision: float = np.nan
+    depth: float = 0.0
+    courses: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    dug: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    culvert_cells: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+
+    @cached_property
+    def runoff(self) -> Runoff:
+        return Runoff(Lattice(self.grid), self.heights, self.courses)
+
+    def directions(self) -> Floats:
+        """Return each cell's direction of flow, in r.watershed's coding."""
+        return self.runoff.codes()
+
+    def reaches(self) -> dict[str, Ints]:
+        """Return the nodes and Strahler order of each of the network's ``lines()``."""
+        row, col, _ = self.grid.cells_at(self.network.xy)
+        return reach_table(self.network, self.water.lake[row, col])
 
 
 def require_room(grid: Grid, vertices: int = 0) -> None:
     """Refuse a job that the machine cannot hold. Drainage cannot be tiled."""
-    require_memory(
-        _BYTES_PER_CELL * grid.cells + _BYTES_PER_VERTEX * vertices,
-        f"Enforcing streams on {grid.rows:,} x {grid.cols:,} cells",
-    )
+    per_cell = _BYTES_PER_CELL_WITH_STREAMS if vertices else _BYTES_PER_CELL
+    require_room_to_drain(grid, per_cell * grid.cells + _BYTES_PER_VERTEX * vertices)
 
 
 def finished(
@@ -121,12 +153,13 @@ def finished(
     shaped: Floats,
     grid: Grid,
     network: Network,
+    water: Water,
+    culverts: Culverted,
     settings: DrainageSettings,
     allowance: Allowance,
     feedback: Feedback,
 ) -> Enforced:
     """Drain the cells of a shaped terrain, and lay the network on the result."""
-    water = settings.water_on(grid)
     drained = drain(
         shaped,
         grid,
@@ -137,37 +170,54 @@ def finished(
         feedback=feedback,
     )
     lattice, network = Lattice(grid), network.within(grid.bounds)
-    cell = lattice.cell_at(network.xy)
-    z = lattice.flat(drained.heights)[cell]
-    on_land = lattice.flat(water.lake, -1)[cell] < 0
-    z = np.where(np.isnan(z) | (network.is_between_given & on_land), network.z, z)
-    network = network.with_heights(z, least_step(z) / grid.cell_size)
-    moved = _far_moves(
-        np.where(water.is_wet, drained.heights, shaped), drained.heights, grid
-    )
+    if len(network):
+        row, col, _ = grid.cells_at(network.xy)
+        z, on_land = drained.heights[row, col], water.lake[row, col] < 0
+        keeps = np.isnan(z) | (network.is_between_given & on_land)
+        z = np.where(keeps, network.z - settings.depth, z)
+        network = network.with_heights(z, least_step(z) / grid.cell_size)
+    change = drained.heights - shaped
+    change[np.isnan(change) | water.is_wet] = 0
+    moved = _far_moves(change, np.nanmax(shaped) - np.nanmin(shaped), grid)
+    is_dug = lattice.flat(change < 0, False)
+    is_dug[drained.courses] = is_dug[culverts.cells] = True
     findings = (*network.findings, *drained.findings, *moved)
     counts = {
         **network.counts,
         "lakes_levelled": int(np.count_nonzero(~np.isnan(drained.lake_levels))),
         "pools_left": sum(finding.kind == "pool" for finding in findings),
+        "pits": sum(finding.kind == "pit" for finding in findings),
+        "culverts": culverts.opened,
     }
     levels = drained.lake_levels
     return Enforced(
-        grid, drained.heights, before, network, water, levels, findings, counts
+        grid,
+        drained.heights,
+        before,
+        network,
+        water,
+        levels,
+        findings,
+        counts,
+        depth=settings.depth,
+        courses=drained.courses,
+        dug=np.flatnonzero(is_dug),
+        culvert_cells=culverts.cells,
     )
 
 
-def _far_moves(shaped: Floats, drained: Floats, grid: Grid) -> list[Finding]:
+def _far_moves(change: Floats, relief: float, grid: Grid) -> list[Finding]:
     """Report each patch that draining moved far, for the relief and the usual change."""
-    change = np.nan_to_num(drained - shaped)
-    relief = np.nanmax(shaped) - np.nanmin(shaped)
-    least = max(_FAR_OF_RELIEF * relief, _FAR_OF_USUAL * np.sqrt(np.mean(change**2)))
+    usual = np.sqrt(np.vdot(change, change) / change.size)
+    least = max(_FAR_OF_RELIEF * relief, _FAR_OF_USUAL * usual)
     found = []
-    for sign, verb in ((-1, "cut"), (1, "raised")):
-        patch = ndimage.label(sign * change > least, np.ones((3, 3)))[0].ravel()
-        cells, size = np.flatnonzero(patch), sign * change.ravel()
-        cells = cells[least_of_groups(patch[cells], -size[cells])]
+    for is_far, verb in ((change < -least, "cut"), (change > least, "raised")):
+        cells = np.flatnonzero(is_far)
+        if not len(cells):
+            continue
+        patch = ndimage.label(is_far, np.ones((3, 3)))[0].ravel()[cells]
+        cells = cells[least_of_groups(patch, -np.abs(change.ravel()[cells]))]
         places = grid.to_xy(*np.divmod(cells, grid.cols))
         reason = f"The ground was {verb} by {{size}} to let water run off"
-        found += findings_at(places, -1, "moved", reason, size[cells])
+        found += findings_at(places, -1, "moved", reason, np.abs(change.ravel()[cells]))
     return found

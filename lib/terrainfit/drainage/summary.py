@@ -13,10 +13,12 @@ from terrainfit.geometry.features import Lines
 from terrainfit.quality.summary import Summary
 
 
-def summarise(result: Enforced, streams: Lines, settings: DrainageSettings) -> Summary:
+def summarise(
+    result: Enforced, streams: Lines | None, settings: DrainageSettings
+) -> Summary:
     """Measure drainage before and after, on the cells under the lines as given."""
     grid, water = result.grid, result.water
-    cells = stream_cells(streams, grid) & ~water.is_wet
+    cells = stream_cells(streams or Lines.of([]), grid) & ~water.is_wet
     statistics = {}
     for suffix, heights in (("_before", result.before), ("", result.heights)):
         depths = pool_depths(heights, grid, water)
@@ -30,6 +32,8 @@ def summarise(result: Enforced, streams: Lines, settings: DrainageSettings) -> S
         "mean_change": change.mean(),
         "largest_cut": max(0.0, -change.min()),
         "largest_fill": max(0.0, change.max()),
+        "cut_volume": np.abs(change[change < 0].sum()) * grid.cell_size**2,
+        "fill_volume": change[change > 0].sum() * grid.cell_size**2,
     }
     parameters = {
         "erosion": settings.shape.erosion,
@@ -37,6 +41,8 @@ def summarise(result: Enforced, streams: Lines, settings: DrainageSettings) -> S
         "snap": grid.cell_size if settings.snap is None else settings.snap,
         "max_cut": settings.max_cut,
         "max_fill": settings.allowance(result.before).fill,
+        "max_length": settings.max_length,
+        "depth": settings.depth,
     }
     if np.isnan(result.width):
         statistics["incision_depth"] = result.incision

@@ -38,7 +38,8 @@ class Limits(NamedTuple):
 
 def least_step(heights: Floats) -> float:
     """Return a drop that survives rounding these heights to 32-bit floats."""
-    top = np.fmax.reduce(np.abs(heights), axis=None, initial=0.0)
+    highest = np.fmax.reduce(heights, axis=None, initial=0.0)
+    top = max(highest, -np.fmin.reduce(heights, axis=None, initial=0.0))
     return 1.25 * 2.0**-23 * (float(top) or 1.0)
 
 

@@ -45,8 +45,10 @@ class Water:
         if sea.shape != grid.shape:
             raise InputError(f"The sea needs the shape {grid.shape}, not {sea.shape}")
         lakes = Areas.of([]) if lakes is None else lakes
-        lake = area_of_cells(lakes, grid)
-        lake[sea] = -1
+        lake: Ints = np.broadcast_to(-1, grid.shape)
+        if len(lakes):
+            lake = area_of_cells(lakes, grid)
+            lake[sea] = -1
         return cls(lake, lakes.z, lakes.cats, sea, as_xy(sinks))
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 from terrainfit.drainage.basins.lattice import Lattice
 from terrainfit.drainage.cells.tracing import trace
 from terrainfit.drainage.streams.network import Network
-from terrainfit.geometry.arrays import Bools, Ints
+from terrainfit.geometry.arrays import Bools, Ints, as_ints
 from terrainfit.solvers.graphs import components, least_of_groups
 from terrainfit.solvers.isotonic import cut_to_descend
 
@@ -41,10 +41,10 @@ class Channels:
 
         :param lake: the lake of each cell, or -1
         """
-        wet, node = np.flatnonzero(lake >= 0), np.arange(len(lake))
+        wet, node = np.flatnonzero(lake >= 0), np.arange(len(lake), dtype=np.int32)
         _, first, which = np.unique(lake[wet], return_index=True, return_inverse=True)
         node[wet] = wet[first][which]
-        is_channel, receiver = lake >= 0, np.full(len(lake), -1)
+        is_channel, receiver = lake >= 0, np.full(len(lake), -1, np.int32)
         if network is None or not len(network):
             return cls(node, is_channel, receiver, np.empty((0, 2), np.int64), wet[:0])
         steps = trace(lattice, network.xy.take(network.edges, axis=0))
@@ -70,7 +70,7 @@ class Channels:
             _open_circles(receiver, np.flatnonzero(is_channel), lake >= 0)
         exits = source[lowest]
         exits = exits[(lake[exits] >= 0) & (receiver[node[exits]] >= 0)]
-        passages = np.column_stack((node[source], to))[to >= 0]
+        passages = as_ints(np.column_stack((node[source], to))[to >= 0])
         return cls(node, is_channel, receiver, passages, exits)
 
 

@@ -1,32 +1,42 @@
 """Making a grid of heights drain: down its streams, through level lakes, and out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from terrainfit.drainage.basins.flood import Routes, fill_pools
+from terrainfit.drainage.basins.flood import fill_pools
 from terrainfit.drainage.basins.water import Water
+from terrainfit.drainage.breaching.opening import Pits
 from terrainfit.drainage.cells import descent, pools
 from terrainfit.drainage.cells.ground import Allowance, Ground
 from terrainfit.drainage.streams.network import Network
+from terrainfit.errors import TooLargeError
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import require_type
 from terrainfit.geometry.grid import Grid
 from terrainfit.quality.findings import Finding, findings_at
 from terrainfit.runtime.memory import require_memory
 
-BYTES_PER_CELL = 200
+BYTES_PER_CELL = 40
+_BYTES_PER_CELL_WITH_MORE = 90  # with streams, lakes or bounds
+_MOST_CELLS = 2**31 - 1  # They are numbered with 32 bits.
+_LEAST_PIT = 9  # cells: a smaller pit is a stray height, and no landform
 
 
 @dataclass(frozen=True)
 class Drained:
-    """The new heights, each lake's level (NaN if it has no cell), and the findings."""
+    """The new heights, each lake's level (NaN if it has no cell), and the findings.
+
+    :ivar courses: the (from, to) pairs of cells along the streams and on from their
+        loose ends, numbered row by row with a border of one cell
+    """
 
     heights: Floats
     lake_levels: Floats
     findings: tuple[Finding, ...]
+    courses: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
 
 
 def drain(
@@ -47,49 +57,90 @@ def drain(
 
     :param network: only its course is used, not its heights
     :param remove_pools: also give every other cell a strictly descending way to an
-        outlet or a sink. Otherwise only streams, lakes and their banks move
+        outlet or a sink. Each pool is cut open and filled by the mix that moves
+        the least earth. Otherwise only streams, lakes and their banks move
     """
     require_type(grid, Grid, "grid")
-    require_memory(BYTES_PER_CELL * grid.cells, f"Draining {grid.cells:,} cells")
-    water = water or Water.on(grid)
-    ground = Ground(heights, grid, network, water, allowance or Allowance())
+    water, allowance = water or Water.on(grid), allowance or Allowance()
+    has_channels = bool(network or len(water.levels))
+    arrays = (allowance.lower, allowance.upper, allowance.weights)
+    has_more = has_channels or any(values is not None for values in arrays)
+    require_room_to_drain(
+        grid, (_BYTES_PER_CELL_WITH_MORE if has_more else BYTES_PER_CELL) * grid.cells
+    )
+    ground = Ground(heights, grid, network, water, allowance)
     is_channel, receiver = ground.channels.is_channel, ground.channels.receiver
-    forest = descent.channel_forest(ground, is_channel, receiver)
-    descent.descend_with_banks(ground, forest)
-    descent.descend_everywhere(ground, forest)
-    findings: list[Finding] = []
-    turned: list[Finding] = []
-    if remove_pools:
-        routes = pools.routes_out(ground, forest)
-        pools.remove_pools(ground, routes)
-        is_channel = pools.with_ways_out(is_channel, routes)
-        forest = descent.channel_forest(ground, is_channel, routes.receiver)
+    if has_channels:
+        forest = descent.channel_forest(ground, is_channel, receiver)
+        descent.descend_with_banks(ground, forest)
         descent.descend_everywhere(ground, forest)
-        descent.raise_banks(ground, is_channel)
-        pools.fill_behind_banks(ground, routes, is_channel)
-        findings, turned = _pools_left(ground, routes), _turned(ground, routes)
-    else:
+    left: list[Finding] = []
+    turned: list[Finding] = []
+    pits: list[Finding] = []
+    if remove_pools:
+        opened = pools.remove_pools(ground, _courses(ground, is_channel, receiver))
+        pits, receiver = _pits_filled(ground, opened.pits), opened.receiver
+        if has_channels:
+            turned = _turned(ground, receiver)
+            is_channel = pools.with_ways_out(is_channel, receiver)
+            opened = _hold_banks(ground, is_channel, receiver)
+        left = _pools_left(ground, opened.left)
+    elif has_channels:
         descent.raise_banks(ground, is_channel)
     levels = np.full(len(water.levels), np.nan)
-    levels[ground.lake[ground.lake >= 0]] = ground.z[ground.lake >= 0]
+    levels[ground.lake[ground.wet]] = ground.z[ground.wet]
     moved = _lakes_moved(ground, water, levels)
     for count, text in (
         (np.isnan(levels).sum(), "{} lakes hold no cell's centre and were not used"),
         (len(moved), "{} lakes could not keep their given level"),
         (len(turned), "{} streams end walled in, and their last cells were turned"),
-        (len(findings), "{} pools are too deep for the limits and were left"),
+        (len(pits), "{} pits have no dam to cut, and were filled"),
+        (len(left), "{} pools are too deep for the limits and were left"),
     ):
         if count:
             feedback.note(text.format(count))
     return Drained(
-        ground.lattice.unflat(ground.z), levels, (*moved, *turned, *findings)
+        ground.lattice.unflat(ground.z),
+        levels,
+        (*moved, *turned, *pits, *left),
+        _courses(ground, is_channel, receiver),
     )
 
 
-def _pools_left(ground: Ground, routes: Routes) -> list[Finding]:
-    ends: Ints = routes.order[routes.receiver[routes.order] < 0]
-    ways_out = np.r_[ground.channels.node[ground.at_edge], ground.sinks]
-    bottoms = np.setdiff1d(ends[~ground.sea[ends]], ways_out)
+def require_room_to_drain(grid: Grid, needed: float) -> None:
+    """Refuse a job that needs more bytes than there are. Drainage cannot be tiled."""
+    job = f"Draining {grid.rows:,} x {grid.cols:,} cells"
+    require_memory(needed, job)
+    if grid.padded(1).cells > _MOST_CELLS:
+        raise TooLargeError(
+            f"{job} is not possible: the most are {_MOST_CELLS:,}. Use a smaller "
+            "region or larger cells"
+        )
+
+
+def _courses(ground: Ground, is_channel: Bools, receiver: Ints) -> Ints:
+    cells = np.flatnonzero(is_channel)
+    cells = cells[(ground.channels.node[cells] == cells) & (receiver[cells] >= 0)]
+    return np.column_stack((cells, receiver[cells]))
+
+
+def _hold_banks(ground: Ground, is_channel: Bools, receiver: Ints) -> pools.Opened:
+    """Mend the banks that the cuts have opened, and drain what is then behind them."""
+    forest = descent.channel_forest(ground, is_channel, receiver)
+    descent.descend_everywhere(ground, forest)
+    descent.raise_banks(ground, is_channel)
+    uncut = is_channel | ground.lattice.beside(ground.channels.is_channel)
+    return pools.remove_pools(ground, _courses(ground, is_channel, receiver), uncut)
+
+
+def _pits_filled(ground: Ground, pits: Pits) -> list[Finding]:
+    is_large = pits.sizes >= _LEAST_PIT
+    places = ground.lattice.centres(pits.bottoms[is_large])
+    reason = "A pit {size} deep has no dam to cut, and was filled. A sink would keep it"
+    return findings_at(places, -1, "pit", reason, pits.depths[is_large])
+
+
+def _pools_left(ground: Ground, bottoms: Ints) -> list[Finding]:
     if not len(bottoms):
         return []
     is_outlet = ground.sea.copy()
@@ -99,10 +150,10 @@ def _pools_left(ground: Ground, routes: Routes) -> list[Finding]:
     return findings_at(ground.lattice.centres(bottoms), -1, "pool", reason, depths)
 
 
-def _turned(ground: Ground, routes: Routes) -> list[Finding]:
+def _turned(ground: Ground, receiver: Ints) -> list[Finding]:
     """Find the streams whose water had to leave before their loose end."""
     mapped = ground.channels.receiver
-    cells = np.flatnonzero((mapped >= 0) & (mapped != routes.receiver))
+    cells = np.flatnonzero((mapped >= 0) & (mapped != receiver))
     cells = np.setdiff1d(cells, mapped[cells])
     reason = "The stream's end is walled in by its own branches: water leaves it here"
     return findings_at(ground.lattice.centres(cells), -1, "turned", reason)
@@ -110,7 +161,7 @@ def _turned(ground: Ground, routes: Routes) -> list[Finding]:
 
 def _lakes_moved(ground: Ground, water: Water, levels: Floats) -> list[Finding]:
     change = np.abs(levels - water.levels)
-    nodes = np.flatnonzero((ground.lake >= 0) & ground.is_node())
+    nodes = ground.wet[ground.channels.node[ground.wet] == ground.wet]
     nodes = nodes[change[ground.lake[nodes]] > ground.step]
     lake = ground.lake[nodes]
     reason = "The lake's level was moved by {size}, to let water run in and out"

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from terrainfit.drainage.basins.lattice import Lattice
 from terrainfit.drainage.basins.water import Water, flat_heights
 from terrainfit.drainage.cells.channels import Channels
+from terrainfit.drainage.cells.measures import roughness_of
 from terrainfit.drainage.streams.network import Network
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Bools, Floats, Ints
@@ -35,8 +36,9 @@ class Allowance:
     :ivar max_fill: a pool deeper than ``max_cut + max_fill`` is left and reported.
         By default it equals ``max_cut``
     :ivar lower: with ``upper``, bounds that are left only where nothing else drains
-    :ivar weights: the cost of each cell's squared change
+    :ivar weights: the cost of each cell's change
     :ivar original: the heights that cuts are measured from, if not those passed
+    :ivar max_length: of the cut that drains a pool. By default it suits the pool's size
     """
 
     max_cut: float = np.inf
@@ -45,10 +47,13 @@ class Allowance:
     upper: ArrayLike | None = None
     weights: ArrayLike | None = None
     original: ArrayLike | None = None
+    max_length: float | None = None
 
     def __post_init__(self) -> None:
         if not (self.max_cut >= 0 and self.fill >= 0):
             raise InputError("The limits on cutting and filling must be 0 or more")
+        if not (self.max_length is None or self.max_length >= 0):
+            raise InputError("The limit on a cut's length must be 0 or more")
 
     @property
     def fill(self) -> float:
@@ -69,30 +74,35 @@ class Ground:
     ) -> None:
         self.lattice = lattice = Lattice(grid)
         self.z = flat_heights(lattice, heights)
-        self.original = self._flat(allowance.original, self.z.copy())
+        given = heights if allowance.original is None else allowance.original
+        is_limited = min(allowance.max_cut, allowance.fill) < np.inf
+        self.original = self._flat(given if is_limited else None, np.nan)
         self.allowance = allowance
         is_null = np.isnan(self.z)
         self.sea = lattice.flat(water.sea, False) & ~is_null
-        self.lake = np.where(is_null, -1, lattice.flat(water.lake, -1))
+        self.lake: Ints = np.broadcast_to(-1, self.z.shape)
+        if len(water.levels):
+            self.lake = np.where(is_null, -1, lattice.flat(water.lake, -1))
         self.at_edge = lattice.beside(is_null) & ~is_null
         self.channels = Channels.of(lattice, network, self.lake, is_null, self.sea)
         self.sinks = self._bottoms(lattice.cell_at(water.sinks))
         self.channels.receiver[self.sinks] = -1
-        self._lower = self._flat(allowance.lower, np.nan)
-        self._upper = self._flat(allowance.upper, np.nan)
-        self._weights = self._flat(allowance.weights, 1.0)
+        self.lower = self._flat(allowance.lower, np.nan)
+        self.upper = self._flat(allowance.upper, np.nan)
+        self.weights = self._flat(allowance.weights, 1.0)
         self._levels = np.r_[water.levels, np.nan]
-        self._wet = np.flatnonzero(self.lake >= 0)
+        self.wet = np.flatnonzero(self.lake >= 0)
         self._level_lakes()
         self.step = least_step(self.z)
+        self.roughness = roughness_of(self.z.reshape(-1, lattice.stride))
 
     def limits(self, cells: Ints) -> Limits:
         """Return the bounds of some nodes, widened to hold their present heights."""
         z, on_land = self.z[cells], self.lake[cells] < 0
         original = np.where(on_land, self.original[cells], np.nan)
-        lower = np.fmax(self._lower[cells], original - self.allowance.max_cut)
-        upper = np.fmin(self._upper[cells], original + self.allowance.fill)
-        fixed = self.sea[cells] | ~np.isnan(self._levels[self.lake[cells]])
+        lower = np.fmax(self.lower[cells], original - self.allowance.max_cut)
+        upper = np.fmin(self.upper[cells], original + self.allowance.fill)
+        fixed = self.sea[cells] | self.has_given_level(cells)
         lower = np.where(np.isnan(lower), -np.inf, np.minimum(lower, z))
         upper = np.where(np.isnan(upper), np.inf, np.maximum(upper, z))
         lower_rank = FIRM if self.allowance.max_cut < np.inf else SOFT
@@ -103,14 +113,18 @@ class Ground:
             np.where(fixed, FIXED, SOFT),
         )
 
+    def has_given_level(self, cells: Ints) -> Bools:
+        """Tell which cells lie in a lake whose level was given."""
+        return ~np.isnan(self._levels[self.lake[cells]])
+
     def fitted(self, cells: Ints, parent: Ints, drop: Floats) -> Floats:
         """Return the nearest heights of the nodes that descend to their parents."""
         z = self.z[cells]
         moving = np.flatnonzero(may_move(parent, z, drop))
         nodes, within = cells[moving], np.full(len(cells) + 1, -1)
         within[moving] = np.arange(len(moving))
-        sizes = np.r_[np.bincount(self.lake[self._wet]), 1]
-        weight = self._weights[nodes] * sizes[self.lake[nodes]]
+        sizes = np.r_[np.bincount(self.lake[self.wet]), 1]
+        weight = self.weights[nodes] * sizes[self.lake[nodes]]
         old = z[moving]
         new = fit_descent(
             within[parent[moving]], old, drop[moving], weight, self.limits(nodes)
@@ -121,13 +135,17 @@ class Ground:
     def put(self, cells: Ints, heights: Floats) -> None:
         """Set the heights of nodes, and so of the lakes that they stand for."""
         self.z[cells] = heights
-        self.z[self._wet] = self.z[self.channels.node[self._wet]]
+        self.spread_lake_levels()
+
+    def spread_lake_levels(self) -> None:
+        """Give the cells of each lake the height of its node."""
+        self.z[self.wet] = self.z[self.channels.node[self.wet]]
 
     def is_node(self) -> Bools:
         """Tell which cells stand for themselves."""
-        return self.channels.node == np.arange(len(self.z))
+        return self.channels.node == np.arange(len(self.z), dtype=np.int32)
 
-    def _flat(self, values: ArrayLike | None, default: float | Floats) -> Floats:
+    def _flat(self, values: ArrayLike | None, default: float) -> Floats:
         if values is None:
             return np.broadcast_to(default, self.z.shape)
         return flat_heights(self.lattice, values)
@@ -146,7 +164,7 @@ class Ground:
 
     def _level_lakes(self) -> None:
         """Give each lake its known level, or else its outlet's height."""
-        wet, count = self._wet, len(self._levels)
+        wet, count = self.wet, len(self._levels)
         if not len(wet):
             return
         lake, z = self.lake[wet], self.z[wet]
@@ -165,10 +183,10 @@ class Ground:
         level[is_level] = median[is_level]
         # Each lake keeps to the bounds that all its cells share, or between them.
         lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
-        np.fmax.at(lower, lake, self._lower[wet])
-        np.fmin.at(upper, lake, self._upper[wet])
+        np.fmax.at(lower, lake, self.lower[wet])
+        np.fmin.at(upper, lake, self.upper[wet])
         lower, upper = np.minimum(lower, upper), np.maximum(lower, upper)
-        for bounds, shared in ((self._lower, lower), (self._upper, upper)):
+        for bounds, shared in ((self.lower, lower), (self.upper, upper)):
             if bounds.flags.writeable:
                 bounds[wet] = shared[lake]
         level = np.clip(level, lower, upper)

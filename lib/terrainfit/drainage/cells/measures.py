@@ -14,6 +14,17 @@ from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Grid
 
 _STEPS = 10  # part of the measure's definition
+_SAMPLE_ROWS = 200  # enough for a mean, and costs no memory
+
+
+def roughness_of(heights: Floats) -> float:
+    """Return the usual step in height between neighbouring cells that are not level."""
+    rows = np.arange(0, len(heights), max(len(heights) // _SAMPLE_ROWS, 1))
+    sample = heights[rows]
+    along = np.abs(np.diff(sample)).ravel()
+    steps = np.r_[along, np.abs(heights[np.maximum(rows - 1, 0)] - sample).ravel()]
+    steps = steps[steps > 0]
+    return float(steps.mean()) if len(steps) else 0.0
 
 
 def stream_cells(streams: Lines, grid: Grid) -> Bools:

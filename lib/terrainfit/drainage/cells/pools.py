@@ -1,77 +1,100 @@
-"""Removing pools by the mix of breaching and filling that changes least."""
+"""Removing the pools of a ground that has streams, lakes and limits."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.drainage.basins.flood import Routes, find_routes
-from terrainfit.drainage.cells.descent import Forest
+from terrainfit.drainage.breaching import graph as kinds
+from terrainfit.drainage.breaching.costs import Terms
+from terrainfit.drainage.breaching.graph import CellGraph, bottoms_of
+from terrainfit.drainage.breaching.opening import Pits, open_pools
+from terrainfit.drainage.breaching.settling import settle
 from terrainfit.drainage.cells.ground import Ground
-from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.geometry.arrays import Bools, Floats, Ints, as_ints, offsets_of
 from terrainfit.runtime.jit import kernel
-from terrainfit.solvers.graphs import positions
-from terrainfit.solvers.isotonic import fill_to_descend
 
-_TOLL = 2  # usual height steps between cells, for turning one stream cell
+_PIT_DEPTH = 10  # usual height steps between cells: far more than noise makes
 
 
-def routes_out(ground: Ground, forest: Forest) -> Routes:
-    """Return every land cell's way to an outlet. Stream cells keep to their streams."""
-    channels, is_node = ground.channels, ground.is_node()
-    forced = np.where(is_node, channels.receiver, channels.node)
-    is_outlet = ground.sea.copy()
-    is_outlet[channels.node[ground.at_edge]] = True
-    is_outlet &= forced < 0
-    is_outlet[ground.sinks] = True
-    open_sea = ground.sea & ~ground.lattice.beside(~ground.sea & ~np.isnan(ground.z))
-    open_sea[forced[forced >= 0]] = False
-    heights = np.where(open_sea, np.nan, ground.z)
-    deepest = ground.allowance.max_cut + ground.allowance.fill
-    # A loose end can be walled in by its own stream, whose last cells must then turn.
-    toll, count = np.zeros(len(heights)), len(forest.cells)
-    steps_to_end = fill_to_descend(forest.parent, np.zeros(count), np.ones(count))
-    roughness = np.abs(np.diff(heights))
-    roughness = roughness[roughness > 0].sum() / max(np.count_nonzero(roughness > 0), 1)
-    toll[forest.cells] = np.sqrt(steps_to_end) * (_TOLL * roughness + 4 * ground.step)
-    order, receiver = find_routes(
-        ground.lattice, heights, is_outlet, channels.node, forced, toll, deepest
+class Opened(NamedTuple):
+    """Each node's receiver or -1, the pits that were filled, and the pools left."""
+
+    receiver: Ints
+    pits: Pits
+    left: Ints
+
+
+def remove_pools(ground: Ground, forced: Ints, uncut: Bools | None = None) -> Opened:
+    """Give every node a strictly descending way to an outlet, as far as limits allow.
+
+    :param forced: the (from, to) pairs of nodes that water must run between
+    :param uncut: cells that may only be filled
+    """
+    graph, allowance = _graph_of(ground, forced), ground.allowance
+    if uncut is not None:
+        graph.kind[uncut] |= kinds.NO_CUT
+    terms = Terms(
+        *map(_or_empty, (ground.original, ground.lower, ground.upper, ground.weights)),
+        float(allowance.max_cut),
+        float(allowance.fill),
+        np.nan if allowance.max_length is None else float(allowance.max_length),
+        ground.step,
+        _PIT_DEPTH * max(ground.roughness, ground.step),
     )
-    return Routes(order[is_node[order]], receiver)
+    pits = open_pools(graph, terms)
+    settle(graph, terms, ground.z)
+    ground.spread_lake_levels()
+    return Opened(graph.receiver, pits, bottoms_of(graph))
 
 
-def remove_pools(ground: Ground, routes: Routes) -> None:
-    """Make every route descend."""
-    parent = positions(routes.order, len(ground.z))[routes.receiver[routes.order]]
-    drop = np.full(len(parent), ground.step)
-    ground.put(routes.order, ground.fitted(routes.order, parent, drop))
-
-
-def with_ways_out(is_channel: Bools, routes: Routes) -> Bools:
+@kernel
+def with_ways_out(is_channel: Bools, receiver: Ints) -> Bools:
     """Add the cells that lead from the channels' loose ends to an outlet."""
-    return _extend(is_channel.copy(), routes.order, routes.receiver)
+    extended = is_channel.copy()
+    for start in np.flatnonzero(is_channel):
+        cell = receiver[start]
+        while cell >= 0 and not extended[cell]:
+            extended[cell] = True
+            cell = receiver[cell]
+    return extended
 
 
-def fill_behind_banks(ground: Ground, routes: Routes, is_channel: Bools) -> None:
-    """Raise the cells whose every way out a raised bank has blocked."""
-    rank = positions(routes.order, len(ground.z))[ground.channels.node]
-    free = routes.order[
-        ~is_channel[routes.order] & (routes.receiver[routes.order] >= 0)
-    ]
-    _fill(ground.z, free, rank, ground.lattice.steps, 0.99 * ground.step)
+def _or_empty(values: Floats) -> Floats:
+    """Return nothing in place of a default that stands for all cells."""
+    return values if values.flags.writeable else np.empty(0)
 
 
-@kernel
-def _extend(is_channel: Bools, order: Ints, receiver: Ints) -> Bools:
-    for index in range(len(order) - 1, -1, -1):
-        cell = order[index]
-        if is_channel[cell] and receiver[cell] >= 0:
-            is_channel[receiver[cell]] = True
-    return is_channel
-
-
-@kernel
-def _fill(heights: Floats, cells: Ints, rank: Ints, steps: Ints, drop: float) -> None:
-    for cell in cells:
-        lowest = np.inf
-        for step in steps:
-            if 0 <= rank[cell + step] < rank[cell]:
-                lowest = min(lowest, heights[cell + step])
-        heights[cell] = max(heights[cell], lowest + drop)
+def _graph_of(ground: Ground, forced: Ints) -> CellGraph:
+    lattice, node, wet = ground.lattice, ground.channels.node, ground.wet
+    kind = np.isnan(ground.z).view(np.uint8) * np.uint8(kinds.VOID)
+    receiver = np.full(len(kind), -1, np.int32)
+    lakes, sizes = np.unique(as_ints(node[wet]), return_counts=True)
+    kind[wet], receiver[wet] = kinds.IN_LAKE, node[wet]
+    kind[lakes], receiver[lakes] = kinds.LAKE | kinds.NO_CUT, -1
+    kind[lakes[ground.has_given_level(lakes)]] |= kinds.NO_FILL
+    kind[node[ground.at_edge]] |= kinds.OUTLET
+    for ends in (ground.sea, ground.sinks):
+        kind[ends] |= kinds.OUTLET | kinds.NO_CUT
+    source, to = forced.T
+    kind[source] = kind[source] & ~np.uint8(kinds.OUTLET) | kinds.FORCED
+    receiver[source] = to
+    inner, outer = [], []
+    for step in lattice.steps:
+        shore = wet[node[wet + step] != node[wet]]
+        inner.append(np.searchsorted(lakes, node[shore]))
+        outer.append(shore + step)
+    lake, shores = np.divmod(
+        np.unique(np.concatenate(inner) * len(kind) + np.concatenate(outer)), len(kind)
+    )
+    return CellGraph(
+        ground.z.copy(),
+        receiver,
+        kind,
+        np.zeros(len(kind), np.int32),
+        lattice.steps,
+        lattice.distances,
+        lakes,
+        sizes,
+        offsets_of(np.bincount(lake, minlength=len(lakes))),
+        as_ints(shores),
+    )

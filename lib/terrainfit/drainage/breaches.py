@@ -1,0 +1,97 @@
+"""The notable cuts of an enforced terrain, as lines: likely culverts, to be checked."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from terrainfit.drainage.basins.lattice import Lattice
+from terrainfit.drainage.cells.measures import roughness_of
+from terrainfit.drainage.results import Enforced
+from terrainfit.geometry.arrays import Floats, Ints, offsets_of
+from terrainfit.geometry.features import Lines
+from terrainfit.geometry.frame import PLANAR, Frame
+from terrainfit.solvers.graphs import components, least_of_groups, positions
+from terrainfit.solvers.isotonic import least_step
+
+_NOTABLE = 2  # usual height steps between cells: a shallower cut only clears noise
+_PART_OF_A_CUT = 0.1  # of that: a shallower cell ends the line
+
+
+@dataclass(frozen=True)
+class Breaches:
+    """3D lines that run downstream along the cuts, from the largest volume down.
+
+    :ivar lengths: of the cells that were cut; a line reaches one cell beyond each end
+    :ivar areas: of the ground that drains through each
+    :ivar is_culvert: it lies under one of the given culverts
+    """
+
+    lines: Lines
+    lengths: Floats
+    depths: Floats
+    volumes: Floats
+    areas: Floats
+    is_culvert: np.ndarray
+
+
+def find_breaches(result: Enforced, frame: Frame = PLANAR) -> Breaches:
+    """Trace the cuts that are deeper than twice the usual step between two cells.
+
+    Where two cuts join, the one that carries more water goes on.
+    """
+    grid, lattice = result.grid, Lattice(result.grid)
+    notable = _NOTABLE * max(roughness_of(result.before), least_step(result.before))
+    cells = result.dug
+    row, col = np.divmod(cells, lattice.stride)
+    cut = result.before[row - 1, col - 1] - result.heights[row - 1, col - 1]
+    cut -= result.depth * np.isin(cells, result.courses)
+    is_cut = (cut > _PART_OF_A_CUT * notable) & (
+        result.water.lake[row - 1, col - 1] < 0
+    )
+    cells, cut = cells[is_cut], cut[is_cut]
+    receiver, gathered = result.runoff.receiver, result.runoff.gathered()
+    line = _chains(cells, receiver, gathered)
+    depths = np.zeros(len(cells))
+    np.maximum.at(depths, line, cut)
+    order = np.lexsort((gathered[cells], line))
+    order = order[depths[line[order]] >= notable]
+    cells, cut = cells[order], cut[order]
+    kept, line, sizes = np.unique(line[order], return_inverse=True, return_counts=True)
+    offsets = offsets_of(sizes)
+    first, last = cells[offsets[:-1]], cells[offsets[1:] - 1]
+
+    around = first[:, None] + lattice.steps
+    inflow = np.where(receiver[around] == first[:, None], gathered[around], 0)
+    inlet = around[np.arange(len(first)), inflow.argmax(axis=1)]
+    inlet = np.where(inflow.any(axis=1), inlet, first)
+    outlet = np.where(receiver[last] >= 0, receiver[last], last)
+    places = np.column_stack((offsets[:-1], offsets[1:])).ravel()
+    xy = lattice.centres(np.insert(cells, places, np.c_[inlet, outlet].ravel()))
+    starts = offsets + 2 * np.arange(len(offsets))
+    lines = Lines(xy, result.heights[grid.cells_under(xy)], starts, np.ones_like(sizes))
+
+    own = np.arange(len(cells)) + 2 * line + 1
+    stretch = np.column_stack(frame.stretch(xy[own, 1]))
+    lengths = np.hypot(*((xy[own] - xy[own - 1]) * stretch).T)
+    area = grid.cell_width * grid.cell_height * stretch.prod(axis=1)
+    volumes = np.bincount(line, cut * area, len(kept))
+    columns = (
+        np.bincount(line, lengths, len(kept)),
+        depths[kept],
+        volumes,
+        gathered[last] * area[offsets[1:] - 1],
+        np.bincount(line, np.isin(cells, result.culvert_cells), len(kept)) > 0,
+    )
+    rank = np.argsort(-volumes, kind="stable")
+    rank = rank[(inlet != outlet)[rank]]
+    lines = lines.select(rank)
+    lines = Lines(lines.xy, lines.z, lines.offsets, np.arange(1, len(rank) + 1))
+    return Breaches(lines, *(column[rank] for column in columns))
+
+
+def _chains(cells: Ints, receiver: Ints, gathered: Ints) -> Ints:
+    """Label the cells that follow each other along the main way of their water."""
+    below = positions(cells, len(receiver))[receiver[cells]]
+    source = np.flatnonzero(below >= 0)
+    main = source[least_of_groups(below[source], -gathered[cells[source]])]
+    return components(len(cells), np.column_stack((main, below[main])))

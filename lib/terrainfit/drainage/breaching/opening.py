@@ -1,0 +1,228 @@
+"""Opening the pools one by one, from the highest down.
+
+Each is filled to some level and cut from there to lower ground, whichever mix moves
+the least earth (Lindsay 2016). That ground may lie in a lower pool, whose turn is
+still to come and which then answers for both.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from terrainfit.drainage.breaching.costs import (
+    Terms,
+    cheapest_level,
+    ends_route,
+    fill_cost,
+    route_cost,
+)
+from terrainfit.drainage.breaching.graph import (
+    FORCED,
+    LAKE,
+    MARKED,
+    NO_FILL,
+    CellGraph,
+    bottoms_of,
+    cross_flats,
+    lake_of,
+    point_downhill,
+    spread_over_marked,
+)
+from terrainfit.drainage.breaching.search import (
+    NO_ROOM,
+    NO_ROUTE,
+    Room,
+    cheapest_route,
+    flood,
+)
+from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.runtime.jit import lean
+from terrainfit.runtime.parallel import for_chunks, map_threads
+
+# A dam is narrow beside the pool that it holds back, whereas a cut that drains a pit
+# is many times as long as the pit. So a cut's default reach follows the pool's extent.
+_REACH_OF_EXTENT, _LEAST_REACH, _MOST_REACH = 2.0, 30.0, 250.0  # the last two in cells
+_PIT_SHARE = 0.3  # of the cost of filling: cutting a dam costs far less than this
+_RUNG = 8  # times fewer cells under each level that a route is sought from
+_BAND_ROWS, _BAND_ROOM = 128, 512  # stay in the cache, and hold nearly every pool
+_GROWTH = 4
+
+
+class Pits(NamedTuple):
+    """The bottoms of pools that have no dam to cut, their depths and their cells."""
+
+    bottoms: Ints
+    depths: Floats
+    sizes: Ints
+
+
+def open_pools(graph: CellGraph, terms: Terms) -> Pits:
+    """Give a receiver to every cell that the limits allow, and move ``level`` to suit.
+
+    Small pools go first, in bands of rows that threads share out. The bands are the
+    same for any number of threads.
+    """
+    cells = len(graph.level)
+    for_chunks(point_downhill, cells, graph, grain=1 << 16)
+    bottoms = bottoms_of(graph)
+    bottoms = bottoms[: cross_flats(graph, bottoms)]
+    band = _BAND_ROWS * int(graph.steps[1])
+
+    def in_band(start: int) -> Pits:
+        inside = slice(*np.searchsorted(bottoms, (start, start + band)))
+        pits = _highest_first(graph, bottoms[inside])
+        room = Room.of(start, start + band, _BAND_ROOM)
+        _open_each(graph, terms, room, pits, 0, True)
+        return _filled(pits)
+
+    found = list(map_threads(in_band, range(0, cells, band)))
+    pits = _highest_first(graph, bottoms[graph.receiver[bottoms] < 0])
+    done, size = 0, _BAND_ROOM
+    while done < len(pits.bottoms):
+        size *= _GROWTH
+        done = _open_each(graph, terms, Room.of(0, cells, size), pits, done, False)
+    return Pits(*map(np.concatenate, zip(*found, _filled(pits), strict=True)))
+
+
+def _highest_first(graph: CellGraph, bottoms: Ints) -> Pits:
+    order = np.argsort(-graph.level[bottoms], kind="stable")
+    return Pits(bottoms[order], np.zeros(len(order)), np.zeros(len(order), np.int64))
+
+
+def _filled(pits: Pits) -> Pits:
+    return Pits._make(values[pits.sizes > 0] for values in pits)
+
+
+@lean
+def _open_each(
+    graph: CellGraph, terms: Terms, room: Room, pits: Pits, first: int, skips: bool
+) -> int:
+    """Return the first pool that needs more room, unless those are to be skipped."""
+    for index in range(first, len(pits.bottoms)):
+        found = NO_ROUTE
+        for attempt in range(2):  # A stream's end may be walled in by its own branches.
+            may_turn = attempt == 1
+            count, rim, ceiling = flood(
+                graph, terms, room, pits.bottoms[index], may_turn
+            )
+            pool, level, found = room.pool[:count], rim, NO_ROOM
+            depth = rim - graph.level[pits.bottoms[index]]
+            if not np.isnan(rim):
+                found, level = _way_out(
+                    graph, terms, room, pool, rim, ceiling, may_turn
+                )
+            has_stream = False
+            for cell in pool:
+                has_stream |= graph.kind[cell] & FORCED > 0
+            if found > 0:
+                if level == rim and depth > terms.pit_depth:
+                    pits.depths[index], pits.sizes[index] = depth, count
+                _open(graph, room, pool, room.best_route[:found], level)
+            for cell in pool:
+                graph.kind[cell] &= MARKED - 1
+            if found != NO_ROUTE or not has_stream:
+                break
+        if found == NO_ROOM and not skips:
+            return index
+    return len(pits.bottoms)
+
+
+@lean
+def _way_out(
+    graph: CellGraph,
+    terms: Terms,
+    room: Room,
+    pool: Ints,
+    rim: float,
+    ceiling: float,
+    may_turn: bool,
+) -> tuple[int, float]:
+    """Put the best route into ``room.best_route``; return its cells and its level."""
+    top, reach = min(rim, ceiling), terms.max_length
+    is_deep = rim - graph.level[pool[0]] > terms.pit_depth
+    if np.isnan(reach):
+        reach = _usual_reach(graph, pool)
+    found = cheapest_route(graph, terms, room, top, np.inf, reach, may_turn)
+    if found == NO_ROUTE and top < rim and np.isnan(terms.max_length):
+        # What may not be filled has to be cut, however far; but a pit is left.
+        must_go = not is_deep
+        for cell in pool:
+            must_go |= graph.kind[cell] & NO_FILL > 0
+        if must_go:
+            reach = np.inf
+            found = cheapest_route(graph, terms, room, top, np.inf, reach, may_turn)
+    if found <= 0:
+        return found, top
+    best, least, best_level = 0, np.inf, top
+    rung, tried = len(pool), top
+    # Nothing is cheaper than filling one cell, unless cells differ in their cost.
+    is_even = not (len(terms.weights) or len(terms.upper) or graph.kind[pool[0]] & LAKE)
+    is_single = is_even and (len(pool) == 1 or graph.level[pool[1]] >= top)
+    while found != NO_ROOM:
+        if found > 0:
+            route = room.route[:found]
+            level = cheapest_level(graph, terms, pool, route, top, reach)
+            cost = fill_cost(graph, terms, pool, level)
+            cost += route_cost(graph, terms, route, level)
+            if cost < least:
+                best, least, best_level = found, cost, level
+                for place in range(found):
+                    room.best_route[place] = route[place]
+        if rung == 0 or is_single:
+            break
+        rung, found = rung // _RUNG, NO_ROUTE
+        if graph.level[pool[rung]] < tried:
+            tried = graph.level[pool[rung]]
+            budget = least - fill_cost(graph, terms, pool, tried)
+            found = cheapest_route(graph, terms, room, tried, budget, reach, may_turn)
+    if found == NO_ROOM:
+        return found, top
+    is_pit = is_deep and top == rim and not len(terms.upper)
+    is_pit &= 2 * best_level > graph.level[pool[0]] + rim
+    if is_pit and least > _PIT_SHARE * fill_cost(graph, terms, pool, rim):
+        best = cheapest_route(graph, terms, room, rim, np.inf, reach, may_turn)
+        best_level = rim
+        for place in range(best):
+            room.best_route[place] = room.route[place]
+    return best, best_level
+
+
+@lean
+def _usual_reach(graph: CellGraph, pool: Ints) -> float:
+    stride = graph.steps[1]
+    north, west = south, east = divmod(pool[0], stride)
+    across = 0.0
+    for cell in pool:
+        row, col = divmod(cell, stride)
+        north, south = min(north, row), max(south, row)
+        west, east = min(west, col), max(east, col)
+        if graph.kind[cell] & LAKE:
+            across = max(across, np.sqrt(graph.lake_sizes[lake_of(graph, cell)]))
+    cells = _REACH_OF_EXTENT * max(south - north, east - west, across)
+    size = np.sqrt(graph.distances[0] * graph.distances[1])
+    # The hair keeps rounding from deciding whether a whole number of cells is too far.
+    return min(max(cells, _LEAST_REACH), _MOST_REACH) * size * (1 + 1e-9)
+
+
+@lean
+def _open(graph: CellGraph, room: Room, pool: Ints, route: Ints, level: float) -> None:
+    """Cut the route and fill the pool. A level floor heads straight for its exit."""
+    bottom, last = graph.level[pool[0]], 0
+    while not ends_route(graph, route[last], level):
+        graph.receiver[route[last]] = route[last + 1]
+        last += 1
+    if len(pool) > 2 and graph.level[pool[2]] == bottom:
+        for cell in pool:
+            if graph.kind[cell] & FORCED or graph.level[cell] > bottom:
+                graph.kind[cell] ^= MARKED
+        queued = 0
+        for cell in route[:last][::-1]:
+            graph.kind[cell] &= MARKED - 1
+            if graph.level[cell] == bottom:
+                room.seen[queued] = cell
+                queued += 1
+        spread_over_marked(graph, room.seen, queued)
+    for cell in route[: last + 1]:
+        graph.level[cell] = min(graph.level[cell], level)
+    for cell in pool:
+        graph.level[cell] = max(graph.level[cell], level)
