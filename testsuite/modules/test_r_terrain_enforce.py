@@ -9,6 +9,7 @@ from support.stream_cases import (
     centres,
     heights_along,
     paper_case,
+    road_across_a_ditch,
     spot_heights,
     stalls,
 )
@@ -65,6 +66,7 @@ def test_a_dem_drains_and_all_outputs_tell_how(valley, tmp_path):
 
     paths = [path for _, path, _ in valley.features("network")]
     assert sorted(row["stream_cat"] for row in valley.table("network")) == [1, 1, 2]
+    assert [row["strahler"] for row in valley.table("network")].count(2) == 1
     for path in paths:
         assert (np.diff(path[:, 2]) < 0).all()
         assert path[:, 2] == pytest.approx(GRID.sample(heights, path), abs=1)
@@ -206,3 +208,61 @@ def test_the_published_method_behaves_as_in_figures_7_and_8(session):
     other = surface(first_slope=2.5, curve="circle")
     assert np.median(np.abs(other - fit.heights_on(grid))) < 1e-6
     assert np.abs(other - optimal).max() > 0.1
+
+
+@pytest.fixture(scope="module")
+def road(tmp_path_factory):
+    """A ditch under a road, and an empty vector map."""
+    session = Session(tmp_path_factory.mktemp("road") / "project")
+    heights, grid, _ = road_across_a_ditch()
+    session.set_region(grid)
+    session.put_raster("dem", heights)
+    session.run("v.edit", map="nothing", tool="create")
+    return session
+
+
+def test_a_dem_without_streams_leads_on_to_catchments(road, tmp_path):
+    outputs = {"breaches": "cuts", "direction": "ways", "report": tmp_path / "r.html"}
+    summary = road.summary(MODULE, "d", input="dem", output="drained", **outputs)
+    assert not stalls(road.raster("drained")).any()
+    (cut,) = road.table("cuts")
+    assert (cut["length"], cut["culvert"]) == (8, 0)
+    assert cut["volume"] == pytest.approx(summary["statistics"]["cut_volume"], 1e-3)
+    road.run("r.water.outlet", input="ways", output="basin", coordinates="30.5,36.5")
+    assert np.nansum(road.raster("basin")) == cut["area"] > 3000
+
+
+def test_empty_streams_culverts_and_max_fill_alone(road):
+    road.put_lines("pipes", [[(30.5, 36), (30.5, 44)]])
+    inputs = {"input": "dem", "streams": "nothing", "culverts": "pipes", "max_fill": 0}
+    outputs = {"output": "piped", "errors": "none", "streams_output": "no_lines"}
+    done = road.run(MODULE, flags="d", **inputs, **outputs)
+    assert "<nothing> is empty" in done.stderr
+    assert road.raster("piped")[:, 30] == pytest.approx(np.linspace(99.99, 98.01, 100))
+    assert not road.features("none")
+
+
+def test_a_finer_region_is_interpolated(session):
+    session.set_region(GRID)
+    session.put_raster("dem", 100 + 0.03 * Y + 0.01 * X)
+    session.set_region(fine := Grid(100, 500, 2, 2, 50, 60))
+    done = session.run(MODULE, flags="d", input="dem", output="result")
+    assert "interpolated" in done.stderr
+    east, north = centres(fine)
+    assert session.raster("result") == pytest.approx(100 + 0.03 * north + 0.01 * east)
+
+
+def test_the_river_on_the_lidar_tile_goes_under_its_bridge(new_session):
+    dem = data_file("dem/slovenia_lidar_1m.tif")
+    session = new_session(dem)
+    session.run("r.in.gdal", input=dem, output="dem", flags="o")
+    session.run("g.region", raster="dem")
+    session.run(MODULE, flags="d", input="dem", output="result", breaches="cuts")
+    table = {row["cat"]: row for row in session.table("cuts")}
+    (bridge,) = [
+        table[cat]
+        for _, path, cat in session.features("cuts")
+        if np.hypot(*(path[:, :2] - (564399, 146293)).T).min() < 1.5
+    ]
+    assert bridge["depth"] == pytest.approx(2.5, abs=0.2)
+    assert bridge["area"] > 200_000

@@ -104,6 +104,22 @@ def branching_valleys(seed=0, *, size=80, branches=8, noise=1.0):
     return Case(heights, grid, Lines.of([path[:, :2] for path in paths]))
 
 
+def road_across_a_ditch():
+    """Return fields of 1 m cells whose ditch runs south, blocked by a road 8 m wide.
+
+    The road is higher than the fields, which fall away in the far east.
+    """
+    grid = Grid(0, 100, 1, 1, 100, 120)
+    east, north = centres(grid)
+    aside = np.abs(east - 30.5)
+    heights = 98 + 0.02 * north + np.minimum(aside, 2) + 0.01 * aside
+    heights -= 0.2 * np.maximum(east - 110, 0)
+    heights[np.abs(north - 40) < 4] = (103 + 0.02 * north + 0.01 * aside)[
+        np.abs(north - 40) < 4
+    ]
+    return Case(heights, grid, Lines.of([[(30.5, 100), (30.5, 0)]]))
+
+
 def paper_case():
     """Return 9 benchmarks, streams through 11 points with a confluence, and a grid.
 

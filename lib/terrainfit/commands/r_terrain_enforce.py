@@ -17,6 +17,7 @@ from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.geometry.features import Lines
 from terrainfit.gis import Outputs, Region
+from terrainfit.gis.vector_reader import EmptyMapError
 from terrainfit.quality.findings import findings_table
 
 SHAPE = ("erosion", "knot")
@@ -38,12 +39,13 @@ def read_any_lines(options: dict[str, str], key: str, region: Region) -> Lines:
     if not options[key]:
         return Lines.of([])
     source = gis.VectorSource.secondary(options, key)
-    if gis.is_empty(source):
+    try:
+        if key == "streams":
+            return gis.read_lines(source, region, "optional")
+        return gis.read_lines(source, region, "ignored", must_overlap=False)
+    except EmptyMapError:
         gis.FEEDBACK.note(f"{source.label} is empty, so there are no {key}")
         return Lines.of([])
-    if key == "streams":
-        return gis.read_lines(source, region, "optional")
-    return gis.read_lines(source, region, "ignored", must_overlap=False)
 
 
 def read_dem(name: str, region: Region) -> Floats:

@@ -30,6 +30,7 @@ from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.features import Lines, require_type
 from terrainfit.geometry.grid import Grid
+from terrainfit.quality.findings import Finding
 
 DEFAULT_WIDTH = 5  # cells
 
@@ -66,8 +67,9 @@ def enforce_on_dem(
     water = settings.water_on(grid)
     culverts = with_culverts(before, grid, settings.culverts, feedback)
     shaped, allowance = culverts.heights, settings.allowance(culverts.heights)
-    network, pits = Network.empty({}), []
+    network = Network.empty({})
     if len(streams):
+        pits: list[Finding] = []
         # Given heights say themselves how a stream crosses a pit.
         flat = streams.select(np.unique(streams.line_of_vertex()[np.isnan(streams.z)]))
         if len(flat):

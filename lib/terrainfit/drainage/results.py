@@ -178,7 +178,7 @@ def finished(
         network = network.with_heights(z, least_step(z) / grid.cell_size)
     change = drained.heights - shaped
     change[np.isnan(change) | water.is_wet] = 0
-    moved = _far_moves(change, np.nanmax(shaped) - np.nanmin(shaped), grid)
+    moved = _far_moves(change, float(np.nanmax(shaped) - np.nanmin(shaped)), grid)
     is_dug = lattice.flat(change < 0, False)
     is_dug[drained.courses] = is_dug[culverts.cells] = True
     findings = (*network.findings, *drained.findings, *moved)

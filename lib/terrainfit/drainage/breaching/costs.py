@@ -19,11 +19,11 @@ from terrainfit.runtime.jit import lean
 _BEYOND_BOUNDS = 1e4  # times the cost within them, so they give way only if they must
 # Ground under an upper bound is only known to lie there, so filling it loses little,
 # whereas a trench is a feature that the data do not show.
-_FILL_UNDER_BOUND = 0.02
+_FILL_UNDER_BOUND = 0.05
 _HALVINGS = 64  # a guard: each one ends on a breakpoint, so few are needed
 
 
-class Terms(NamedTuple):
+class BreachTerms(NamedTuple):
     """The limits and weights of changes. An array that does not apply is empty.
 
     :ivar max_length: of a cut, or NaN to suit each pool's size
@@ -43,7 +43,7 @@ class Terms(NamedTuple):
 
 
 @lean
-def floor_of(graph: CellGraph, terms: Terms, cell: int) -> float:
+def floor_of(graph: CellGraph, terms: BreachTerms, cell: int) -> float:
     """Return the height under which a cell may not be cut."""
     if graph.kind[cell] & NO_CUT:
         return np.inf
@@ -51,7 +51,7 @@ def floor_of(graph: CellGraph, terms: Terms, cell: int) -> float:
 
 
 @lean
-def ceiling_of(graph: CellGraph, terms: Terms, cell: int) -> float:
+def ceiling_of(graph: CellGraph, terms: BreachTerms, cell: int) -> float:
     """Return the height over which a cell may not be filled."""
     if graph.kind[cell] & NO_FILL:
         return graph.level[cell]
@@ -61,7 +61,7 @@ def ceiling_of(graph: CellGraph, terms: Terms, cell: int) -> float:
 
 
 @lean
-def cut_cost(graph: CellGraph, terms: Terms, cell: int, level: float) -> float:
+def cut_cost(graph: CellGraph, terms: BreachTerms, cell: int, level: float) -> float:
     cost = graph.level[cell] - level
     if len(terms.lower) and level < terms.lower[cell]:
         cost += _BEYOND_BOUNDS * min(cost, terms.lower[cell] - level)
@@ -69,7 +69,7 @@ def cut_cost(graph: CellGraph, terms: Terms, cell: int, level: float) -> float:
 
 
 @lean
-def fill_cost(graph: CellGraph, terms: Terms, pool: Ints, level: float) -> float:
+def fill_cost(graph: CellGraph, terms: BreachTerms, pool: Ints, level: float) -> float:
     """Return the cost of raising a pool, whose cells ascend, to a level."""
     total = 0.0
     for cell in pool:
@@ -92,7 +92,9 @@ def ends_route(graph: CellGraph, cell: int, level: float) -> bool:
 
 
 @lean
-def route_cost(graph: CellGraph, terms: Terms, route: Ints, level: float) -> float:
+def route_cost(
+    graph: CellGraph, terms: BreachTerms, route: Ints, level: float
+) -> float:
     total = 0.0
     for cell in route:
         if graph.level[cell] > level:
@@ -104,7 +106,12 @@ def route_cost(graph: CellGraph, terms: Terms, route: Ints, level: float) -> flo
 
 @lean
 def cheapest_level(
-    graph: CellGraph, terms: Terms, pool: Ints, route: Ints, top: float, reach: float
+    graph: CellGraph,
+    terms: BreachTerms,
+    pool: Ints,
+    route: Ints,
+    top: float,
+    reach: float,
 ) -> float:
     """Return the level up to ``top`` at which filling and cutting a route cost least.
 
@@ -122,7 +129,7 @@ def cheapest_level(
 
 
 @lean
-def _weight(graph: CellGraph, terms: Terms, cell: int) -> float:
+def _weight(graph: CellGraph, terms: BreachTerms, cell: int) -> float:
     weight = terms.weights[cell] if len(terms.weights) else 1.0
     if graph.kind[cell] & LAKE:
         weight *= graph.lake_sizes[lake_of(graph, cell)]
@@ -142,7 +149,7 @@ def _narrowed(
 @lean
 def _fill_rate(
     graph: CellGraph,
-    terms: Terms,
+    terms: BreachTerms,
     pool: Ints,
     level: float,
     around: tuple[float, float],
@@ -164,7 +171,7 @@ def _fill_rate(
 @lean
 def _cut_rate(
     graph: CellGraph,
-    terms: Terms,
+    terms: BreachTerms,
     route: Ints,
     level: float,
     around: tuple[float, float],

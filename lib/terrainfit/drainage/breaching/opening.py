@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from terrainfit.drainage.breaching.costs import (
-    Terms,
+    BreachTerms,
     cheapest_level,
     ends_route,
     fill_cost,
@@ -56,7 +56,7 @@ class Pits(NamedTuple):
     sizes: Ints
 
 
-def open_pools(graph: CellGraph, terms: Terms) -> Pits:
+def open_pools(graph: CellGraph, terms: BreachTerms) -> Pits:
     """Give a receiver to every cell that the limits allow, and move ``level`` to suit.
 
     Small pools go first, in bands of rows that threads share out. The bands are the
@@ -95,7 +95,12 @@ def _filled(pits: Pits) -> Pits:
 
 @lean
 def _open_each(
-    graph: CellGraph, terms: Terms, room: Room, pits: Pits, first: int, skips: bool
+    graph: CellGraph,
+    terms: BreachTerms,
+    room: Room,
+    pits: Pits,
+    first: int,
+    skips: bool,
 ) -> int:
     """Return the first pool that needs more room, unless those are to be skipped."""
     for index in range(first, len(pits.bottoms)):
@@ -130,7 +135,7 @@ def _open_each(
 @lean
 def _way_out(
     graph: CellGraph,
-    terms: Terms,
+    terms: BreachTerms,
     room: Room,
     pool: Ints,
     rim: float,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from terrainfit.drainage.breaching.costs import (
-    Terms,
+    BreachTerms,
     ceiling_of,
     cut_cost,
     ends_route,
@@ -56,7 +56,7 @@ class Room(NamedTuple):
 
 @lean
 def flood(
-    graph: CellGraph, terms: Terms, room: Room, bottom: int, may_turn: bool
+    graph: CellGraph, terms: BreachTerms, room: Room, bottom: int, may_turn: bool
 ) -> tuple[int, float, float]:
     """Mark and list, from the lowest up, the cells that drain to a pool's bottom.
 
@@ -103,7 +103,7 @@ def flood(
 @lean
 def cheapest_route(
     graph: CellGraph,
-    terms: Terms,
+    terms: BreachTerms,
     room: Room,
     level: float,
     budget: float,

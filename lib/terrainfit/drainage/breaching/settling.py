@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from terrainfit.drainage.breaching.costs import Terms, ceiling_of, floor_of
+from terrainfit.drainage.breaching.costs import BreachTerms, ceiling_of, floor_of
 from terrainfit.drainage.breaching.graph import CellGraph, order_outlets_first
 from terrainfit.geometry.arrays import Floats
 from terrainfit.runtime.jit import lean
@@ -11,7 +11,7 @@ _ENOUGH = 0.98  # of a step, so that rounding moves nothing that descends alread
 
 
 @lean
-def settle(graph: CellGraph, terms: Terms, heights: Floats) -> None:
+def settle(graph: CellGraph, terms: BreachTerms, heights: Floats) -> None:
     """Change the heights by no more of the cuts and fills than are still needed.
 
     Level stretches get their slope by filling, and by cutting where that is barred.

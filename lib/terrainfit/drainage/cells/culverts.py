@@ -30,7 +30,7 @@ def with_culverts(
 
     An end is the lowest cell next to where it was drawn, as lines tend to stop short.
     """
-    cut = [np.empty(0, np.int64)]
+    cut: list[Ints] = [np.empty(0, np.int64)]
     if culverts is None:
         return Culverted(heights, cut[0], 0)
     lattice, step = Lattice(grid), least_step(heights)

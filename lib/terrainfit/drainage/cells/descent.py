@@ -12,6 +12,9 @@ from terrainfit.solvers.isotonic import cut_to_descend, fill_to_descend
 
 _BANK_ROUNDS = 3  # later ones move almost nothing
 _BANK_SLOPE = 0.9  # of the stream's: how steeply the ground beside it may fall away
+# Of the usual height step between cells: how far a bank stands above a level reach.
+# Tools that round heights, as r.watershed does, would see no bank one least step high.
+_FREEBOARD = 0.01
 
 
 class Forest(NamedTuple):
@@ -102,7 +105,8 @@ def find_banks(ground: Ground, is_channel: Bools) -> Banks:
     holds = in_lake | ((slope > 0) & ~ground.at_edge[cells])
     source, side = np.nonzero(is_bank[around] & holds[:, None])
     fall = _BANK_SLOPE * slope[source] * lattice.distances[side]
-    rise = np.minimum(3 * ground.step - fall, ground.step)
+    freeboard = np.where(in_lake[source], 0, _FREEBOARD * ground.roughness)
+    rise = np.minimum(3 * ground.step - fall, ground.step) + freeboard
     bank, channel = around[source, side], ground.channels.node[cells[source]]
     needed = np.full(len(z), -np.inf)
     np.maximum.at(needed, bank, z[channel] + rise)

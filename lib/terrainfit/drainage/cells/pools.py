@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from terrainfit.drainage.breaching import graph as kinds
-from terrainfit.drainage.breaching.costs import Terms
+from terrainfit.drainage.breaching.costs import BreachTerms
 from terrainfit.drainage.breaching.graph import CellGraph, bottoms_of
 from terrainfit.drainage.breaching.opening import Pits, open_pools
 from terrainfit.drainage.breaching.settling import settle
@@ -33,8 +33,11 @@ def remove_pools(ground: Ground, forced: Ints, uncut: Bools | None = None) -> Op
     graph, allowance = _graph_of(ground, forced), ground.allowance
     if uncut is not None:
         graph.kind[uncut] |= kinds.NO_CUT
-    terms = Terms(
-        *map(_or_empty, (ground.original, ground.lower, ground.upper, ground.weights)),
+    terms = BreachTerms(
+        _or_empty(ground.original),
+        _or_empty(ground.lower),
+        _or_empty(ground.upper),
+        _or_empty(ground.weights),
         float(allowance.max_cut),
         float(allowance.fill),
         np.nan if allowance.max_length is None else float(allowance.max_length),
