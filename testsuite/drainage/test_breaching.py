@@ -51,7 +51,8 @@ def test_a_road_is_cut_at_the_ditch_although_the_fields_are_a_lower_pass():
     assert not stalls(result.heights).any()
     cut = ROAD - result.heights > 0.01
     assert (cut == ON_ROAD & (X == 30.5)).all()
-    assert result.heights[cut] == pytest.approx(98.82, abs=0.1)
+    # Volume is least where as many cells are filled as cut: 8, rising 0.05 each.
+    assert result.heights[cut] == pytest.approx(100.6, abs=0.03)
 
 
 def test_a_breach_is_listed_with_its_size_and_catchment():
@@ -81,7 +82,9 @@ def test_a_cut_costs_what_scipys_shortest_path_does(seed):
     )
     costs = coo_matrix((np.maximum(heights.ravel()[end] - 12, 1e-12), (start, end)))
     least = dijkstra(costs.tocsr(), indices=220)[ring.ravel() == 10].min()
-    result = drain(heights, grid, allowance=Allowance(max_fill=0)).heights
+    result = drain(
+        heights, grid, allowance=Allowance(max_fill=0, max_length=99)
+    ).heights
     assert (result <= heights).all()
     assert (heights - result).sum() == pytest.approx(least, abs=1e-3)
 
@@ -91,7 +94,7 @@ def test_max_length_bounds_a_cut():
         settings = DrainageSettings(remove_pools=True, max_length=length)
         result = enforce_on_dem(ROAD, GRID, settings=settings)
         assert not stalls(result.heights).any()
-        assert (result.heights[ON_ROAD].min() < 99) == crosses
+        assert (result.heights[ON_ROAD].min() < 101) == crosses
         assert (find_breaches(result).lengths <= length).all()
     with pytest.raises(InputError, match="length"):
         Allowance(max_length=-1)
@@ -137,7 +140,7 @@ def test_a_culvert_passes_water_whichever_way_it_was_drawn():
     result = results[0]
     assert (result.heights == results[1].heights).all()
     assert ((result.heights != ROAD) <= (ON_ROAD & (X == 30.5))).all()
-    assert result.heights[:, 30] == pytest.approx(98 + 0.02 * Y[:, 30])
+    assert result.heights[:, 30] == pytest.approx(98 + 0.05 * Y[:, 30])
     assert (result.counts["culverts"], result.findings) == (1, ())
     assert find_breaches(result).is_culvert.tolist() == [True]
 

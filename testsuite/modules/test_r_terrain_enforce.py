@@ -238,7 +238,9 @@ def test_empty_streams_culverts_and_max_fill_alone(road):
     outputs = {"output": "piped", "errors": "none", "streams_output": "no_lines"}
     done = road.run(MODULE, flags="d", **inputs, **outputs)
     assert "<nothing> is empty" in done.stderr
-    assert road.raster("piped")[:, 30] == pytest.approx(np.linspace(99.99, 98.01, 100))
+    assert road.raster("piped")[:, 30] == pytest.approx(
+        np.linspace(102.975, 98.025, 100)
+    )
     assert not road.features("none")
 
 

@@ -112,11 +112,11 @@ def road_across_a_ditch():
     grid = Grid(0, 100, 1, 1, 100, 120)
     east, north = centres(grid)
     aside = np.abs(east - 30.5)
-    heights = 98 + 0.02 * north + np.minimum(aside, 2) + 0.01 * aside
-    heights -= 0.2 * np.maximum(east - 110, 0)
-    heights[np.abs(north - 40) < 4] = (103 + 0.02 * north + 0.01 * aside)[
-        np.abs(north - 40) < 4
-    ]
+    on_road = np.abs(north - 40) < 4
+    heights = (
+        98 + 0.05 * north + 0.01 * aside + np.where(on_road, 3, np.minimum(aside, 1))
+    )
+    heights -= 0.2 * np.maximum(east - 110, 0) * ~on_road
     return Case(heights, grid, Lines.of([[(30.5, 100), (30.5, 0)]]))
 
 

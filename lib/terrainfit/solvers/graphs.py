@@ -26,6 +26,14 @@ def tree_edges(downstream: Ints) -> Ints:
     return np.column_stack((source, downstream[source]))
 
 
+def without_circles(tree: Ints, extra: Ints) -> Ints:
+    """Return those of the extra edges that close no circle with the rest."""
+    nodes, edges = np.unique(np.vstack((extra, tree)), return_inverse=True)
+    edges = edges.reshape(-1, 2)
+    part = components(len(nodes), edges, strong=True)[edges[: len(extra)]]
+    return extra[part[:, 0] != part[:, 1]]
+
+
 def outlets_first(count: int, edges: Ints) -> Ints:
     """Order the nodes so that each of the (from, to) edges leads to an earlier one."""
     inflow = adjacency(count, edges[:, ::-1])

@@ -28,7 +28,7 @@ class BreachTerms(NamedTuple):
 
     :ivar max_length: of a cut, or NaN to suit each pool's size
     :ivar step: the least drop from a cell to the next
-    :ivar pit_depth: a deeper pool is filled to its rim, unless a cut saves much
+    :ivar pit_depth: a deeper pool is filled to its rim, unless it lies behind a dam
     """
 
     original: Floats

@@ -42,7 +42,8 @@ from terrainfit.runtime.parallel import for_chunks, map_threads
 # A dam is narrow beside the pool that it holds back, whereas a cut that drains a pit
 # is many times as long as the pit. So a cut's default reach follows the pool's extent.
 _REACH_OF_EXTENT, _LEAST_REACH, _MOST_REACH = 2.0, 30.0, 250.0  # the last two in cells
-_PIT_SHARE = 0.3  # of the cost of filling: cutting a dam costs far less than this
+_LOW_GROUND = 1 / 3  # of a pool's depth above its bottom: allows for a scoured inlet
+_EDGE_SHARE = 1 / 8  # of the reach: what lies beyond the edge is unknown, so be wary
 _RUNG = 8  # times fewer cells under each level that a route is sought from
 _BAND_ROWS, _BAND_ROOM = 128, 512  # stay in the cache, and hold nearly every pool
 _GROWTH = 4
@@ -112,15 +113,21 @@ def _open_each(
             )
             pool, level, found = room.pool[:count], rim, NO_ROOM
             depth = rim - graph.level[pits.bottoms[index]]
+            is_pit = False
             if not np.isnan(rim):
+                found = 1
+                if depth > terms.pit_depth and not len(terms.upper):
+                    found = _way_to_low_ground(graph, terms, room, pool, rim)
+                is_pit = found == NO_ROUTE
+            if found != NO_ROOM:
                 found, level = _way_out(
-                    graph, terms, room, pool, rim, ceiling, may_turn
+                    graph, terms, room, pool, rim, ceiling, may_turn, is_pit
                 )
             has_stream = False
             for cell in pool:
                 has_stream |= graph.kind[cell] & FORCED > 0
             if found > 0:
-                if level == rim and depth > terms.pit_depth:
+                if is_pit and level == rim:
                     pits.depths[index], pits.sizes[index] = depth, count
                 _open(graph, room, pool, room.best_route[:found], level)
             for cell in pool:
@@ -133,6 +140,20 @@ def _open_each(
 
 
 @lean
+def _way_to_low_ground(
+    graph: CellGraph, terms: BreachTerms, room: Room, pool: Ints, rim: float
+) -> int:
+    """Seek a route at any cost. Behind a dam there is one, and from a pit there is none."""
+    reach, bottom = _usual_reach(graph, pool), graph.level[pool[0]]
+    reach = terms.max_length if terms.max_length > reach else reach
+    none, low = terms.original[:0], bottom + _LOW_GROUND * (rim - bottom)
+    free = BreachTerms(none, none, none, none, np.inf, np.inf, reach, terms.step, 0.0)
+    return cheapest_route(
+        graph, free, room, low, np.inf, reach, False, _EDGE_SHARE * reach
+    )
+
+
+@lean
 def _way_out(
     graph: CellGraph,
     terms: BreachTerms,
@@ -141,21 +162,23 @@ def _way_out(
     rim: float,
     ceiling: float,
     may_turn: bool,
+    is_pit: bool,
 ) -> tuple[int, float]:
     """Put the best route into ``room.best_route``; return its cells and its level."""
     top, reach = min(rim, ceiling), terms.max_length
-    is_deep = rim - graph.level[pool[0]] > terms.pit_depth
     if np.isnan(reach):
         reach = _usual_reach(graph, pool)
-    found = cheapest_route(graph, terms, room, top, np.inf, reach, may_turn)
-    if found == NO_ROUTE and top < rim and np.isnan(terms.max_length):
-        # What may not be filled has to be cut, however far; but a pit is left.
-        must_go = not is_deep
+    if is_pit and top < rim:
+        # It is kept, unless the user said how far to cut or gave a lake's level.
+        is_pit = terms.max_cut == np.inf and np.isnan(terms.max_length)
         for cell in pool:
-            must_go |= graph.kind[cell] & NO_FILL > 0
-        if must_go:
-            reach = np.inf
-            found = cheapest_route(graph, terms, room, top, np.inf, reach, may_turn)
+            is_pit &= graph.kind[cell] & NO_FILL == 0
+        if is_pit:
+            return NO_ROUTE, top
+    found = cheapest_route(graph, terms, room, top, np.inf, reach, may_turn, reach)
+    if found == NO_ROUTE and top < rim and np.isnan(terms.max_length):
+        reach = np.inf  # What may not be filled has to be cut, however far.
+        found = cheapest_route(graph, terms, room, top, np.inf, reach, may_turn, reach)
     if found <= 0:
         return found, top
     best, least, best_level = 0, np.inf, top
@@ -166,30 +189,25 @@ def _way_out(
     while found != NO_ROOM:
         if found > 0:
             route = room.route[:found]
-            level = cheapest_level(graph, terms, pool, route, top, reach)
+            level = top
+            if not is_pit:
+                level = cheapest_level(graph, terms, pool, route, top, reach)
             cost = fill_cost(graph, terms, pool, level)
             cost += route_cost(graph, terms, route, level)
             if cost < least:
                 best, least, best_level = found, cost, level
                 for place in range(found):
                     room.best_route[place] = route[place]
-        if rung == 0 or is_single:
+        if rung == 0 or is_single or is_pit:
             break
         rung, found = rung // _RUNG, NO_ROUTE
         if graph.level[pool[rung]] < tried:
             tried = graph.level[pool[rung]]
             budget = least - fill_cost(graph, terms, pool, tried)
-            found = cheapest_route(graph, terms, room, tried, budget, reach, may_turn)
-    if found == NO_ROOM:
-        return found, top
-    is_pit = is_deep and top == rim and not len(terms.upper)
-    is_pit &= 2 * best_level > graph.level[pool[0]] + rim
-    if is_pit and least > _PIT_SHARE * fill_cost(graph, terms, pool, rim):
-        best = cheapest_route(graph, terms, room, rim, np.inf, reach, may_turn)
-        best_level = rim
-        for place in range(best):
-            room.best_route[place] = room.route[place]
-    return best, best_level
+            found = cheapest_route(
+                graph, terms, room, tried, budget, reach, may_turn, reach
+            )
+    return NO_ROOM if found == NO_ROOM else best, best_level
 
 
 @lean

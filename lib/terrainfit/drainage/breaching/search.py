@@ -14,6 +14,7 @@ from terrainfit.drainage.breaching.costs import (
 from terrainfit.drainage.breaching.graph import (
     FORCED,
     MARKED,
+    OUTLET,
     VOID,
     CellGraph,
     neighbour,
@@ -109,10 +110,12 @@ def cheapest_route(
     budget: float,
     reach: float,
     may_turn: bool,
+    edge_reach: float,
 ) -> int:
     """Put into ``room.route`` the way out of the marked pool, filled to a level.
 
     :param reach: the greatest length of its cells that are cut
+    :param edge_reach: the same, if it ends by cutting an outlet
     :return: its number of cells, NO_ROUTE within the budget, or NO_ROOM
     """
     room.seen[0], room.reached_from[0], room.lengths[0] = room.pool[0], -1, 0.0
@@ -147,7 +150,8 @@ def cheapest_route(
             if graph.level[other] > level:
                 cost += cut_cost(graph, terms, other, level)
                 length += distance
-                if length > reach or level < floor_of(graph, terms, other):
+                most = edge_reach if graph.kind[other] & OUTLET else reach
+                if length > most or level < floor_of(graph, terms, other):
                     continue
             if cost < budget:
                 graph.slot[other], room.seen[count] = count, other

@@ -8,7 +8,7 @@ from terrainfit.drainage.basins.lattice import Lattice
 from terrainfit.drainage.cells.tracing import trace
 from terrainfit.drainage.streams.network import Network
 from terrainfit.geometry.arrays import Bools, Ints, as_ints
-from terrainfit.solvers.graphs import components, least_of_groups
+from terrainfit.solvers.graphs import least_of_groups, without_circles
 from terrainfit.solvers.isotonic import cut_to_descend
 
 
@@ -72,14 +72,6 @@ class Channels:
         exits = exits[(lake[exits] >= 0) & (receiver[node[exits]] >= 0)]
         passages = as_ints(np.column_stack((node[source], to))[to >= 0])
         return cls(node, is_channel, receiver, passages, exits)
-
-
-def without_circles(tree: Ints, extra: Ints) -> Ints:
-    """Return those of the extra edges that close no circle with the rest."""
-    nodes, edges = np.unique(np.vstack((extra, tree)), return_inverse=True)
-    edges = edges.reshape(-1, 2)
-    part = components(len(nodes), edges, strong=True)[edges[: len(extra)]]
-    return extra[part[:, 0] != part[:, 1]]
 
 
 def _open_circles(receiver: Ints, cells: Ints, is_lake: Bools) -> None:

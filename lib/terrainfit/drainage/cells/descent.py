@@ -4,10 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.drainage.cells.channels import without_circles
 from terrainfit.drainage.cells.ground import Ground
 from terrainfit.geometry.arrays import Bools, Floats, Ints
-from terrainfit.solvers.graphs import nodes_among, outlets_first, positions
+from terrainfit.solvers.graphs import (
+    nodes_among,
+    outlets_first,
+    positions,
+    without_circles,
+)
 from terrainfit.solvers.isotonic import cut_to_descend, fill_to_descend
 
 _BANK_ROUNDS = 3  # later ones move almost nothing
