@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import shapely
 
 from support.data import data_file
 from support.session import Session
@@ -204,7 +205,13 @@ def test_the_published_method_behaves_as_in_figures_7_and_8(session):
     assert grid.sample(optimal, streams.xy) == pytest.approx(streams.z, abs=0.3)
     settings = DrainageSettings(profile=ProfileRule(first_slope=2.5, norm=2))
     fit = fit_eroded_surface(benchmarks, grid, streams, settings, method="published")
-    assert not any(network.tension.any() for network in fit.surface.networks)
+    # Only the continuation beyond the benchmarks, which the paper lacks, has tension.
+    hull = shapely.MultiPoint(benchmarks.xy).convex_hull.buffer(-1)
+    for network in fit.surface.networks:
+        middles = network.mesh.xy[network.mesh.edges.vertices].mean(axis=1)
+        inside = shapely.contains_xy(hull, *middles.T)
+        assert inside.any()
+        assert not network.tension[inside].any()
     other = surface(first_slope=2.5, curve="circle")
     assert np.median(np.abs(other - fit.heights_on(grid))) < 1e-6
     assert np.abs(other - optimal).max() > 0.1

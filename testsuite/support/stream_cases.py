@@ -114,7 +114,10 @@ def road_across_a_ditch():
     aside = np.abs(east - 30.5)
     on_road = np.abs(north - 40) < 4
     heights = (
-        98 + 0.05 * north + 0.01 * aside + np.where(on_road, 3, np.minimum(aside, 1))
+        98
+        + 0.05 * north
+        + 0.05 * np.minimum(aside, 25)
+        + np.where(on_road, 3, np.minimum(aside, 1))
     )
     heights -= 0.2 * np.maximum(east - 110, 0) * ~on_road
     return Case(heights, grid, Lines.of([[(30.5, 100), (30.5, 0)]]))
