@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from harness import (
     RUNS,
@@ -70,6 +71,16 @@ def drainage_of(heights: np.ndarray, grid: Grid, streams: Lines) -> list[str]:
     return [f"{100 * share:.1f}" for share in shares]
 
 
+def on_the_map(session: Session, heights: np.ndarray, streams: Lines) -> str:
+    """Return the per cent of r.watershed's large streams within a cell of the lines."""
+    session.put_raster("tested", heights)
+    maps = {"elevation": "tested", "accumulation": "upstream"}
+    session.run("r.watershed", flags="sa", overwrite=True, **maps)
+    cells = drainage.stream_cells(streams, session.region())
+    near = ndimage.binary_dilation(cells, np.ones((3, 3)))
+    return f"{100 * near[session.raster('upstream') > 1000].mean():.1f}"
+
+
 def paper() -> None:
     benchmarks, streams, grid = paper_case()
     surfaces = {"Thin plate": thin_plate(benchmarks, streams, grid)}
@@ -105,16 +116,26 @@ def dem() -> None:
             "Pools filled": truth + drainage.pool_depths(truth, grid),
             "r.carve": result_of(session, "r.carve", **carved),
             "r.carve -n": result_of(session, "r.carve", flags="n", **carved),
+            "r.carve -n width=30 depth=1": result_of(
+                session, "r.carve", flags="n", width=30, depth=1, **carved
+            ),
             MODULE: result_of(session, MODULE, **ours),
             f"{MODULE} -d": result_of(session, MODULE, flags="d", **ours),
+            f"{MODULE} -d depth=1": result_of(
+                session, MODULE, flags="d", depth=1, **ours
+            ),
+        }
+        mapped = {
+            name: on_the_map(session, one, streams) for name, one in surfaces.items()
         }
     print_table(
         "Wake County, from the DEM",
-        ["Surface", *DRAINAGE, "RMS change (m)", "New NULLs"],
+        ["Surface", *DRAINAGE, "On the map (%)", "RMS change (m)", "New NULLs"],
         (
             [
                 name,
                 *drainage_of(one, grid, streams),
+                mapped[name],
                 rmse(one, truth),
                 np.isnan(one).sum(),
             ]

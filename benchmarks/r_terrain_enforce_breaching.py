@@ -6,6 +6,7 @@ WHITEBOX names the program whitebox_tools, unless it is on the PATH.
 import os
 import shutil
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +56,11 @@ def whitebox(file: Path, cells: int) -> Cost:
         sys.exit("Install whitebox_tools, and name it in WHITEBOX")
     files = f"--dem={file}", f"--output={file.with_name('peer.tif')}"
     tool = "--run=BreachDepressionsLeastCost"
-    return measure([program, tool, *files, f"--dist={cells}", "--fill"])
+    command = [program, tool, *files, f"--dist={cells}", "--fill"]
+    for _ in range(3):  # Version 2.4.0 now and then panics on a busy machine.
+        with suppress(SystemExit):
+            return measure(command)
+    return measure(command)
 
 
 def whitebox_heights(session: Session, cells: int) -> np.ndarray:

@@ -14,7 +14,7 @@ from terrainfit.drainage.breaching.graph import (
     lake_of,
 )
 from terrainfit.geometry.arrays import Floats, Ints
-from terrainfit.runtime.jit import lean
+from terrainfit.runtime.jit import inlined, lean
 
 _BEYOND_BOUNDS = 1e4  # times the cost within them, so they give way only if they must
 # Ground under an upper bound is only known to lie there, so filling it loses little,
@@ -42,7 +42,7 @@ class BreachTerms(NamedTuple):
     pit_depth: float
 
 
-@lean
+@inlined
 def floor_of(graph: CellGraph, terms: BreachTerms, cell: int) -> float:
     """Return the height under which a cell may not be cut."""
     if graph.kind[cell] & NO_CUT:
@@ -50,7 +50,7 @@ def floor_of(graph: CellGraph, terms: BreachTerms, cell: int) -> float:
     return terms.original[cell] - terms.max_cut if len(terms.original) else -np.inf
 
 
-@lean
+@inlined
 def ceiling_of(graph: CellGraph, terms: BreachTerms, cell: int) -> float:
     """Return the height over which a cell may not be filled."""
     if graph.kind[cell] & NO_FILL:
@@ -60,7 +60,7 @@ def ceiling_of(graph: CellGraph, terms: BreachTerms, cell: int) -> float:
     return max(terms.original[cell] + terms.max_fill, graph.level[cell])
 
 
-@lean
+@inlined
 def cut_cost(graph: CellGraph, terms: BreachTerms, cell: int, level: float) -> float:
     cost = graph.level[cell] - level
     if len(terms.lower) and level < terms.lower[cell]:
@@ -83,7 +83,7 @@ def fill_cost(graph: CellGraph, terms: BreachTerms, pool: Ints, level: float) ->
     return total
 
 
-@lean
+@inlined
 def ends_route(graph: CellGraph, cell: int, level: float) -> bool:
     """Tell whether water at a level is rid of its pool, which is marked, at a cell."""
     if graph.kind[cell] & OUTLET:
@@ -128,7 +128,7 @@ def cheapest_level(
     return high
 
 
-@lean
+@inlined
 def _weight(graph: CellGraph, terms: BreachTerms, cell: int) -> float:
     weight = terms.weights[cell] if len(terms.weights) else 1.0
     if graph.kind[cell] & LAKE:
@@ -136,7 +136,7 @@ def _weight(graph: CellGraph, terms: BreachTerms, cell: int) -> float:
     return weight
 
 
-@lean
+@inlined
 def _narrowed(
     around: tuple[float, float], level: float, height: float
 ) -> tuple[float, float]:
@@ -197,7 +197,7 @@ def _cut_rate(
     return np.inf, around
 
 
-@lean
+@inlined
 def _distance(graph: CellGraph, one: int, other: int) -> float:
     apart = abs(one - other)
     return graph.distances[0 if apart == 1 else 1 if apart == graph.steps[1] else 4]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from terrainfit.geometry.arrays import Floats, Ints
-from terrainfit.runtime.jit import lean
+from terrainfit.runtime.jit import inlined, lean
 
 # The bits of a cell's kind. One LAKE cell stands for the others, which are IN_LAKE.
 # A FORCED cell keeps its receiver, and MARKED is for any step's own use.
@@ -36,7 +36,7 @@ class CellGraph(NamedTuple):
     shores: Ints
 
 
-@lean
+@inlined
 def sides_of(graph: CellGraph, cell: int) -> tuple[int, int]:
     """Return the range of a cell's sides. Those from 8 up are a lake's."""
     if not graph.kind[cell] & LAKE:
@@ -45,7 +45,7 @@ def sides_of(graph: CellGraph, cell: int) -> tuple[int, int]:
     return 8 + graph.shore_starts[lake], 8 + graph.shore_starts[lake + 1]
 
 
-@lean
+@inlined
 def lake_of(graph: CellGraph, cell: int) -> int:
     low, high = 0, len(graph.lakes) - 1
     while low < high:
@@ -57,7 +57,7 @@ def lake_of(graph: CellGraph, cell: int) -> int:
     return low
 
 
-@lean
+@inlined
 def neighbour(graph: CellGraph, cell: int, side: int) -> int:
     other = cell + graph.steps[side] if side < 8 else graph.shores[side - 8]
     return graph.receiver[other] if graph.kind[other] & IN_LAKE else other

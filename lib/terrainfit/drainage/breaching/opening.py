@@ -34,6 +34,7 @@ from terrainfit.drainage.breaching.search import (
     Room,
     cheapest_route,
     flood,
+    route_over_rim,
 )
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.runtime.jit import lean
@@ -175,7 +176,9 @@ def _way_out(
             is_pit &= graph.kind[cell] & NO_FILL == 0
         if is_pit:
             return NO_ROUTE, top
-    found = cheapest_route(graph, terms, room, top, np.inf, reach, may_turn, reach)
+    found = route_over_rim(graph, room, reach) if top == rim else NO_ROUTE
+    if found == NO_ROUTE:
+        found = cheapest_route(graph, terms, room, top, np.inf, reach, may_turn, reach)
     if found == NO_ROUTE and top < rim and np.isnan(terms.max_length):
         reach = np.inf  # What may not be filled has to be cut, however far.
         found = cheapest_route(graph, terms, room, top, np.inf, reach, may_turn, reach)

@@ -21,7 +21,7 @@ from terrainfit.drainage.breaching.graph import (
     sides_of,
 )
 from terrainfit.geometry.arrays import Floats, Ints
-from terrainfit.runtime.jit import lean
+from terrainfit.runtime.jit import inlined, lean
 
 NO_ROUTE, NO_ROOM = 0, -1  # in place of a route's number of cells
 _JUST_AFTER = 1e-3  # of a step
@@ -31,7 +31,8 @@ class Room(NamedTuple):
     """What one thread searches in: the cells ``start`` to ``stop``, and its lists.
 
     ``keys`` and ``items`` are a binary heap. Each ``seen`` cell has the index of the
-    one that it was reached from, and the length of the cut up to it.
+    one that it was reached from, and the length of the cut up to it. ``spill`` holds
+    the cell that the last flood ran over into, or -1.
     """
 
     start: int
@@ -44,14 +45,26 @@ class Room(NamedTuple):
     lengths: Floats
     route: Ints
     best_route: Ints
+    spill: Ints
 
     @classmethod
     def of(cls, start: int, stop: int, size: int) -> "Room":
         """Return room for ``size`` cells of a pool, and as many of a search."""
         items, pool, seen, reached_from, route, best = np.empty((6, size), np.int32)
         keys, lengths = np.empty((2, size))
+        spill = np.empty(1, np.int32)
         return cls(
-            start, stop, keys, items, pool, seen, reached_from, lengths, route, best
+            start,
+            stop,
+            keys,
+            items,
+            pool,
+            seen,
+            reached_from,
+            lengths,
+            route,
+            best,
+            spill,
         )
 
 
@@ -66,7 +79,7 @@ def flood(
         small), and the highest to which they may be filled
     """
     count, level, ceiling = 0, graph.level[bottom], np.inf
-    waiting = _push(room, 0, level, bottom)
+    waiting, room.spill[0] = _push(room, 0, level, bottom), -1
     while waiting:
         item = room.items[0]
         waiting = _pop(room, waiting)
@@ -75,6 +88,7 @@ def flood(
             continue
         level = max(level, graph.level[cell])
         if item < 0:
+            room.spill[0] = cell
             break
         first, last = sides_of(graph, cell)
         if max(count, waiting + last - first) >= len(room.pool):
@@ -162,6 +176,31 @@ def cheapest_route(
 
 
 @lean
+def route_over_rim(graph: CellGraph, room: Room, reach: float) -> int:
+    """Like :func:`cheapest_route` for a full pool, without a search: up its own slope.
+
+    There is NO_ROUTE that way if it leads against a stream.
+    """
+    spill, cell = room.spill[0], -1
+    if spill < 0:
+        return NO_ROUTE
+    first, last = sides_of(graph, spill)
+    for side in range(first, last):
+        other = neighbour(graph, spill, side)
+        is_inside = room.start <= other < room.stop and graph.kind[other] & MARKED
+        if is_inside and (cell < 0 or graph.level[other] < graph.level[cell]):
+            cell = other
+    room.seen[0], count = spill, 1
+    while cell >= 0:
+        if graph.kind[cell] & FORCED or count == len(room.seen):
+            return NO_ROUTE
+        room.seen[count], room.reached_from[count - 1] = cell, count
+        cell, count = graph.receiver[cell], count + 1
+    room.reached_from[count - 1] = -1
+    return _trace(graph, room, 0, reach)
+
+
+@lean
 def _trace(graph: CellGraph, room: Room, end: int, reach: float) -> int:
     """List a route, and go on downhill as far as a lower level might need."""
     count, index = 0, end
@@ -181,7 +220,7 @@ def _trace(graph: CellGraph, room: Room, end: int, reach: float) -> int:
     return count
 
 
-@lean
+@inlined
 def _push(room: Room, size: int, key: float, item: int) -> int:
     place = size
     while place and room.keys[(place - 1) >> 1] > key:
@@ -192,7 +231,7 @@ def _push(room: Room, size: int, key: float, item: int) -> int:
     return size + 1
 
 
-@lean
+@inlined
 def _pop(room: Room, size: int) -> int:
     size -= 1
     key, place, child = room.keys[size], 0, 1
