@@ -15,7 +15,7 @@
 # %option G_OPT_R_INPUT
 # % required: no
 # % label: Elevation or surface model
-# % description: Give either this or points
+# % description: Give either this, points or lidar files
 # % guisection: Main
 # %end
 
@@ -66,6 +66,41 @@
 # % guisection: Selection
 # %end
 
+# %option G_OPT_F_BIN_INPUT
+# % key: lidar
+# % required: no
+# % multiple: yes
+# % label: LAS or LAZ files
+# % description: Used instead of a map. Withheld and noise points are left out
+# % guisection: Lidar
+# %end
+
+# %option
+# % key: class_filter
+# % type: integer
+# % multiple: yes
+# % label: Use only the lidar points of these classes
+# % description: 2 is ground. Leave empty for all
+# % guisection: Lidar
+# %end
+
+# %option
+# % key: return_filter
+# % type: string
+# % options: first,last,mid
+# % label: Use only these lidar returns
+# % description: A pulse's only return is both first and last
+# % guisection: Lidar
+# %end
+
+# %option G_OPT_F_OUTPUT
+# % key: lidar_output
+# % required: no
+# % label: File for the lidar with the classes of -r, ending in .las or .laz
+# % description: 2 is ground, 7 low noise and 1 the rest. All other fields are kept
+# % guisection: Lidar
+# %end
+
 # %option G_OPT_V_INPUT
 # % key: nodes
 # % required: no
@@ -103,6 +138,22 @@
 # % key: breaklines_zcolumn
 # % label: Column with the heights of the breaklines
 # % description: Leave empty for a 3D map, or to have the heights fitted
+# % guisection: Inputs
+# %end
+
+# %option G_OPT_V_INPUT
+# % key: lakes
+# % guidependency: lakes_zcolumn
+# % required: no
+# % label: Lakes
+# % description: Areas that become level
+# % guisection: Inputs
+# %end
+
+# %option G_OPT_DB_COLUMN
+# % key: lakes_zcolumn
+# % label: Column with the lakes' levels
+# % description: Leave empty to take them from the data
 # % guisection: Inputs
 # %end
 
@@ -163,7 +214,7 @@
 # % key: threshold
 # % type: double
 # % label: Residual that makes an artifact or object (height units)
-# % description: By default five times the mean residual, and 0.5 m with -r
+# % description: By default five times the mean residual, and 0.5 m with -r (less in dense clouds)
 # % guisection: Objects
 # %end
 
@@ -204,6 +255,13 @@
 # % key: objects
 # % required: no
 # % description: Name for the other points: objects and low noise
+# % guisection: Outputs
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: height
+# % required: no
+# % description: Name for the height above the ground that -r finds
 # % guisection: Outputs
 # %end
 
@@ -300,15 +358,29 @@
 # %end
 
 # %flag
+# % key: o
+# % label: Override the projection check
+# % description: Assume that the lidar files have the project's coordinate system
+# % guisection: Lidar
+# %end
+
+# %flag
 # % key: p
 # % description: Print statistics of the fit
 # % guisection: Print
 # %end
 
 # %rules
-# % required: input,points
-# % exclusive: input,points
-# % required: output,residuals,artifacts,tin,mesh,ground,objects,-p
+# % required: input,points,lidar
+# % exclusive: input,points,lidar
+# % required: output,residuals,artifacts,tin,mesh,ground,objects,height,lidar_output,-p
+# % excludes: lidar,zcolumn,where
+# % requires: class_filter,lidar
+# % requires: return_filter,lidar
+# % requires: -o,lidar
+# % requires_all: lidar_output,lidar,-r
+# % requires: height,-r
+# % requires: lakes_zcolumn,lakes
 # % excludes: nodes,max_error,-s
 # % excludes: input,zcolumn,where,ground,objects,max_distance
 # % requires: -e,input

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from support.data import data_file
+from support.lidar_scenes import steep_forest, town
 from terrainfit.errors import InputError
 from terrainfit.features import Points
 from terrainfit.grid import Grid, Window
 from terrainfit.tiling import Resources, collect
+from terrainfit.tiling.point_store import PointStore
 from terrainfit.tin import (
     GROUND,
     LOW_NOISE,
@@ -173,3 +175,70 @@ def test_isprs_samples_keep_their_total_error(sample, limit):
     table = np.loadtxt(data_file(f"isprs/samp{sample}.txt.gz"))
     found = classify_ground(Points.of(table[:, :2], table[:, 2]))
     assert np.mean((found == GROUND) != (table[:, 3] == 0)) < limit
+
+
+@pytest.mark.parametrize(
+    ("scene", "typical"),
+    [
+        (steep_forest(120), 0.2),
+        (steep_forest(120, 6, 0.015), 0.4),
+        (town(density=1), 0.2),
+    ],
+    ids=["steep forest", "one percent of ground", "halls"],
+)
+def test_no_canopy_or_roof_is_ground_up_to_the_edge(scene, typical):
+    points = Points.of(scene.xyz[:, :2], scene.xyz[:, 2])
+    found = classify_ground(points, is_last=scene.is_last) == GROUND
+    above = (points.z - scene.terrain)[found]
+    assert above.max() < 2.5 and np.sqrt(np.mean(above**2)) < typical
+    assert found[scene.is_ground].mean() > 0.9
+
+
+def test_a_walled_hall_goes_at_three_times_max_object():
+    xy = scattered(200, 200, 1)
+    roof = within(xy, 100, 60)
+    found = classify_ground(Points.of(xy, 0.02 * xy[:, 0] + 5.0 * roof))
+    np.testing.assert_array_equal(found == OBJECT, roof)
+
+
+def test_no_data_heights_and_a_stray_point_change_nothing_else(village):
+    points = village[0]
+    xy = np.vstack((points.xy, (70, 70), (20, 100), (3e6, 4e6)))
+    found = classify_ground(Points.of(xy, [*points.z, 3.4e38, -3.4e38, 0]))
+    np.testing.assert_array_equal(found[:-3], classify_ground(points))
+    assert list(found[-3:-1]) == [OBJECT, LOW_NOISE]
+
+
+def test_a_store_on_disk_and_small_tiles_give_the_result_in_one_piece():
+    xyz, _, is_last, _ = town(300, 1)
+    points, grid = Points.of(xyz[:, :2], xyz[:, 2]), Grid(0, 300, 2, 2, 150, 150)
+    chunks = np.array_split(np.arange(len(points)), 5)
+    whole, tiled = (
+        BareEarth(
+            PointStore(
+                ((points.select(rows), is_last[rows]) for rows in chunks), budget
+            ),
+            grid,
+            resources=budget,
+        )
+        for budget in (Resources(), Resources(8))
+    )
+    assert len(tiled.plan) > 4
+    np.testing.assert_array_equal(tiled.classes, whole.classes)
+    expected, found = (collect(one.blocks(), grid) for one in (whole, tiled))
+    np.testing.assert_allclose(found["heights"], expected["heights"], atol=1e-9)
+
+
+def test_the_outermost_cells_follow_the_terrain():
+    xy = np.random.default_rng(0).uniform(0, 150, (30_000, 2))
+    grid = Grid(0, 150, 0.5, 0.5, 300, 300)
+    earth = BareEarth(Points.of(xy, 5 * np.sin(xy[:, 0] / 20)), grid)
+    heights = collect(earth.blocks(), grid)["heights"]
+    assert np.nanmax(np.abs(heights - 5 * np.sin(grid.eastings() / 20))[:, 9:-9]) < 0.15
+
+
+def test_a_shed_is_no_ramp_to_a_roof_in_a_sparse_cloud():
+    xy = scattered(200, 200, 2.4)
+    hall, shed = within(xy, 100, (30, 20)), within(xy, (100, 124), 4)
+    z = hall * (4 + 0.2 * (20 - np.abs(xy[:, 1] - 100))) + shed * 0.5 * (128 - xy[:, 1])
+    assert (classify_ground(Points.of(xy, z))[hall] == OBJECT).all()

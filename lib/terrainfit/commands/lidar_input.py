@@ -17,9 +17,12 @@ from terrainfit.geometry.grid import Bounds
 from terrainfit.gis.projection import crs_conflict, project_has_crs
 from terrainfit.gis.units import metres_per_unit
 from terrainfit.runtime.memory import require_memory
+from terrainfit.tiling import Resources
+from terrainfit.tiling.point_store import PointStore
 
 _MARGIN = 50.0  # metres: ground beyond a building on the region's edge
 _MARGIN_SPACINGS = 32  # the same for sparse clouds
+_HELD_SHARE = 0.15  # of the budget, for records that are needed again
 _BYTES_PER_POINT = 64  # twice a point, while the chunks are joined
 
 
@@ -118,6 +121,13 @@ class LidarInput:
             )
         columns = zip(*((part.xy, part.z, part.cats) for part in parts), strict=True)
         return Points(*map(np.concatenate, columns))
+
+    def store(self, bounds: Bounds | None, resources: Resources) -> PointStore:
+        """Read a rectangle once, so that tiles can take their parts within the budget."""
+        cloud = self.cloud
+        size = sum(len(file) * file.header.point_format.size for file in cloud.files)
+        cloud.hold = cloud.hold and size < _HELD_SHARE * resources.budget
+        return PointStore(self.chunks(bounds), resources, size * cloud.hold)
 
     def _outside_error(self) -> InputError:
         box = LasCloud(self.cloud.files).bounds

@@ -1,6 +1,8 @@
 """The options of r.tin.l1fit as the library's settings."""
 
 from terrainfit import gis, tin
+from terrainfit.commands.lidar_input import LidarInput, height_scale, map_unit
+from terrainfit.geometry.features import Areas
 from terrainfit.gis.units import metres_per_unit
 
 # With -r, any of these asks for a TIN that is fitted to the ground.
@@ -23,20 +25,22 @@ def read_method(options: dict[str, str]) -> tin.Method:
     )
 
 
-def read_filter(options: dict[str, str], region: gis.Region) -> tin.GroundFilter:
+def read_filter(
+    options: dict[str, str], region: gis.Region, lidar: LidarInput | None
+) -> tin.GroundFilter:
 
     return tin.GroundFilter(
         gis.optional_number(options, "max_object", above=0),
         gis.optional_number(options, "threshold", above=0),
         gis.number(options, "max_slope", above=0, maximum=89),
-        gis.number(options, "zscale", above=0),
-        metres_per_unit(region),
+        height_scale(options, region),
+        map_unit(lidar.cloud, region) if lidar else metres_per_unit(region),
     )
 
 
 def read_layout(
     options: dict[str, str], flags: dict[str, bool], region: gis.Region
-) -> tin.Layout:
+) -> "tin.Layout":
 
     budget = nodes = features = lines = None
     if options["vertices"]:
@@ -52,6 +56,13 @@ def read_layout(
         source = gis.VectorSource.secondary(options, "breaklines")
         lines = gis.read_lines(source, region, "optional", must_overlap=False)
     return tin.Layout(budget, max_error, flags["s"], nodes, features, lines)
+
+
+def read_lakes(options: dict[str, str], region: gis.Region) -> Areas | None:
+
+    if not options["lakes"]:
+        return None
+    return gis.read_areas(gis.VectorSource.secondary(options, "lakes"), region)
 
 
 def note_idle_options(
@@ -70,6 +81,6 @@ def note_idle_options(
         note(f"tolerance= has no effect on method={name}")
     if method.wscl != tin.Method().wscl and name not in ("irls", "alternate"):
         note(f"wscl= has no effect on method={name}")
-    changed = (settings.max_slope, settings.zscale) != (usual.max_slope, 1)
+    changed = settings.max_slope != usual.max_slope or float(options["zscale"]) != 1
     if not flags["r"] and (changed or options["scheduler"]):
         note("Without -r, max_slope=, zscale= and scheduler= have no effect")

@@ -1,14 +1,15 @@
 """The chosen points of one or many LAS files, read in chunks and by bounds."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from terrainfit.formats.las_file import LasFile
-from terrainfit.geometry.arrays import Bools
+from terrainfit.geometry.arrays import Bools, Ints
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.frame import PLANAR, Frame
 from terrainfit.geometry.grid import Bounds
@@ -53,13 +54,16 @@ class LasCloud:
 
     A point's category is its number in the files, counted from 1.
 
+    :param hold: keep the unpacked records in memory, for a second reading
     :ivar left_out: how many points the latest reading refused, by reason
     """
 
     files: Sequence[LasFile]
     selection: LasSelection = field(default_factory=LasSelection)
     frame: Frame = PLANAR
+    hold: bool = False
     left_out: Counter[str] = field(default_factory=Counter)
+    _held: dict[Path, list[Any]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return sum(map(len, self.files))
@@ -102,12 +106,41 @@ class LasCloud:
                 yield from self._chunks_of(file, first, bounds)
             first += len(file)
 
+    def records(self) -> Iterator[tuple[Any, slice]]:
+        """Yield laspy's records of all points in chunks, with their rows in the cloud."""
+        first = 0
+        for file in self.files:
+            for chunk in self._records_of(file):
+                yield chunk, slice(first, first + len(chunk))
+                first += len(chunk)
+
+    def fields(self, cats: Ints) -> dict[str, np.ndarray]:
+        """Return the fields that all files have, for points of ascending categories."""
+        first, *others = (file.header.point_format for file in self.files)
+        parts: dict[str, list[np.ndarray]] = {
+            one.name: []
+            for one in first.dimensions[3:]
+            if one.num_elements == 1
+            and all(one.name in other.dimension_names for other in others)
+        }
+        for chunk, rows in self.records():
+            start, stop = cats.searchsorted((rows.start + 1, rows.stop + 1))
+            chosen = cats[start:stop] - 1 - rows.start
+            for name, values in parts.items():
+                values.append(np.asarray(chunk[name])[chosen])
+        return {name: np.concatenate(values) for name, values in parts.items()}
+
+    def _records_of(self, file: LasFile) -> Iterable[Any]:
+        if self.hold and file.path not in self._held:
+            self._held[file.path] = list(file.records())
+        return self._held.get(file.path) or file.records()
+
     def _chunks_of(
         self, file: LasFile, first: int, bounds: Bounds | None
     ) -> Iterator[tuple[Points, Bools]]:
         unit = self.metres_per_height or 1.0
         factor = (file.crs.metres_per_height or unit) / unit
-        for chunk in file.records():
+        for chunk in self._records_of(file):
             xy, z = file.coordinates(chunk)
             xy = self.frame.to_ground(xy)
             kept = bounds.contains(xy) if bounds else np.ones(len(z), bool)
@@ -119,4 +152,8 @@ class LasCloud:
             if kept.all():
                 yield points, _is_last(chunk)
             elif kept.any():
-                yield points.select(kept), _is_last(chunk)[kept]
+                xy = xy.compress(kept, axis=0)  # several times as fast as a mask
+                yield (
+                    Points(xy, points.z[kept], points.cats[kept]),
+                    _is_last(chunk)[kept],
+                )

@@ -7,20 +7,23 @@
     is_ground = classify_ground(Points.of(xy, z)) == GROUND
 """
 
-from terrainfit.released import restore_names
-from terrainfit.tin.artifacts import Artifacts, find_artifacts
-from terrainfit.tin.bare_earth import OUTSIDE, BareEarth
-from terrainfit.tin.cells import cells_as_points, grid_tin
-from terrainfit.tin.fit import Layout, Tin, TinFit, fit_tin
-from terrainfit.tin.ground import (
-    GROUND,
-    LOW_NOISE,
-    OBJECT,
-    GroundFilter,
-    classify_ground,
-)
-from terrainfit.tin.method import Method, Pass
-from terrainfit.tin.summary import summarise
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from terrainfit.tin.artifacts import Artifacts, find_artifacts
+    from terrainfit.tin.bare_earth import OUTSIDE, BareEarth
+    from terrainfit.tin.cells import cells_as_points, grid_tin
+    from terrainfit.tin.fit import Layout, Tin, TinFit, fit_tin
+    from terrainfit.tin.ground import (
+        GROUND,
+        LOW_NOISE,
+        OBJECT,
+        GroundFilter,
+        classify_ground,
+    )
+    from terrainfit.tin.method import Method, Pass
+    from terrainfit.tin.summary import summarise
 
 __all__ = [
     "GROUND",
@@ -43,4 +46,21 @@ __all__ = [
     "summarise",
 ]
 
-restore_names(globals())
+__all__ += ["write_mesh"]
+
+# Those first that need no SciPy, whose import takes longer than classifying a file.
+_FILES = "method", "ground", "bare_earth", "summary", "fit", "cells", "artifacts"
+
+
+def __getattr__(name: str) -> Any:
+    if name == "write_mesh":  # Where it was released.
+        return import_module("terrainfit.formats").write_mesh
+    for file in _FILES if name in __all__ else ():
+        names = vars(import_module(f"{__name__}.{file}"))
+        if name in names:
+            return names[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,76 +1,59 @@
-"""Bare earth of any size, in two passes over overlapping tiles.
+"""Bare earth of any size, in passes over overlapping tiles.
 
-The first pass classifies, and collects the ground points on the rims of wide gaps.
-The second triangulates each tile's ground together with all those rims, and so spans
-a lake or a roof exactly as one triangulation of everything would.
+The first pass classifies. For a surface, a second collects the ground points on the
+rims of wide gaps. The third triangulates each tile's ground together with all those
+rims, and so spans a lake or a roof exactly as one triangulation of everything would.
 """
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints
-from terrainfit.geometry.distances import far_cells
-from terrainfit.geometry.features import Points, require_type
-from terrainfit.geometry.grid import Grid
-from terrainfit.geometry.survey import merge_points, require_area
-from terrainfit.mesh import triangulate
+from terrainfit.geometry.features import Areas, Points, require_type
+from terrainfit.geometry.grid import Bounds, Grid, Window
+from terrainfit.geometry.survey import require_area
 from terrainfit.runtime.memory import require_memory
 from terrainfit.tiling import (
     LOCAL,
     Block,
+    Plan,
     Resources,
     Tile,
     plan_tiles,
     run_blocks,
     run_tiles,
 )
-from terrainfit.tin.cells import (
-    cells_as_points,
-    grid_tin,
-)
-from terrainfit.tin.fit import Tin
-from terrainfit.tin.ground import GROUND, GroundFilter, classify_ground, point_spacing
-from terrainfit.tin.skeleton import hull_corners, spans_area
+from terrainfit.tiling.point_store import Chunk, PointStore
+from terrainfit.tin.ground import BYTES_PER_SEED, GROUND, GroundFilter, classify_ground
+from terrainfit.tin.spacing import spacing_of
+
+# Classifying alone does without SciPy, whose import takes longer than a small file.
+if TYPE_CHECKING:
+    from terrainfit.tin.fit import Tin
+    from terrainfit.tin.ground_grid import GroundGridder
+    from terrainfit.tin.lakes import LevelLakes
 
 OUTSIDE = -1
 ReadCells = Callable[[Grid], Floats]
 
-_BYTES_PER_JUDGED_POINT = 2000
-_BYTES_PER_POINT = 420
-_BYTES_PER_CELL = 48
-_BYTES_PER_HELD_POINT = 48
-_OVERLAP_OBJECTS = 2.0  # an object on a tile's edge, and ground beyond it
+_BYTES_PER_JUDGED_POINT = 110
+_BYTES_PER_POINT = 420  # of the ground, while it is triangulated
+_BYTES_PER_CELL = 64
+_BYTES_BESIDE_TILES = 60e6  # buffers of reading and writing
 _OVERLAP_SPACINGS = 16  # so that sparse ground triangulates as in one piece
-_NEAR = 1e-3  # of the spacing
+_OUTLINE_STEP = 4  # spacings between the vertices on the hull of a cloud
+_OVERLAP_OF_TINS = 0.4  # of the filter's: the rims of wider gaps go to every tile
 
 
 class NoDataError(InputError):
     """Nothing with a height lies on the grid."""
-
-
-class _Verdict(NamedTuple):
-    """What the first pass learns from a tile. Rim and corners are its own points."""
-
-    classes: Ints
-    rim: Points
-    corners: Floats
-
-
-@dataclass(frozen=True)
-class _Gridding:
-    """What the second pass needs besides a tile's points."""
-
-    far: Points
-    spacing: float
-    keep_null: bool
-    max_distance: float | None
 
 
 class BareEarth:
@@ -79,107 +62,168 @@ class BareEarth:
     :param data: points, or a function that reads a surface model on any window of
         ``grid``, also one that reaches beyond it
     :param spacing: the usual distance between the data, if it is known
-    :ivar classes: for points, the class of each, or :data:`OUTSIDE` the grid
+    :param lakes: areas that the surface makes level, at their heights if they have any
+    :param everywhere: also classify the points beyond the grid
+    :ivar classes: for points, the class of each, or :data:`OUTSIDE` the grid. Those
+        of a store are in the order of their categories, which count from 1
     :ivar counts: how many data on the grid are ground, objects and low noise
     """
 
     def __init__(
         self,
-        data: Points | ReadCells,
+        data: Points | PointStore | ReadCells,
         grid: Grid,
         settings: GroundFilter = GroundFilter(),  # noqa: B008
         resources: Resources = LOCAL,
         feedback: Feedback = SILENT,
         spacing: float | None = None,
+        *,
+        lakes: Areas | None = None,
+        everywhere: bool = False,
     ) -> None:
         require_type(grid, Grid, "grid")
-        if not callable(data):
-            require_type(data, Points, "data")
-        self._data, self._grid, self._feedback = data, grid, feedback
-        self.settings = settings
-        held, density = 0, 1.0
-        if isinstance(data, Points):
-            require_area(data.xy)
-            spacing = spacing or point_spacing(data.xy, settings.metres_per_unit)
-            held, density = len(data), (grid.cell_size / spacing) ** 2
-        self.spacing = max(spacing or 0, 0 if held else grid.cell_size)
-        cell = settings.working_spacing(self.spacing)
-        self._reach = max(
-            _OVERLAP_OBJECTS * settings.object_width, _OVERLAP_SPACINGS * cell
-        )
-        self._overlap = math.ceil(self._reach / min(grid.cell_width, grid.cell_height))
-        judged = _BYTES_PER_JUDGED_POINT * (grid.cell_size / cell) ** 2
-        self.plan = plan_tiles(
-            grid,
-            resources,
-            bytes_per_cell=_BYTES_PER_CELL + judged + _BYTES_PER_POINT * density,
-            overlap=self._overlap,
-            reserved=held * _BYTES_PER_HELD_POINT,
-        )
-        self.classes = np.full(held, OUTSIDE, np.int8)
+        self._grid, self._resources, self._feedback = grid, resources, feedback
+        self._areas, self._everywhere = lakes, everywhere
+        size = 0
+        if callable(data):
+            self.spacing = max(spacing or 0, grid.cell_size)
+            self.settings = replace(settings, threshold=settings.tolerance)
+        else:
+            size = data.largest_cat if isinstance(data, PointStore) else len(data)
+            data = data if isinstance(data, PointStore) else _stored(data)
+            count, unit = data.last_returns or data.count, settings.metres_per_unit
+            self.spacing = spacing or spacing_of(data.places, count, data.bounds, unit)
+            self.settings = settings.suited_to(self.spacing)
+        self._data: PointStore | ReadCells = data
+        self._cell = settings.working_spacing(self.spacing)
+        self._reach = max(settings.reach, _OVERLAP_SPACINGS * self._cell)
+        self.classes = np.full(size, OUTSIDE, np.int8)
         self.counts = np.zeros(3, np.int64)
-        self._is_ground: dict[Tile, np.ndarray] = {}
-        self._far = self._classify()
+        self._ground_points = np.zeros(size, bool)  # also those beside the grid
+        self._ground_cells: dict[Tile, np.ndarray] = {}
+        self._classify()
+
+    @cached_property
+    def plan(self) -> Plan:
+        """The tiles of the surface. Points are classified in larger ones."""
+        if callable(self._data):
+            return self._planned(self._grid, self._reach, 1.0, 1.0)
+        reach = max(_OVERLAP_OF_TINS * self._reach, _OVERLAP_SPACINGS * self._cell)
+        # A forest may have a clearing as large as a tile.
+        share = min(2 * self.counts[GROUND] / self.counts.sum(), 1.0)
+        return self._planned(self._grid, reach, 0.0, share)
+
+    @cached_property
+    def lakes(self) -> "LevelLakes | None":
+        """The lakes, with their levels."""
+        from terrainfit.tin.lakes import LevelLakes
+
+        if self._areas is None:
+            return None
+        parts = self._ground_parts()
+        return LevelLakes.measured(self._areas, parts, self._cell, self._feedback)
 
     def blocks(
-        self, fill: bool = False, max_distance: float | None = None
+        self,
+        fill: bool = False,
+        max_distance: float | None = None,
+        layers: Collection[str] = ("heights", "residuals"),
     ) -> Iterator[Block]:
         """Yield whole rows of the terrain's "heights" and the data's "residuals".
 
         :param fill: give the NaN cells of a surface model a height too
         :param max_distance: leave NaN the cells further than this from the data
+        :param layers: which of these, and of the "tops" above the terrain, are wanted
         """
-        keep_null = not (fill or isinstance(self._data, Points))
-        gridding = _Gridding(self._far, self.spacing, keep_null, max_distance)
+        gridder = replace(
+            self._gridder,
+            keep_null=callable(self._data) and not fill,
+            max_distance=max_distance,
+            layers=tuple(layers),
+        )
 
-        def arguments_of(tile: Tile) -> tuple[Points, Bools, Grid, _Gridding]:
-            points = self._read(tile)[0]
-            part = self._grid.part(tile.kept)
-            return points, self._ground_of(tile, points), part, gridding
+        def arguments_of(tile: Tile) -> tuple[Points, Bools, Grid]:
+            return *self._with_ground(tile), self._grid.part(tile.kept)
 
-        return run_blocks(self.plan, _grid_tile, arguments_of, _Quiet(self._feedback))
+        feedback = _Quiet(self._feedback) if self._said_tiles else self._feedback
+        return run_blocks(self.plan, gridder.block, arguments_of, feedback)
 
     def ground_points(self) -> Points:
         """Return the ground on the grid and in a margin around it, in one piece."""
-        parts = []
-        for tile in self.plan.tiles:
-            points = self._read(tile)[0]
-            owned = self._owned(tile, points)[0]
-            parts.append(points.select(owned & self._ground_of(tile, points)))
-        return _joined(parts)
+        from terrainfit.tin.cells import joined
 
-    def tin(self) -> Tin:
+        return joined(list(self._ground_parts()))
+
+    def tin(self) -> "Tin":
         """Return, in one piece, the TIN through the ground that :meth:`blocks` samples."""
         require_memory(
             self.counts[GROUND] * _BYTES_PER_POINT,
             f"One TIN of {self.counts[GROUND]:,} ground points",
         )
-        return _ground_tin(self.ground_points(), self._far, self.spacing)
+        return self._gridder.tin(self.ground_points())
 
-    def _classify(self) -> Points:
-        """Run the first pass, and return the far points that every tile needs."""
-        gap = self._reach / 2 if len(self.plan) > 1 else None
-        waiting: dict[Tile, tuple[Bools, Ints]] = {}
+    def _planned(self, grid: Grid, reach: float, judged: float, ground: float) -> Plan:
+        """Plan for classifying one share of the data, and triangulating another."""
+        density, held = self.spacing**-2, 2 * len(self.classes)
+        if isinstance(self._data, PointStore):
+            density *= self._data.count / (self._data.last_returns or self._data.count)
+            held += self._data.held
+        per_area = judged * BYTES_PER_SEED / self._cell**2
+        per_area += density * (_BYTES_PER_JUDGED_POINT + ground * _BYTES_PER_POINT)
+        return plan_tiles(
+            grid,
+            self._resources,
+            bytes_per_cell=_BYTES_PER_CELL * bool(ground)
+            + per_area * grid.cell_size**2,
+            overlap=math.ceil(reach / min(grid.cell_width, grid.cell_height)),
+            reserved=held + _BYTES_BESIDE_TILES,
+        )
+
+    def _judging_plan(self) -> Plan:
+        if callable(self._data):
+            return self.plan
+        own, wanted = self._data.bounds, self._grid.bounds
+        if not own.overlaps(wanted.grown(self._cell)):
+            raise _no_data()
+        if not self._everywhere:
+            near = wanted.grown(self._cell)
+            own = Bounds(*np.maximum(own, near)[:2], *np.minimum(own, near)[2:])
+        grid = Grid.covering(own.grown(self._cell), self._cell)
+        return self._planned(grid, self._reach, 1.0, 0.0)
+
+    def _classify(self) -> None:
+        plan = self._judging_plan()
+        self._said_tiles = len(plan) > 1
+        waiting: dict[Tile, tuple[Ints, Bools, Bools]] = {}
 
         def arguments_of(tile: Tile) -> tuple:
-            points, index = self._read(tile)
-            owned, inside = self._owned(tile, points)
-            waiting[tile] = owned & inside, index
-            return points, owned, self.settings, self.spacing, gap
+            points, is_last = self._read(plan, tile)
+            owned = _owned(plan, tile, points.xy)
+            counted = owned if self._everywhere else owned & self._on_grid(points.xy)
+            waiting[tile] = points.cats, owned, counted
+            return points, self.settings, self.spacing, is_last
 
-        rims, corners = [], []
-        verdicts = run_tiles(self.plan, _classify_tile, arguments_of, self._feedback)
-        for verdict, tile in zip(verdicts, self.plan.tiles, strict=True):
-            counted, index = waiting.pop(tile)
-            self.counts += np.bincount(verdict.classes[counted], minlength=3)
-            if len(index):
-                self.classes[index[counted]] = verdict.classes[counted]
-            self._is_ground[tile] = np.packbits(verdict.classes == GROUND)
-            rims.append(verdict.rim)
-            corners.append(verdict.corners)
+        verdicts = run_tiles(plan, classify_ground, arguments_of, self._feedback)
+        for classes, tile in zip(verdicts, plan.tiles, strict=True):
+            cats, owned, counted = waiting.pop(tile)
+            self.counts += np.bincount(classes[counted], minlength=3)
+            if callable(self._data):
+                self._ground_cells[tile] = np.packbits(classes == GROUND)
+            else:
+                self.classes[cats[counted] - 1] = classes[counted]
+                self._ground_points[cats[owned & (classes == GROUND)] - 1] = True
+        self._report()
+
+    def _on_grid(self, xy: Floats) -> Bools:
+        inside = self._grid.bounds.contains(xy)
+        inside[~inside] = self._grid.cells_at(xy[~inside])[2]  # on it but for rounding
+        return inside
+
+    def _report(self) -> None:
         if not self.counts.any():
-            raise NoDataError("No data lie in the region. Move it with g.region")
-        if beyond := np.count_nonzero(self.classes == OUTSIDE):
+            raise _no_data()
+        count = 0 if callable(self._data) else self._data.count
+        if (beyond := count - self.counts.sum()) > 0:
             self._feedback.note(
                 f"Points left unclassified beyond the region: {beyond:,}"
             )
@@ -187,30 +231,62 @@ class BareEarth:
         self._feedback.note(
             f"Ground: {ground:,}; objects: {objects:,}; low noise: {noise:,}"
         )
-        return _with_outline(_joined(rims), np.vstack(corners))
 
-    def _read(self, tile: Tile) -> tuple[Points, Ints]:
-        """Return the data that a tile sees and, for points, their indices."""
-        window = self._grid.part(tile.core.grown(self._overlap))
-        if isinstance(self._data, Points):
-            index = np.flatnonzero(window.bounds.contains(self._data.xy))
-            index = index[np.isfinite(self._data.z[index])]
-            return self._data.select(index), index
-        return cells_as_points(self._data(window), window), np.empty(0, np.int64)
+    @cached_property
+    def _gridder(self) -> "GroundGridder":
+        """What every tile needs: rims, the data's corners, and shores."""
+        from terrainfit.tin.cells import joined
+        from terrainfit.tin.ground_grid import GroundGridder
+        from terrainfit.tin.rims import tile_rim, with_outline
 
-    def _owned(self, tile: Tile, points: Points) -> tuple[Bools, Bools]:
-        """Tell which points are nearest to the tile's core, and which are on the grid."""
-        row, col, inside = self._grid.cells_at(points.xy)
-        core = tile.core
-        in_rows = (row >= core.row) & (row < core.row_end)
-        return in_rows & (col >= core.col) & (col < core.col_end), inside
+        plan, gap = self.plan, None
+        if len(plan) > 1:
+            gap = _overlap(plan) * min(plan.grid.cell_width, plan.grid.cell_height) / 2
 
-    def _ground_of(self, tile: Tile, points: Points) -> Bools:
-        return np.unpackbits(self._is_ground[tile], count=len(points)).view(np.bool_)
+        def arguments_of(tile: Tile) -> tuple:
+            points, is_ground = self._with_ground(tile)
+            return points, is_ground, _owned(plan, tile, points.xy), self.spacing, gap
+
+        rims, corners = zip(*run_tiles(plan, tile_rim, arguments_of), strict=True)
+        if not any(map(len, rims)):
+            raise InputError("No ground was found in or near the region")
+        far, hull = with_outline(joined(rims), np.vstack(corners))
+        if self.lakes is not None:
+            dry = far.select(self.lakes.is_dry(far.xy))
+            far = joined([dry, self.lakes.shore_points(hull)])
+        step = None if callable(self._data) else _OUTLINE_STEP * self._cell
+        return GroundGridder(far, hull, step, self.spacing, self.lakes)
+
+    def _ground_parts(self) -> Iterator[Points]:
+        for tile in self.plan.tiles:
+            points, is_ground = self._with_ground(tile)
+            yield points.select(is_ground & _owned(self.plan, tile, points.xy))
+
+    def _with_ground(self, tile: Tile) -> tuple[Points, Bools]:
+        points = self._read(self.plan, tile)[0]
+        if callable(self._data):
+            bits = np.unpackbits(self._ground_cells[tile], count=len(points))
+            return points, bits.view(np.bool_)
+        return points, self._ground_points[points.cats - 1]
+
+    def _read(self, plan: Plan, tile: Tile) -> Chunk:
+        """Return the data that a tile sees, which reach beyond the grid's edges."""
+        grid, window = plan.grid, tile.window
+        margin = math.ceil(self._reach / min(grid.cell_width, grid.cell_height))
+        top, left = (start or -margin for start in window[:2])
+        bottom = window.row_end + margin * (window.row_end == grid.rows)
+        right = window.col_end + margin * (window.col_end == grid.cols)
+        seen = grid.part(Window(top, left, bottom - top, right - left))
+        if not callable(self._data):
+            return self._data.read(seen.bounds)
+        from terrainfit.tin.cells import cells_as_points
+
+        points = cells_as_points(self._data(seen), seen)
+        return points, np.ones(len(points), bool)
 
 
 class _Quiet(Feedback):
-    """Passes on only progress, since the first pass has said the rest."""
+    """Passes on no notes, since the first pass has said them."""
 
     def __init__(self, feedback: Feedback) -> None:
         self._feedback = feedback
@@ -219,66 +295,31 @@ class _Quiet(Feedback):
         self._feedback.progress(done, total)
 
 
-def _joined(parts: list[Points]) -> Points:
-    xy, z = [part.xy for part in parts], [part.z for part in parts]
-    return Points.of(np.vstack(xy), np.concatenate(z))
+def _no_data() -> NoDataError:
+    return NoDataError("No data lie in the region. Move it with g.region")
 
 
-def _ground_tin(ground: Points, far: Points, spacing: float) -> Tin:
-    distinct = merge_points(_joined([ground, far]), spacing * _NEAR, "min").points
-    return Tin(triangulate(distinct.xy), distinct.z)
+def _stored(data: Points) -> PointStore:
+    require_type(data, Points, "data")
+    require_area(data.xy)
+    known = np.isfinite(data.z)
+    if not known.any():
+        raise _no_data()
+    points = replace(data, cats=np.arange(1, len(data) + 1))
+    points = points if known.all() else points.select(known)
+    return PointStore([(points, np.ones(len(points), bool))])
 
 
-def _classify_tile(
-    points: Points,
-    owned: Bools,
-    settings: GroundFilter,
-    spacing: float,
-    gap: float | None,
-) -> _Verdict:
-    classes = classify_ground(points, settings, spacing)
-    corners = points.xy[owned]
-    if spans_area(corners):
-        corners = corners[hull_corners(corners)]
-    is_ground = classes == GROUND
-    ground = points.select(is_ground)
-    on_rim = np.zeros(len(ground), bool)
-    if len(ground) and gap is not None:
-        on_rim = _beside_gaps(ground, spacing, gap) & owned[is_ground]
-    if len(ground):
-        on_rim[KDTree(ground.xy, balanced_tree=False).query(corners)[1]] = True
-    return _Verdict(classes, ground.select(on_rim), corners)
+def _overlap(plan: Plan) -> int:
+    first = plan.tiles[0]
+    return max(first.window.rows - first.core.rows, first.window.cols - first.core.cols)
 
 
-def _beside_gaps(ground: Points, spacing: float, radius: float) -> Bools:
-    """Tell which points touch an empty circle of at least this radius."""
-    survey = merge_points(ground, spacing * _NEAR, "min")
-    if not spans_area(survey.points.xy):
-        return np.ones(len(ground), bool)
-    mesh = triangulate(survey.points.xy)
-    sides = mesh.edge_lengths()[mesh.edges.of_triangle].prod(axis=1)
-    wide = (sides >= 4 * radius * mesh.areas()) | (mesh.neighbours < 0).any(axis=1)
-    touches = np.zeros(len(mesh.xy), bool)
-    touches[mesh.triangles[wide]] = True
-    return touches[survey.point_of_input]
-
-
-def _with_outline(rim: Points, corners: Floats) -> Points:
-    """Add the data's corners at the nearest ground's height: objects may stand there."""
-    require_area(corners, "The data")
-    corners = corners[hull_corners(corners)]
-    away, nearest = KDTree(rim.xy).query(corners)
-    return _joined([rim, Points.of(corners, rim.z[nearest]).select(away > 0)])
-
-
-def _grid_tile(
-    points: Points, is_ground: Bools, grid: Grid, gridding: _Gridding
-) -> Block:
-    tin = _ground_tin(points.select(is_ground), gridding.far, gridding.spacing)
-    block = grid_tin(tin, points, grid)
-    if gridding.keep_null:
-        block["heights"][np.isnan(block["residuals"])] = np.nan
-    if gridding.max_distance is not None:
-        places = np.vstack((points.xy, gridding.far.xy))
-        block["heights"][far_cells(grid, places, gridding.max_distance)] = np.nan
-    return block
+def _owned(plan: Plan, tile: Tile, xy: Floats) -> Bools:
+    """Tell which places are nearest to the tile's core."""
+    if len(plan) == 1:
+        return np.ones(len(xy), bool)
+    row, col, _ = plan.grid.cells_at(xy)
+    core = tile.core
+    in_rows = (row >= core.row) & (row < core.row_end)
+    return in_rows & (col >= core.col) & (col < core.col_end)

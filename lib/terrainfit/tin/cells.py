@@ -1,5 +1,7 @@
 """Between scattered data and the cells of a grid."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from terrainfit.geometry.arrays import Floats
@@ -20,14 +22,22 @@ def cells_as_points(values: Floats, grid: Grid) -> Points:
     return Points.of(grid.to_xy(row, col), values[row, col])
 
 
-def _largest_in_cells(xy: Floats, values: Floats, grid: Grid) -> Floats:
-    """Return for each cell its points' value of the largest size, or NaN."""
-    row, col, inside = grid.cells_at(xy)
+def joined(parts: Sequence[Points]) -> Points:
+    """Return the points of all parts, with new categories."""
+    xy, z = [part.xy for part in parts], [part.z for part in parts]
+    return Points.of(np.vstack(xy), np.concatenate(z))
+
+
+def residual_layers(tin: Tin, data: Points, grid: Grid) -> dict[str, Floats]:
+    """Return each cell's largest of the "residuals", and its "tops" above the TIN."""
+    row, col, inside = grid.cells_at(data.xy)
     cell = (row * grid.cols + col)[inside]
+    values = data.z[inside] - tin.heights_at(data.xy[inside])
     highest, lowest = np.full(grid.cells, np.nan), np.full(grid.cells, np.nan)
-    np.fmax.at(highest, cell, values[inside])
-    np.fmin.at(lowest, cell, values[inside])
-    return np.where(highest >= -lowest, highest, lowest).reshape(grid.shape)
+    np.fmax.at(highest, cell, values)
+    np.fmin.at(lowest, cell, values)
+    largest = np.where(highest >= -lowest, highest, lowest).reshape(grid.shape)
+    return {"residuals": largest, "tops": np.maximum(highest, 0).reshape(grid.shape)}
 
 
 def grid_tin(
@@ -49,7 +59,7 @@ def grid_tin(
     require_memory(grid.cells * _BYTES_PER_CELL, f"A TIN on {grid.cells:,} cells")
     heights = tin.heights_on(grid)
     if isinstance(data, Points):
-        residuals = _largest_in_cells(data.xy, data.z - tin.heights_at(data.xy), grid)
+        residuals = residual_layers(tin, data, grid)["residuals"]
         if max_distance is not None:
             heights[far_cells(grid, data.xy, max_distance)] = np.nan
     else:

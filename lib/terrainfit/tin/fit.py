@@ -14,6 +14,7 @@ from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.surfaces import HeightField
 from terrainfit.geometry.survey import merge_points, require_area
 from terrainfit.mesh import Mesh, interpolate_linear, locate, rasterise_linear
+from terrainfit.released import restore_names
 from terrainfit.runtime.memory import require_memory
 from terrainfit.tin.greedy import refine
 from terrainfit.tin.heights import HeightFit, design_matrix
@@ -230,3 +231,7 @@ def _report(fit: TinFit, fitted: Floats, target: Floats, feedback: Feedback) -> 
             f"Fitting the heights raised the largest error to {end:.6g}. "
             "method=none keeps it within max_error="
         )
+
+
+# The package loads this file only on use, so Tin gets its earlier methods here.
+restore_names({"__name__": __package__, "__all__": []})

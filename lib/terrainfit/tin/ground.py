@@ -1,35 +1,43 @@
-"""Telling ground from objects and low noise, in one piece."""
+"""Telling ground from objects and low noise, in one piece.
+
+The lowest last return of each cell is a seed. Openings of growing size tell which
+seeds stand out. Local planes then drop the plants that remain, walls give roofs away,
+and the ground grows back over crests and up to edges. At last every point is compared
+with the planes around it. The constants of all stages were chosen on the ISPRS samples,
+three airborne tiles and generated scenes together; the benchmarks list them.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from terrainfit.errors import InputError
-from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats
+from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Points, require_type
-from terrainfit.geometry.survey import canonical_order
-from terrainfit.mesh import Mesh, locate, triangulate
-from terrainfit.tin.skeleton import spans_area
-from terrainfit.tin.trend import fit_trend, lowest_in_cells
-from terrainfit.tin.walls import WallRule, object_heights
+from terrainfit.runtime.memory import require_memory
+from terrainfit.tin.filtering.growth import PLANTS, THICKETS, GroundSeeds
+from terrainfit.tin.filtering.opening import standing_out
+from terrainfit.tin.filtering.roofs import find_roofs
+from terrainfit.tin.filtering.seeds import cells_of, find_lowest, find_pits
+from terrainfit.tin.filtering.verdicts import GROUND, LOW_NOISE, OBJECT, judge_points
+from terrainfit.tin.spacing import point_spacing
 
-GROUND, OBJECT, LOW_NOISE = 0, 1, 2
+__all__ = ["GROUND", "LOW_NOISE", "OBJECT", "GroundFilter", "classify_ground"]
+
+BYTES_PER_SEED = 220
 
 # In metres.
 _DEFAULT_OBJECT = 40.0
-_DEFAULT_THRESHOLD = 0.5  # metres: above lidar's noise, below most objects
-_FINEST_SPACING = 1.0  # metres: finer cells show no more ground
-_STOREY = 3.0  # metres: the lowest building
-_SHRUB_HEIGHT = 1.5  # metres: hedges and cars
-_SHRUB_WIDTH = 12.0  # metres: a low step that is wider is terrain
-# In thresholds.
-_ROUGHNESS = 0.6
-_DEEPEST_GROUND = 3.0  # tolerances: ditches are shallower than multipath echoes
-
-_SPACING_NEIGHBOURS = 16  # looks past the returns of one pulse
-_SPACING_SAMPLES = 2000  # enough for a steady median
+_DEFAULT_THRESHOLD = 0.5  # above lidar's noise, below most objects
+_FINEST_SPACING = 1.0  # finer cells show no more ground
+_FINEST_THRESHOLD = 0.1  # still above the noise of dense clouds
+_SMOOTH_SPAN = 2.5  # between points further apart, terrain bends ever more
+_BEYOND_ANY_TERRAIN = 1e6  # such heights are no-data values
+# In tangents of max_slope.
+_OPENING_SLOPE = 0.286  # a cone of that slope sinks by less at all but the first sizes
+_ROOF_SLOPE = 0.57
+_REACH_OBJECTS = 2.5  # an object on a tile's edge, and ground beyond it
 
 
 @dataclass(frozen=True)
@@ -38,7 +46,7 @@ class GroundFilter:
 
     :param max_object: the width of the widest object, in map units; by default 40 m
     :param threshold: how far above level terrain a point may lie and be ground, in
-        height units; by default 0.5 m
+        height units; by default 0.5 m, and less in clouds of over a point a square metre
     :param max_slope: the steepest bank, in degrees, that is not taken for a wall
     :param zscale: the map units in a height unit
     :param metres_per_unit: the metres in a map unit
@@ -73,138 +81,73 @@ class GroundFilter:
         """Return the size of the cells whose lowest points are judged."""
         return max(spacing, _FINEST_SPACING / self.metres_per_unit)
 
+    @property
+    def reach(self) -> float:
+        """How far around a place the data bear on its class, in map units."""
+        return _REACH_OBJECTS * self.object_width
 
-def point_spacing(xy: Floats, metres_per_unit: float = 1.0) -> float:
-    """Return the side of the square that a point usually has to itself.
+    def suited_to(self, spacing: float) -> "GroundFilter":
+        """Return the settings with the threshold for a cloud of this spacing.
 
-    It is rounded to steps of a fifth, so that similar clouds share their cells.
-    """
-    neighbours = min(_SPACING_NEIGHBOURS, len(xy) - 1)
-    sample = xy[canonical_order(xy)[:: len(xy) // _SPACING_SAMPLES + 1]]
-    reach = KDTree(xy, balanced_tree=False).query(sample, [neighbours + 1])[0]
-    metres = (
-        np.median(reach) * math.sqrt(math.pi / max(neighbours, 1)) * metres_per_unit
-    )
-    return 2 ** (round(4 * math.log2(max(metres, 1e-6))) / 4) / metres_per_unit
+        A dense cloud can spare some ground to be rid of low plants.
+        """
+        share = min(spacing * self.metres_per_unit / _FINEST_SPACING, 1) ** 1.5
+        share = max(share, _FINEST_THRESHOLD / _DEFAULT_THRESHOLD)
+        return replace(self, threshold=self.threshold or share * self.tolerance)
 
 
 def classify_ground(
     points: Points,
     settings: GroundFilter = GroundFilter(),
     spacing: float | None = None,
+    is_last: Bools | None = None,
 ) -> Ints:
     """Return :data:`GROUND`, :data:`OBJECT` or :data:`LOW_NOISE` for each point.
 
     :param spacing: the usual distance between points, if it is known
+    :param is_last: which points are the last return of their pulse; no other is ground
     """
     require_type(points, Points, "points")
     if not np.isfinite(points.z).all():
         raise InputError("Every point needs a height to be classified")
-    classes = np.full(len(points), GROUND, np.int8)
-    if not len(points):
-        return classes
+    if is_last is not None and np.shape(is_last) != points.z.shape:
+        raise InputError("is_last needs one value for each point")
     unit = settings.metres_per_unit
-    cell = unit * settings.working_spacing(spacing or point_spacing(points.xy, unit))
-    order = canonical_order(points.xy, points.z)
-    xy, z = points.xy[order] * unit, points.z[order] * (settings.zscale * unit)
-    threshold = settings.tolerance * settings.zscale * unit
-
-    seeds = _ground_seeds(xy, z, cell, threshold, settings)
-    surface, slope = _surface_at(xy, z, seeds, cell)
-    # On a slope, being half a cell aside looks like being higher.
-    allowed = threshold + slope * cell / 2
-    classes[order[z - surface > allowed]] = OBJECT
-    classes[order[surface - z > _DEEPEST_GROUND * allowed]] = LOW_NOISE
+    xy = np.ascontiguousarray(points.xy if unit == 1 else points.xy * unit)
+    z = points.z * (settings.zscale * unit)
+    usable = np.abs(z) < _BEYOND_ANY_TERRAIN
+    if is_last is not None and np.any(is_last):
+        usable &= np.asarray(is_last, bool)
+    classes = np.where(z > -_BEYOND_ANY_TERRAIN, np.int8(OBJECT), np.int8(LOW_NOISE))
+    if usable.any():
+        spacing = spacing or point_spacing(points.xy[usable], unit)
+        cell = unit * settings.working_spacing(spacing)
+        found = _classify(xy, z, usable, cell, settings.suited_to(spacing))
+        np.copyto(classes, found, where=usable)
     return classes
 
 
-def _ground_seeds(
-    xy: Floats, z: Floats, cell: float, threshold: float, settings: GroundFilter
+def _classify(
+    xy: Floats, z: Floats, usable: Bools, cell: float, settings: GroundFilter
 ) -> Ints:
-    """Return those of the cells' lowest points that are on the ground."""
-    width, step = (
-        settings.object_width * settings.metres_per_unit,
-        _ROUGHNESS * threshold,
-    )
+    width = settings.object_width * settings.metres_per_unit
+    threshold = settings.tolerance * settings.zscale * settings.metres_per_unit
     bank = math.tan(math.radians(settings.max_slope))
-    coarse = WallRule(cell, step, bank, _STOREY, 3.5, width)
-    fine = WallRule(cell, step, 0.1, _SHRUB_HEIGHT, 2.0, min(width, _SHRUB_WIDTH))
-    levels = (coarse, max(width / 3, 4 * cell), 0.1), (fine, 2.5 * cell, 0.4)
+    row, col = cells_of(xy, cell, math.ceil(_REACH_OBJECTS * max(width / cell, 10)))
+    shape = int(row.max()) + 1, int(col.max()) + 1
+    require_memory(math.prod(shape) * BYTES_PER_SEED, "Finding the ground in one piece")
+    seeds = np.full((*shape, 3), np.inf)
+    find_lowest(xy, z, usable, row, col, seeds)
+    filled = np.isfinite(seeds[..., 2])
 
-    seeds = lowest = lowest_in_cells(xy, z, cell)
-    whole = None
-    for rule, trend_spacing, above in levels:
-        if not spans_area(xy[seeds]):
-            break
-        mesh = triangulate(xy[seeds])
-        whole = whole or mesh
-        trend = fit_trend(mesh.xy, z[seeds], trend_spacing, above)
-        heights = np.abs(object_heights(mesh, z[seeds], trend, rule))
-        # The least is 0 but for rounding. Adding it makes sure that a seed remains.
-        seeds = seeds[heights < heights.min() + step]
-    if whole is None:
-        return seeds
-    return lowest[_regrown(whole, z[lowest], np.isin(lowest, seeds), cell, step)]
-
-
-def _short_edges(mesh: Mesh, cell: float) -> Ints:
-    """Return the edges that cross no gap, in both directions, as two rows."""
-    ends = mesh.edges.vertices[mesh.edge_lengths() < 3 * cell]
-    return np.vstack((ends, ends[:, ::-1])).T
-
-
-def _gradients(xy: Floats, z: Floats, edges: Ints, cell: float) -> Floats:
-    """Return each vertex's least-squares gradient, in which cliffs count little."""
-    start, end = edges
-    (east, north), rise = (xy[end] - xy[start]).T, z[end] - z[start]
-    weight = (1 + 4 * rise**2 / (east**2 + north**2)) ** -2.0
-    terms = east * east, east * north, north * north, east * rise, north * rise
-    xx, mixed, yy, xz, yz = (
-        as_floats(np.bincount(start, weight * term, len(z))) for term in terms
-    )
-    # The damping keeps the plane level where neighbours do not determine it.
-    xx += 0.02 * cell**2
-    yy += 0.02 * cell**2
-    solved = np.column_stack((yy * xz - mixed * yz, xx * yz - mixed * xz))
-    return solved / (xx * yy - mixed**2)[:, None]
-
-
-def _regrown(mesh: Mesh, z: Floats, ground: Bools, cell: float, step: float) -> Bools:
-    """Take back crests and rims: points on the planes of two ground neighbours."""
-    edges = _short_edges(mesh, cell)
-    gradients = _gradients(mesh.xy, z, edges[:, ground[edges].all(axis=0)], cell)
-    start, end = edges[:, ground[edges[0]] & ~ground[edges[1]]]
-    rise = np.einsum("ij,ij->i", gradients[start], mesh.xy[end] - mesh.xy[start])
-    agrees = np.abs(z[end] - z[start] - rise) < step
-    return ground | (np.bincount(end[agrees], minlength=len(z)) >= 2)
-
-
-def _surface_at(
-    xy: Floats, z: Floats, seeds: Ints, cell: float
-) -> tuple[Floats, Floats]:
-    """Return the height and slope of the seeds' TIN at every point."""
-    places, levels = xy[seeds], z[seeds]
-    anchor: Ints = np.full(len(z), -1)
-    gradient: Floats = np.zeros((len(z), 2))
-    at_seeds: Floats = np.zeros((len(seeds), 2))
-    if spans_area(places):
-        mesh = triangulate(places)
-        triangle, _ = locate(mesh, xy)
-        anchor = np.where(triangle < 0, -1, mesh.triangles[triangle, 0])
-        gradient = _triangle_gradients(mesh, levels)[triangle]
-        at_seeds = _gradients(places, levels, _short_edges(mesh, cell), cell)
-    outside = anchor < 0
-    if outside.any():
-        anchor[outside] = KDTree(places, balanced_tree=False).query(xy[outside])[1]
-        gradient[outside] = at_seeds[anchor[outside]]
-    rise = np.einsum("ij,ij->i", gradient, xy - places[anchor])
-    return levels[anchor] + rise, np.hypot(*gradient.T)
-
-
-def _triangle_gradients(mesh: Mesh, z: Floats) -> Floats:
-    first, second, third = mesh.triangles.T
-    one, two = mesh.xy[second] - mesh.xy[first], mesh.xy[third] - mesh.xy[first]
-    turned = (z[second] - z[first])[:, None] * two - (z[third] - z[first])[
-        :, None
-    ] * one
-    return turned[:, ::-1] * (1, -1) / np.maximum(2 * mesh.areas(), 1e-300)[:, None]
+    pits = find_pits(seeds, filled)
+    low = filled & ~pits
+    low &= ~standing_out(seeds[..., 2], low, cell, width, _OPENING_SLOPE * bank)
+    looseness = max(threshold / _DEFAULT_THRESHOLD, cell / _SMOOTH_SPAN, 1)
+    earth = GroundSeeds(seeds, low, cell, looseness)
+    earth.prune(THICKETS)
+    roofs = find_roofs(seeds, filled, earth.ground, cell, width, _ROOF_SLOPE * bank)
+    earth.drop(roofs)
+    earth.grow(filled & ~roofs)
+    earth.prune(PLANTS)
+    return judge_points(xy, z, (row, col), earth, pits, threshold)

@@ -1,12 +1,16 @@
 """The figures of a fit, as ``-p`` prints them."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 from terrainfit.quality.summary import Summary
-from terrainfit.tin.artifacts import Artifacts
 from terrainfit.tin.bare_earth import BareEarth
-from terrainfit.tin.fit import TinFit
 from terrainfit.tin.method import Pass
+
+if TYPE_CHECKING:
+    from terrainfit.tin.artifacts import Artifacts
+    from terrainfit.tin.fit import TinFit
 
 
 def summarise(

@@ -1,0 +1,152 @@
+"""The surface of r.tin.l1fit, fitted or through the ground, and what shows it."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from terrainfit import gis, tin
+from terrainfit.commands import tin_options
+from terrainfit.commands.tin_data import TinData
+from terrainfit.formats.mesh_file import mesh_format, write_mesh
+from terrainfit.geometry.arrays import Floats
+from terrainfit.geometry.survey import require_area
+from terrainfit.gis.area_writer import write_areas
+from terrainfit.gis.tin_writer import write_tin
+from terrainfit.tiling import Block, collect
+from terrainfit.tin import extent
+from terrainfit.tin.artifacts import require_artifact_memory
+from terrainfit.tin.cells import residual_layers
+from terrainfit.tin.lakes import LevelLakes
+from terrainfit.tin.spacing import point_spacing
+
+# Cells that points leave empty join a patch from up to this many spacings away.
+PATCH_REACH = 1.5
+# The library's layer that each option needs.
+_LAYERS = {
+    "output": "heights",
+    "residuals": "residuals",
+    "artifacts": "residuals",
+    "height": "tops",
+}
+
+
+class SurfaceJob:
+    """Checks its options on construction, and then makes and writes the surface."""
+
+    def __init__(
+        self, options: dict[str, str], flags: dict[str, bool], data: TinData
+    ) -> None:
+        self.options, self.flags, self.data = options, flags, data
+        self.region, self.outputs, self.name = data.region, data.outputs, data.name
+        if "mesh" in self.outputs:
+            mesh_format(options["mesh"])
+        if "artifacts" in self.outputs:
+            require_artifact_memory(self.region.grid)
+        self.threshold = gis.optional_number(options, "threshold", above=0)
+        self.max_distance = gis.optional_number(options, "max_distance", above=0)
+        self.layout = tin_options.read_layout(options, flags, self.region)
+        self.layers = {layer for key, layer in _LAYERS.items() if key in self.outputs}
+
+    def write(
+        self, earth: tin.BareEarth | None
+    ) -> tuple[tin.TinFit | None, tin.Artifacts | None]:
+        """Write all outputs of the surface, and return what -p describes."""
+        if earth is None or tin_options.wants_fit(self.options, self.flags):
+            fit, lakes = self.fit(earth)
+            residuals = self.write_fit(fit.tin, lakes)
+            threshold = earth.settings.tolerance if earth else fit.artifact_threshold
+        else:
+            fit, threshold = None, earth.settings.tolerance
+            residuals = self.write_bare_earth(earth)
+        if residuals is None:
+            return fit, None
+        return fit, self.write_artifacts(residuals, self.threshold or threshold)
+
+    def fit(self, earth: tin.BareEarth | None) -> tuple[tin.TinFit, LevelLakes | None]:
+
+        raster, lakes = self.data.raster, None
+        data = raster.read if raster else self.data.points
+        grid = self.region.grid
+        points, layout = extent.needed_for(grid, data, earth, self.layout, gis.FEEDBACK)
+        if raster and not len(points):
+            raise raster.empty_error()
+        what = f"The data of <{self.name}> in the region"
+        require_area(points.xy, what)
+        if self.data.lakes is not None:
+            spacing = point_spacing(points.xy)
+            lakes = LevelLakes.measured(
+                self.data.lakes, [points], spacing, gis.FEEDBACK
+            )
+            points, layout = lakes.in_fit(points, layout)
+            require_area(points.xy, f"{what} and on land")
+        return tin.fit_tin(points, layout, self.data.method, gis.FEEDBACK), lakes
+
+    def write_fit(self, surface: tin.Tin, lakes: LevelLakes | None) -> Floats | None:
+        """Write the TIN and its rasters, and return the residuals for artifacts."""
+        self.write_tin(surface)
+        if not self.layers:
+            return None
+        raster, grid = self.data.raster, self.region.grid
+        block = tin.grid_tin(
+            surface,
+            raster.read(grid) if raster else self.data.points,
+            grid,
+            fill=self.flags["e"],
+            max_distance=self.max_distance,
+        )
+        if "tops" in self.layers and raster:
+            block["tops"] = np.maximum(block["residuals"], 0)
+        elif "tops" in self.layers:
+            block |= residual_layers(surface, self.data.points, grid)
+        if lakes is not None:
+            lakes.flood(block["heights"], grid)
+        return self.write_rasters([block], f"TIN fitted to {self.name}")
+
+    def write_bare_earth(self, earth: tin.BareEarth) -> Floats | None:
+        """Like :meth:`write_fit`, for the TIN through all of the ground."""
+        if "tin" in self.outputs or "mesh" in self.outputs:
+            self.write_tin(earth.tin())
+        if not self.layers:
+            return None
+        blocks = earth.blocks(self.flags["e"], self.max_distance, self.layers)
+        return self.write_rasters(blocks, f"Bare earth of {self.name}")
+
+    def write_tin(self, surface: tin.Tin) -> None:
+
+        if "tin" in self.outputs:
+            arrays = surface.mesh.xy, surface.mesh.triangles, surface.heights
+            write_tin(self.outputs, "tin", *arrays, f"TIN of {self.name}")
+        if "mesh" in self.outputs:
+            write_mesh(self.outputs.file("mesh"), surface, self.region.frame)
+
+    def write_rasters(self, blocks: Iterable[Block], title: str) -> Floats | None:
+
+        residuals = None
+        if "artifacts" in self.outputs:
+            whole = collect(blocks, self.region.grid)
+            blocks, residuals = [whole], whole["residuals"]
+        styles = {
+            "output": ("heights", title, "elevation"),
+            "residuals": ("residuals", f"Residuals of {self.name}", "differences"),
+            "height": ("tops", f"Height above the ground of {self.name}", "viridis"),
+        }
+        writers = {
+            layer: self.outputs.raster_rows(key, *style)
+            for key, (layer, *style) in styles.items()
+            if key in self.outputs
+        }
+        gis.write_blocks(blocks, writers)
+        return residuals
+
+    def write_artifacts(self, residuals: Floats, threshold: float) -> tin.Artifacts:
+
+        reach = 0.0
+        if not self.data.raster:
+            reach = PATCH_REACH * point_spacing(self.data.points.xy)
+        grid, frame = self.region.grid, self.region.frame
+        found = tin.find_artifacts(residuals, grid, threshold, reach, frame)
+        gis.FEEDBACK.note(f"Artifacts beyond {threshold:.6g}: {len(found):,}")
+        title = f"Artifacts of {self.name}"
+        shapes = found.outlines(), found.peaks
+        write_areas(self.outputs, "artifacts", *shapes, title, found.columns())
+        return found

@@ -1,0 +1,1 @@
+"""The stages of the ground filter. Lengths and heights are metres throughout."""

@@ -1,0 +1,119 @@
+"""Smooth patches that walls raise above the ground around them."""
+
+import math
+
+import numpy as np
+
+from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.runtime.jit import inlined, kernel
+from terrainfit.tin.filtering.opening import covered_area
+from terrainfit.tin.filtering.seeds import gather, neighbour_buffers
+
+_STEP = 0.12  # metres between neighbours in a patch, beside its slope
+# Between sparse points a shed passes for a ramp to the roof. So with cells of over
+# _SPARSE metres, a second search allows only the rise over _SHORT_SPAN metres.
+_SPARSE, _SHORT_SPAN = 1.5, 2.5
+_WALL = 1.0  # metres, beside the same slope
+_STOREY = 2.5  # metres
+_SMALLEST = 12  # cells: smaller patches are left to the planes
+_FALLS_PER_RISE = 7  # a terrace on a hillside has ground above it too
+_NARROW = 0.14  # of the widest object: area for each metre of wall, if seen as ground
+_WIDE = 4.0  # the same, if the openings took most of it
+_WALLED = 4  # times as much high wall as other border: no terrace or summit has that
+# What is counted for each patch.
+_CELLS, _GROUND, _FALLS, _RISES, _HIGH_WALL, _OTHER_BORDER = range(6)
+
+
+def find_roofs(
+    seeds: Floats, filled: Bools, ground: Bools, cell: float, width: float, slope: float
+) -> Bools:
+    """Tell which seeds lie on roofs, whatever the openings made of them.
+
+    :param width: that of the widest object
+    :param slope: the steepest that joins two seeds into one patch
+    """
+    roofs = np.zeros(filled.shape, bool)
+    for span in (math.inf, _SHORT_SPAN)[: 1 + (cell > _SPARSE)]:
+        patch = _patches(seeds, filled, slope, span)
+        roofs |= _raised(seeds, filled, ground & ~roofs, patch, cell / width, slope)
+    return roofs
+
+
+def _raised(
+    seeds: Floats, filled: Bools, ground: Bools, patch: Ints, scale: float, slope: float
+) -> Bools:
+    covered = np.pad(covered_area(filled), 1)
+    inner = (
+        covered[2:, 1:-1] & covered[:-2, 1:-1] & covered[1:-1, 2:] & covered[1:-1, :-2]
+    )
+    counts = np.zeros((6, patch.size), np.int32)
+    _count_borders(seeds, filled, ground, inner, patch, slope, counts)
+    cells, on_ground, falls, rises, high_wall, other_border = counts
+    area = cells * scale
+    limit = np.where(2 * on_ground < cells, _WIDE, _NARROW)
+    raised = (falls > _FALLS_PER_RISE * rises) & (area < limit * falls)
+    hall = (high_wall > _WALLED * other_border) & (area < high_wall)
+    return ((cells >= _SMALLEST) & (raised | hall))[patch]
+
+
+@inlined
+def _root(parent: Ints, cell: int) -> int:
+    while parent[cell] != cell:
+        parent[cell] = parent[parent[cell]]
+        cell = parent[cell]
+    return cell
+
+
+@kernel
+def _patches(seeds: Floats, filled: Bools, slope: float, span: float) -> Ints:
+    rows, cols = filled.shape
+    parent = np.arange(rows * cols)
+    offsets, cells = neighbour_buffers()
+    for row in range(rows):
+        for col in range(cols):
+            if filled[row, col]:
+                for one in range(
+                    gather(seeds, filled, row, col, 6, 2, offsets, cells)[0]
+                ):
+                    if abs(offsets[one, 2]) < _STEP + slope * min(
+                        offsets[one, 3], span
+                    ):
+                        own = _root(parent, row * cols + col)
+                        other = _root(parent, cells[one, 0] * cols + cells[one, 1])
+                        parent[max(own, other)] = min(own, other)
+    for cell in range(len(parent)):
+        parent[cell] = parent[parent[cell]]
+    return parent.reshape(rows, cols)
+
+
+@kernel
+def _count_borders(
+    seeds: Floats,
+    filled: Bools,
+    ground: Bools,
+    inner: Bools,
+    patch: Ints,
+    slope: float,
+    counts: np.ndarray,
+) -> None:
+    offsets, cells = neighbour_buffers()
+    for row in range(filled.shape[0]):
+        for col in range(filled.shape[1]):
+            if not filled[row, col]:
+                continue
+            own = patch[row, col]
+            falls = rises = high = other = False
+            for one in range(gather(seeds, filled, row, col, 8, 2, offsets, cells)[0]):
+                i, j = cells[one, 0], cells[one, 1]
+                if patch[i, j] != own and ground[i, j]:
+                    drop = -offsets[one, 2] - slope * offsets[one, 3]
+                    falls |= drop > _WALL
+                    rises |= offsets[one, 2] > 0
+                    high |= drop > _STOREY and abs(i - row) + abs(j - col) == 1
+                    other |= drop <= _STOREY
+            counts[_CELLS, own] += 1
+            counts[_GROUND, own] += ground[row, col]
+            counts[_FALLS, own] += falls
+            counts[_RISES, own] += rises
+            counts[_HIGH_WALL, own] += high and not other
+            counts[_OTHER_BORDER, own] += other or not inner[row, col]

@@ -1,0 +1,134 @@
+"""The lowest point of each square cell, and the search for its neighbours."""
+
+import math
+
+import numpy as np
+
+from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.runtime.jit import inlined, kernel
+from terrainfit.runtime.parallel import for_chunks
+
+ROWS_PER_THREAD = 32
+RINGS = 10  # of cells: the furthest that a neighbour is looked for
+MOST_NEIGHBOURS = (2 * RINGS + 1) ** 2
+_OFFSET = 0.2371  # keeps the cells' edges away from data on round coordinates
+_PIT_DEPTH, _PIT_SLOPE = 1.0, 0.3  # a cone that even sparse ground reaches into
+_PIT_COMPANY = 3  # echoes come alone or in pairs
+
+
+def cells_of(xy: Floats, size: float, reach: int) -> tuple[Ints, Ints]:
+    """Return each place's row and column. Cells do not move with the data.
+
+    Empty stretches of over ``reach`` cells shrink, so that a stray point costs nothing.
+    """
+    row, col = (
+        np.floor(xy[:, axis] / size + _OFFSET).astype(np.int64) for axis in (1, 0)
+    )
+    row -= row.min()
+    col -= col.min()
+    if (int(row.max()) + 1) * (int(col.max()) + 1) > 8 * len(xy):
+        for index in (row, col):
+            used, rank = np.unique(index, return_inverse=True)
+            index[:] = np.minimum(np.diff(used, prepend=0), reach).cumsum()[rank]
+    return row, col
+
+
+@kernel
+def find_lowest(
+    xy: Floats, z: Floats, usable: Bools, row: Ints, col: Ints, seeds: Floats
+) -> None:
+    """Put each cell's lowest x, y and z into ``seeds``, which starts as infinite."""
+    for point in range(len(z)):
+        i, j = row[point], col[point]
+        own = z[point], xy[point, 0], xy[point, 1]
+        if usable[point] and own < (seeds[i, j, 2], seeds[i, j, 0], seeds[i, j, 1]):
+            seeds[i, j, 2], seeds[i, j, 0], seeds[i, j, 1] = own
+
+
+@inlined
+def gather(
+    seeds: Floats,
+    among: Bools,
+    row: int,
+    col: int,
+    wanted: int,
+    rings: int,
+    offsets: Floats,
+    cells: Ints,
+) -> tuple[int, int]:
+    """Collect whole rings of neighbours until there are enough; count both.
+
+    Each gets a row of ``offsets`` (east, north, up, distance) and one of ``cells``.
+    """
+    count = ring = 0
+    while ring < rings and count < wanted:
+        ring += 1
+        for i in range(max(row - ring, 0), min(row + ring + 1, among.shape[0])):
+            step = 1 if abs(i - row) == ring else 2 * ring
+            for j in range(col - ring, col + ring + 1, step):
+                if 0 <= j < among.shape[1] and among[i, j]:
+                    east = seeds[i, j, 0] - seeds[row, col, 0]
+                    north = seeds[i, j, 1] - seeds[row, col, 1]
+                    offsets[count, 0], offsets[count, 1] = east, north
+                    offsets[count, 2] = seeds[i, j, 2] - seeds[row, col, 2]
+                    offsets[count, 3] = math.sqrt(east * east + north * north)
+                    cells[count, 0], cells[count, 1] = i, j
+                    count += 1
+    return count, ring
+
+
+@inlined
+def neighbour_buffers() -> tuple[Floats, Ints]:
+    """Return the arrays that :func:`gather` fills."""
+    return np.empty((MOST_NEIGHBOURS, 4)), np.empty((MOST_NEIGHBOURS, 2), np.int64)
+
+
+def find_pits(seeds: Floats, filled: Bools) -> Bools:
+    """Tell which seeds lie far below nearly everything around them."""
+    pits = np.zeros(filled.shape, bool)
+    for _ in range(2):  # A deeper echo hides a shallower one.
+        arrays = seeds, filled & ~pits, pits
+        for_chunks(_mark_pits, len(pits), *arrays, grain=ROWS_PER_THREAD)
+    return pits
+
+
+@kernel
+def _mark_pits(first: int, stop: int, seeds: Floats, among: Bools, pits: Bools) -> None:
+    offsets, cells = neighbour_buffers()
+    for row in range(first, stop):
+        for col in range(among.shape[1]):
+            for rings in (1, 3, RINGS):
+                if not among[row, col]:
+                    break
+                wanted = MOST_NEIGHBOURS
+                count, _ = gather(seeds, among, row, col, wanted, rings, offsets, cells)
+                company = 0
+                for one in range(count):
+                    company += (
+                        offsets[one, 2] < _PIT_DEPTH + _PIT_SLOPE * offsets[one, 3]
+                    )
+                if company >= _PIT_COMPANY:
+                    break
+                pits[row, col] = rings == RINGS and count > 10 * _PIT_COMPANY
+
+
+@kernel
+def affected(changed: Bools, reach: Ints, among: Bools) -> Bools:
+    """Tell which cells have a change within their ``reach``, in rings."""
+    rows, cols = changed.shape
+    sums = np.zeros((rows + 1, cols + 1), np.int32)
+    for row in range(rows):
+        in_row = 0
+        for col in range(cols):
+            in_row += changed[row, col]
+            sums[row + 1, col + 1] = sums[row, col + 1] + in_row
+    found = np.zeros((rows, cols), np.bool_)
+    for row in range(rows):
+        for col in range(cols):
+            if among[row, col]:
+                rings = reach[row, col]
+                top, bottom = max(row - rings, 0), min(row + rings + 1, rows)
+                left, right = max(col - rings, 0), min(col + rings + 1, cols)
+                inner = sums[bottom, right] - sums[top, right]
+                found[row, col] = inner > sums[bottom, left] - sums[top, left]
+    return found

@@ -1,0 +1,94 @@
+"""The class of every point, from the planes of the ground seeds around it."""
+
+import math
+
+import numpy as np
+
+from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.runtime.jit import kernel
+from terrainfit.runtime.parallel import for_chunks
+from terrainfit.tin.filtering.growth import GroundSeeds
+from terrainfit.tin.filtering.planes import (
+    DISTANCE,
+    EAST,
+    LEVEL,
+    NORTH,
+    SCATTER,
+    PlaneRule,
+)
+
+GROUND, OBJECT, LOW_NOISE = 0, 1, 2
+
+_SURFACE = PlaneRule(10, 1.0, 1.0, 1)
+# In thresholds, which grow with the rise over a cell and with the scatter in metres.
+_PER_RISE, _PER_SCATTER = 1.0, 4.4
+_DEEPEST = 3.0  # ditches are shallower than multipath echoes
+_ON_TANGENT, _ON_TANGENT_PER_RISE = 0.8, 0.6
+_SHALLOWEST_NOISE = 1.0  # metres
+_POINTS_PER_THREAD = 20_000
+
+
+def judge_points(
+    xy: Floats,
+    z: Floats,
+    cells: tuple[Ints, Ints],
+    earth: GroundSeeds,
+    pits: Bools,
+    threshold: float,
+) -> Ints:
+    """Return :data:`GROUND`, :data:`OBJECT` or :data:`LOW_NOISE` for each point."""
+    planes, classes = earth.planes, np.empty(len(z), np.int8)
+    filled = np.isfinite(earth.seeds[..., 2])
+    planes.values[~filled] = math.inf
+    planes.fit(filled, earth.ground, _SURFACE)
+    seeds = earth.seeds, earth.ground, pits, earth.tangents.values, planes.values
+    given = xy, z, *cells, *seeds, planes.cell, threshold
+    for_chunks(_judge, len(z), *given, classes, grain=_POINTS_PER_THREAD)
+    return classes
+
+
+@kernel
+def _judge(
+    first: int,
+    stop: int,
+    xy: Floats,
+    z: Floats,
+    rows: Ints,
+    cols: Ints,
+    seeds: Floats,
+    ground: Bools,
+    pits: Bools,
+    tangents: Floats,
+    planes: Floats,
+    cell: float,
+    threshold: float,
+    classes: Ints,
+) -> None:
+    for point in range(first, stop):
+        row, col, x, y = rows[point], cols[point], xy[point, 0], xy[point, 1]
+        above = z[point] - seeds[row, col, 2]
+        verdict = LOW_NOISE if pits[row, col] and above == 0 else OBJECT
+        if planes[row, col, DISTANCE] < math.inf:
+            east, north = planes[row, col, EAST], planes[row, col, NORTH]
+            above -= planes[row, col, LEVEL] + east * (x - seeds[row, col, 0])
+            above -= north * (y - seeds[row, col, 1])
+            share = 1 + _PER_RISE * cell * math.sqrt(east * east + north * north)
+            limit = threshold * (share + _PER_SCATTER * planes[row, col, SCATTER])
+            if -_DEEPEST * limit < above < limit:
+                classes[point] = GROUND
+                continue
+            if above < -_SHALLOWEST_NOISE:
+                verdict = LOW_NOISE
+        # At a break of slope no one plane fits, but the tangents of one side do.
+        votes = 0
+        for i in range(max(row - 1, 0), min(row + 2, ground.shape[0])):
+            for j in range(max(col - 1, 0), min(col + 2, ground.shape[1])):
+                if ground[i, j]:
+                    east, north = tangents[i, j, EAST], tangents[i, j, NORTH]
+                    above = z[point] - seeds[i, j, 2] - east * (x - seeds[i, j, 0])
+                    above -= north * (y - seeds[i, j, 1])
+                    rise = cell * math.sqrt(east * east + north * north)
+                    limit = threshold * (_ON_TANGENT + _ON_TANGENT_PER_RISE * rise)
+                    if -2 * limit < above < limit:
+                        votes += 2 if i == row and j == col else 1
+        classes[point] = GROUND if votes >= 2 else verdict

@@ -1,0 +1,55 @@
+"""The usual distance between points."""
+
+import math
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from terrainfit.geometry.arrays import Floats
+from terrainfit.geometry.grid import Bounds
+from terrainfit.runtime.jit import kernel
+
+_PER_SQUARE = 36  # points: looks past scan lines and the returns of one pulse
+_ROUNDS = 12  # a stray point far away takes several to forget
+_SLOTS = 2**21 - 9  # a prime, and more than the squares of 50 million points
+
+
+def point_spacing(xy: Floats, metres_per_unit: float = 1.0) -> float:
+    """Return the side of the square that a point usually has to itself.
+
+    It is rounded to steps of a fifth, so that similar clouds share their cells.
+    """
+    return spacing_of(lambda: [xy], len(xy), Bounds.around(xy), metres_per_unit)
+
+
+def spacing_of(
+    parts: Callable[[], Iterable[Floats]], count: int, bounds: Bounds, unit: float
+) -> float:
+    """Like :func:`point_spacing`, for places that can be gone through in parts."""
+    width, height = bounds.east - bounds.west, bounds.north - bounds.south
+    guess = max(math.sqrt(width * height / count), max(width, height) / count)
+    spacing = _rounded(guess * unit)
+    for _ in range(_ROUNDS if count > _PER_SQUARE else 0):
+        side = spacing * math.sqrt(_PER_SQUARE)
+        counts = np.zeros(_SLOTS, np.int32)
+        for xy in parts():
+            _count(np.ascontiguousarray(xy), unit / side, counts)
+        sizes = np.bincount(counts[counts > 0])
+        points = np.cumsum(sizes * np.arange(len(sizes)))
+        usual = points.searchsorted(points[-1] / 2)
+        spacing = _rounded(side / math.sqrt(usual))
+        if _PER_SQUARE / 2 <= usual <= 2 * _PER_SQUARE:
+            break
+    return spacing / unit
+
+
+def _rounded(metres: float) -> float:
+    return 2 ** (round(4 * math.log2(max(metres, 1e-6))) / 4)
+
+
+@kernel
+def _count(xy: Floats, scale: float, counts: np.ndarray) -> None:
+    for point in range(len(xy)):
+        col = math.floor(xy[point, 0] * scale + 0.2371)
+        row = math.floor(xy[point, 1] * scale + 0.2371)
+        counts[(row * 1_000_003 * 1447 + col) % _SLOTS] += 1
