@@ -33,7 +33,7 @@ from terrainfit.solvers.isotonic import least_step
 GIVEN_WEIGHT = 1000.0
 # Both, so neither flat nor rough ground alarms.
 _FAR_OF_RELIEF, _FAR_OF_USUAL = 0.03, 10
-_BYTES_PER_CELL, _BYTES_PER_CELL_WITH_STREAMS = 55, 200
+_BYTES_PER_CELL, _BYTES_PER_CELL_WITH_STREAMS = 55, 150
 _BYTES_PER_VERTEX = 900
 
 
