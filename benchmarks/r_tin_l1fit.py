@@ -205,7 +205,7 @@ def tiles() -> None:
         session.put_raster("surface", surface)
         options = {"flags": "r", "input": "surface", "output": "dtm", "nprocs": 2}
         rows, results = [], []
-        for memory in (2000, 600):
+        for memory in (2000, 200):
             cost = measure_module(session, MODULE, memory=memory, **options)
             results.append(session.raster("dtm"))
             differing = int(np.sum(np.abs(results[-1] - results[0]) > 0.01))

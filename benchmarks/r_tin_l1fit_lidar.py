@@ -12,7 +12,6 @@ from typing import Any
 
 import laspy
 import numpy as np
-from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import KDTree
 
 from harness import (
@@ -28,6 +27,7 @@ from harness import (
 )
 from support.las import write_las
 from support.lidar_scenes import steep_forest, town
+from terrainfit.mesh import interpolate_linear, triangulate
 
 MODULE = "r.tin.l1fit"
 TILES = "bc_forest", "forest_hills", "stbarth_houses", "france_village_1km"
@@ -67,11 +67,8 @@ def tiles(folder: Path) -> Iterator[tuple[str, Path, laspy.LasData]]:
 
 
 def surface(xyz: np.ndarray, places: np.ndarray) -> np.ndarray:
-    order = np.lexsort((places[:, 0], places[:, 1] // 5))  # shortens Qhull's searches
-    heights = np.empty(len(places))
-    tin = LinearNDInterpolator(xyz[:, :2] - places[0], xyz[:, 2])
-    heights[order] = tin(places[order] - places[0])
-    return heights
+    distinct = xyz[np.unique(xyz[:, 0] + 1j * xyz[:, 1], return_index=True)[1]]
+    return interpolate_linear(triangulate(distinct[:, :2]), distinct[:, 2], places)
 
 
 def compared(
