@@ -1,8 +1,8 @@
 """Continuing a surface beyond its hull, where it levels off.
 
 Rings of vertices surround the hull, each farther out and coarser than the last. A
-vertex takes the mean height of as much of the hull as it is far from it. So the
-extension stays within the data's range, and detail fades with distance.
+ring has the hull's heights, smoothed as a plate would at that distance. So the extension
+stays within the data's range, and each wave along the hull fades without changing sign.
 """
 
 import math
@@ -18,7 +18,9 @@ from terrainfit.mnn.network import CurveNetwork
 from terrainfit.mnn.restraint import height_ranges, restrain
 from terrainfit.mnn.sectors import corner_at, sectors_beside
 
-_GROWTH = 1.7  # from ring to ring: keeps the triangles well shaped
+_GROWTH = 1.4  # from ring to ring: keeps the triangles well shaped
+_VERTICES_PER_DISTANCE = 2.5  # along a ring: they carry every wave that is left
+_SAMPLES_PER_VERTEX = 4
 _SPARE_REACH = 8  # Rings this far beyond the bounds no longer change what is inside.
 _SAMPLES_PER_EDGE = 4  # as many as a cubic has coefficients
 
@@ -74,6 +76,7 @@ def _rings(network: CurveNetwork, hull: Ints, bounds: Bounds) -> tuple[Floats, F
     stops = np.append(start[0], end.repeat(2))
     nearest = float(np.median(lengths))
     stations, integral = _profile(network, hull, lengths, normals, nearest)
+    perimeter = walked[-1]
 
     corners = np.add.outer(bounds[::2], 1j * np.array(bounds[1::2]))
     farthest = _SPARE_REACH * max(np.abs(corners - start[0]).max(), lengths.max())
@@ -81,20 +84,35 @@ def _rings(network: CurveNetwork, hull: Ints, bounds: Bounds) -> tuple[Floats, F
     for ring in range(math.ceil(math.log(farthest / nearest, _GROWTH)) + 1):
         distance = nearest * _GROWTH**ring
         path = walked + distance * (turned - turned[0])
-        count = math.ceil(1.5 * path[-1] / distance)
+        count = math.ceil(_VERTICES_PER_DISTANCE * path[-1] / distance)
         spots = (np.arange(count) + 0.37) * path[-1] / count
         # A vertex close to a long edge would make slivers.
-        spots = spots[lengths[(np.searchsorted(path, spots) - 1) // 2] < 1.9 * distance]
-        outward = np.exp(1j * np.interp(spots, path, turned))
-        places.append(np.interp(spots, path, stops) + distance * outward)
-        middle, reach = np.interp(spots, path, walked), min(distance, walked[-1] / 2)
+        kept = lengths[(np.searchsorted(path, spots) - 1) // 2] < 1.9 * distance
+        step = path[-1] / (count * _SAMPLES_PER_VERTEX)
+        samples = spots[0] + step * np.arange(count * _SAMPLES_PER_VERTEX)
+        middle = np.interp(samples % path[-1], path, walked)
+        reach = min(step, perimeter / 2)
         before, after = (
             np.interp(middle + way, stations, integral) for way in (-reach, reach)
         )
-        heights.append((after - before) / (2 * reach))
+        # The smoothing outgrows the ring, so that far ground is level.
+        length = distance * (1 + np.pi * distance / perimeter) / path[-1]
+        mean = np.diff(np.interp([0, perimeter], stations, integral))[0] / perimeter
+        faded = _faded((after - before) / (2 * reach) - mean, length) + mean
+        heights.append(faded[::_SAMPLES_PER_VERTEX][kept])
+        spots = spots[kept]
+        outward = np.exp(1j * np.interp(spots, path, turned))
+        places.append(np.interp(spots, path, stops) + distance * outward)
     xy = np.concatenate(places).view(np.float64).reshape(-1, 2)
     levels = network.heights[0] + np.concatenate(heights)
     return xy, levels.clip(network.heights.min(), network.heights.max())
+
+
+def _faded(heights: Floats, length: float) -> Floats:
+    """Return a ring's heights as a plate has them a length away, given in laps."""
+    spectrum = np.fft.rfft(heights)
+    x = 2 * np.pi * length * np.maximum(np.arange(len(spectrum)), 1)
+    return np.fft.irfft(spectrum * (1 + x) * np.exp(-x), len(heights))
 
 
 def _profile(
