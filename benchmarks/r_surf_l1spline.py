@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from scipy import interpolate, ndimage
+from scipy import interpolate
 
 from harness import (
     dem_project,
@@ -171,34 +171,6 @@ def spikes() -> None:
         print_table("RMSE on Sagehen, m", header, rows())
 
 
-def voids() -> None:
-    def rows() -> Iterator[list[Any]]:
-        for width in (5, 15, 45):
-            row, col = (np.indices(truth.shape) % 100) - 50
-            void = np.hypot(row, col) < width / 2
-            session.put_raster("holed", np.where(void, np.nan, truth))
-            rim = ndimage.binary_dilation(void, iterations=2) & ~void
-            fills = []
-            for norm in ("l1", "l2"):
-                maps: dict[str, Any] = {
-                    "input": "holed",
-                    "output": "z",
-                    "overwrite": True,
-                }
-                session.run(MODULE, flags="e", norm=norm, **maps)
-                fills.append(session.raster("z")[void])
-            fills.append(
-                interpolate.griddata(np.argwhere(rim), truth[rim], np.argwhere(void))
-            )
-            yield [width, *(rmse(fill, truth[void]) for fill in fills)]
-
-    with dem_project("dem/bigtujunga_30m.tif") as session:
-        session.set_region(session.region().part(Window(20, 300, 600, 600)))
-        truth = session.raster("truth")
-        header = ["Width, cells", "L1", "L2", "Linear TIN"]
-        print_table("RMSE in 36 round voids, m", header, rows())
-
-
 def points() -> None:
     def rows() -> Iterator[list[Any]]:
         for name, heights in (("Clean", z), ("5 % blunders", with_spikes(z))):
@@ -278,4 +250,4 @@ def _warm_up(session: Session) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(overshoot, optimum, tables, spikes, voids, points, speed, speed_steps)
+    run_parts(overshoot, optimum, tables, spikes, points, speed, speed_steps)

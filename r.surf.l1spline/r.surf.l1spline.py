@@ -51,12 +51,39 @@
 # % guisection: Selection
 # %end
 
+# %option G_OPT_F_BIN_INPUT
+# % key: lidar
+# % required: no
+# % multiple: yes
+# % label: LAS or LAZ files
+# % description: Used instead of a map. Withheld and noise points are left out
+# % guisection: Lidar
+# %end
+
+# %option
+# % key: class_filter
+# % type: integer
+# % multiple: yes
+# % label: Use only the lidar points of these classes
+# % description: 2 is ground. Leave empty for all
+# % guisection: Lidar
+# %end
+
+# %option
+# % key: return_filter
+# % type: string
+# % options: first,last,mid
+# % label: Use only these lidar returns
+# % description: A pulse's only return is both first and last
+# % guisection: Lidar
+# %end
+
 # %option
 # % key: max_distance
 # % type: double
-# % label: Largest distance to a point (map units, metres in lat/lon)
-# % description: Cells that are further from every point are NULL
-# % guisection: Points
+# % label: Largest distance from the data (map units, metres in lat/lon)
+# % description: Cells further away are NULL. A raster's NULL cells this near are filled
+# % guisection: Method
 # %end
 
 # %option
@@ -175,19 +202,36 @@
 # %end
 
 # %flag
+# % key: i
+# % label: Fill only the voids that the raster encloses
+# % description: NULL cells that reach its edge stay NULL
+# % guisection: Main
+# %end
+
+# %flag
+# % key: o
+# % label: Override the projection check
+# % description: Assume that the lidar files have the project's coordinate system
+# % guisection: Lidar
+# %end
+
+# %flag
 # % key: p
 # % description: Print statistics of the fit
 # % guisection: Print
 # %end
 
 # %rules
-# % required: input,points
-# % exclusive: input,points
+# % required: input,points,lidar
+# % exclusive: input,points,lidar
 # % required: output,dx,dy,-p
 # % requires: zcolumn,points
 # % requires: where,points
-# % requires: max_distance,points
-# % exclusive: -e,max_distance
+# % requires: class_filter,lidar
+# % requires: return_filter,lidar
+# % requires: -o,lidar
+# % requires: -i,input
+# % exclusive: -e,-i
 # %end
 
 import sys

@@ -134,3 +134,18 @@ def test_the_voids_of_an_srtm_tile_are_filled(new_session):
     for row, col in np.argwhere(voids):
         around = truth[max(row - 8, 0) : row + 9, max(col - 8, 0) : col + 9]
         assert np.nanmin(around) - 10 < filled[row, col] < np.nanmax(around) + 10
+
+
+def test_a_clipped_model_keeps_its_outline_and_its_values(session):
+    session.set_region(FINE)
+    values = on(FINE)
+    values[:, :6] = values[10:14, 20:25] = np.nan
+    session.put_raster("clipped", values)
+    done = session.run(MODULE, flags="i", input="clipped", output="filled")
+    assert "NULL cells filled: 20" in done.stderr
+    found, known = session.raster("filled"), ~np.isnan(values)
+    assert np.array_equal(found[known], session.raster("clipped")[known])
+    assert np.isnan(found[:, :6]).all()
+    assert np.abs(found - on(FINE))[:, 6:].max() < 0.1
+    session.run(MODULE, input="clipped", output="wider", max_distance=20)
+    assert np.isnan(session.raster("wider")).sum() == 4 * FINE.rows

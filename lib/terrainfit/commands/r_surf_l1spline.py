@@ -1,6 +1,8 @@
 """What r.surf.l1spline does between its options and its maps."""
 
 from terrainfit import gis, sibson
+from terrainfit.commands.lidar_input import lidar_name, read_lidar
+from terrainfit.geometry.features import Points
 
 # By option: the library's layer, the title and the colour table.
 RASTERS = {
@@ -21,22 +23,22 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         functional,
         bounded=flags["b"],
         extend=flags["e"],
+        enclosed=flags["i"],
         step=gis.integer(options, "step", minimum=1),
         smooth=gis.optional_number(options, "smooth", minimum=0),
         spacing=gis.optional_number(options, "spacing", above=0),
         max_distance=gis.optional_number(options, "max_distance", above=0),
     )
     region, resources = gis.current_region(), gis.resources(options)
-    name = options["input"] or options["points"]
+    name = options["input"] or options["points"] or lidar_name(options)
     with gis.Outputs(options, region, rasters=list(RASTERS)) as outputs:
         gridding = sibson.Gridding(
-            gis.RasterReader(name, region)
-            if options["input"]
-            else gis.read_points(gis.VectorSource.main(options, "points"), region),
+            read_data(options, flags, region),
             region.grid,
             settings,
             label=f"The points of <{name}>",
             feedback=gis.FEEDBACK,
+            resources=resources,
         )
         words = {"norm": functional.norm.upper(), "name": name}
         writers = {
@@ -53,3 +55,13 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         gis.write_blocks(blocks, writers)
         if flags["p"]:
             gis.print_summary(gridding.summary(), options["format"])
+
+
+def read_data(
+    options: dict[str, str], flags: dict[str, bool], region: gis.Region
+) -> gis.RasterReader | Points:
+    if options["input"]:
+        return gis.RasterReader(options["input"], region)
+    if options["lidar"]:
+        return read_lidar(options, flags, region)
+    return gis.read_points(gis.VectorSource.main(options, "points"), region)

@@ -9,10 +9,12 @@ import numpy as np
 
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
+from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.features import Points, require_type
 from terrainfit.geometry.frame import PLANAR, Frame
 from terrainfit.geometry.grid import Bounds, Grid, Window
-from terrainfit.geometry.rasters import Raster
+from terrainfit.geometry.rasters import ArrayRaster, Raster
+from terrainfit.geometry.strays import without_far_strays
 from terrainfit.quality.summary import Summary
 from terrainfit.sibson.budget import Budget
 from terrainfit.sibson.cascade import Guide, find_guide
@@ -23,7 +25,17 @@ from terrainfit.sibson.settings import GriddingSettings
 from terrainfit.sibson.sources import PointSource, RasterSource, Source
 from terrainfit.sibson.spline import SibsonSpline, nodes_around
 from terrainfit.sibson.tiles import Cells, Errors, Fit, compute_tile
-from terrainfit.tiling import LOCAL, Block, Plan, Resources, Tile, run_tiles, stitch
+from terrainfit.sibson.voids import VoidChoice, fill_voids
+from terrainfit.tiling import (
+    LOCAL,
+    Block,
+    Plan,
+    Resources,
+    Tile,
+    collect,
+    run_tiles,
+    stitch,
+)
 
 _MARGIN_FOR_SLOPES, _MARGIN_FOR_HEIGHTS = 16, 48  # nodes beyond the region
 
@@ -32,6 +44,7 @@ class Gridding:
     """Checks and counts the data when it is made; :meth:`blocks` does the work.
 
     :param label: how a message starts that names the points
+    :param resources: for filling chosen voids, which is done at once
     """
 
     def __init__(
@@ -42,23 +55,29 @@ class Gridding:
         *,
         label: str = "The points",
         feedback: Feedback = SILENT,
+        resources: Resources = LOCAL,
     ) -> None:
         require_type(grid, Grid, "grid")
         self._grid, self._feedback = grid, feedback
         self._settings = settings = settings or GriddingSettings()
         smooth = settings.smooth_for(isinstance(data, Points))
         self._source: Source
+        self._extend, self._filled, self._voids_converged = settings.extend, 0, True
         if isinstance(data, Points):
+            if settings.enclosed:
+                raise InputError("Only a raster has enclosed voids")
+            data = without_far_strays(data, grid.bounds, feedback)
             self._source = PointSource(data, label, settings.max_distance, feedback)
         elif not hasattr(data, "grid"):
             raise InputError(
                 f"The data must be Points or a raster, not {type(data).__name__}. "
                 "Wrap an array in ArrayRaster(values, grid)"
             )
-        elif settings.max_distance is None:
-            self._source = RasterSource(data)
+        elif settings.enclosed or settings.max_distance is not None:
+            self._source = RasterSource(self._with_voids_filled(data, resources))
+            self._extend = False
         else:
-            raise InputError("A largest distance applies to points, not to a raster")
+            self._source = RasterSource(data)
         self._layout = self._lay_out(smooth)
         census = self._layout.census()
         if census.lowest > census.highest:
@@ -69,7 +88,7 @@ class Gridding:
             census,
             smooth,
             bounded=settings.bounded,
-            fill=settings.extend or settings.step > 1,
+            fill=self._extend or settings.step > 1,
             rim=True,
             exact=settings.exact,
         )
@@ -101,7 +120,7 @@ class Gridding:
         def arguments_of(tile: Tile) -> tuple[SibsonSpline | Fit | None, Cells]:
             nonlocal has_values
             grid = self._grid.part(tile.kept)
-            cover = None if self._settings.extend else self._source.cover(grid)
+            cover = self._cover(grid)
             checks = self._checks(tile.core) if errors else NO_SAMPLES
             covered = cover is None or bool(cover.any())
             has_values |= covered
@@ -114,7 +133,7 @@ class Gridding:
                 self._converged &= result.converged
                 yield result.layers
 
-        self._errors, self._converged = Errors(), True
+        self._errors, self._converged = Errors(), self._voids_converged
         yield from stitch(plan, results())
         if not has_values:
             raise self._empty_error()
@@ -134,6 +153,7 @@ class Gridding:
             "max_distance": settings.max_distance,
             "bounded": settings.bounded,
             "extended": settings.extend,
+            "enclosed": settings.enclosed,
             "solver": recipe.solver,
         }
         source = self._source
@@ -143,6 +163,7 @@ class Gridding:
             "node_columns": len(self._layout.x),
             "nodes": recipe.census.nodes,
             "null_nodes": recipe.census.unknown if interpolates else 0,
+            "filled": self._filled,
             "merged": survey.merged if survey else 0,
             "conflicts": survey.conflicts if survey else 0,
             "compared": errors.count,
@@ -155,16 +176,40 @@ class Gridding:
         }
         return Summary("r.surf.l1spline", parameters, counts, statistics)
 
+    def _with_voids_filled(self, raster: Raster, resources: Resources) -> Raster:
+        settings = self._settings
+        whole = GriddingSettings(settings.functional, extend=True, exact=settings.exact)
+
+        def fill_whole(part: ArrayRaster) -> Floats:
+            job = Gridding(part, part.grid, whole)
+            heights = collect(job.blocks(resources=resources), part.grid)["heights"]
+            self._voids_converged &= job._converged
+            return heights
+
+        choice = VoidChoice(settings.enclosed, settings.max_distance)
+        how = settings.functional, settings.bounded, fill_whole, self._feedback
+        result = fill_voids(raster, self._grid, choice, *how)
+        self._filled = result.filled
+        self._voids_converged &= result.converged
+        return result.raster
+
+    def _cover(self, grid: Grid) -> Bools | None:
+        """Return the cells that get a value, or None for all."""
+        source = self._source
+        if isinstance(source, PointSource) and self._settings.max_distance:
+            return source.cover(grid, self._extend)
+        return None if self._extend else source.cover(grid)
+
     def _lay_out(self, smooth: float | None) -> NodeLayout:
         source, grid, settings = self._source, self._grid, self._settings
         if smooth is None and isinstance(source, RasterSource):
-            margin = _MARGIN_FOR_HEIGHTS if settings.extend else _MARGIN_FOR_SLOPES
-            return on_cells(source, grid, settings.step, settings.extend, margin)
+            margin = _MARGIN_FOR_HEIGHTS if self._extend else _MARGIN_FOR_SLOPES
+            return on_cells(source, grid, settings.step, self._extend, margin)
         spacing = source.usual_spacing(grid)
         if settings.spacing:
             spacing = settings.spacing, settings.spacing
         return on_lattice(
-            source, grid.bounds, spacing, settings.extend, _MARGIN_FOR_HEIGHTS
+            source, grid.bounds, spacing, self._extend, _MARGIN_FOR_HEIGHTS
         )
 
     def _prepare(
@@ -224,7 +269,10 @@ class Gridding:
 
     def _report(self) -> None:
         recipe = self._recipe
-        if recipe.smooth is None and recipe.finds_heights:
+        settings, is_raster = self._settings, isinstance(self._source, RasterSource)
+        if is_raster and (settings.enclosed or settings.max_distance):
+            self._feedback.note(f"NULL cells filled: {self._filled:,}")
+        elif recipe.smooth is None and recipe.finds_heights:
             self._feedback.note(f"NULL nodes filled: {recipe.census.unknown:,}")
         elif recipe.heights_only:
             self._feedback.note(

@@ -8,6 +8,9 @@ from scipy import ndimage
 from terrainfit.geometry.arrays import Floats
 from terrainfit.sibson.spline import SibsonSpline
 
+_SLACK = 2.0  # changes of chord; a parabola needs 1.5
+_TURN = 4  # The cubic is then back on the calm line half-way, at the map's edge.
+
 
 def with_rim(spline: SibsonSpline, bounded: bool = False) -> SibsonSpline:
     """Return the spline with values at all neighbours of its nodes. It stays C1.
@@ -36,7 +39,30 @@ def with_rim(spline: SibsonSpline, bounded: bool = False) -> SibsonSpline:
     if bounded:
         totals[0] = np.clip(totals[0], lowest, highest)
     nodes[:, row, col] = totals
+    if not bounded:
+        _calm(spline.x, spline.nodes[0], spline.nodes[1], nodes[1])
+        _calm(spline.y, spline.nodes[0].T, spline.nodes[2].T, nodes[2].T)
     return replace(spline, x=x, y=y, nodes=nodes)
+
+
+def _calm(axis: Floats, z: Floats, slopes: Floats, new_slopes: Floats) -> None:
+    """Turn each row's ends back to a slope that the chords behind them agree on.
+
+    A parabola keeps its slope, and a cliff that has just ended does not go on.
+    """
+    if len(axis) < 4:
+        return
+    for end, behind in ((0, [0, 1, 2, 3]), (-1, [-1, -2, -3, -4])):
+        chords = (np.diff(z[:, behind]) / np.diff(axis[behind])).T
+        usual = _lesser(chords[0], chords[1])
+        slack = _SLACK * np.abs(_lesser(*np.diff(chords, axis=0)))
+        excess = slopes[:, end] - slopes[:, end].clip(usual - slack, usual + slack)
+        new_slopes[:, end] += _TURN * np.pad(np.nan_to_num(excess), 1, "edge")
+
+
+def _lesser(one: Floats, other: Floats) -> Floats:
+    """Return the one nearer to 0, or 0 if their signs differ."""
+    return np.median([one, other, 0 * one], axis=0)
 
 
 def _lengthened(axis: Floats) -> Floats:

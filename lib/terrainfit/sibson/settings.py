@@ -20,8 +20,10 @@ class GriddingSettings:
     :param step: take every n-th cell of a raster as a node
     :param smooth: the weight of the functional, where each residual has weight 1
     :param spacing: the distance between the nodes of a smoothing spline
-    :param max_distance: leave NaN where no point is this near
+    :param max_distance: leave NaN where no point or cell is this near. A raster's NULL
+        cells that are this near are filled
     :param exact: whether to solve exactly; None decides by the job's size
+    :param enclosed: fill those voids of a raster that do not reach its edge
     """
 
     functional: Functional = field(default_factory=Functional)
@@ -32,6 +34,7 @@ class GriddingSettings:
     spacing: float | None = None
     max_distance: float | None = None
     exact: bool | None = None
+    enclosed: bool = False
 
     def __post_init__(self) -> None:
         if self.step < 1:
@@ -41,8 +44,10 @@ class GriddingSettings:
         for name, value in (("spacing", self.spacing), ("distance", self.max_distance)):
             if value is not None and not 0 < value < math.inf:
                 raise InputError(f"The {name} must be greater than 0, not {value}")
-        if self.extend and self.max_distance is not None:
-            raise InputError("A surface cannot both extend and stop at a distance")
+        if self.extend and self.enclosed:
+            raise InputError(
+                "A surface cannot both extend and fill only enclosed voids"
+            )
 
     def smooth_for(self, points: bool) -> float | None:
         """Return the smoothing in use, or None for an interpolating spline."""

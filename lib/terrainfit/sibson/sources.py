@@ -1,16 +1,19 @@
 """The data of a job, a raster or points, handed out piece by piece."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
-from scipy import spatial
 
+from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.distances import far_cells
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds, Grid, Window
+from terrainfit.geometry.hulls import HullCover
 from terrainfit.geometry.rasters import Raster
+from terrainfit.geometry.strays import find_strays
 from terrainfit.geometry.survey import merge_points, require_area, rounding_distance
 from terrainfit.sibson.problem import NO_SAMPLES, Samples
 
@@ -74,10 +77,14 @@ class PointSource:
         self._eastings = self._xy[:, 0].copy()
         self._rounding = 4 * rounding_distance(self._xy)
         self.extent = Bounds.around(self._xy)
-        self.origin = self.extent.west, self.extent.north
-        hull = spatial.ConvexHull(self._xy - self.origin)
-        self._sides = hull.equations
-        self.density = len(self._z) / hull.volume
+        self._hull = hull = HullCover(self._xy)
+        typical = self._xy[~find_strays(self._xy)]
+        if len(typical) < len(self._xy):
+            with suppress(InputError):  # The strays alone may give them an area.
+                require_area(typical)
+                hull = HullCover(typical)
+        self.origin = typical[:, 0].min(), typical[:, 1].max()
+        self.density = len(typical) / hull.area
 
     def usual_spacing(self, region: Grid) -> tuple[float, float]:
         spacing = max(0.5 / math.sqrt(self.density), region.cell_size)
@@ -99,29 +106,14 @@ class PointSource:
         x, y = self._xy[inside].T
         return Samples(x, y, self._z[inside], np.ones(len(inside)))
 
-    def cover(self, grid: Grid) -> Bools:
-        """Return which cells of a grid lie in the hull and near enough to a point."""
-        covered = self._inside_hull(grid)
+    def cover(self, grid: Grid, extend: bool = False) -> Bools:
+        """Return which cells lie near enough to a point, and in the hull unless extended."""
+        covered = self._hull.cells(grid, self._rounding) | extend
         if self._max_distance is not None:
             near = self.samples(grid.bounds.grown(self._max_distance))
             reach = self._max_distance + self._rounding
             covered &= ~far_cells(grid, np.column_stack((near.x, near.y)), reach)
         return covered
-
-    def _inside_hull(self, grid: Grid) -> Bools:
-        east, north = (
-            grid.eastings() - self.origin[0],
-            grid.northings() - self.origin[1],
-        )
-        west_end, east_end = np.full(grid.rows, -np.inf), np.full(grid.rows, np.inf)
-        for by_east, by_north, offset in self._sides:
-            room = self._rounding - offset - by_north * north
-            limit = room / math.copysign(max(abs(by_east), 1e-100), by_east)
-            if math.copysign(1, by_east) > 0:
-                east_end = np.minimum(east_end, limit)
-            else:
-                west_end = np.maximum(west_end, limit)
-        return (east >= west_end[:, None]) & (east <= east_end[:, None])
 
 
 Source = RasterSource | PointSource

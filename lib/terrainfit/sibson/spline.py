@@ -150,6 +150,10 @@ def _evaluate_rows(
             own = place if scattered else line
             row, v = down.intervals[own], down.shares[own]
             col, u = across.intervals[place], across.shares[place]
+            if len(values) == 1 and min(row, col) >= 0 and u % 1 == 0 and v % 1 == 0:
+                # A node's own height, without a trace of rounding.
+                values[0, line, place] = nodes[0, row + int(v), col + int(u)]
+                continue
             if row < 0 or col < 0:
                 for output in range(len(values)):
                     values[output, line, place] = np.nan
