@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from scipy.ndimage import maximum_filter
 
 from harness import dem_project, measure_module, print_table, project, run_parts
 from r_topo_params import MODULE, SAGEHEN, contours_of
@@ -12,6 +13,7 @@ from terrainfit.geometry import Grid, Lines
 from terrainfit.geometry.arrays import Floats
 
 SKIP = 12
+CHANNEL = 5000  # cells that drain through one
 INPUT_OF = {MODULE: "input", "r.flow": "elevation"}
 RASTERS = {"flowlength": "length", "flowaccumulation": "count"}
 
@@ -118,6 +120,32 @@ def sagehen() -> None:
     print_table("Agreement with r.flow", header, agreement)
 
 
+def channels() -> None:
+    """Lines on 1 m lidar before and after draining, against r.watershed's channels."""
+    rows = []
+    with dem_project("dem/slovenia_lidar_1m.tif") as session:
+        session.run("r.terrain.enforce", flags="d", input="truth", output="drained")
+        session.run("r.watershed", flags="sa", elevation="drained", accumulation="area")
+        channel = session.raster("area") >= CHANNEL
+        for dem in ("truth", "drained"):
+            for module, key in INPUT_OF.items():
+                session.run(module, overwrite=True, **{key: dem}, **RASTERS)
+                length, count = (session.raster(name) for name in RASTERS.values())
+                found = count >= CHANNEL
+                shares = (
+                    100 * (one & maximum_filter(other, 5)).sum() / max(one.sum(), 1)
+                    for one, other in ((channel, found), (found, channel))
+                )
+                name = "As given" if dem == "truth" else "Drained"
+                rows.append(
+                    [name, module, np.nanmedian(length), np.nanmax(count), *shares]
+                )
+        print(f"r.watershed's largest: {np.nanmax(session.raster('area')):,.0f}")
+    header = ["DEM", "Module", "Median length (m)", "Largest accumulation"]
+    header += ["r.watershed's channels found (%)", "Channels on r.watershed's (%)"]
+    print_table("Channels", header, rows)
+
+
 def speed_flow() -> None:
     """Length and accumulation on 9 million cells; ours includes fitting the spline."""
     with dem_project("dem/highlands_big_50m.tif") as session:
@@ -132,4 +160,4 @@ def speed_flow() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(cone, sagehen, speed_flow)
+    run_parts(cone, sagehen, channels, speed_flow)

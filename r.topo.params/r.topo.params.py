@@ -17,7 +17,7 @@
 # %option G_OPT_R_INPUT
 # % required: no
 # % label: Elevation raster
-# % description: Give this, points or contours. It is read at its own resolution
+# % description: Give this, points, contours or lidar. It is read at its own resolution
 # % guisection: Main
 # %end
 
@@ -41,7 +41,7 @@
 # % key: points
 # % required: no
 # % label: Or points with heights
-# % guidependency: layer,zcolumn,where
+# % guidependency: layer,zcolumn,smooth_column,where
 # % description: The vertices of lines count as points
 # % guisection: Main
 # %end
@@ -50,7 +50,7 @@
 # % key: contours
 # % required: no
 # % label: Or contour lines
-# % guidependency: zcolumn,where
+# % guidependency: zcolumn,smooth_column,where
 # % description: Lines, area boundaries or points along contours
 # % guisection: Main
 # %end
@@ -85,6 +85,42 @@
 # % guisection: Main
 # %end
 
+# %option
+# % key: scale
+# % type: double
+# % multiple: yes
+# % label: Scale: the wavelength that is halved (map units, metres in lat/lon)
+# % description: Shorter waves are removed. With several, each output's name ends in its scale
+# % guisection: Method
+# %end
+
+# %option G_OPT_F_BIN_INPUT
+# % key: lidar
+# % required: no
+# % multiple: yes
+# % label: LAS or LAZ files
+# % description: Used instead of a map. Withheld and noise points are left out
+# % guisection: Lidar
+# %end
+
+# %option
+# % key: class_filter
+# % type: integer
+# % multiple: yes
+# % label: Use only the lidar points of these classes
+# % description: 2 is ground. Leave empty for all
+# % guisection: Lidar
+# %end
+
+# %option
+# % key: return_filter
+# % type: string
+# % options: first,last,mid
+# % label: Use only these lidar returns
+# % description: A pulse's only return is both first and last
+# % guisection: Lidar
+# %end
+
 # %option G_OPT_V_FIELD
 # % guidependency: zcolumn,where
 # % guisection: Selection
@@ -116,6 +152,29 @@
 # % type: double
 # % label: Smoothing (empty: chosen by cross-validation)
 # % description: 0 passes through the data; 0.1 is usual
+# % guisection: Method
+# %end
+
+# %option G_OPT_DB_COLUMN
+# % key: smooth_column
+# % label: Column with each feature's own smoothing
+# % description: 0 passes through it; higher values trust it less
+# % guisection: Method
+# %end
+
+# %option
+# % key: theta
+# % type: double
+# % label: Axis of anisotropy (degrees counter-clockwise from east)
+# % description: For points and contours, with scalex
+# % guisection: Method
+# %end
+
+# %option
+# % key: scalex
+# % type: double
+# % label: Factor on squared distances along that axis
+# % description: Below 1 draws landforms out along it
 # % guisection: Method
 # %end
 
@@ -225,6 +284,14 @@
 # % guisection: Curvature
 # %end
 
+# %option
+# % key: tolerance
+# % type: double
+# % label: Curvature up to which a form is straight (1/map unit)
+# % description: Adds the planar forms 5 to 9. Per metre in lat/lon
+# % guisection: Curvature
+# %end
+
 # %option G_OPT_V_OUTPUT
 # % key: flowline
 # % required: no
@@ -293,6 +360,14 @@
 # % required: no
 # % label: Name for the deviations at the data points
 # % description: The surface less the data
+# % guisection: Outputs
+# %end
+
+# %option G_OPT_V_OUTPUT
+# % key: cvdev
+# % required: no
+# % label: Name for the cross-validation errors at the data points
+# % description: The surface of all other points, less the point
 # % guisection: Outputs
 # %end
 
@@ -396,16 +471,31 @@
 # %end
 
 # %flag
+# % key: o
+# % label: Override the projection check
+# % description: Assume that the lidar files have the project's coordinate system
+# % guisection: Lidar
+# %end
+
+# %flag
 # % key: p
 # % description: Print statistics of the fit
 # % guisection: Print
 # %end
 
 # %rules
-# % required: input,points,contours
-# % exclusive: input,points,contours
-# % required: elevation,slope,aspect,pcurvature,tcurvature,plancurvature,mcurvature,gcurvature,mincurvature,maxcurvature,dcurvature,forms,dx,dy,dxx,dxy,dyy,flowline,flowlength,flowaccumulation,singular,deviations,-p
-# % excludes: input,zcolumn,where,dmin,max_distance
+# % required: input,points,contours,lidar
+# % exclusive: input,points,contours,lidar
+# % required: elevation,slope,aspect,pcurvature,tcurvature,plancurvature,mcurvature,gcurvature,mincurvature,maxcurvature,dcurvature,forms,dx,dy,dxx,dxy,dyy,flowline,flowlength,flowaccumulation,singular,deviations,cvdev,-p
+# % excludes: input,zcolumn,where,dmin,max_distance,smooth_column,theta,scalex,cvdev
+# % excludes: lidar,zcolumn,where,smooth_column
+# % requires: class_filter,lidar
+# % requires: return_filter,lidar
+# % requires: -o,lidar
+# % exclusive: smooth,smooth_column
+# % exclusive: scale,cvdev
+# % requires: theta,scalex
+# % requires: tolerance,forms
 # % collective: dcurvature,direction
 # % requires: skip,flowline
 # % requires: barrier,flowline,flowlength,flowaccumulation

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from support.data import data_file
+from support.las import write_las
 from terrainfit import topo
 from terrainfit.grid import Grid
 
@@ -190,3 +191,48 @@ def test_points_from_real_terrain_beat_v_surf_rst(new_session):
     assert np.std(session.raster("ours") - truth) < np.std(
         session.raster("theirs") - truth
     )
+
+
+def test_a_migrated_job_matches_v_surf_rst(session):
+    session.set_region(GRID)
+    xy = np.random.default_rng(0).uniform(5, 395, (38, 2))
+    z = 50 + 20 * np.sin(xy[:, 0] / 70) * np.cos(xy[:, 1] / 90)
+    columns = {"z": z.tolist(), "doubt": (np.arange(38) % 4 / 4 + 0.1).tolist()}
+    session.put_points("spots", xy, columns)
+    both = {"zcolumn": "z", "tension": 60, "dmin": 0.1, "theta": 30, "scalex": 0.4}
+    own = {"smooth_column": "doubt", **both}
+    session.run("v.surf.rst", input="spots", elevation="theirs", **own)
+    session.run(MODULE, points="spots", elevation="ours", **own)
+    assert np.abs(session.raster("ours") - session.raster("theirs")).max() < 0.01
+    session.run(
+        "v.surf.rst", flags="c", input="spots", cvdev="theirs", smooth=0.2, **both
+    )
+    session.run(MODULE, points="spots", cvdev="ours", smooth=0.2, **both)
+    ours = sorted(row["deviation"] for row in session.table("ours"))
+    theirs = sorted(row["flt1"] for row in session.table("theirs"))
+    np.testing.assert_allclose(ours, theirs, atol=0.01)
+
+
+def test_several_scales_give_a_set_of_maps_each(dome):
+    dome.put_raster("waves", np.sin(2 * np.pi * X / 80))
+    job = {"input": "waves", "scale": "80,22.5", "elevation": "z", "singular": "tops"}
+    rows = dome.summary(MODULE, **job)["tables"]["scales"]
+    assert [row["scale"] for row in rows] == [80, 22.5]
+    for name, kept in (("z_80", 0.5), ("z_22_5", 0.99)):
+        error = dome.raster(name) - kept * np.sin(2 * np.pi * X / 80)
+        assert np.abs(error[:, 10:-10]).max() < 0.02
+    assert "<z_80> exists" in dome.error(MODULE, **job)
+
+
+@pytest.mark.parametrize(
+    ("module", "key"), [(MODULE, "elevation"), ("r.surf.l1spline", "output")]
+)
+def test_the_splines_read_lidar(module, key, session, tmp_path):
+    session.set_region(GRID)
+    xy = np.random.default_rng(0).uniform(-30, 430, (900, 2))
+    classes = 1 + (np.arange(900) % 3 > 0)
+    xyz = np.column_stack((xy, xy[:, 0] / 10 + 25 * (classes == 1)))
+    file = write_las(tmp_path / "cloud.laz", xyz, classification=classes)
+    done = session.run(module, lidar=file, class_filter=2, flags="o", **{key: "z"})
+    assert "using 600 of 900" in done.stderr
+    assert np.nanmax(np.abs(session.raster("z") - X / 10)) < 0.1

@@ -1,49 +1,122 @@
 """What r.topo.params does between its options and its maps."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
 from terrainfit import gis, topo
+from terrainfit.commands.lidar_input import height_scale, lidar_name, read_lidar
+from terrainfit.errors import InputError
+from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.strays import without_far_strays
+from terrainfit.gis.existing import refuse_existing
+from terrainfit.quality.summary import Summary
 from terrainfit.topo.styles import raster_styles
 
 FLOW_RASTERS = ("flowlength", "flowaccumulation")
-VECTORS = ("flowline", "singular", "deviations")
+RASTERS = (*topo.PARAMETERS, *FLOW_RASTERS)
+VECTORS = ("flowline", "singular", "deviations", "cvdev")
+
+Fit = Callable[[topo.SplineSettings], topo.TensionSpline]
 
 
 def main(options: dict[str, str], flags: dict[str, bool]) -> None:
 
     settings, conventions = read_settings(options, flags)
+    scales = read_scales(options)
     skip = gis.integer(options, "skip", minimum=1) if options["skip"] else None
     region, resources = gis.current_region(), gis.resources(options)
-    rasters = [*topo.PARAMETERS, *FLOW_RASTERS]
-    with gis.Outputs(options, region, rasters=rasters, vectors=VECTORS) as outputs:
-        flow = None
-        if any(key in outputs for key in ("flowline", *FLOW_RASTERS)):
-            flow = prepare_flow(options, flags, region, conventions)
-        names = [name for name in topo.PARAMETERS if name in outputs]
-        analysis = topo.Analysis(
-            fit_spline(options, region, settings),
-            region.grid,
-            names,
-            conventions,
-            frame=region.frame,
-            flow=flow,
-            singular="singular" in outputs,
-            deviations="deviations" in outputs,
-            misfit=flags["p"],
-        )
-        styles = raster_styles(conventions)
-        writers = {name: outputs.raster_rows(name, **styles[name]) for name in names}
-        gis.write_blocks(analysis.blocks(resources, gis.FEEDBACK), writers)
-        write_points(outputs, analysis)
-        if flow and any(key in outputs for key in FLOW_RASTERS):
-            gis.FEEDBACK.note("Tracing flow lines...")
-            traced = flow.lengths_and_counts(gis.FEEDBACK)
-            for key, values in zip(FLOW_RASTERS, traced, strict=True):
-                if key in outputs:
-                    outputs.raster(key, values, **styles[key])
-        if flow and "flowline" in outputs:
-            lines, lengths = flow.lines(skip)
-            outputs.lines("flowline", lines, "Flow lines", {"length": lengths})
-        if flags["p"]:
-            gis.print_summary(topo.summarise(analysis), options["format"])
+    if options["lidar"] and settings.zscale == 1:
+        settings = replace(settings, zscale=height_scale(options, region))
+    rasters, vectors = (
+        output_names(options, keys, kind, list(scales))
+        for keys, kind in ((RASTERS, "raster"), (VECTORS, "vector"))
+    )
+    names = [name for name in topo.PARAMETERS if options[name]]
+    styles, summaries, fit = raster_styles(conventions), [], None
+    with gis.Outputs(
+        rasters | vectors, region, rasters=list(rasters), vectors=list(vectors)
+    ) as outputs:
+        for suffix, scale in scales.items():
+            flow = None
+            if any(options[key] for key in ("flowline", *FLOW_RASTERS)):
+                flow = prepare_flow(options, flags, region, conventions)
+            fit = fit or read_data(options, flags, region)
+            analysis = topo.Analysis(
+                fit(replace(settings, scale=scale)),
+                region.grid,
+                names,
+                conventions,
+                frame=region.frame,
+                flow=flow,
+                singular=bool(options["singular"]),
+                deviations=bool(options["deviations"]),
+                misfit=flags["p"],
+            )
+            writers = {
+                name: outputs.raster_rows(name + suffix, **styles[name])
+                for name in names
+            }
+            gis.write_blocks(analysis.blocks(resources, gis.FEEDBACK), writers)
+            write_points(outputs, suffix, analysis)
+            if flow and any(options[key] for key in FLOW_RASTERS):
+                gis.FEEDBACK.note("Tracing flow lines...")
+                traced = flow.lengths_and_counts(gis.FEEDBACK)
+                for key, values in zip(FLOW_RASTERS, traced, strict=True):
+                    if options[key]:
+                        outputs.raster(key + suffix, values, **styles[key])
+            if flow and options["flowline"]:
+                lines, lengths = flow.lines(skip)
+                columns = {"length": lengths}
+                outputs.lines(f"flowline{suffix}", lines, "Flow lines", columns)
+            if flags["p"]:
+                summaries.append(topo.summarise(analysis))
+        if summaries:
+            gis.print_summary(joined(summaries), options["format"])
+
+
+def read_scales(options: dict[str, str]) -> dict[str, float | None]:
+    """Return each scale, by what it adds to the names of the outputs."""
+    words = [word for word in options["scale"].split(",") if word]
+    scales = [gis.number({"scale": word}, "scale", above=0) for word in words]
+    if len(scales) < 2:
+        return {"": scales[0] if scales else None}
+    if len(set(scales)) < len(scales):
+        raise InputError("Option scale= has a value twice. Give each once")
+    texts = (np.format_float_positional(scale, trim="-") for scale in scales)
+    return {
+        "_" + text.replace(".", "_"): scale
+        for text, scale in zip(texts, scales, strict=True)
+    }
+
+
+def output_names(
+    options: dict[str, str], keys: tuple[str, ...], kind: str, suffixes: list[str]
+) -> dict[str, str]:
+    """Return the maps of a kind to write, by their key and suffix."""
+    names = {}
+    for key in filter(options.get, keys):
+        name, at, mapset = options[key].partition("@")
+        for suffix in suffixes:
+            names[key + suffix] = name + suffix + at + mapset
+            if suffix:  # The parser has only checked the name as given.
+                refuse_existing(name + suffix, kind)
+    return names
+
+
+def joined(summaries: list[Summary]) -> Summary:
+    """Return the first scale's figures, with a table of all if there are more."""
+    if len(summaries) == 1:
+        return summaries[0]
+    keys = ("scale", "tension", "smooth")
+    rows = [
+        {**{key: one.parameters[key] for key in keys}, **one.counts, **one.statistics}
+        for one in summaries
+    ]
+    return replace(summaries[0], tables={"scales": rows})
 
 
 def read_settings(
@@ -57,27 +130,30 @@ def read_settings(
         segmax=gis.integer(options, "segmax"),
         npmin=gis.integer(options, "npmin"),
         zscale=gis.number(options, "zscale"),
+        theta=gis.optional_number(options, "theta") or 0.0,
+        scalex=gis.optional_number(options, "scalex", above=0) or 1.0,
     )
     conventions = topo.Conventions(
         min_slope=gis.number(options, "min_slope"),
         percent=options["slope_units"] == "percent",
         azimuth=flags["n"],
         direction=gis.optional_number(options, "direction") or 0,
+        tolerance=gis.optional_number(options, "tolerance", minimum=0),
     )
     return settings, conventions
 
 
-def fit_spline(
-    options: dict[str, str], region: gis.Region, settings: topo.SplineSettings
-) -> topo.TensionSpline:
-
+def read_data(
+    options: dict[str, str], flags: dict[str, bool], region: gis.Region
+) -> Fit:
+    """Read the input once, and return what fits a spline to it."""
     grid, feedback = region.grid, gis.FEEDBACK
     if options["input"]:
         raster = gis.RasterReader(options["input"], region)
-        return topo.fit_raster(
+        return partial(
+            topo.fit_raster,
             raster.read,
             raster.grid,
-            settings,
             focus=grid.bounds,
             label=raster.label,
             feedback=feedback,
@@ -86,28 +162,30 @@ def fit_spline(
     if dmin is None:
         dmin = min(grid.cell_width, grid.cell_height) / 2
     far = gis.optional_number(options, "max_distance", above=0)
-    key = "points" if options["points"] else "contours"
-    source, label = (
-        gis.VectorSource.main(options, key),
-        f"The {key} of <{options[key]}>",
-    )
+    key = "contours" if options["contours"] else "points"
+    source = gis.VectorSource.main(options, key)
+    label = f"The {key} of <{options[key] or lidar_name(options)}>"
+    shared: dict[str, Any] = {"dmin": dmin, "max_distance": far, "label": label}
+
+    def smoothings(cats: Ints) -> Floats | None:
+        if not options["smooth_column"]:
+            return None
+        return gis.read_column(source, options["smooth_column"], cats)
+
     if key == "points":
-        points = gis.read_points(source, region)
-        return topo.fit_points(
-            points,
-            settings,
-            dmin=dmin,
-            max_distance=far,
-            label=label,
-            feedback=feedback,
-        )
+        if options["lidar"]:
+            points = read_lidar(options, flags, region)
+        else:
+            points = gis.read_points(source, region)
+        points = without_far_strays(points, grid.bounds, feedback)
+        shared["smoothings"] = smoothings(points.cats)
+        return partial(topo.fit_points, points, feedback=feedback, **shared)
     lines = gis.read_lines(source, region, with_points=True)
     from terrainfit.contours import warn_of_faults  # Slow to load, so only on use.
 
     warn_of_faults(lines, region.frame, feedback)
-    return topo.fit_contours(
-        lines, settings, dmin=dmin, max_distance=far, label=label, feedback=feedback
-    )
+    shared["smoothings"] = smoothings(lines.cats)
+    return partial(topo.fit_contours, lines, feedback=feedback, **shared)
 
 
 def prepare_flow(
@@ -126,10 +204,14 @@ def prepare_flow(
     return flow
 
 
-def write_points(outputs: gis.Outputs, analysis: topo.Analysis) -> None:
+def write_points(outputs: gis.Outputs, suffix: str, analysis: topo.Analysis) -> None:
     if analysis.singular_points is not None:
         points, columns = analysis.singular_points.as_table()
-        outputs.points("singular", points, "Peaks, pits and saddles", columns)
+        outputs.points(f"singular{suffix}", points, "Peaks, pits and saddles", columns)
     if analysis.deviations is not None:
         points, columns = analysis.deviations.as_table()
-        outputs.points("deviations", points, "Surface less data", columns)
+        outputs.points(f"deviations{suffix}", points, "Surface less data", columns)
+    if "cvdev" in outputs and isinstance(analysis.spline, topo.PointSpline):
+        left_out = analysis.spline.left_out_deviations(analysis.grid.bounds)
+        points, columns = left_out.as_table()
+        outputs.points("cvdev", points, "Surface of the others less data", columns)

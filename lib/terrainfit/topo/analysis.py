@@ -11,7 +11,7 @@ from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.frame import PLANAR, Frame
-from terrainfit.geometry.grid import Bounds, Grid
+from terrainfit.geometry.grid import Bounds, Grid, Window
 from terrainfit.geometry.survey import canonical_order
 from terrainfit.runtime.memory import require_memory
 from terrainfit.runtime.parallel import map_threads
@@ -92,6 +92,8 @@ class Analysis:
         reach = _SINGULAR_REACH * max(grid.cell_size, spline.spacing)
         least = max(conventions.min_gradient, 1e-9) / reach if singular else None
         self._request = _Request(computed, conventions, frame, least, deviations)
+        # Even without a raster to write, every cell is visited.
+        require_memory(grid.cells, f"A region of {grid.rows:,} x {grid.cols:,} cells")
         self._wants_residuals = misfit or deviations
         if deviations:
             count = spline.count_within(grid.bounds)
@@ -135,8 +137,11 @@ class Analysis:
         row = 0
         for block in stitch(plan, rasters()):
             if self._flow:
-                self._flow.set_rows(row, *(block[name] for name in _FOR_FLOW))
-                row += len(block["dx"])
+                rows = Window(row, 0, *block["dx"].shape)
+                cells = self.spline.cells_on(grid.part(rows))
+                z, dx, dy = (block[name] for name in _FOR_FLOW)
+                self._flow.set_rows(row, z, dx, dy, cells)
+                row = rows.row_end
             yield {name: block[name] for name in self._names}
         self._gather(extras)
 

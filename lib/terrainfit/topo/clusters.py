@@ -14,9 +14,9 @@ from terrainfit.geometry.arrays import Floats, Ints, as_floats
 from terrainfit.runtime.jit import kernel, lean
 from terrainfit.runtime.parallel import for_chunks
 
-EASTING, NORTHING, HEIGHT, COUNT, SPREAD = range(5)
-"""The columns of a cluster: its mean place and height, its number of points, and their
-mean squared distance from its place."""
+EASTING, NORTHING, HEIGHT, COUNT, SPREAD, WEIGHT = range(6)
+"""The columns of a cluster: its mean place and height, its number of points, their
+mean squared distance from its place, and the sum of their weights."""
 
 _TOUCHING = 1e-10  # puts the clusters in a rectangle before all others
 
@@ -29,9 +29,10 @@ class ClusterTree:
     """Points in Z order, halved until each cluster is one point.
 
     :ivar clusters: a row for each node; the root comes first
+    :ivar point_of: the point that each node is, or -1 if it holds several
     """
 
-    def __init__(self, xy: Floats, z: Floats) -> None:
+    def __init__(self, xy: Floats, z: Floats, weights: Floats | None = None) -> None:
         low, high = xy.min(axis=0), xy.max(axis=0)
         self.centre, self.step = (low + high) / 2, (high - low).max() / 2**BITS
         steps = np.round((xy - self.centre) / self.step)
@@ -40,7 +41,7 @@ class ClusterTree:
         count = 2 * len(z) - 1
         self._first_child = np.zeros(count, np.int64)
         self._boxes = np.empty((count, 4), np.int32)
-        self.clusters = np.empty((count, 5))
+        self.clusters = np.empty((count, 6))
         starts = _link(keys[order], self._first_child)
         leaves = np.flatnonzero(self._first_child == 0)
         point = order[starts[leaves]]
@@ -49,7 +50,11 @@ class ClusterTree:
             xy[point],
             z[point],
         )
-        self.clusters[leaves, COUNT:] = 1, 0
+        self.clusters[leaves, COUNT:] = 1, 0, 1
+        if weights is not None:
+            self.clusters[leaves, WEIGHT] = weights[point]
+        self.point_of = np.full(count, -1, np.int32)
+        self.point_of[leaves] = point
         _combine(self._first_child, self._boxes, self.clusters)
 
     def __len__(self) -> int:
@@ -128,14 +133,15 @@ def _combine(first_child: Ints, boxes: Ints, clusters: Floats) -> None:
             boxes[node, axis] = min(boxes[one, axis], boxes[other, axis])
             boxes[node, axis + 2] = max(boxes[one, axis + 2], boxes[other, axis + 2])
         count = clusters[one, COUNT] + clusters[other, COUNT]
-        share = clusters[other, COUNT] / count
+        weight = clusters[one, WEIGHT] + clusters[other, WEIGHT]
+        share = clusters[other, WEIGHT] / weight
         for column in range(5):
             change = clusters[other, column] - clusters[one, column]
             clusters[node, column] = clusters[one, column] + share * change
         east = clusters[other, EASTING] - clusters[one, EASTING]
         north = clusters[other, NORTHING] - clusters[one, NORTHING]
         clusters[node, SPREAD] += share * (1 - share) * (east**2 + north**2)
-        clusters[node, COUNT] = count
+        clusters[node, COUNT], clusters[node, WEIGHT] = count, weight
 
 
 @lean

@@ -22,6 +22,7 @@ _USUAL_TENSION = 2.0  # k times the spacing; v.surf.rst's default comes to 2.3
 _LOWEST, _HIGHEST = 1 / 64, 16  # times the usual tension
 _REFINEMENTS = (0.5, 0.25)
 _NEGLIGIBLE = 1e-18  # a squared error, as a share of the heights' variance
+_UNSAFE = 1e3  # more than any two scores differ
 _TIE_BREAK = 1e-6  # of equal errors, the usual setting wins
 
 
@@ -115,6 +116,7 @@ class CrossValidation:
     :param least_k: the lowest tension per map unit to try
     :param most_k: the highest
     :param smoothings: the values to try
+    :param safe: a tension and a smoothing, of which a choice must reach one
     """
 
     def __init__(
@@ -125,13 +127,14 @@ class CrossValidation:
         least_k: float = 0,
         most_k: float = math.inf,
         smoothings: Floats = _SMOOTHINGS,
+        safe: tuple[float, float] = (0, 0),
     ) -> None:
         usable = [
             (share, [trial for trial in trials if trial.total_weight])
             for share, trials in groups
         ]
         self._groups = [(share, trials) for share, trials in usable if trials]
-        self._smoothings = smoothings
+        self._smoothings, self._safe = smoothings, safe
         self._usual_k = min(_USUAL_TENSION / spacing, most_k)
         self._lowest = math.log2(max(least_k / self._usual_k, _LOWEST)) - 1e-9
         self._highest = math.log2(min(most_k / self._usual_k, _HIGHEST))
@@ -168,6 +171,7 @@ class CrossValidation:
     def _score(self, k: float, smoothings: Floats) -> tuple[float, float]:
         """Return the lowest score at one tension, and the smoothing that gives it."""
         scores = _TIE_BREAK * np.abs(np.log(smoothings / _USUAL_SMOOTHING + 1e-12))
+        scores += _UNSAFE * ((k < self._safe[0]) & (smoothings < self._safe[1]))
         for share, trials in self._groups:
             errors = _mean_errors(trials, k, smoothings)
             scores += share * np.log(np.maximum(errors, self._negligible))

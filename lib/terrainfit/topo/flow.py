@@ -15,11 +15,12 @@ from terrainfit.geometry.grid import Grid
 from terrainfit.runtime.jit import kernel
 from terrainfit.runtime.memory import require_memory
 from terrainfit.runtime.parallel import for_chunks, map_threads
+from terrainfit.topo.channels import ChannelTree, find_channels, pass_down
 from terrainfit.topo.parameters import USUAL, Conventions
 from terrainfit.topo.tracing import FlowLattice, trace
 
 BARRIER = -1
-_BYTES_PER_CELL = 48
+_BYTES_PER_CELL = 80
 _BYTES_PER_VERTEX = 120  # here, and while the lines are written
 _CELLS_PER_JOB = 20_000  # then progress and Ctrl-C get their turn
 _LINES_A_SIDE = 50  # as r.flow's default skip
@@ -51,7 +52,8 @@ class FlowField:
     """Heights and gradients at the centres of a whole grid, through which lines run.
 
     An :class:`Analysis` fills it. Lines stop on flats, at pits (peaks, if upslope), at
-    barriers, at NaN cells and at the outermost centres.
+    barriers, at NaN cells and at the outermost centres. Downslope, they carry on
+    wherever the cells themselves still descend.
 
     :ivar bound: the most segments of a line
     """
@@ -66,6 +68,7 @@ class FlowField:
         job = f"Tracing flow over {grid.cells:,} cells"
         require_memory(_BYTES_PER_CELL * grid.cells, job)
         self.grid, self._sign = grid, -1.0 if settings.upslope else 1.0
+        self._cells: Floats | None = None
         diagonal = math.hypot(*grid.shape)
         self.bound = int(4 * diagonal) if settings.bound is None else settings.bound
         sizes = np.column_stack(frame.stretch(grid.northings()))
@@ -86,9 +89,18 @@ class FlowField:
             raise InputError(f"Expected {self.grid.shape} cells, not {barrier.shape}")
         self._lattice = self._lattice._replace(barrier=barrier.ravel())
 
-    def set_rows(self, first: int, z: Floats, dx: Floats, dy: Floats) -> None:
-        """Store whole rows of heights and of their derivatives by true distance."""
+    def set_rows(
+        self, first: int, z: Floats, dx: Floats, dy: Floats, cells: Floats | None = None
+    ) -> None:
+        """Store whole rows of heights and of their derivatives by true distance.
+
+        :param cells: the data's own heights, in which channels are then sought
+        """
         rows = slice(first, first + len(z))
+        if cells is not None and self._sign > 0:
+            if self._cells is None:
+                self._cells = np.full(self.grid.shape, np.nan)
+            self._cells[rows] = cells
         nodes = self._lattice.nodes.reshape(*self.grid.shape, 3)[rows]
         sizes = self._lattice.sizes[rows] * self._sign
         np.multiply(z, self._sign, out=nodes[..., 0])
@@ -103,14 +115,16 @@ class FlowField:
         """
         cells, lattice = self.grid.cells, self._lattice
         lengths, counts = np.empty(cells), np.zeros(cells, np.int32)
+        channels, joining = self._channels(), np.zeros(cells, np.int32)
 
         def run(start: int) -> int:
             stop = min(start + _CELLS_PER_JOB, cells)
-            _trace_cells(start, stop, lattice, lengths, counts)
+            _trace_cells(start, stop, lattice, channels, lengths, counts, joining)
             return stop
 
         for done in map_threads(run, range(0, cells, _CELLS_PER_JOB)):
             feedback.progress(done, cells)
+        pass_down(channels, joining, counts)
         counts[np.flatnonzero(lattice.barrier)] = BARRIER
         entering, missing = counts.astype(float), np.isnan(lattice.nodes[:, 0])
         lengths[missing] = entering[missing] = np.nan
@@ -129,32 +143,57 @@ class FlowField:
             )
         rows, cols = np.arange(0, grid.rows, step), np.arange(0, grid.cols, step)
         starts = (rows[:, None] * grid.cols + cols).ravel()
+        channels = self._channels()
         # The first pass has no room for vertices, and only counts them.
-        _, sizes, _ = self._trace(starts, np.zeros(len(starts) + 1, np.int64))
+        _, sizes, _ = self._trace(channels, starts, np.zeros(len(starts) + 1, np.int64))
         starts, offsets = starts[sizes > 1], offsets_of(sizes[sizes > 1])
         job = f"Flow lines with {offsets[-1]:,} vertices"
         require_memory(_BYTES_PER_VERTEX * offsets[-1], job, "Raise skip")
-        lengths, _, path = self._trace(starts, offsets)
+        lengths, _, path = self._trace(channels, starts, offsets)
         xy, z = grid.to_xy(path[:, 1], path[:, 0]), path[:, 2] * self._sign
         return Lines(xy, z, offsets, np.arange(1, len(starts) + 1)), lengths
 
-    def _trace(self, starts: Ints, offsets: Ints) -> tuple[Floats, Ints, Floats]:
+    def _channels(self) -> ChannelTree:
+        nodes, barrier, sizes, _, flat, _, height_weight = self._lattice
+        heights = nodes[:, 0] if self._cells is None else self._cells.ravel()
+        heights = as_floats(heights if self._sign > 0 else [])
+        # Drained channels are all but level, so only a raised limit stops them.
+        flat = flat if flat > USUAL.min_gradient else 0.0
+        of_data = self._cells is not None
+        return find_channels(heights, barrier, sizes, flat, of_data, height_weight)
+
+    def _trace(
+        self, channels: ChannelTree, starts: Ints, offsets: Ints
+    ) -> tuple[Floats, Ints, Floats]:
         count = len(starts)
         results = np.empty(count), np.empty(count, np.int64), np.empty((offsets[-1], 3))
         for_chunks(
-            _trace_paths, count, self._lattice, starts, offsets, _NO_COUNTS, *results
+            _trace_paths,
+            count,
+            self._lattice,
+            channels,
+            starts,
+            offsets,
+            _NO_COUNTS,
+            *results,
         )
         return results
 
 
 @kernel
 def _trace_cells(
-    start: int, stop: int, lattice: FlowLattice, lengths: Floats, counts: Ints
+    start: int,
+    stop: int,
+    lattice: FlowLattice,
+    channels: ChannelTree,
+    lengths: Floats,
+    counts: Ints,
+    joining: Ints,
 ) -> None:
     no_path = np.empty((0, 3))
     for cell in range(start, stop):
         row, col = divmod(cell, lattice.cols)
-        lengths[cell] = trace(lattice, row, col, counts, no_path)[0]
+        lengths[cell] = trace(lattice, channels, row, col, counts, joining, no_path)[0]
 
 
 @kernel
@@ -162,6 +201,7 @@ def _trace_paths(
     start: int,
     stop: int,
     lattice: FlowLattice,
+    channels: ChannelTree,
     cells: Ints,
     offsets: Ints,
     no_counts: Ints,
@@ -172,4 +212,6 @@ def _trace_paths(
     for line in range(start, stop):
         row, col = divmod(cells[line], lattice.cols)
         path = paths[offsets[line] : offsets[line + 1]]
-        lengths[line], sizes[line] = trace(lattice, row, col, no_counts, path)
+        lengths[line], sizes[line] = trace(
+            lattice, channels, row, col, no_counts, no_counts, path
+        )

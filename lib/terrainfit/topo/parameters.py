@@ -40,10 +40,19 @@ FORMS = {
     2: "convex-concave: accelerating, converging flow",
     3: "concave-convex: slowing, diverging flow",
     4: "convex-convex: accelerating, diverging flow",
+    5: "straight-concave: steady, converging flow",
+    6: "straight-convex: steady, diverging flow",
+    7: "concave-straight: slowing, parallel flow",
+    8: "convex-straight: accelerating, parallel flow",
+    9: "straight-straight: steady, parallel flow",
 }
-"""The classes of ``forms``, by profile and tangential curvature (the paper's Fig. 2)."""
+"""The classes of ``forms``, by profile and tangential curvature (the paper's Fig. 2).
+
+Those from 5 on need a tolerance.
+"""
 
 FLAT_AZIMUTH = -9999.0  # as in r.slope.aspect -n
+_CLASSES = np.array([[1.0, 7, 3], [5, 9, 6], [2, 8, 4]])  # profile by tangential
 _STRAIGHT = (
     1e-10  # Less curvature than this is rounding, which must not speckle a plane.
 )
@@ -58,18 +67,23 @@ class Conventions:
     :param azimuth: aspect and ``direction`` run clockwise from north, not
         counter-clockwise from east
     :param direction: of ``dcurvature``, in degrees
+    :param tolerance: ``forms`` calls no more curvature than this straight. With None,
+        straight counts as concave
     """
 
     min_slope: float = 0.0573  # FLAT_GRADIENT, in degrees
     percent: bool = False
     azimuth: bool = False
     direction: float = 0.0
+    tolerance: float | None = None
 
     def __post_init__(self) -> None:
         if not 0 <= self.min_slope < 90:
             raise InputError(
                 f"The least slope must be from 0 to under 90°, not {self.min_slope}"
             )
+        if self.tolerance is not None and not 0 <= self.tolerance < math.inf:
+            raise InputError(f"The tolerance must be 0 or more, not {self.tolerance}")
 
     @property
     def min_gradient(self) -> float:
@@ -187,7 +201,14 @@ class _Geometry:
 
     @property
     def forms(self) -> Floats:
-        form = 1.0 + (self.pcurvature > _STRAIGHT) + 2 * (self.tcurvature > _STRAIGHT)
+        tolerance = self.conventions.tolerance
+        convex = max(tolerance or 0, _STRAIGHT)
+        concave = convex if tolerance is None else -convex
+        along, across = (
+            (curvature > concave).astype(np.int8) + (curvature > convex)
+            for curvature in (self.pcurvature, self.tcurvature)
+        )
+        form = _CLASSES[along, across]
         return np.where(np.isnan(self.p), np.nan, np.where(self.flat, 0, form))
 
     @cached_property

@@ -20,7 +20,7 @@ from terrainfit.topo.blending import REACH, add_segment, quotient
 from terrainfit.topo.derivatives import ORDERS, Derivatives
 from terrainfit.topo.segments import SegmentBoxes
 from terrainfit.topo.spline import Deviations
-from terrainfit.topo.system import gather, solve_segment
+from terrainfit.topo.system import gather, left_out, solve_segment
 
 _COST_OF_DERIVATIVES = 2  # against values alone
 _COST_OF_SOLVING, _COST_PER_BATCH = 1000, 30_000  # in targets
@@ -38,6 +38,7 @@ class PointPatches:
     :param clusters: rows of a :class:`ClusterTree`, with heights less ``base``
     :param samples: the data whose deviations are wanted
     :param near: places and a distance; cells further than that from all are NaN
+    :param stretch: the symmetric matrix that makes offsets isotropic, if they are not
     """
 
     segments: SegmentBoxes
@@ -48,6 +49,7 @@ class PointPatches:
     smooth: float
     samples: Points
     near: tuple[Floats, float] | None
+    stretch: Floats | None
     _solutions: dict[int, tuple[Floats, float]] = field(default_factory=dict)
 
     def on_grid(
@@ -117,22 +119,40 @@ class PointPatches:
         fields[0] += self.base
         return fields
 
-    def _solved(self, segment: int) -> tuple[Floats, Floats, float]:
-        """Return a segment's scaled points, their weights and its constant."""
+    def leverages(self, segment: int) -> tuple[Floats, Floats]:
+        """Return each member's error if left out, and its own share in its fit."""
+        centres, z, smoothings = self._system(segment)
+        weights, diagonal = left_out(centres, z, smoothings)
+        return -weights / diagonal, 1 - smoothings * diagonal
+
+    def _isotropic(self, offsets: Floats) -> Floats:
+        return offsets if self.stretch is None else self.stretch @ offsets
+
+    def _system(self, segment: int) -> tuple[Floats, Floats, Floats]:
         members, origin = self.members[segment], self.segments.centres[segment]
         centres, z, smoothings = gather(
             self.clusters, members, origin, self.k, self.smooth
         )
+        return self._isotropic(centres), z, smoothings
+
+    def _solved(self, segment: int) -> tuple[Floats, Floats, float]:
+        """Return a segment's scaled points, their weights and its constant."""
+        centres, z, smoothings = self._system(segment)
         if segment not in self._solutions:
             self._solutions[segment] = solve_segment(centres, z, smoothings)
         return centres, *self._solutions[segment]
 
     def _summed(self, segment: int, places: Floats) -> Floats:
         (centres, weights, constant), scale = self._solved(segment), self.k / 2
-        fields = sum_derivatives(places * scale, centres, weights)
+        fields = sum_derivatives(self._isotropic(places * scale), centres, weights)
         fields[0] += constant
         fields[1:3] *= scale
         fields[3:] *= scale**2
+        if self.stretch is not None:
+            (a, b), (_, c) = self.stretch
+            chain = [[a * a, 2 * a * b, b * b], [a * b, a * c + b * b, b * c]]
+            fields[1:3] = self.stretch @ fields[1:3]
+            fields[3:] = np.array([*chain, [b * b, 2 * b * c, c * c]]) @ fields[3:]
         return fields
 
     def _on_lattice(
@@ -142,14 +162,16 @@ class PointPatches:
         places, scale = _lattice(xs, ys), self.k / 2
         middles = (xs[0] + xs[-1]) / 2, (ys[0] + ys[-1]) / 2
         halves = _PADDING * (xs[-1] - middles[0]), _PADDING * (ys[0] - middles[1])
-        counts = [chebyshev.node_count(half * scale) for half in halves]
+        lengths = np.hypot(*self._isotropic(np.diag(halves)))
+        counts = [chebyshev.node_count(length * scale) for length in lengths]
         summing = _COST_OF_DERIVATIVES * places.shape[1]
         if min(len(xs), len(ys)) < 4 or math.prod(counts) > summing:
             return places, self._summed(segment, places)
         axes = list(zip((xs, ys), middles, halves, counts, strict=True))
         nodes = [(mid + half * chebyshev.nodes(n)) * scale for _, mid, half, n in axes]
         centres, weights, constant = self._solved(segment)
-        values = sum_values(_lattice(*nodes), centres, weights) + constant
+        values = sum_values(self._isotropic(_lattice(*nodes)), centres, weights)
+        values += constant
         across, up = (
             chebyshev.interpolation(n, offsets - mid, half)
             for offsets, mid, half, n in axes

@@ -2,26 +2,33 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.geometry.arrays import Floats
+from terrainfit.geometry.arrays import Floats, Ints, as_floats
 from terrainfit.geometry.features import Lines, Points, require_type
 from terrainfit.geometry.grid import Bounds
 from terrainfit.geometry.polylines import lengths_of, steps_of, subdivided
-from terrainfit.geometry.survey import merge_points, require_area
+from terrainfit.geometry.strays import main_body
+from terrainfit.geometry.survey import Survey, merge_points, require_area, usual_spacing
 from terrainfit.runtime.memory import require_memory
+from terrainfit.runtime.parallel import map_threads
+from terrainfit.topo.bins import Bins, gathered
 from terrainfit.topo.blending import REACH
 from terrainfit.topo.clusters import ClusterTree
 from terrainfit.topo.cross_validation import CrossValidation
 from terrainfit.topo.derivatives import Derivatives
 from terrainfit.topo.patches import PointPatches
+from terrainfit.topo.point_filters import FilteredPatch, joining_filter, scale_filter
 from terrainfit.topo.point_index import PointIndex
-from terrainfit.topo.segments import cut_segments
+from terrainfit.topo.response import highest_frequency
+from terrainfit.topo.segments import SegmentBoxes, cut_segments
 from terrainfit.topo.settings import SplineSettings
-from terrainfit.topo.spline import Footprint, TensionSpline
+from terrainfit.topo.spline import Deviations, Footprint, Part, TensionSpline
 from terrainfit.topo.trials import validate_contours, validate_points
 
 _DEFAULTS = SplineSettings()
@@ -30,6 +37,12 @@ _BYTES_PER_MEMBER = 40
 _BYTES_PER_CELL = 260
 _DMAX_IN_DMINS = 5  # as in v.surf.rst
 _LEVEL_SAMPLE = 500  # points: gives a share to a few per cent
+_BINS_PER_SCALE = 24  # their means lose 0.3 % of a wave of that scale
+_FAINT_WAVE = 0.01  # the share kept of the shortest wave that bins must carry
+_BIN_ANGLE = 1.2  # radians of that wave in a bin
+_CLEAN_SMOOTH, _HEAVY_SMOOTH = 1e-3, 4
+_EVEN_WEIGHTS = 4  # times the median; a point that weighs more pins the surface
+_LEAST_POINT_SMOOTH = 1e-9  # its inverse is a point's weight
 
 
 class PointSpline(TensionSpline):
@@ -51,6 +64,7 @@ class PointSpline(TensionSpline):
         max_distance: float | None,
         label: str,
         feedback: Feedback,
+        smoothings: Floats | None = None,
     ) -> None:
         require_memory(
             _BYTES_PER_POINT * len(data), f"{len(data):,} points", "Use fewer"
@@ -65,36 +79,135 @@ class PointSpline(TensionSpline):
         self._samples = _scaled(samples, settings.zscale)
         self._max_distance = max_distance or math.inf
         self._base = float(np.median(self.points.z))
-        self._index = PointIndex(self.points.xy)
+        self.merged, self._stretch = survey.merged, settings.stretch
+        weights: Floats = np.ones(len(self.points))
+        if smoothings is not None:
+            settings, weights = _with_weights(settings, smoothings, survey)
+        bins = Bins(self.points.xy, self.points.z, weights, np.arange(len(weights)))
+        self._typical = main_body(self.points)
+        extent = np.ptp(self._typical.xy, axis=0)
+        settings.check_scale(2 * self.dmin, extent.max())
+        if settings.scale and levels is None and _is_all_chosen(settings):
+            # Detail far below the scale would cost time, only to be filtered away.
+            bins = gathered(bins, settings.scale / _BINS_PER_SCALE)
+            bins = bins._replace(weights=np.ones(len(bins.z)))
+            self._typical = main_body(Points.of(bins.xy, bins.z))
         if levels is None and self._lies_on_contours():
             feedback.note("The points lie along contours, and are treated as such")
             levels = np.unique(data.z[np.isfinite(data.z)])
         self._levels = None if levels is None else np.sort(levels * settings.zscale)
-        self._tree = ClusterTree(self.points.xy, self.points.z - self._base)
+        area = extent.prod() or np.ptp(self.points.xy, axis=0).prod()
+        super().__init__(settings, float(area) / len(self._typical), feedback)
+        self._weights, self._bins = weights, bins
+        # Segments agree on data so clean that they were found to need no smoothing.
+        is_clean = settings.smooth is None and self.smooth < _CLEAN_SMOOTH
+        if len(bins.z) == len(weights) and not is_clean:
+            self._bins = self._coarsened(bins)
+        xy, z, weights, _ = self._bins
+        self._tree = ClusterTree(xy, z - self._base, weights)
         self.segments = cut_segments(self._tree, settings.segmax, settings.npmin)
-        self.merged = survey.merged
-        area = float(np.ptp(self.points.xy, axis=0).prod())
-        super().__init__(settings, area / len(self.points), feedback)
         # A spline that reaches past many points needs more for its segments to agree.
-        far_reaching = levels is not None or self.k * self.spacing < 1
+        far_reaching = (
+            levels is not None or self.k * self.spacing < 1 or self.smooth > 1
+        )
         self._members = settings.npmin * (4 if far_reaching else 3) // 3
+        self._filter = None
+        if settings.scale:
+            spacing = math.sqrt(area / len(z))
+            self._filter = scale_filter(
+                self._within, self._typical, spacing, settings.scale
+            )
+        elif self._outreaches_segments():
+            # Where points are crowded, more than their own area would magnify errors.
+            spacing = min(self.spacing, usual_spacing(self._typical.xy))
+            fit = self._weights, self.k, self.smooth, spacing
+            self._filter = joining_filter(self._within, self.points, *fit)
 
-    def _at(self, places: Floats) -> Derivatives:
-        return self.part(Bounds.around(places)).at(places)
-
-    def part(self, bounds: Bounds, owned: Bounds | None = None) -> PointPatches:
-        segments = self.segments.reaching(bounds)
-        reach = REACH * segments.halves
-        members = self._tree.members(segments.centres, reach, self._members, 2 / self.k)
-        used = np.zeros(len(self._tree.clusters), bool)
-        used[members] = True
-        members = (np.cumsum(used, dtype=np.int32) - 1)[members]
-        fit = self._tree.clusters[used], self._base, self.k, self.smooth
-        near = None
+    def part(self, bounds: Bounds, owned: Bounds | None = None) -> Part:
+        near, samples = None, self._samples_in(owned)
         if self._max_distance < math.inf:
             inside = bounds.grown(self._max_distance).contains(self.points.xy)
             near = self.points.xy[inside], self._max_distance
-        return PointPatches(segments, members, *fit, self._samples_in(owned), near)
+        if self._filter:
+            return FilteredPatch(self._filter.patch(bounds), samples, near)
+        return replace(self._within(bounds), samples=samples, near=near)
+
+    def left_out_deviations(self, bounds: Bounds) -> Deviations:
+        """Return, at each point in the bounds, the surface of the others less its height."""
+        if self.settings.scale:
+            raise InputError("Points cannot be cross-validated at a scale")
+        patches, rows = self._patches(self.segments.reaching(bounds))
+        (centres, halves), bins = patches.segments, self._bins
+        errors, own_shares = np.empty((2, len(bins.z)))
+        offsets = np.full(len(bins.z), np.inf)
+        solved = map_threads(patches.leverages, range(len(rows)))
+        for segment, (error, own_share) in enumerate(solved):
+            # Each bin takes its figures from the segment in whose middle it lies most.
+            found = self._tree.point_of[rows[segment]]
+            away = (abs(bins.xy[found] - centres[segment]) / halves[segment]).max(
+                axis=1
+            )
+            best = (found >= 0) & (away < offsets[found])
+            found = found[best]
+            errors[found], own_shares[found] = error[best], own_share[best]
+            offsets[found] = away[best]
+        inside = np.flatnonzero(bounds.contains(self.points.xy))
+        points, found = self.points.select(inside), bins.of_point[inside]
+        values, share = errors[found], self._weights[inside] / bins.weights[found]
+        shared = share < 1
+        residuals = self.heights_at(points.xy[shared]) - points.z[shared]
+        values[shared] = residuals / (1 - (share * own_shares[found])[shared])
+        return Deviations(points, values)
+
+    def _at(self, places: Floats) -> Derivatives:
+        if not self._filter:
+            return self._within(Bounds.around(places)).at(places)
+        found = np.empty((6, len(places)))
+        for group in self._filter.groups(places, np.ones(len(places), bool)):
+            patch = self._filter.patch(Bounds.around(places[group]))
+            found[:, group] = patch.at(places[group])
+        return Derivatives(*found)
+
+    def _within(self, bounds: Bounds) -> PointPatches:
+        return self._patches(self.segments.reaching(bounds))[0]
+
+    def _patches(self, segments: SegmentBoxes) -> tuple[PointPatches, Ints]:
+        """Return some segments with their data, and those data's rows in the tree."""
+        reach = REACH * segments.halves
+        rows = self._tree.members(segments.centres, reach, self._members, 2 / self.k)
+        used = np.zeros(len(self._tree.clusters), bool)
+        used[rows] = True
+        members = (np.cumsum(used, dtype=np.int32) - 1)[rows]
+        fit = self._tree.clusters[used], self._base, self.k, self.smooth
+        nothing = self._samples_in(None)
+        return PointPatches(segments, members, *fit, nothing, None, self._stretch), rows
+
+    def _outreaches_segments(self) -> bool:
+        """Tell whether smoothing spreads each point much further than tension does."""
+        reach = self.spacing * math.sqrt(self.smooth / (4 * math.pi))
+        in_segments = len(self._tree) > self.settings.npmin and self._stretch is None
+        even = self._weights.max() <= _EVEN_WEIGHTS
+        return (
+            in_segments and even and self.smooth > _HEAVY_SMOOTH and reach * self.k > 1
+        )
+
+    def _coarsened(self, points: Bins) -> Bins:
+        """Gather the points of a very smooth spline, so that segments span its waves."""
+        if len(points.z) <= self.settings.npmin:
+            return points
+        smooth = self.smooth / points.weights.mean()
+        highest = highest_frequency(self.k, smooth, self.spacing**2, _FAINT_WAVE)
+        highest = max(highest, self.k) * math.sqrt(max(self.settings.scalex, 1))
+        side = _BIN_ANGLE / highest
+        return gathered(points, side) if side > self.spacing else points
+
+    @cached_property
+    def _trial_data(self) -> tuple[Points, PointIndex]:
+        """The typical points, where distances are isotropic."""
+        points = self._typical
+        if self._stretch is not None:
+            points = replace(points, xy=(points.xy - points.xy[0]) @ self._stretch)
+        return points, PointIndex(points.xy)
 
     def count_within(self, bounds: Bounds) -> int:
         return int(bounds.contains(self._samples.xy).sum())
@@ -104,27 +217,28 @@ class PointSpline(TensionSpline):
         members = len(self.segments.centres) * self._members
         area = self.spacing**2 * len(self.points)
         held = _BYTES_PER_POINT * len(self.points)
-        if len(self.points) <= self.settings.npmin:
+        if self._filter:
+            held += int(self._filter.margin_bytes)
+            return Footprint(held, _BYTES_PER_CELL, self._filter.bytes_per_area)
+        if len(self._tree) <= self.settings.npmin:
             return Footprint(held, _BYTES_PER_CELL, 0)
         return Footprint(held, _BYTES_PER_CELL, _BYTES_PER_MEMBER * members / area)
 
     def _plan_validation(self) -> CrossValidation:
         if self._levels is None:
-            return validate_points(self.points, self._index)
-        return validate_contours(self.points, self._index, self._levels)
+            return validate_points(*self._trial_data)
+        return validate_contours(*self._trial_data, self._levels)
 
     def _lies_on_contours(self) -> bool:
         """Tell whether nearly every point shares its height with its nearest neighbour,
         yet not with all those around it, as it would on a plain or a terrace."""
-        sample = self._index.spread_sample(_LEVEL_SAMPLE)
-        count = min(len(self.points), 5)
-        near = self._index.nearest(self.points.xy[sample], count)[1]
-        same = self.points.z[near[:, 1]] == self.points.z[sample]
+        points, index = self._trial_data
+        sample = index.spread_sample(_LEVEL_SAMPLE)
+        near = index.nearest(points.xy[sample], min(len(points), 5))[1]
+        same = points.z[near[:, 1]] == points.z[sample]
         if same.mean() < 0.7:
             return False
-        offsets = self.points.xy[near] - self.points.xy[near].mean(
-            axis=1, keepdims=True
-        )
+        offsets = points.xy[near] - points.xy[near].mean(axis=1, keepdims=True)
         spreads = np.linalg.svd(offsets, compute_uv=False)
         return bool((same & (spreads[:, 1] < 0.4 * spreads[:, 0])).mean() > 0.6)
 
@@ -145,6 +259,7 @@ def fit_points(
     *,
     dmin: float | None = None,
     max_distance: float | None = None,
+    smoothings: ArrayLike | None = None,
     label: str = "The points",
     feedback: Feedback = SILENT,
 ) -> PointSpline:
@@ -152,11 +267,13 @@ def fit_points(
 
     :param dmin: points this close are merged; by default only near-duplicates are
     :param max_distance: cells further than this from any point are NaN
+    :param smoothings: each point's own, in place of the settings'
     :param label: what error messages call the points
     """
     require_type(points, Points, "points")
+    own = None if smoothings is None else as_floats(smoothings)
     return PointSpline(
-        points, points, None, settings, dmin, max_distance, label, feedback
+        points, points, None, settings, dmin, max_distance, label, feedback, own
     )
 
 
@@ -166,6 +283,7 @@ def fit_contours(
     *,
     dmin: float,
     max_distance: float | None = None,
+    smoothings: ArrayLike | None = None,
     label: str = "The contours",
     feedback: Feedback = SILENT,
 ) -> PointSpline:
@@ -174,29 +292,58 @@ def fit_contours(
     :param dmin: vertices this close are merged, and more are added where they are
         over five times as far apart. Half a cell is usual
     :param max_distance: cells further than this from any contour are NaN
+    :param smoothings: each line's own, in place of the settings'
     :param label: what error messages call the contours
     """
     require_type(contours, Lines, "contours")
-    data = _densified(contours, _DMAX_IN_DMINS * dmin)
+    dense = _densified(contours, _DMAX_IN_DMINS * dmin)
+    data, own = dense.vertices(), None
+    if smoothings is not None:
+        own = as_floats(smoothings)
+        if own.shape != (len(contours),):
+            raise InputError(f"Expected a smoothing for each of {len(contours)} lines")
+        own = own.repeat(dense.sizes)
     added = len(data) - len(contours.z)
     if added:
         feedback.note(f"Points added on long contour segments: {added:,}")
     levels = np.unique(contours.z[np.isfinite(contours.z)])
     vertices = contours.vertices()
     return PointSpline(
-        data, vertices, levels, settings, dmin, max_distance, label, feedback
+        data, vertices, levels, settings, dmin, max_distance, label, feedback, own
     )
+
+
+def _is_all_chosen(settings: SplineSettings) -> bool:
+    return settings.tension is None and settings.smooth is None
+
+
+def _with_weights(
+    settings: SplineSettings, smoothings: Floats, survey: Survey
+) -> tuple[SplineSettings, Floats]:
+    """Return settings with the median smoothing, and each point's weight against it."""
+    used = survey.point_of_input >= 0
+    if smoothings.shape != used.shape:
+        raise InputError(f"Expected a smoothing for each of {len(used)} points")
+    if wrong := np.count_nonzero(used & ~(np.isfinite(smoothings) & (smoothings >= 0))):
+        raise InputError(
+            f"The smoothing must be 0 or more, but is not at {wrong:,} points"
+        )
+    merged = survey.point_of_input[used]
+    inverse = 1 / np.maximum(smoothings[used], _LEAST_POINT_SMOOTH)
+    weights = np.bincount(merged, inverse) / np.bincount(merged)
+    smooth = float(np.median(1 / weights))
+    return replace(settings, smooth=smooth), weights * smooth
 
 
 def _scaled(points: Points, zscale: float) -> Points:
     return points if zscale == 1 else replace(points, z=points.z * zscale)
 
 
-def _densified(lines: Lines, dmax: float) -> Points:
-    """Return the vertices, and even steps along each segment longer than ``dmax``."""
+def _densified(lines: Lines, dmax: float) -> Lines:
+    """Return the lines with even steps along each segment longer than ``dmax``."""
     if not dmax > 0:
-        return lines.vertices()
+        return lines
     lengths = lengths_of(steps_of(lines))
     job = f"Dividing the contours into {lengths.sum() / dmax:,.0f} points"
     require_memory(_BYTES_PER_POINT * lengths.sum() / dmax, job, "Raise dmin")
-    return subdivided(lines, dmax).vertices()
+    return subdivided(lines, dmax)

@@ -1,78 +1,129 @@
-"""Evaluating the spline of a raster, one row of segments after another."""
+"""Filtering a block of nodes, and evaluating the result."""
 
-import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds, Grid, Window
-from terrainfit.runtime.parallel import map_threads
+from terrainfit.topo.bells import sum_bells
 from terrainfit.topo.derivatives import ORDERS, Derivatives
+from terrainfit.topo.fourier import angles_of
+from terrainfit.topo.gaps import Means, filled, settle
+from terrainfit.topo.response import Response
 from terrainfit.topo.spline import Deviations
-from terrainfit.topo.stencil import REACH, Axis, SegmentLayout, SparseStencil, Stencil
+from terrainfit.topo.trend import QuadricTrend
 
-_GAPS_PER_JOB = 16  # each job repeats one row of segments
+_PLACES_AT_ONCE = 128  # Their rows by their columns stay few.
+
+
+@dataclass(frozen=True)
+class NodePatch:
+    """Nodes with a margin as wide as the filter's reach.
+
+    :param means: the data less the trend
+    :param cells: the nodes that are a raster's own cells, if any. Gaps in and beside
+        them get the spline's own height, not just a likely one
+    """
+
+    means: Means
+    grid: Grid
+    cells: Window | None
+    response: Response
+    trend: QuadricTrend
+
+    def on_axes(
+        self, eastings: Floats, northings: Floats, order: int, feedback: Feedback
+    ) -> Floats:
+        """Return the fields up to an order, for eastings and northings in map order."""
+        own, bells = self.grid, self.response.bells
+        cols = (eastings - own.west) / own.cell_width - 0.5
+        rows = (own.north - northings) / own.cell_height - 0.5
+        sizes = [self._sizes[min(index, 1)] for index in range(len(bells))]
+        steps = -own.cell_height, own.cell_width
+        fields = sum_bells(bells, sizes, rows, cols, steps, order, feedback)
+        self.trend.add_to(fields, eastings, northings)
+        return fields
+
+    def at(self, xy: Floats) -> Floats:
+        """Return the six fields at scattered places."""
+        found = np.empty((6, len(xy)))
+        row, col, _ = self.grid.cells_at(xy)
+        order = np.lexsort((col, row // 32))
+        for start in range(0, len(xy), _PLACES_AT_ONCE):
+            few = order[start : start + _PLACES_AT_ONCE]
+            eastings, col = np.unique(xy[few, 0], return_inverse=True)
+            southings, row = np.unique(-xy[few, 1], return_inverse=True)
+            found[:, few] = self.on_axes(eastings, -southings, 2, SILENT)[:, row, col]
+        return found
+
+    @cached_property
+    def _sizes(self) -> list[Floats]:
+        heights, shape = filled(self.means), self.grid.shape
+        if self.cells:
+            settle(heights, self.means.share == 0, self.cells, self.response)
+        spectrum, (down, across) = np.fft.rfft2(heights), angles_of(shape)
+        del heights
+        # The gains are the same northward and southward.
+        gains = self.response.gains(down[: shape[0] // 2 + 1], across)
+        mirror = np.minimum(np.arange(shape[0]), np.arange(shape[0], 0, -1))
+        return [np.fft.irfft2(spectrum * gain[mirror], shape) for gain in gains]
+
+
+def with_unasked(fields: Floats) -> Derivatives:
+    """Return the first fields of a surface, and NaN for the others."""
+    unasked = np.broadcast_to(np.nan, fields.shape[1:])
+    return Derivatives(*fields, *[unasked] * (len(ORDERS) - len(fields)))
 
 
 @dataclass(frozen=True)
 class RasterPatches:
-    """Whole segments of a raster, with their margins.
+    """A raster's spline within some bounds. It is NaN over NULL cells.
 
-    :param grid: the cells of ``values``
+    :param grid: the cells of ``values``, which cover the bounds
     :param owned: where deviations are wanted
     """
 
+    nodes: NodePatch | None
     values: Floats
     grid: Grid
-    layout: SegmentLayout
-    k: float
-    smooth: float
     owned: Bounds | None
 
     def on_grid(
         self, grid: Grid, order: int = 2, feedback: Feedback = SILENT
     ) -> Derivatives:
         """Return the surface at the cell centres; derivatives above ``order`` are NaN."""
-        fields = list(self._fields(grid.eastings(), grid.northings(), order, feedback))
-        unasked = [np.broadcast_to(np.nan, grid.shape)] * (len(ORDERS) - len(fields))
-        return Derivatives(*fields, *unasked)
+        own, eastings, northings = self.grid, grid.eastings(), grid.northings()
+        # The slack puts a centre on a cell's edge into the same cell in every tile.
+        cols = np.floor((eastings - own.west) / own.cell_width + 1e-6).astype(int)
+        rows = np.floor((own.north - northings) / own.cell_height + 1e-6).astype(int)
+        (top, bottom), (left, right) = (
+            np.searchsorted(index, (0, count))
+            for index, count in zip((rows, cols), own.shape, strict=True)
+        )
+        if self.nodes is None or top == bottom or left == right:
+            return Derivatives(*np.full((6, *grid.shape), np.nan))
+        axes = eastings[left:right], northings[top:bottom]
+        fields = self.nodes.on_axes(*axes, order, feedback)
+        missing = np.isnan(self.values)
+        if missing.any():
+            np.copyto(
+                fields, np.nan, where=missing[rows[top:bottom]][:, cols[left:right]]
+            )
+        if fields.shape[1:] != grid.shape:
+            beyond = (0, 0), (top, grid.rows - bottom), (left, grid.cols - right)
+            fields = np.pad(fields, beyond, constant_values=np.nan)
+        return with_unasked(fields)
 
     def at(self, xy: Floats) -> Floats:
-        """Return the six fields at a few places."""
-        eastings, col = np.unique(xy[:, 0], return_inverse=True)
-        southings, row = np.unique(-xy[:, 1], return_inverse=True)
-        return self._fields(eastings, -southings, 2, SILENT)[:, row, col]
-
-    def _fields(
-        self, eastings: Floats, northings: Floats, order: int, feedback: Feedback
-    ) -> Floats:
-        own = self.grid
-        cols = (eastings - own.west) / own.cell_width
-        rows = (own.north - northings) / own.cell_height
-        cell = own.cell_width * self.k / 2, own.cell_height * self.k / 2
-        across = self._axis(cols, own.cols, own.cell_width, order)
-        down = self._axis(rows, own.rows, own.cell_height, order)
-        kind = Stencil if self.layout.stride == 1 else SparseStencil
-        stencil = kind(self.layout, cell, self.smooth, across, down)
-        orders = [pair for pair in ORDERS if sum(pair) <= order]
-        fields = np.full((len(orders), len(rows), len(cols)), np.nan)
-        known = ~np.isnan(self.values)
-        if not known.any():
-            return fields
-        base = self.values.flat[known.argmax()]
-        _Sweep(stencil, self.values - base, known, orders, fields).run(feedback)
-        for field, (by_x, by_y) in zip(fields[1:], orders[1:], strict=True):
-            field *= own.cell_width**-by_x * (-own.cell_height) ** -by_y
-        fields[0] += base
-        if not known.all():
-            # The slack puts a centre on a cell's edge into the same cell in every tile.
-            under = [(place + 1e-6).astype(np.int64) for place in (rows, cols)]
-            np.copyto(fields, np.nan, where=~known[under[0]][:, under[1]])
-        return fields
+        """Return the six fields at places on the raster."""
+        if self.nodes is None:
+            return np.full((6, len(xy)), np.nan)
+        row, col, _ = self.grid.cells_at(xy)
+        return np.where(np.isnan(self.values[row, col]), np.nan, self.nodes.at(xy))
 
     def deviations(self) -> Deviations:
         """Return the surface less the data, at the centres of the owned cells."""
@@ -82,117 +133,10 @@ class RasterPatches:
         west, south, east, north = self.owned
         ends = own.to_cells(np.array([[west, north], [east, south]]))
         (row, row_end), (col, col_end) = np.ceil(np.array(ends) - 1e-6).astype(int)
-        if row == row_end or col == col_end:
+        window = own.clip(Window(row, col, row_end - row, col_end - col))
+        if window is None:
             return nothing
-        window = Window(row, col, row_end - row, col_end - col)
         grid, data = own.part(window), self.values[window.slices]
         cells = np.nonzero(~np.isnan(data))
         points = Points.of(grid.to_xy(*cells), data[cells], -1)
         return Deviations(points, self.on_grid(grid, 0).z[cells] - points.z)
-
-    def _axis(self, positions: Floats, cells: int, size: float, order: int) -> Axis:
-        side, margin, _ = self.layout
-        gaps = (cells - 2 * margin) // side - 1
-        nodes = self.layout.node_count(size, self.k)
-        return Axis.of(
-            positions - margin - side / 2, self.layout, nodes, order + 1, gaps
-        )
-
-
-class _Sweep:
-    """Fills ``fields`` with derivatives by column and by row."""
-
-    def __init__(
-        self,
-        stencil: Stencil,
-        heights: Floats,
-        known: Bools,
-        orders: list[tuple[int, int]],
-        fields: Floats,
-    ) -> None:
-        self._stencil, self._orders, self._fields = stencil, orders, fields
-        layout = stencil.layout
-        shape, step = (layout.width, layout.width), slice(None, None, layout.side)
-        self._windows = sliding_window_view(heights, shape)[step, step]
-        self._known = sliding_window_view(known, shape)[step, step]
-        self._whole = _in_each_window(np.logical_and, known, layout, 0)
-        reached = layout.margin - math.ceil(
-            (REACH - 1) * layout.side / 2
-        )  # the rest has no weight
-        self._needed = _in_each_window(np.logical_or, known, layout, reached)
-        for axis, needed in (
-            (stencil.down, self._needed),
-            (stencil.across, self._needed.T),
-        ):
-            unused = np.ones(len(needed), bool)
-            unused[axis.gap] = unused[axis.gap + 1] = False
-            needed[unused] = False
-        self._of_heights = stencil.of_heights
-        self._solutions, self._solution_of = self._solve_partial()
-
-    def run(self, feedback: Feedback) -> None:
-        gaps = np.unique(self._stencil.down.gap)
-        jobs = np.split(gaps, range(_GAPS_PER_JOB, len(gaps), _GAPS_PER_JOB))
-        for done, _ in enumerate(map_threads(self._fill, jobs), 1):
-            feedback.progress(done, len(jobs))
-
-    def _solve_partial(self) -> tuple[Floats, Ints]:
-        """Solve the windows that have NULLs, those with the same NULLs together."""
-        rows, cols = np.nonzero(self._needed & ~self._whole)
-        size = self._stencil.layout.width**2
-        known = self._known[rows, cols].reshape(len(rows), size)
-        groups: dict[bytes, list[int]] = {}
-        for index, pattern in enumerate(np.packbits(known, axis=1)):
-            groups.setdefault(pattern.tobytes(), []).append(index)
-        solutions = np.empty((len(rows), len(self._stencil.of_solution)))
-
-        def solve(group: list[int]) -> None:
-            heights = self._windows[rows[group], cols[group]].reshape(-1, size)
-            solutions[group] = self._stencil.solve(known[group[0]], heights)
-
-        for _ in map_threads(solve, groups.values()):
-            pass
-        solution_of = np.full(self._whole.shape, -1)
-        solution_of[rows, cols] = np.arange(len(rows))
-        return solutions, solution_of
-
-    def _fill(self, gaps: Ints) -> None:
-        down = self._stencil.down
-        below: Floats = np.empty(0)
-        below_row = -1
-        for gap in gaps:
-            above = below if below_row == gap else self._across(gap)
-            below, below_row = self._across(gap + 1), gap + 1
-            pair = np.concatenate((above, below), axis=2)
-            start, stop = np.searchsorted(down.gap, (gap, gap + 1))
-            for field, (by_x, by_y) in zip(self._fields, self._orders, strict=True):
-                basis = down.basis[gap, by_y, : stop - start]
-                np.dot(basis, pair[by_x].T, out=field[start:stop])
-
-    def _across(self, row: int) -> Floats:
-        """Return a row of segments as (derivatives, output columns, modes down)."""
-        stencil, across = self._stencil, self._stencil.across
-        count, size = len(self._whole[row]), len(across.modes)
-        modes = np.zeros((count, self._of_heights.shape[1]))
-        whole = self._whole[row] & self._needed[row]
-        heights = self._windows[row, whole].reshape(-1, len(self._of_heights))
-        modes[whole] = heights @ self._of_heights
-        partial = self._solution_of[row] >= 0
-        solutions = self._solutions[self._solution_of[row, partial]]
-        modes[partial] = solutions @ stencil.of_solution
-        modes = modes.reshape(count * size, -1)
-        pairs = sliding_window_view(modes, 2 * size, axis=0)[::size].swapaxes(1, 2)
-        gaps, orders, slots, _ = across.basis.shape
-        values = across.basis.reshape(gaps, orders * slots, -1) @ pairs
-        values = values.reshape(gaps, orders, slots, -1)
-        return values[across.gap, :, across.slot].swapaxes(0, 1)
-
-
-def _in_each_window(
-    combine: np.ufunc, cells: Bools, layout: SegmentLayout, rim: int
-) -> Bools:
-    """Combine the cells of each window, less a rim."""
-    for _ in range(2):
-        windows = sliding_window_view(cells, layout.width, axis=0)[:: layout.side]
-        cells = combine.reduce(windows[..., rim : layout.width - rim], axis=-1).T
-    return cells.copy()

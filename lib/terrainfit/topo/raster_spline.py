@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,22 +16,26 @@ from terrainfit.geometry.grid import Bounds, Grid, Window
 from terrainfit.geometry.rasters import ArrayRaster
 from terrainfit.topo.cross_validation import CrossValidation, Trial
 from terrainfit.topo.derivatives import Derivatives
+from terrainfit.topo.gaps import SAFE_SMOOTH, SAFE_TENSION
+from terrainfit.topo.nodes import NodeSource
 from terrainfit.topo.raster_patches import RasterPatches
+from terrainfit.topo.response import Response
 from terrainfit.topo.settings import SplineSettings
 from terrainfit.topo.spline import Footprint, TensionSpline
-from terrainfit.topo.stencil import SegmentLayout, highest_k
+from terrainfit.topo.trend import QuadricTrend
 
 Reader = Callable[[Grid], Floats]
 """Returns a raster's values on some of its own cells; NULL is NaN."""
 
 _DEFAULTS = SplineSettings()
-_BYTES_PER_CELL = 110  # with NULLs all over; a sixth of that without
-_BYTES_PER_OUTPUT_CELL = 100
+_BYTES_PER_CELL, _BYTES_PER_OUTPUT_CELL = 10, 70
 _TRIAL_SIDE, _TRIAL_TESTED = 11, 25  # the middle 5 x 5, with three rings around
 _STRIPS, _WINDOWS_PER_STRIP = 24, 24  # some 14,000 tested cells give a steady error
 _FEW_WINDOWS = 24  # with fewer whole ones, those with NULLs count too
 _ROWS_PER_LOOK = 64  # the search for data usually ends in the first strip
-_BLOCK_SIDE = 128  # cells, and places at a time: their rows by columns stay small
+_TREND_SIDE = 32  # rows and columns of the sample that gives the trend
+_PLAIN_TENSION = 2  # k times the cell size: passes through the cells without ringing
+_SPIKY_TENSION = 64  # k times the cell size
 _MOST_TENSION = 4  # k times the cell size; more would dimple the surface at each cell
 
 
@@ -50,44 +55,65 @@ class RasterSpline(TensionSpline):
         feedback: Feedback,
     ) -> None:
         self._read, self.grid, self._focus = read, grid, focus
-        self._layout = SegmentLayout.of(settings.segmax, settings.npmin)
         self._zscale = settings.zscale
         if not self._has_data():
             raise InputError(
                 f"{label} has only NULL cells where the surface is wanted. "
                 "Check the map and the region"
             )
-        self._highest_k = highest_k(self._layout, grid.cell_width, grid.cell_height)
-        super().__init__(settings, grid.cell_size**2, feedback)
-        if self.k > self._highest_k:
-            highest = self._highest_k * settings.tension_length(grid.cell_size**2)
+        if settings.stretch is not None:
+            raise InputError("theta and scalex apply to points and contours")
+        cell, area = (grid.cell_width, grid.cell_height), grid.cell_size**2
+        length = settings.tension_length(area)
+        if settings.scale:
+            settings.check_scale(
+                2 * min(cell), max(grid.rows * cell[1], grid.cols * cell[0])
+            )
+            # The scale does the smoothing, so there is nothing to cross-validate.
+            tension = settings.tension or _PLAIN_TENSION * length / grid.cell_size
+            settings = replace(settings, tension=tension, smooth=settings.smooth or 0.0)
+        super().__init__(settings, area, feedback)
+        if self.k * min(cell) > _SPIKY_TENSION:
             raise InputError(
                 f"A tension of {settings.tension:g} would only put a spike on each "
-                f"cell of this raster. Use less than {highest:.3g}"
+                f"cell of this raster. Use less than "
+                f"{_SPIKY_TENSION * length / min(cell):.3g}"
             )
-        cell = grid.cell_width, grid.cell_height
-        self._layout = self._layout.widened(self.k, self.smooth, *cell)
+        response = Response(self.k, self.smooth, settings.scale, *cell)
+        self._nodes = NodeSource(self._values, grid, response, self._trend(), True)
 
     def part(self, bounds: Bounds, owned: Bounds | None = None) -> RasterPatches:
-        window = self._layout.cells_for(self.grid.window_over(bounds))
-        grid = self.grid.part(window)
-        return RasterPatches(
-            self._values(window), grid, self._layout, self.k, self.smooth, owned
-        )
+        window = self.grid.clip(self.grid.window_over(bounds).grown(1))
+        window = window or Window(-2, -2, 1, 1)
+        values, grid = self._values(window), self.grid.part(window)
+        nodes = None if np.isnan(values).all() else self._nodes.patch(grid.bounds)
+        return RasterPatches(nodes, values, grid, owned)
+
+    def cells_on(self, grid: Grid) -> Floats | None:
+        window = self.grid.window_over(grid.bounds)
+        offsets = np.subtract(self.grid.part(window).bounds, grid.bounds)
+        same = window.shape == grid.shape and abs(offsets).max() < 1e-3 * grid.cell_size
+        return self._values(window) if same and not self.settings.scale else None
 
     def _at(self, places: Floats) -> Derivatives:
-        """Evaluate a few places at a time, on the rows and columns through them."""
         found = np.full((6, len(places)), np.nan)
-        row, col, inside = self.grid.cells_at(places)
-        block = row // _BLOCK_SIDE * self.grid.cols + col // _BLOCK_SIDE
-        order = np.flatnonzero(inside)[np.argsort(block[inside], kind="stable")]
-        starts = np.flatnonzero(np.diff(block[order])) + 1
-        for few in np.split(
-            order, np.union1d(starts, range(0, len(order), _BLOCK_SIDE))
-        ):
-            if len(few):
-                found[:, few] = self.part(Bounds.around(places[few])).at(places[few])
+        inside = self.grid.cells_at(places)[2]
+        for group in self._nodes.groups(places, inside):
+            found[:, group] = self.part(Bounds.around(places[group])).at(places[group])
         return Derivatives(*found)
+
+    def _trend(self) -> QuadricTrend:
+        """Fit a sample of the whole raster, so that the region plays no part."""
+        places, heights = [], []
+        for row in np.unique(
+            np.linspace(0, self.grid.rows - 1, _TREND_SIDE, dtype=int)
+        ):
+            values = self._values(Window(int(row), 0, 1, self.grid.cols))[0]
+            cols = np.flatnonzero(~np.isnan(values))
+            cols = cols[:: len(cols) // _TREND_SIDE + 1]
+            places.append(self.grid.to_xy(np.full(len(cols), row), cols))
+            heights.append(values[cols])
+        return QuadricTrend.through(np.vstack(places), np.concatenate(heights))
 
     def count_within(self, bounds: Bounds) -> int:
         window = self.grid.clip(self.grid.window_over(bounds))
@@ -95,9 +121,8 @@ class RasterSpline(TensionSpline):
 
     @property
     def footprint(self) -> Footprint:
-        return Footprint(
-            0, _BYTES_PER_OUTPUT_CELL, _BYTES_PER_CELL / self.grid.cell_size**2
-        )
+        per_area = _BYTES_PER_CELL / self.grid.cell_size**2 + self._nodes.bytes_per_area
+        return Footprint(self._nodes.margin_bytes, _BYTES_PER_OUTPUT_CELL, per_area)
 
     def _values(self, window: Window) -> Floats:
         values = np.full(window.shape, np.nan)
@@ -136,8 +161,11 @@ class RasterSpline(TensionSpline):
                 z, tested = windows[row, known[row], None], known[row, :_TRIAL_TESTED]
                 trials.append(Trial(xy[known[row]], z, tested.sum(), curved=True))
         size = self.grid.cell_size
-        most_k = min(_MOST_TENSION / size, 0.95 * self._highest_k)
-        return CrossValidation([(1, trials)], size, most_k=most_k)
+        most, safe = _MOST_TENSION / size, (SAFE_TENSION / size, SAFE_SMOOTH)
+        least = safe[0] if whole.sum() < len(windows) / 2 else 0
+        return CrossValidation(
+            [(1, trials)], size, least_k=least, most_k=most, safe=safe
+        )
 
     def _windows(self) -> Iterator[Floats]:
         """Yield windows with data, a row each, from strips across the focus."""

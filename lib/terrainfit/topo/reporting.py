@@ -11,6 +11,7 @@ def summarise(analysis: Analysis) -> Summary:
     """Return the figures of a finished analysis."""
     spline, settings = analysis.spline, analysis.spline.settings
     parameters = {**vars(settings), "min_slope": analysis.conventions.min_slope}
+    parameters["tolerance"] = analysis.conventions.tolerance
     counts = {"cells": analysis.grid.cells}
     if isinstance(spline, PointSpline):
         parameters["dmin"] = spline.dmin

@@ -56,7 +56,7 @@ class Footprint:
 
 
 class TensionSpline(SlopedField):
-    """A regularized spline with tension. Segments are solved when they are asked for.
+    """A regularized spline with tension. Its parts are solved when they are asked for.
 
     :ivar settings: with the tension and smoothing that are in use
     :ivar k: the tension per map unit
@@ -110,7 +110,13 @@ class TensionSpline(SlopedField):
 
     def cross_validation_error(self) -> float:
         """Return the RMS error at data that were left out, from a sample of them."""
+        if self.settings.scale:  # Such a surface does not try to predict the data.
+            return np.nan
         return self._validation.error(self.k, self.smooth)
+
+    def cells_on(self, grid: Grid) -> Floats | None:
+        """Return the data themselves, if they are a grid's cells at their own scale."""
+        return None
 
     @abstractmethod
     def part(self, bounds: Bounds, owned: Bounds | None = None) -> Part:

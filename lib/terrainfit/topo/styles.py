@@ -20,7 +20,10 @@ _TITLES = {
 }
 _PERCENT = "0 white,3 yellow,9 green,18 cyan,27 blue,58 magenta,120 red,1e9 black"
 _AZIMUTH = f"{FLAT_AZIMUTH} grey,-1 grey,0 white,180 black,360 white"
-_FORMS = "0 235:235:235,1 44:123:182,2 171:217:233,3 253:174:97,4 215:25:28"
+_FORMS = (
+    "0 235:235:235,1 44:123:182,2 171:217:233,3 253:174:97,4 215:25:28,"
+    "5 110:170:210,6 240:110:65,7 150:200:150,8 225:190:215,9 255:255:191"
+)
 _COUNTS = (
     "-1 black,0 white,5 yellow,30 cyan,100 0:127:255,1000 blue,1e5 0:0:80,3e9 black"
 )

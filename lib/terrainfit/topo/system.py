@@ -9,8 +9,8 @@ import numpy as np
 
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.runtime.jit import kernel
-from terrainfit.topo.basis import add_radial
-from terrainfit.topo.clusters import COUNT, EASTING, HEIGHT, NORTHING, SPREAD
+from terrainfit.topo.basis import add_radial, radial_matrix
+from terrainfit.topo.clusters import EASTING, HEIGHT, NORTHING, SPREAD, WEIGHT
 
 LEAST_SMOOTHING = 1e-11  # of the largest entry: keeps the factorisation stable
 """As a share of the largest |R|. It keeps the system solvable at a low tension."""
@@ -19,6 +19,17 @@ LEAST_SMOOTHING = 1e-11  # of the largest entry: keeps the factorisation stable
 def quadratic_terms(x: Floats, y: Floats) -> Floats:
     """Return the columns 1, x, y, x², xy and y² of a quadratic trend."""
     return np.column_stack((np.ones_like(x), x, y, x * x, x * y, y * y))
+
+
+def left_out(centres: Floats, z: Floats, smoothings: Floats) -> tuple[Floats, Floats]:
+    """Return the weights b and the diagonal of the system's inverse.
+
+    Without a point, the spline lies b / diagonal below it (Rippa 1999).
+    """
+    system = np.pad(radial_matrix(centres, centres), (0, 1), constant_values=1)
+    system += np.diag(np.append(smoothings - LEAST_SMOOTHING * system.min(), -1))
+    inverse = np.linalg.inv(system)[:-1, :-1]
+    return inverse @ z, inverse.diagonal()
 
 
 @kernel
@@ -38,7 +49,7 @@ def gather(
         centres[0, index] = (clusters[row, EASTING] - origin[0]) * k / 2
         centres[1, index] = (clusters[row, NORTHING] - origin[1]) * k / 2
         z[index], u = clusters[row, HEIGHT], clusters[row, SPREAD] * k * k / 4
-        smoothings[index] = smooth / clusters[row, COUNT] + math.log1p(3 * u * u) / 2
+        smoothings[index] = smooth / clusters[row, WEIGHT] + math.log1p(3 * u * u) / 2
     return centres, z, smoothings
 
 

@@ -6,7 +6,7 @@ along the mean of the gradients at its two ends (the trapezoidal rule), which is
 to second order and does not zigzag across narrow valleys. Its end solves a quadratic.
 
 Lengths are in cells, x runs along a row and y down a column. Lines always descend: the
-caller negates the surface to trace upslope.
+caller negates the surface to trace upslope. A line that stalls goes on in a channel.
 """
 
 import math
@@ -16,6 +16,7 @@ import numpy as np
 
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.runtime.jit import inlined, kernel, lean
+from terrainfit.topo.channels import PIT, ChannelTree
 from terrainfit.topo.instructions import increment
 
 _OFF_CORNER = 1e-7  # Vertices keep this far from a node, so each lies on just one edge.
@@ -182,11 +183,18 @@ def _blocked(barrier: Bools, cols: int, row: int, col: int, cell: int) -> bool:
 
 @lean
 def trace(
-    lattice: FlowLattice, row: int, col: int, counts: Ints, path: Floats
+    lattice: FlowLattice,
+    channels: ChannelTree,
+    row: int,
+    col: int,
+    counts: Ints,
+    joining: Ints,
+    path: Floats,
 ) -> tuple[float, int]:
     """Return the length and the number of vertices of the line from a cell's centre.
 
     :param counts: each cell that the line enters gains one; may be empty
+    :param joining: the cell in which it joins a channel to the end gains one instead
     :param path: takes x, y and height of as many vertices as it has rows
     """
     nodes, barrier, sizes, cols, flat, bound, height_weight = lattice
@@ -206,7 +214,7 @@ def trace(
             break
         ahead = _cross_cell(lattice, vertex, fall_x, fall_y, squeeze)
         if ahead.row < 0:
-            break
+            return length, vertices
         new_x = ahead.col + (ahead.share if ahead.along_x else 0.0)
         new_y = ahead.row + (0.0 if ahead.along_x else ahead.share)
         new_z, new_fall_x, new_fall_y = _sample(nodes, cols, ahead)
@@ -225,7 +233,7 @@ def trace(
         row, col = int(new_y + 0.5), int(new_x + 0.5)
         if row * cols + col != cell:
             if len(barrier) and _blocked(barrier, cols, row, col, cell):
-                break
+                return length, vertices
             cell = row * cols + col
             if len(counts):
                 increment(counts, cell)
@@ -236,4 +244,28 @@ def trace(
         if vertices < len(path):
             path[vertices, 0], path[vertices, 1], path[vertices, 2] = x, y, z
         vertices += 1
-    return length, vertices
+    heights, receiver, steps, lengths, _, _ = channels
+    if not len(steps) or not steps[cell] or vertices > bound:
+        return length, vertices
+    other = int(receiver[cell])
+    if ended and receiver[other] == PIT:  # It is the same pit, found more exactly.
+        return length, vertices
+    if not (channels.of_data or heights[other] < z):
+        return length, vertices
+    run = ((other % cols - x) * sizes[row, 0]) ** 2
+    run += ((other // cols - y) * sizes[row, 1]) ** 2
+    length += math.sqrt(run + height_weight * (heights[other] - z) ** 2)
+    count = min(int(steps[cell]), bound + 1 - vertices)
+    if count == steps[cell] and len(path) == 0:
+        if len(joining):
+            increment(joining, cell)
+        return length + lengths[other], vertices + count
+    for vertex_number in range(vertices, vertices + count):
+        cell = int(receiver[cell])
+        z = min(z, heights[cell])
+        if len(counts):
+            increment(counts, cell)
+        if vertex_number < len(path):
+            path[vertex_number, 0], path[vertex_number, 1] = cell % cols, cell // cols
+            path[vertex_number, 2] = z
+    return length + (lengths[other] - lengths[cell]), vertices + count

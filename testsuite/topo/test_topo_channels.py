@@ -1,0 +1,53 @@
+"""Flow lines that go on where the cells descend, although the smooth surface does not."""
+
+import numpy as np
+import pytest
+
+from terrainfit import drainage, topo
+from terrainfit.geometry import Grid
+
+GRID = Grid(0, 60, 1, 1, 60, 90)
+X, Y = np.meshgrid(GRID.eastings(), GRID.northings())
+NOISE = np.random.default_rng(0).normal(0, 0.08, GRID.shape)
+VALLEY = 0.2 * np.abs(Y - 30 - 6 * np.sin(X / 9)) - 0.01 * X + NOISE
+
+
+def flow_over(heights, **settings):
+    flow = topo.FlowField(GRID, topo.FlowSettings(**settings))
+    topo.Analysis(topo.fit_raster(heights, GRID), GRID, flow=flow).run()
+    return flow
+
+
+@pytest.fixture(scope="module")
+def drained():
+    return drainage.drain(VALLEY, GRID).heights
+
+
+def test_every_line_of_a_drained_valley_reaches_the_edge(drained):
+    flow = flow_over(drained)
+    lines, lengths = flow.lines(1)
+    assert not GRID.bounds.grown(-1).contains(lines.xy[lines.offsets[1:] - 1]).any()
+    assert (np.diff(lines.z)[lines.segment_starts()] <= 0).all()
+    measured = [np.hypot(*np.diff(path, axis=0).T).sum() for path in lines.paths()]
+    np.testing.assert_allclose(lengths, measured)
+    entered = np.zeros(GRID.shape)
+    for path in lines.paths():
+        row, col, _ = GRID.cells_at(path)
+        new = np.flatnonzero(np.diff(row * GRID.cols + col)) + 1
+        np.add.at(entered, (row[new], col[new]), 1)
+    counts = flow.lengths_and_counts()[1]
+    assert np.abs(counts - entered).sum() < 1e-3 * entered.sum()
+    assert counts[:, -1].max() > 0.6 * GRID.cells
+
+
+def test_a_level_channel_is_crossed():
+    steps = np.round(0.5 * np.abs(Y - 30.5)) + (X < 85)
+    assert flow_over(steps).lengths_and_counts()[0][29, 5] > 75
+
+
+def test_barriers_and_the_bound_hold_in_channels(drained):
+    assert flow_over(drained, bound=12).lines(1)[0].sizes.max() == 13
+    flow = flow_over(drained)
+    flow.set_barrier(X == 50.5)
+    for path in flow.lines(2)[0].paths():
+        assert (path[0, 0] < 50.5) == (path[-1, 0] < 50.5)
