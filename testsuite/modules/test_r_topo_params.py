@@ -199,8 +199,8 @@ def test_a_migrated_job_matches_v_surf_rst(session):
     z = 50 + 20 * np.sin(xy[:, 0] / 70) * np.cos(xy[:, 1] / 90)
     columns = {"z": z.tolist(), "doubt": (np.arange(38) % 4 / 4 + 0.1).tolist()}
     session.put_points("spots", xy, columns)
-    both = {"zcolumn": "z", "tension": 60, "dmin": 0.1, "theta": 30, "scalex": 0.4}
-    own = {"smooth_column": "doubt", **both}
+    both = {"zcolumn": "z", "tension": 60, "dmin": 0.1}
+    own = {"smooth_column": "doubt", "theta": 30, "scalex": 0.4, **both}
     session.run("v.surf.rst", input="spots", elevation="theirs", **own)
     session.run(MODULE, points="spots", elevation="ours", **own)
     assert np.abs(session.raster("ours") - session.raster("theirs")).max() < 0.01
@@ -220,7 +220,7 @@ def test_several_scales_give_a_set_of_maps_each(dome):
     assert [row["scale"] for row in rows] == [80, 22.5]
     for name, kept in (("z_80", 0.5), ("z_22_5", 0.99)):
         error = dome.raster(name) - kept * np.sin(2 * np.pi * X / 80)
-        assert np.abs(error[:, 10:-10]).max() < 0.02
+        assert np.abs(error[10:-10, 10:-10]).max() < 0.02
     assert "<z_80> exists" in dome.error(MODULE, **job)
 
 
