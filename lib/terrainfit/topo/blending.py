@@ -31,15 +31,6 @@ def weight(offset: float, reach: float) -> tuple[float, float, float]:
 
 
 @kernel
-def weights(offsets: Floats, reach: float) -> Floats:
-    """Return :func:`weight` for each offset, with a row for each derivative."""
-    rows = np.empty((3, len(offsets)))
-    for index in range(len(offsets)):
-        rows[0, index], rows[1, index], rows[2, index] = weight(offsets[index], reach)
-    return rows
-
-
-@kernel
 def add_segment(
     sums: Floats, targets: Ints, places: Floats, fields: Floats, half: Floats
 ) -> None:
