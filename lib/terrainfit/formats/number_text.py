@@ -10,6 +10,12 @@ _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)")
 _COMMA_MAY_GROUP = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _COMMA_GROUPS = re.compile(r"[+-]?\d{1,3}(,\d{3})+(\.\d*)?")
 _DOT_GROUPS = re.compile(r"[+-]?\d{1,3}(\.\d{3})+,\d*")
+_FORMATTING = re.compile(
+    r"\\[A-Za-z][^;\\]*;|[{}]|%%[uUoO]"
+)  # of CAD's multi-line text
+_LABEL = re.compile(
+    r"(?:(?:rl|el|elev|h|z)\b[ .=:]*)?([-+−]?[\d.,]+) ?(?:m|ft|')?", re.IGNORECASE
+)
 _GROUPING_SPACE = re.compile(r"(?<=\d)[\s'](?=\d{3}(\D|$))")
 
 
@@ -36,3 +42,12 @@ def parse_number(text: str, *, decimal_comma: bool = False) -> float:
     if not _PLAIN.fullmatch(number):
         raise InputError(f'"{text}" is not a number')
     return float(number)
+
+
+def parse_label(text: str) -> float:
+    """Read the height in a drawing's text, such as "RL 12.30 m"; other text gives NaN."""
+    found = _LABEL.fullmatch(_FORMATTING.sub("", text).strip())
+    try:
+        return parse_number(found[1]) if found else math.nan
+    except InputError:
+        return math.nan

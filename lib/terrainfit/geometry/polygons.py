@@ -1,11 +1,24 @@
 """Which area holds a cell's centre, or a point."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from terrainfit.geometry.arrays import Floats, Ints, as_ints, as_xy, spread_runs
-from terrainfit.geometry.features import Areas
+from terrainfit.geometry.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    as_floats,
+    as_ints,
+    as_xy,
+    offsets_of,
+    spread_runs,
+)
+from terrainfit.geometry.features import Areas, Lines
 from terrainfit.geometry.grid import Grid
+
+_NEARLY_CLOSED = 0.005  # of its length: the gap that a hand leaves in a drawn ring
 
 
 def area_of_cells(areas: Areas, grid: Grid) -> Ints:
@@ -59,3 +72,52 @@ def _row_crossings(areas: Areas, grid: Grid) -> tuple[Ints, Ints, Floats]:
     share = (crossed - row[start]) / (row[start + 1] - row[start])
     area = areas.area_of_ring[areas.rings.line_of_vertex()[start]]
     return area, crossed, col[start] + share * (col[start + 1] - col[start])
+
+
+def select_areas(areas: Areas, which: Bools) -> Areas:
+    """Return the areas that a mask picks."""
+    is_kept = which[areas.area_of_ring]
+    area = (np.cumsum(which) - 1)[areas.area_of_ring[is_kept]]
+    return Areas(areas.rings.select(is_kept), area, areas.z[which], areas.cats[which])
+
+
+def joined_areas(parts: Sequence[Areas]) -> Areas:
+    """Return the areas of all parts, in order."""
+    first = offsets_of([len(part) for part in parts])
+    return Areas(
+        Lines.joined([part.rings for part in parts]),
+        np.concatenate(
+            [part.area_of_ring + n for part, n in zip(parts, first, strict=False)]
+        ),
+        np.concatenate([part.z for part in parts]),
+        np.concatenate([part.cats for part in parts]),
+    )
+
+
+def areas_within(lines: Lines) -> tuple[Areas, int]:
+    """Return the areas that closed lines enclose, and how many lines do not close.
+
+    A line within another is a hole. An area has its outline's height, if that is level.
+    """
+    import shapely
+
+    rings, levels, cats = [], [], []
+    for line, path in enumerate(lines.paths()):
+        length = np.hypot(*np.diff(path, axis=0).T).sum()
+        if len(path) > 3 and np.hypot(*(path[0] - path[-1])) <= _NEARLY_CLOSED * length:
+            z = lines.z[lines.offsets[line] : lines.offsets[line + 1]]
+            rings.append(path)
+            levels.append(z[0] if np.ptp(z) == 0 else np.nan)
+            cats.append(lines.cats[line])
+    shapes = np.array(
+        [shapely.make_valid(shapely.Polygon(ring)) for ring in rings], object
+    )
+    outer, inner = shapely.STRtree(shapes).query(shapes, "contains_properly")
+    depth = np.bincount(inner, minlength=len(rings))
+    is_hole = depth[inner] == depth[outer] + 1
+    outlines = np.flatnonzero(depth % 2 == 0)
+    polygons = [
+        [rings[n] for n in (one, *inner[is_hole & (outer == one)])] for one in outlines
+    ]
+    areas = Areas.of(polygons, as_floats(levels)[outlines], as_ints(cats)[outlines])
+    return areas, len(lines) - len(rings)

@@ -9,6 +9,7 @@ from terrainfit.gis import loading  # noqa: F401
 from terrainfit.gis.messages import FEEDBACK, print_summary
 from terrainfit.gis.options import integer, number, optional_number
 from terrainfit.gis.outputs import Outputs
+from terrainfit.gis.project import describe_project
 from terrainfit.gis.raster_reader import RasterReader, read_raster
 from terrainfit.gis.raster_writer import write_blocks
 from terrainfit.gis.region import Region, current_region
@@ -16,8 +17,10 @@ from terrainfit.gis.resources import resources
 from terrainfit.gis.vector_reader import (
     VectorSource,
     has_column,
+    other_numeric_columns,
     read_areas,
     read_column,
+    read_labels,
     read_lines,
     read_points,
 )
@@ -29,13 +32,16 @@ __all__ = [
     "Region",
     "VectorSource",
     "current_region",
+    "describe_project",
     "has_column",
     "integer",
     "number",
     "optional_number",
+    "other_numeric_columns",
     "print_summary",
     "read_areas",
     "read_column",
+    "read_labels",
     "read_lines",
     "read_points",
     "read_raster",

@@ -59,13 +59,17 @@ class Table:
         pairs = (line.split("|", 1) for line in listing.splitlines() if "|" in line)
         return {name: kind for kind, name in pairs}
 
-    def describe_numeric_columns(self) -> str:
-        """Return a sentence that lists the columns which could hold heights."""
-        names = [
+    def numeric_columns(self) -> list[str]:
+        """Return the columns which could hold heights."""
+        return [
             name
             for name, kind in self.column_types().items()
             if name != self.key and any(word in kind for word in _NUMERIC_TYPES)
         ]
+
+    def describe_numeric_columns(self) -> str:
+        """Return a sentence that lists them."""
+        names = self.numeric_columns()
         if not names:
             return "It has no numeric column"
         return f"Its numeric columns are: {', '.join(names)}"

@@ -7,17 +7,19 @@ import grass.script as gs
 import numpy as np
 
 from terrainfit.errors import InputError
+from terrainfit.formats.number_text import parse_label
 from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats, as_ints
 from terrainfit.geometry.features import Areas, Lines, Points
 from terrainfit.geometry.grid import Bounds
-from terrainfit.gis import geometry, topology
+from terrainfit.geometry.polygons import areas_within, joined_areas
+from terrainfit.gis import drawings, geometry, topology
 from terrainfit.gis.attributes import Table
 from terrainfit.gis.geometry import BOUNDARY, CENTROID, LINE, POINT, Geometry
 from terrainfit.gis.messages import FEEDBACK
 from terrainfit.gis.nodata import warn_of_no_data
 from terrainfit.gis.region import Region
 
-Heights = Literal["required", "optional", "ignored"]
+Heights = Literal["required", "optional", "ignored", "listed", "labelled"]
 
 
 class EmptyMapError(InputError):
@@ -28,7 +30,7 @@ class EmptyMapError(InputError):
 class VectorSource:
     """A vector input as the user named it.
 
-    ``column_option`` is the option that names its height column, for messages.
+    ``name`` and ``column`` may be lists with commas. ``column_option`` is the option that names its height column, for messages.
     """
 
     name: str
@@ -45,10 +47,24 @@ class VectorSource:
     @classmethod
     def secondary(cls, options: dict[str, str], key: str) -> "VectorSource":
         """Return an input whose column, if it can have one, is ``KEY_zcolumn=``."""
-        option = f"{key}_zcolumn"
+        option, where = f"{key}_zcolumn", options.get(f"{key}_where", "")
         if option not in options:
-            return cls(options[key], column_option="")
-        return cls(options[key], options[option], column_option=option)
+            return cls(options[key], where=where, column_option="")
+        return cls(options[key], options[option], where=where, column_option=option)
+
+    def each(self) -> list["VectorSource"]:
+        """Return a source for each map, and for each layer of a drawing that is selected."""
+        names, columns = self.name.split(","), self.column.split(",")
+        if len(columns) not in (1, len(names)):
+            raise InputError(
+                f"Option {self.column_option}= names {len(columns)} columns for "
+                f"{len(names)} map{'s' * (len(names) > 1)}. Name one for all, or one for each"
+            )
+        return [
+            replace(self, name=name, column=columns[index % len(columns)], layer=layer)
+            for index, name in enumerate(names)
+            for layer in drawings.layers_selected(name, self.layer, self.where)
+        ]
 
     @property
     def label(self) -> str:
@@ -65,7 +81,8 @@ def read_points(
     """Read the whole map's points, and the vertices of any lines.
 
     :param heights: "required" skips and counts features without a height,
-        "optional" gives them NaN, and "ignored" gives NaN to all
+        "optional" gives them NaN, and "ignored" gives NaN to all. "listed" is "required",
+        but keeps lines without one, and "labelled" takes what there is, even none
     :param must_overlap: data outside the region is an error, not a warning
     """
     lines = _read(source, region, heights, True, must_overlap)
@@ -91,24 +108,59 @@ def read_lines(
 
 
 def read_areas(source: VectorSource, region: Region) -> Areas:
-    """Read the whole map's areas. Their heights are NaN without a column."""
+    """Read the whole map's areas, or else its closed lines.
+
+    Their heights are NaN without a column, unless they are level 3D lines.
+    """
+    parts: list[Areas] = []
+    for one in source.each():
+        areas = _areas_of(one, region)
+        if any(np.isin(areas.cats, part.cats).any() for part in parts):
+            # A category names one feature, such as a lake in several parts.
+            shift = 10 ** len(str(max(part.cats.max() for part in parts)))
+            FEEDBACK.note(f"{one.label}: its categories count from {shift} in this run")
+            areas = replace(areas, cats=areas.cats + shift)
+        parts.append(areas)
+    areas = joined_areas(parts)
+    _check_overlap(source, areas.rings.xy, region, must_overlap=False)
+    return areas
+
+
+def _areas_of(source: VectorSource, region: Region) -> Areas:
     with geometry.opened(source.name, source.layer, topology=True) as handle:
         layer = _Layer(source, handle)
         found = list(topology.polygons(handle, layer.number))
-    if not found:
-        raise InputError(
-            f"{source.label} has no areas. Make them from closed lines with v.type "
-            "and v.centroids"
-        )
     cats = as_ints([min(polygon.cats, default=-1) for polygon in found])
+    if not layer.selects_any(cats):
+        return _closed_lines_of(source, layer, region)
     selected, values = layer.lookup(cats)
     rings = [
         [region.frame.to_ground(ring[:, :2]) for ring in polygon.rings]
         for polygon, keep in zip(found, selected, strict=True)
         if keep
     ]
-    areas = Areas.of(rings, values[selected], cats[selected])
-    _check_overlap(source, areas.rings.xy, region, must_overlap=False)
+    return Areas.of(rings, values[selected], cats[selected])
+
+
+def _closed_lines_of(source: VectorSource, layer: "_Layer", region: Region) -> Areas:
+    with geometry.opened(source.name, source.layer) as handle:
+        lines = geometry.read_geometry(handle, layer.number).lines
+    selected, values = layer.lookup(lines.cats)
+    z = (
+        np.repeat(values, lines.sizes)
+        if source.column
+        else np.where(lines.z != 0, lines.z, np.nan)
+    )
+    lines = region.frame.ground_lines(
+        replace(lines, z=z).select(selected & (lines.sizes > 1))
+    )
+    areas, unclosed = areas_within(lines)
+    if not len(areas):
+        raise InputError(
+            f"{source.label} has no areas and no closed lines. Check it with v.info"
+        )
+    if unclosed:
+        FEEDBACK.warn(f"{source.label}: skipped {unclosed} lines that do not close")
     return areas
 
 
@@ -139,6 +191,9 @@ class _Layer:
                 f"which {needs} needs. List its layers with: v.db.connect -p"
             )
         self._cats, self._values = self.table.select(source.column, source.where)
+
+    def selects_any(self, cats: Ints) -> bool:
+        return bool(np.isin(cats, self._cats).any() if self.source.where else len(cats))
 
     def lookup(self, cats: Ints) -> tuple[Bools, Floats]:
         """Return which categories are selected, and their value in the column."""
@@ -179,6 +234,15 @@ def _read(
     with_points: bool,
     must_overlap: bool,
 ) -> Lines:
+    parts = [_read_one(one, region, heights, with_points) for one in source.each()]
+    lines = parts[0] if len(parts) == 1 else Lines.joined(parts)
+    _check_overlap(source, lines.xy, region, must_overlap)
+    return lines
+
+
+def _read_one(
+    source: VectorSource, region: Region, heights: Heights, with_points: bool
+) -> Lines:
     with geometry.opened(source.name, source.layer) as handle:
         number = geometry.layer_number(handle, source.layer)
         found = geometry.read_geometry(handle, max(number, 1))
@@ -187,8 +251,13 @@ def _read(
         layer = _Layer(source, handle)
         # A linked file may declare a 2D layer and hold heights all the same.
         is_3d = geometry.is_3d(handle) or found.lines.z.any()
-    if heights == "required" and not (source.column or is_3d):
+    if heights in ("required", "listed") and not (source.column or is_3d):
         raise layer.no_heights_error()
+    if source.where or drawings.is_split(source.name):
+        # First, so that the rest of a drawing is not counted as skipped.
+        is_own = layer.lookup(found.lines.cats)[0] & (found.lines.cats >= 0)
+        is_own |= (found.types == BOUNDARY) | (found.types == CENTROID)
+        found = Geometry(found.lines.select(is_own), found.types[is_own])
     lines = _wanted_types(source, found, layer, with_points)
     selected, values = layer.lookup(lines.cats)
     if source.column and heights != "ignored":
@@ -198,9 +267,7 @@ def _read(
     if not selected.all():
         lines = lines.select(selected)
     lines = _checked_heights(source, lines, heights)
-    lines = region.frame.ground_lines(lines)
-    _check_overlap(source, lines.xy, region, must_overlap)
-    return lines
+    return region.frame.ground_lines(lines)
 
 
 def _wanted_types(
@@ -252,6 +319,9 @@ def _checked_heights(source: VectorSource, lines: Lines, heights: Heights) -> Li
     if heights == "required":
         usable &= ~np.isnan(lines.z)
     whole = np.logical_and.reduceat(usable, lines.offsets[:-1])
+    if heights == "listed":
+        is_blank = np.isnan(lines.z[lines.offsets[:-1]])
+        whole &= ~(is_blank & ((lines.sizes == 1) | is_blank.all() | (lines.cats < 0)))
     if not whole.any():
         place = f"column <{source.column}>" if source.column else "its geometry"
         raise InputError(f"{source.label} has no heights in {place}: all are NULL")
@@ -259,10 +329,10 @@ def _checked_heights(source: VectorSource, lines: Lines, heights: Heights) -> Li
         skipped = np.count_nonzero(~whole)
         FEEDBACK.note(f"{source.label}: skipped {skipped} features without a height")
         lines = lines.select(whole)
-    if not source.column and not lines.z.any():
+    if not source.column and not lines.z.any() and heights != "labelled":
         option = source.column_option
         mend = f" If they are in a column, name it with {option}=" if option else ""
-        if heights == "required":
+        if heights in ("required", "listed"):
             FEEDBACK.warn(f"{source.label} is 3D, but all its heights are 0.{mend}")
         else:
             FEEDBACK.warn(
@@ -288,3 +358,31 @@ def has_column(name: str, column: str) -> bool:
     """Tell whether a map's first layer has a column, in any letter case."""
     columns = gs.vector_columns(name) if 1 in gs.vector_db(name) else ()
     return column.lower() in map(str.lower, columns)
+
+
+def other_numeric_columns(source: VectorSource) -> list[str]:
+    """Return the columns of one map, but its own, that could hold heights."""
+    with geometry.opened(source.name, source.layer) as handle:
+        table = _Layer(replace(source, column="", where=""), handle).table
+    names = table.numeric_columns() if table else []
+    return [name for name in names if name.lower() != source.column.lower()]
+
+
+def read_labels(source: VectorSource, region: Region) -> Points:
+    """Read the points whose text in the source's column is a height."""
+    places, heights = [], []
+    for one in source.each():
+        texts = drawings.texts(one.name, one.layer, one.column, one.where)
+        with geometry.opened(one.name, one.layer) as handle:
+            lines = geometry.read_geometry(
+                handle, max(geometry.layer_number(handle, one.layer), 1)
+            ).lines
+        points = lines.select(lines.sizes == 1).vertices()
+        z = as_floats([parse_label(texts.get(cat, "")) for cat in points.cats.tolist()])
+        places.append(points.xy[~np.isnan(z)])
+        heights.append(z[~np.isnan(z)])
+    if not sum(map(len, heights)):
+        raise InputError(
+            f"{source.label} has no points whose text is a height. Check labels_column="
+        )
+    return Points.of(region.frame.to_ground(np.vstack(places)), np.concatenate(heights))

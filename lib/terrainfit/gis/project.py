@@ -1,0 +1,24 @@
+"""How a report names the project's coordinate system."""
+
+from terrainfit.gis.library import run_tool
+
+
+def describe_project() -> dict[str, str]:
+    """Return the "crs" in words, and the "unit" of its distances, which may be empty."""
+    lines = run_tool("g.proj", flags="g").splitlines()
+    found = dict(line.split("=", 1) for line in lines if "=" in line)
+    if "proj" not in found:
+        return {"crs": "None (local x and y)", "unit": ""}
+    code = found.get("srid") or (f"EPSG:{found['epsg']}" if "epsg" in found else "")
+    unit = "metre" if found["proj"] == "ll" else found.get("unit", "").lower()
+    short = (
+        "m"
+        if unit in ("meter", "metre")
+        else "ft"
+        if "foot" in unit or "feet" in unit
+        else unit
+    )
+    return {
+        "crs": found.get("name", found["proj"]) + (f" ({code})" if code else ""),
+        "unit": short,
+    }
