@@ -13,7 +13,8 @@ from terrainfit.geometry.features import Points
 class Finding(NamedTuple):
     """One place. ``cat`` is that of the feature at fault, or -1.
 
-    ``kind`` is one word to select by, and ``size`` a height, or NaN.
+    ``kind`` is one word to select by, ``size`` a height, and ``suggested`` the height
+    that would fit. Both may be NaN.
     """
 
     easting: float
@@ -22,6 +23,7 @@ class Finding(NamedTuple):
     kind: str
     reason: str
     size: float = np.nan
+    suggested: float = np.nan
 
 
 def findings_at(
@@ -52,6 +54,7 @@ def findings_table(findings: Sequence[Finding]) -> tuple[Points, dict[str, np.nd
         "reason": np.array([finding.reason for finding in findings], str),
         "feature_cat": np.array([finding.cat for finding in findings], np.int64),
         "size": np.array([finding.size for finding in findings], float),
+        "suggested": np.array([finding.suggested for finding in findings], float),
     }
     return Points.of([finding[:2] for finding in findings]), columns
 

@@ -7,9 +7,17 @@ require_packages({"matplotlib": "matplotlib"})
 from terrainfit.quality.report.figures import (  # noqa: E402
     draw_lines,
     draw_relief,
+    draw_scale,
     new_figure,
     save_figure,
 )
 from terrainfit.quality.report.page import Page  # noqa: E402
 
-__all__ = ["Page", "draw_lines", "draw_relief", "new_figure", "save_figure"]
+__all__ = [
+    "Page",
+    "draw_lines",
+    "draw_relief",
+    "draw_scale",
+    "new_figure",
+    "save_figure",
+]

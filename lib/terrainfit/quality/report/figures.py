@@ -8,6 +8,8 @@ from typing import Any, BinaryIO
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.offsetbox import AnchoredText
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from PIL import Image
 
 from terrainfit.geometry.arrays import Floats
@@ -61,3 +63,26 @@ def draw_lines(axes: Any, lines: Lines, colour: str, width: float = 0.4) -> None
     """Draw lines without changing the axes' limits."""
     collection = LineCollection(list(lines.paths()), colors=colour, linewidths=width)
     axes.add_collection(collection, autolim=False)
+
+
+def draw_scale(axes: Any, grid: Grid, unit: str) -> None:
+    """Draw a scale bar of a round length, and an arrow to grid north."""
+    width = grid.east - grid.west
+    power = 10 ** math.floor(math.log10(width / 4))
+    length = power * max(step for step in (1, 2, 5) if step * power <= width / 4)
+    text = (
+        f"{length / 1000:g} km"
+        if unit == "m" and length >= 1000
+        else f"{length:g} {unit}"
+    )
+    bar = AnchoredSizeBar(
+        axes.transData,
+        length,
+        text.strip(),
+        "lower left",
+        pad=0.4,
+        sep=3,
+        size_vertical=width / 250,
+    )
+    axes.add_artist(bar)
+    axes.add_artist(AnchoredText("↑ N", "upper right", pad=0.3))

@@ -16,7 +16,16 @@ img { max-width: 100% }
 table { border-collapse: collapse; margin: 1em 0 }
 th, td { border-bottom: 1px solid #ddd; padding: .2em .8em; text-align: left }
 figure { margin: 1em 0 }
-figcaption { color: #555 }
+figcaption, small { color: #555 }
+.lead { font-size: 1.15em; border-left: 4px solid #2a6f97; padding: .3em .8em; background: #f2f7fa }
+code { overflow-wrap: anywhere; font-size: .85em }
+@page { size: A4; margin: 16mm }
+@media print {
+  body { font-size: 10pt; margin: 0; max-width: none }
+  figure, tr, .lead { break-inside: avoid }
+  h2 { break-after: avoid }
+  img { max-height: 165mm }
+}
 """
 
 
@@ -35,6 +44,22 @@ class Page:
 
     def paragraph(self, text: str) -> None:
         self._parts.append(f"<p>{escape(text)}</p>")
+
+    def lead(self, text: str) -> None:
+        """Add the one statement that a reader must not miss."""
+        self._parts.append(f'<p class="lead">{escape(text)}</p>')
+
+    def code(self, text: str) -> None:
+        self._parts.append(f"<p><code>{escape(text)}</code></p>")
+
+    def facts(self, values: Record) -> None:
+        """Add a table of labels and values, without those that are undefined."""
+        rows = "\n".join(
+            f"<tr><th>{escape(label)}</th><td>{escape(_cell(value))}</td></tr>"
+            for label, value in values.items()
+            if _cell(value)
+        )
+        self._parts.append(f"<table>\n{rows}\n</table>")
 
     def figure(self, figure: Figure, caption: str) -> None:
         picture = io.BytesIO()
