@@ -14,6 +14,7 @@
 
 # %option G_OPT_V_INPUT
 # % key: contours
+# % multiple: yes
 # % required: no
 # % label: Contour lines
 # % description: Lines, area boundaries or points along contours
@@ -23,8 +24,9 @@
 
 # %option G_OPT_DB_COLUMN
 # % key: zcolumn
+# % multiple: yes
 # % label: Column with the contours' heights
-# % description: Leave empty to use the heights of a 3D map
+# % description: One for all maps, or one each. Two for a map of bands. Leave empty to use the heights of a 3D map
 # % guisection: Main
 # %end
 
@@ -50,8 +52,86 @@
 # % guisection: Selection
 # %end
 
+# %option G_OPT_DB_WHERE
+# % key: points_where
+# % label: SQL condition that selects the spot heights
+# % description: Example: layer = 'NAME'
+# % guisection: Selection
+# %end
+
+# %option G_OPT_DB_WHERE
+# % key: breaklines_where
+# % label: SQL condition that selects the breaklines
+# % description: Example: layer = 'NAME'
+# % guisection: Selection
+# %end
+
+# %option G_OPT_DB_WHERE
+# % key: labels_where
+# % label: SQL condition that selects the labels
+# % description: Example: layer = 'NAME'
+# % guisection: Selection
+# %end
+
+# %option G_OPT_DB_WHERE
+# % key: cliffs_where
+# % label: SQL condition that selects the cliffs
+# % description: Example: layer = 'NAME'
+# % guisection: Selection
+# %end
+
+# %option G_OPT_DB_WHERE
+# % key: boundary_where
+# % label: SQL condition that selects the boundary
+# % description: Example: layer = 'NAME'
+# % guisection: Selection
+# %end
+
+# %option G_OPT_DB_WHERE
+# % key: exclude_where
+# % label: SQL condition that selects the excluded areas
+# % description: Example: layer = 'NAME'
+# % guisection: Selection
+# %end
+
+# %option G_OPT_DB_WHERE
+# % key: streams_where
+# % label: SQL condition that selects the streams
+# % description: Example: layer = 'NAME'
+# % guisection: Selection
+# %end
+
+# %option G_OPT_DB_WHERE
+# % key: lakes_where
+# % label: SQL condition that selects the lakes
+# % description: Example: layer = 'NAME'
+# % guisection: Selection
+# %end
+
+# %option G_OPT_DB_WHERE
+# % key: sea_where
+# % label: SQL condition that selects the sea
+# % description: Example: layer = 'NAME'
+# % guisection: Selection
+# %end
+
+# %option G_OPT_DB_WHERE
+# % key: sinks_where
+# % label: SQL condition that selects the sinks
+# % description: Example: layer = 'NAME'
+# % guisection: Selection
+# %end
+
+# %option G_OPT_DB_WHERE
+# % key: checkpoints_where
+# % label: SQL condition that selects the check points
+# % description: Example: layer = 'NAME'
+# % guisection: Selection
+# %end
+
 # %option G_OPT_V_INPUT
 # % key: points
+# % multiple: yes
 # % required: no
 # % label: Spot heights
 # % description: The surface passes through them
@@ -61,13 +141,51 @@
 
 # %option G_OPT_DB_COLUMN
 # % key: points_zcolumn
+# % multiple: yes
 # % label: Column with the spot heights
 # % description: Leave empty to use the heights of a 3D map
 # % guisection: Inputs
 # %end
 
 # %option G_OPT_V_INPUT
+# % key: breaklines
+# % required: no
+# % multiple: yes
+# % guidependency: breaklines_zcolumn
+# % label: Breaklines
+# % description: The surface passes through 3D lines and may crease along any. A closed level line makes a level pad
+# % guisection: Inputs
+# %end
+
+# %option G_OPT_DB_COLUMN
+# % key: breaklines_zcolumn
+# % multiple: yes
+# % label: Column with the breaklines' heights
+# % description: Leave empty to use the heights of a 3D map
+# % guisection: Inputs
+# %end
+
+# %option G_OPT_V_INPUT
+# % key: labels
+# % required: no
+# % multiple: yes
+# % guidependency: labels_column
+# % label: Text that gives heights
+# % description: For contours and spots that have none, as in a drawing
+# % guisection: Inputs
+# %end
+
+# %option G_OPT_DB_COLUMN
+# % key: labels_column
+# % multiple: yes
+# % label: Column with the text
+# % description: Default: label or text
+# % guisection: Inputs
+# %end
+
+# %option G_OPT_V_INPUT
 # % key: cliffs
+# % multiple: yes
 # % required: no
 # % label: Cliffs
 # % description: Lines across which the surface may jump
@@ -76,14 +194,16 @@
 
 # %option G_OPT_V_INPUT
 # % key: boundary
+# % multiple: yes
 # % required: no
 # % label: Area to fill
-# % description: Cells outside these areas are NULL
+# % description: Areas or closed lines. Cells outside them are NULL
 # % guisection: Inputs
 # %end
 
 # %option G_OPT_V_INPUT
 # % key: exclude
+# % multiple: yes
 # % required: no
 # % label: Areas whose contours and spot heights are ignored
 # % description: Such as dams and bridges
@@ -92,6 +212,7 @@
 
 # %option G_OPT_V_INPUT
 # % key: streams
+# % multiple: yes
 # % required: no
 # % label: Streams
 # % description: Lines, digitised in any direction
@@ -101,6 +222,7 @@
 
 # %option G_OPT_DB_COLUMN
 # % key: streams_zcolumn
+# % multiple: yes
 # % label: Column with the streams' heights
 # % description: Leave empty to use those of a 3D map, or else the contours
 # % guisection: Water
@@ -108,6 +230,7 @@
 
 # %option G_OPT_V_INPUT
 # % key: lakes
+# % multiple: yes
 # % required: no
 # % label: Lakes
 # % description: Areas that become level
@@ -117,6 +240,7 @@
 
 # %option G_OPT_DB_COLUMN
 # % key: lakes_zcolumn
+# % multiple: yes
 # % label: Column with the lakes' levels
 # % description: Leave empty to take them from the terrain
 # % guisection: Water
@@ -124,6 +248,7 @@
 
 # %option G_OPT_V_INPUT
 # % key: sea
+# % multiple: yes
 # % required: no
 # % label: Sea
 # % description: Areas at sea level, whose shore counts as a contour
@@ -140,6 +265,7 @@
 
 # %option G_OPT_V_INPUT
 # % key: sinks
+# % multiple: yes
 # % required: no
 # % label: Depressions to keep when pools are removed
 # % description: A point in each
@@ -149,10 +275,34 @@
 # %option
 # % key: method
 # % type: string
-# % options: auto,plate,paths,intermediate,combined
+# % options: auto,bands,plate,paths,intermediate,combined
 # % answer: auto
 # % description: How to fill the space between contours
-# % descriptions: auto;Keeps every cell in its band: the most accurate;plate;Thin plate;paths;Gradient paths, then the plate;intermediate;Intermediate contours, then the plate;combined;Intermediate contours, gradient paths, then the plate
+# % descriptions: auto;Bands, refined by a model of real terrain: the most accurate;bands;Keeps every cell in its band, by geometry alone;plate;Thin plate;paths;Gradient paths, then the plate;intermediate;Intermediate contours, then the plate;combined;Intermediate contours, gradient paths, then the plate
+# % guisection: Method
+# %end
+
+# %option
+# % key: doubtful
+# % type: string
+# % options: auto,use,drop,mend
+# % answer: auto
+# % descriptions: auto;Leave out those that are plainly wrong, and use those that may be right;use;Use them as they are;drop;Leave them all out;mend;Give them the height that fits
+# % description: What becomes of contours that do not fit
+# % guisection: Method
+# %end
+
+# %option
+# % key: zmin
+# % type: double
+# % description: Lowest height of the surface
+# % guisection: Method
+# %end
+
+# %option
+# % key: zmax
+# % type: double
+# % description: Highest height of the surface
 # % guisection: Method
 # %end
 
@@ -181,6 +331,39 @@
 # % answer: 2
 # % description: How often the methods intermediate and combined add contours
 # % guisection: Method
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: uncertainty
+# % required: no
+# % label: Name for each cell's standard error
+# % description: In height units. It cannot know the source map's own error
+# % guisection: Accuracy
+# %end
+
+# %option G_OPT_V_INPUT
+# % key: checkpoints
+# % required: no
+# % multiple: yes
+# % guidependency: checkpoints_zcolumn
+# % label: Check points
+# % description: Independent heights, which never enter the fit
+# % guisection: Accuracy
+# %end
+
+# %option G_OPT_DB_COLUMN
+# % key: checkpoints_zcolumn
+# % multiple: yes
+# % label: Column with the check points' heights
+# % description: Leave empty to use the heights of a 3D map
+# % guisection: Accuracy
+# %end
+
+# %option G_OPT_V_OUTPUT
+# % key: check_residuals
+# % required: no
+# % description: Name for the check points with their residuals
+# % guisection: Accuracy
 # %end
 
 # %option G_OPT_V_OUTPUT
@@ -248,6 +431,13 @@
 # %end
 
 # %flag
+# % key: b
+# % label: Model the bed under lakes and sea
+# % description: From depth contours and soundings, with each shore as a contour
+# % guisection: Water
+# %end
+
+# %flag
 # % key: d
 # % label: Drain: remove all pools but the sinks
 # % description: With the least change, by breaching or filling
@@ -282,6 +472,22 @@
 # % requires: points_zcolumn, points
 # % requires: streams_zcolumn, streams
 # % requires: lakes_zcolumn, lakes
+# % requires: points_where, points
+# % requires: breaklines_where, breaklines
+# % requires: labels_where, labels
+# % requires: cliffs_where, cliffs
+# % requires: boundary_where, boundary
+# % requires: exclude_where, exclude
+# % requires: streams_where, streams
+# % requires: lakes_where, lakes
+# % requires: sea_where, sea
+# % requires: sinks_where, sinks
+# % requires: checkpoints_where, checkpoints
+# % requires: breaklines_zcolumn, breaklines
+# % requires: labels_column, labels
+# % requires: checkpoints_zcolumn, checkpoints
+# % requires: check_residuals, checkpoints
+# % requires: -b, lakes, sea
 # % requires: sinks, -d
 # % requires: -k, -d
 # % exclusive: -s, streams

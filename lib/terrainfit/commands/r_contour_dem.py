@@ -1,110 +1,184 @@
 """What r.contour.dem does between its options and its maps."""
 
 import os
+import tempfile
+from collections.abc import Iterable, Iterator
+from typing import IO
 
 import numpy as np
 
 from terrainfit import gis
-from terrainfit.contours import (
-    ContourModel,
-    ContourSettings,
-    Sheet,
-    contours_from_cells,
-)
+from terrainfit.commands import checking
+from terrainfit.commands.sheet_input import name_a_better_column, read_sheet
+from terrainfit.contours import ContourModel, ContourSettings
+from terrainfit.contours.learned.uncertainty import FEWEST_TO_RESCALE, rescaling
 from terrainfit.errors import InputError
-from terrainfit.geometry.features import Lines
-from terrainfit.geometry.grid import Grid, Window
-from terrainfit.gis import Outputs, Region
+from terrainfit.geometry.arrays import Floats
+from terrainfit.gis.library import mapset_path
+from terrainfit.quality.checkpoints import CheckPoints
 from terrainfit.quality.findings import findings_table
 from terrainfit.quality.summary import Summary
 from terrainfit.runtime.memory import require_memory
+from terrainfit.tiling import Block
 
-# Cells of rasterised contours that are read beyond the region.
-RASTER_MARGIN = 400
+_INPUTS = [
+    "contours",
+    "input",
+    "points",
+    "breaklines",
+    "labels",
+    "streams",
+    "lakes",
+    "sea",
+    "cliffs",
+    "boundary",
+    "exclude",
+    "sinks",
+    "checkpoints",
+]
+
+
+def main(options: dict[str, str], flags: dict[str, bool]) -> None:
+    region, settings = gis.current_region(), read_settings(options, flags)
+    resources = gis.resources(options)
+    if options["report"]:
+        from terrainfit.contours.report import ContourReport  # Needs matplotlib.
+    with gis.Outputs(
+        options,
+        region,
+        rasters=["output", "augmented", "uncertainty"],
+        vectors=["errors", "structure", checking.VECTOR],
+        files=["report"],
+    ) as outputs:
+        if "structure" in outputs:
+            require_memory(100 * region.grid.cells, "structure=")
+        checks = checking.read_checkpoints(options, region)
+        model = ContourModel(
+            read_sheet(options, region),
+            region.grid,
+            settings,
+            resources,
+            gis.FEEDBACK,
+            region.frame,
+        )
+        if not model.behaves:
+            name_a_better_column(options, region)
+        if "uncertainty" in outputs and not model.knows_uncertainty:
+            raise InputError(
+                "uncertainty= needs contours of two levels or more, and method=auto or "
+                "bands. Otherwise, measure the accuracy with checkpoints="
+            )
+        measure = flags["p"] or "report" in outputs or "uncertainty" in outputs
+        blocks = model.blocks(measure)
+        if checks:
+            more = ("uncertainty",) * (measure and model.knows_uncertainty)
+            blocks = checks.watch(blocks, region.grid, ("heights", *more))
+        if "report" in outputs:
+            report = ContourReport(model, region.frame)
+            blocks = report.watch(blocks)
+        kept = list(blocks) if "structure" in outputs else []
+        write_rasters(kept or blocks, model, checks, outputs)
+        write_vectors(model, outputs, [block["heights"] for block in kept])
+        summary = summarise(model, checks)
+        if "report" in outputs:
+            inputs = {key: options[key] for key in _INPUTS if options[key]}
+            title = f"Elevation model <{options['output']}>"
+            report.save(
+                outputs.file("report"),
+                title,
+                gis.describe_project(),
+                inputs,
+                os.environ["CMDLINE"],
+                summary,
+                checks,
+            )
+    if flags["p"]:
+        gis.print_summary(summary, options["format"])
 
 
 def read_settings(options: dict[str, str], flags: dict[str, bool]) -> ContourSettings:
-
     method = options["method"]
-    if options["augmented"] and method in ("auto", "plate"):
+    if options["augmented"] and method in ("auto", "bands", "plate"):
         raise InputError(
             f"method={method} adds no data for augmented= to show. "
             "Choose paths, intermediate or combined"
         )
-    if options["scheduler"] and method != "auto":
-        gis.FEEDBACK.note(f"method={method} works in one piece, on this machine")
-    return ContourSettings(
+    settings = ContourSettings(
         method,
         gis.number(options, "smooth", minimum=0),
         gis.number(options, "tension", minimum=0, maximum=1),
         gis.integer(options, "passes", minimum=1, maximum=10),
-        flags["d"],
-        flags["k"],
-        flags["s"],
+        drain=flags["d"],
+        keep_depressions=flags["k"],
+        use_valleys=flags["s"],
+        doubtful=options["doubtful"],
+        zmin=gis.optional_number(options, "zmin"),
+        zmax=gis.optional_number(options, "zmax"),
+        beds=flags["b"],
     )
+    if options["scheduler"] and not settings.is_banded:
+        gis.FEEDBACK.note(f"method={method} works in one piece, on this machine")
+    return settings
 
 
-def read_contour_cells(name: str, region: Region) -> tuple[Lines, Grid]:
-
-    reader = gis.RasterReader(name, region)
-    grid = reader.own_cells(RASTER_MARGIN)
-    strips = [
-        grid.part(Window(row, 0, min(512, grid.rows - row), grid.cols))
-        for row in range(0, grid.rows, 512)
-    ]
-    cells = Lines.joined([contours_from_cells(reader.read(one), one) for one in strips])
-    if not len(cells):
-        raise reader.empty_error()
-    if grid.cells / 2 < (cells.z == 0).sum() < len(cells):
-        raise InputError(
-            f"{reader.label} is mostly 0, but the cells between contours must be NULL. "
-            f"Run: r.null map={name} setnull=0"
+def write_rasters(
+    blocks: Iterable[Block],
+    model: ContourModel,
+    checks: CheckPoints | None,
+    outputs: gis.Outputs,
+) -> None:
+    writers = {"heights": outputs.raster_rows("output", "Elevation from contours")}
+    if "augmented" in outputs:
+        writers["augmented"] = outputs.raster_rows("augmented", "Added heights")
+    # The uncertainty waits on disk, since its scale is known only after the last row.
+    with tempfile.TemporaryFile(dir=mapset_path()) as waiting:
+        gis.write_blocks(
+            _set_aside(blocks, waiting) if "uncertainty" in outputs else blocks, writers
         )
-    return cells, grid
+        factor = _rescale(model, checks) if checks else 1.0
+        checking.report_checkpoints(checks, outputs)
+        if "uncertainty" in outputs:
+            writer = outputs.raster_rows(
+                "uncertainty", "Standard error of the heights", "viridis"
+            )
+            waiting.seek(0)
+            while rows := waiting.read(64 * 4 * model.grid.cols):
+                writer.write(
+                    factor
+                    * np.frombuffer(rows, np.float32)
+                    .reshape(-1, model.grid.cols)
+                    .astype(float)
+                )
 
 
-def read_sheet(options: dict[str, str], region: Region) -> Sheet:
+def _set_aside(blocks: Iterable[Block], file: IO[bytes]) -> Iterator[Block]:
+    for block in blocks:
+        file.write(block["uncertainty"].astype(np.float32).tobytes())
+        yield block
 
-    def layer(key: str) -> gis.VectorSource:
-        return gis.VectorSource.secondary(options, key)
 
-    found: dict = {"sea_level": gis.number(options, "sea_level")}
-    if options["contours"]:
-        source = gis.VectorSource.main(options, "contours")
-        found["contours"] = gis.read_lines(source, region, with_points=True)
-    elif options["input"]:
-        cells = read_contour_cells(options["input"], region)
-        found["contours"], found["contour_grid"] = cells
-    if options["points"]:
-        alone = "contours" not in found
-        found["points"] = gis.read_points(layer("points"), region, must_overlap=alone)
-    if options["sinks"]:
-        found["sinks"] = gis.read_points(
-            layer("sinks"), region, "ignored", must_overlap=False
+def _rescale(model: ContourModel, checks: CheckPoints) -> float:
+    """Fit the uncertainty to the check points, if there are enough, and say so."""
+    if "uncertainty" not in checks.found:
+        return 1.0
+    if checks.is_used.sum() < FEWEST_TO_RESCALE:
+        gis.FEEDBACK.note(
+            f"The uncertainty is not rescaled: that needs {FEWEST_TO_RESCALE} check points"
         )
-    if options["streams"]:
-        found["streams"] = gis.read_lines(
-            layer("streams"), region, "optional", must_overlap=False
-        )
-    if options["cliffs"]:
-        found["cliffs"] = gis.read_lines(
-            layer("cliffs"), region, "ignored", must_overlap=False
-        )
-    for key in ("lakes", "sea", "boundary", "exclude"):
-        if options[key]:
-            found[key] = gis.read_areas(layer(key), region)
-    return Sheet(**found)
+        return 1.0
+    factor = rescaling(checks.errors, checks.found["uncertainty"])
+    gis.FEEDBACK.note(
+        f"The uncertainty is rescaled by {factor:.3g} to fit the check points"
+    )
+    checks.found["uncertainty"] *= factor
+    model.statistics["expected_rmse"] *= factor
+    model.statistics["uncertainty_scale"] = factor
+    return factor
 
 
-def summarise(model: ContourModel) -> Summary:
-
-    keys = ("method", "smooth", "tension", "passes")
-    parameters = {key: getattr(model.settings, key) for key in keys}
-    return Summary("r.contour.dem", parameters, model.counts, model.statistics)
-
-
-def write_vectors(model: ContourModel, outputs: Outputs, heights: list) -> None:
-
+def write_vectors(
+    model: ContourModel, outputs: gis.Outputs, heights: list[Floats]
+) -> None:
     if "errors" in outputs:
         places, columns = findings_table(model.findings)
         outputs.points("errors", places, "Places to check", columns)
@@ -118,43 +192,11 @@ def write_vectors(model: ContourModel, outputs: Outputs, heights: list) -> None:
         outputs.lines("structure", lines, "Ridges and valleys", kinds)
 
 
-def main(options: dict[str, str], flags: dict[str, bool]) -> None:
-
-    region, settings = gis.current_region(), read_settings(options, flags)
-    resources = gis.resources(options)
-    if options["report"]:
-        from terrainfit.contours.report import ContourReport
-    with gis.Outputs(
-        options,
-        region,
-        rasters=["output", "augmented"],
-        vectors=["errors", "structure"],
-        files=["report"],
-    ) as outputs:
-        if "structure" in outputs:
-            require_memory(100 * region.grid.cells, "structure=")
-        model = ContourModel(
-            read_sheet(options, region),
-            region.grid,
-            settings,
-            resources,
-            gis.FEEDBACK,
-            region.frame,
-        )
-        blocks = model.blocks(measure=flags["p"] or "report" in outputs)
-        if "report" in outputs:
-            report = ContourReport(model, region.frame)
-            blocks = report.watch(blocks)
-        kept = list(blocks) if "structure" in outputs else []
-        writers = {"heights": outputs.raster_rows("output", "Elevation from contours")}
-        if "augmented" in outputs:
-            writers["augmented"] = outputs.raster_rows("augmented", "Added heights")
-        gis.write_blocks(kept or blocks, writers)
-        write_vectors(model, outputs, [block["heights"] for block in kept])
-        if "report" in outputs:
-            title = f"Elevation model <{options['output']}>"
-            report.save(
-                outputs.file("report"), title, os.environ["CMDLINE"], summarise(model)
-            )
-    if flags["p"]:
-        gis.print_summary(summarise(model), options["format"])
+def summarise(model: ContourModel, checks: CheckPoints | None) -> Summary:
+    keys = ("method", "smooth", "tension", "passes", "doubtful", "zmin", "zmax")
+    parameters = {key: getattr(model.settings, key) for key in keys}
+    tables = {"lakes": model.lakes} if model.lakes else {}
+    summary = Summary(
+        "r.contour.dem", parameters, model.counts, model.statistics, tables
+    )
+    return checks.added_to(summary) if checks else summary

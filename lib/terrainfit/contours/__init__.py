@@ -2,6 +2,8 @@
 
 from terrainfit.contours.faults import warn_of_faults
 from terrainfit.contours.model import ContourFit, ContourModel, fit_contours
+from terrainfit.contours.reading.band_areas import contours_from_bands
+from terrainfit.contours.reading.preparation import height_agreement
 from terrainfit.contours.sheet import ContourSettings, Sheet, contours_from_cells
 
 __all__ = [
@@ -9,7 +11,9 @@ __all__ = [
     "ContourModel",
     "ContourSettings",
     "Sheet",
+    "contours_from_bands",
     "contours_from_cells",
     "fit_contours",
+    "height_agreement",
     "warn_of_faults",
 ]

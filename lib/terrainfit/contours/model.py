@@ -1,24 +1,33 @@
-"""A map sheet to a DEM, from the first step to the last."""
+"""A map sheet to a DEM. It passes once through these stages:
 
-from collections import Counter
+1. reading: the lines are cleaned, judged, oriented and bridged;
+2. water: streams and lakes get heights from a sketch of the surface;
+3. surface: the bands, refined by the learned model, or one of the paper's methods;
+4. draining, if there is water or it is asked for;
+5. measuring: the uncertainty and the paper's criteria.
+"""
+
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from terrainfit.contours.bands.pyramid import LAYERS, banded_blocks
+from terrainfit.contours.bands.pyramid import LAYERS
+from terrainfit.contours.learned.refining import can_refine, model_cell
+from terrainfit.contours.learned.uncertainty import Uncertainty
 from terrainfit.contours.paper.criteria import Criteria
-from terrainfit.contours.reading.controls import Controls
+from terrainfit.contours.reading.doubts import LEAST_AGREEMENT
+from terrainfit.contours.reading.notices import announce, counts_of
 from terrainfit.contours.reading.preparation import prepare
 from terrainfit.contours.sheet import ContourSettings, Sheet
+from terrainfit.contours.surface import Fitter
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Floats
-from terrainfit.geometry.features import Lines, require_type
-from terrainfit.geometry.filters import nearest_cells, resampled
+from terrainfit.geometry.features import Areas, Lines, require_type
 from terrainfit.geometry.frame import PLANAR, Frame
 from terrainfit.geometry.grid import Grid, Window
-from terrainfit.geometry.polygons import area_of_cells
 from terrainfit.geometry.surfaces import CellField
 from terrainfit.quality.findings import Finding
 from terrainfit.runtime.memory import require_memory
@@ -27,7 +36,6 @@ from terrainfit.tiling import LOCAL, Block, Resources, collect
 DEFAULTS = ContourSettings()
 
 _DRAINING_BYTES_PER_CELL = 280
-_PLACES_NAMED = 5  # keeps a warning to a few lines
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,7 @@ class ContourFit(CellField):
 
     :ivar augmented: the heights that a method of the paper added; None for "auto"
     :ivar findings: places in the data that deserve a look
+    :ivar uncertainty: each cell's standard error; None without contours of two levels
     """
 
     heights: Floats
@@ -44,6 +53,7 @@ class ContourFit(CellField):
     counts: dict[str, int]
     statistics: dict[str, float]
     grid: Grid = None  # type: ignore[assignment]  # Released callers give none.
+    uncertainty: Floats | None = None
 
 
 def fit_contours(
@@ -65,14 +75,15 @@ def fit_contours(
         model.counts,
         model.statistics,
         grid,
+        layers.get("uncertainty"),
     )
 
 
 class ContourModel:
     """A checked sheet, whose DEM comes in blocks of rows.
 
-    ``findings``, ``counts``, ``statistics`` and ``histogram`` are complete once the
-    blocks have been read.
+    ``findings``, ``counts``, ``statistics``, ``lakes`` and ``histogram`` are complete
+    once the blocks have been read. ``behaves`` tells whether the heights are like contours'.
     """
 
     def __init__(
@@ -88,153 +99,124 @@ class ContourModel:
         require_type(sheet, Sheet, "sheet")
         require_type(grid, Grid, "grid")
         self.grid, self.settings = grid, settings
-        self._resources, self._feedback = resources, feedback
-        self._has_drainage = bool(sheet.streams or sheet.lakes or settings.drain)
+        self._resources, self._feedback, self._frame = resources, feedback, frame
+        has_lakes = bool(sheet.lakes) and not settings.beds
+        self._has_drainage = bool(sheet.streams or has_lakes or settings.drain)
         if settings.use_valleys and sheet.streams:
             raise InputError(
                 "Implied valleys stand in for streams: use one or the other"
             )
+        if settings.beds and not (sheet.lakes or sheet.sea):
+            raise InputError("A bed needs its shore. Give it as lakes or as the sea")
         if self._has_drainage or settings.use_valleys:
             job = f"Draining {grid.cells:,} cells"
             require_memory(_DRAINING_BYTES_PER_CELL * grid.cells, job)
-        if settings.method != "auto":
+        if not settings.is_banded:
             sheet = replace(sheet, contour_grid=None)  # The paper works on cells.
-        self.controls, self.findings, self.counts = prepare(sheet, feedback)
+        lagoons = Areas.of([])
+        if has_lakes and sheet.sea:
+            from terrainfit.contours.water.lakes import with_lagoons_in_the_sea
+
+            sheet, lagoons = with_lagoons_in_the_sea(sheet, grid.cell_size)
+        self.controls, self.findings, self.counts, agreement = prepare(
+            sheet, feedback, settings, grid.cell_size
+        )
         self.sheet = replace(sheet, contours=None)  # The controls hold them now.
+        if settings.beds:
+            self.sheet = replace(self.sheet, lakes=None, sea=None)
         self.statistics = {"interval": self.controls.contours.interval or np.nan}
         self.histogram = np.empty(0, np.int64)
-        self._announce(frame)
+        self.lakes: list[dict[str, Any]] = [
+            {"cat": cat, "level": sheet.sea_level, "source": "sea"}
+            for cat in np.unique(lagoons.cats).tolist()
+        ]
+        if self.lakes:
+            feedback.note(
+                f"Lakes that join the sea, and so are at its level: {len(self.lakes)}"
+            )
+        self.behaves = agreement >= LEAST_AGREEMENT
+        if not self.behaves:
+            feedback.warn(
+                f"The heights do not behave like contours: only {agreement:.0%} of "
+                "neighbouring lines have neighbouring levels. Check where they come from"
+            )
+        announce(self.findings, frame, feedback)
+        self.counts |= counts_of(self.findings)
+
+    @property
+    def knows_uncertainty(self) -> bool:
+        """The model that predicts it needs bands, and one of the default methods."""
+        return self.settings.is_banded and can_refine(self.controls)
 
     def blocks(self, measure: bool = False) -> Iterator[Block]:
         """Yield "heights", and a paper's method's "augmented", north first.
 
-        :param measure: also work out the statistics
+        :param measure: also work out the statistics, and "uncertainty" if it is known
         """
+        fitter = Fitter(
+            self.sheet, self.grid, self.settings, self._resources, self._feedback
+        )
+        layers: tuple[str, ...] = (
+            LAYERS if measure or self._has_drainage else LAYERS[:1]
+        )
+        layers += ("sigma",) * (measure and self.knows_uncertainty)
         if self.settings.use_valleys:
-            self._add_valleys()
-        if self._has_drainage:
-            blocks = self._drained(measure)
-        else:
-            blocks = self._fitted(self.controls, with_bands=measure)
-        if not measure:
-            yield from blocks
-            return
-        contours = self.controls.contours
-        criteria = Criteria(self.grid, contours.drawn, contours.interval)
-        for block in blocks:
-            criteria.add(block)
-            yield block
-        self.statistics |= criteria.statistics()
-        self.histogram = criteria.histogram
+            from terrainfit.contours.water.waters import with_implied_valleys
 
-    def _fitted(self, controls: Controls, with_bands: bool) -> Iterator[Block]:
-        if self.settings.method == "auto":
-            blocks = self._banded(controls, LAYERS if with_bands else LAYERS[:1])
-        else:
-            from terrainfit.contours.paper.thin_plate import fit_thin_plate
-
-            surface = fit_thin_plate(controls, self.grid, self.settings, self._feedback)
-            bands = (
-                collect(self._banded(controls, LAYERS), self.grid) if with_bands else {}
+            first = collect(fitter.blocks(self.controls, LAYERS), self.grid)
+            self.controls = with_implied_valleys(
+                self.controls, first, self.grid, self._feedback
             )
-            blocks = iter([bands | surface._asdict()])
-        return self._within_shores(blocks)
+        if self._has_drainage:
+            blocks = self._drained(fitter, layers, measure)
+        else:
+            blocks = fitter.blocks(self.controls, layers)
+        yield from self._measured(blocks) if measure else blocks
 
-    def _banded(self, controls: Controls, layers: tuple[str, ...]) -> Iterator[Block]:
-        smooth, tension = self.settings.smooth, self.settings.tension
-        return banded_blocks(
-            controls,
-            self.grid,
-            smooth,
-            tension,
-            self._resources,
-            self._feedback,
-            layers,
-        )
-
-    def _within_shores(self, blocks: Iterator[Block]) -> Iterator[Block]:
-        """Level the sea, and leave out what lies beyond the boundary."""
-        row, filled = 0, False
-        for block in blocks:
-            part = self.grid.part(Window(row, 0, *block["heights"].shape))
-            row += part.rows
-            if self.sheet.sea:
-                block["heights"][area_of_cells(self.sheet.sea, part) >= 0] = (
-                    self.sheet.sea_level
-                )
-            if self.sheet.boundary:
-                outside = area_of_cells(self.sheet.boundary, part) < 0
-                for layer in block.values():
-                    layer[outside] = np.nan
-            filled = filled or not np.isnan(block["heights"]).all()
-            if row == self.grid.rows and not filled:
-                raise InputError(
-                    "The boundary holds no cell of the region. Move the region onto it"
-                )
-            yield block
-
-    def _add_valleys(self) -> None:
-        from terrainfit.contours.water.structure import find_structure
-        from terrainfit.contours.water.waters import Waters
-
-        first = collect(self._fitted(self.controls, with_bands=True), self.grid)
-        lines, is_ridge = find_structure(
-            self.controls.contours, first["heights"], self.grid
-        )
-        valleys = replace(lines, z=np.full(len(lines.z), np.nan)).select(~is_ridge)
-        self._feedback.note(f"Fitting again with {len(valleys)} valley lines")
-        waters = Waters(Sheet(streams=valleys), self.controls, self.grid, SILENT)
-        self.controls = replace(self.controls, water=waters.survey(first))
-
-    def _sketch(self) -> Block:
-        """Return a quick surface from cells of twice the size, to lay the water on."""
-        grid = self.grid
-        doubled = replace(
-            grid, cell_width=2 * grid.cell_width, cell_height=2 * grid.cell_height
-        )
-        half = doubled.part(doubled.window_over(grid.bounds).grown(1))
-        resources = replace(self._resources, scheduler="")
-        rough = collect(banded_blocks(self.controls, half, 0, 0, resources), half)
-        sketch = {key: rough[key][nearest_cells(half, grid)] for key in LAYERS[1:]}
-        sketch["heights"] = resampled(rough["heights"], half, grid)
-        return collect(self._within_shores(iter([sketch])), grid)
-
-    def _drained(self, measure: bool) -> Iterator[Block]:
+    def _drained(
+        self, fitter: Fitter, layers: tuple[str, ...], measure: bool
+    ) -> Iterator[Block]:
         from terrainfit.contours.water.waters import Waters  # Loads SciPy and shapely.
 
         waters = Waters(self.sheet, self.controls, self.grid, self._feedback)
         controls = self.controls
         if self.sheet.streams or self.sheet.lakes:
-            water = waters.survey(self._sketch())
+            water = waters.survey(fitter.sketch(controls))
             controls = replace(controls, water=Lines.joined([controls.water, water]))
-        surface = collect(self._fitted(controls, with_bands=True), self.grid)
+        surface = collect(fitter.blocks(controls, layers), self.grid)
         heights, findings, statistics = waters.drain(surface, self.settings, measure)
+        announce(findings, self._frame, self._feedback)
         self.findings += findings
         self.statistics |= statistics
-        if waters.network is not None:
-            self.counts |= waters.network.counts
+        self.counts |= counts_of(self.findings) | dict(
+            waters.network.counts if waters.network is not None else {}
+        )
+        self.lakes = sorted(
+            self.lakes + waters.lake_rows(heights), key=lambda row: row["cat"]
+        )
         yield surface | {"heights": heights}
 
-    def _announce(self, frame: Frame) -> None:
-        kinds = Counter(finding.kind for finding in self.findings)
-        for kind, key, what in (
-            ("wrong_height", "wrong_heights", "Contours whose height does not fit"),
-            ("crossing", "crossings", "Places where contours cross"),
-            (
-                "spot_outside_band",
-                "spots_outside_band",
-                "Spot heights outside their band",
-            ),
-        ):
-            self.counts[key] = kinds[kind]
-            named = [one for one in self.findings if one.kind == kind][:_PLACES_NAMED]
-            if named:
-                places = frame.to_map(np.array([one[:2] for one in named]))
-                listing = "; ".join(
-                    f"category {one.cat} at {east:.9g},{north:.9g}"
-                    for one, (east, north) in zip(named, places, strict=True)
-                )
-                more = "; ..." if kinds[kind] > len(named) else ""
-                self._feedback.warn(
-                    f"{what}: {kinds[kind]} ({listing}{more}). They are used as they are"
-                )
+    def _measured(self, blocks: Iterator[Block]) -> Iterator[Block]:
+        contours, grid = self.controls.contours, self.grid
+        criteria = Criteria(grid, contours.drawn, contours.interval)
+        if self.knows_uncertainty:
+            cell = grid.cell_size * float(
+                np.sqrt(np.prod(model_cell(self.controls, grid)))
+            )
+            uncertainty = Uncertainty(self.controls, grid, cell)
+        row, variance, cells = 0, 0.0, 0
+        for block in blocks:
+            criteria.add(block)
+            if "sigma" in block:
+                part = grid.part(Window(row, 0, *block["heights"].shape))
+                errors, on_land = uncertainty.of(block, part), block["sigma"] > 0
+                block = {**block, "uncertainty": errors}
+                errors[~on_land & ~np.isnan(errors)] = 0
+                variance += float(np.sum(errors[on_land] ** 2))
+                row, cells = row + part.rows, cells + int(on_land.sum())
+            yield block
+        self.statistics |= criteria.statistics()
+        self.statistics["expected_rmse"] = (
+            (variance / cells) ** 0.5 if cells else np.nan
+        )
+        self.histogram = criteria.histogram

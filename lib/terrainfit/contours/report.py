@@ -1,26 +1,57 @@
-"""The HTML report on a DEM from contours. Needs matplotlib."""
+"""The HTML report on a DEM from contours, to hand to a client. Needs matplotlib."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from terrainfit import __version__
 from terrainfit.contours.model import ContourModel
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.frame import Frame
-from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.polylines import thinned
+from terrainfit.quality.checkpoints import ASPRS_FEWEST, CheckPoints
 from terrainfit.quality.findings import Finding
-from terrainfit.quality.report import Page, draw_lines, draw_relief, new_figure
+from terrainfit.quality.report import (
+    Page,
+    draw_lines,
+    draw_relief,
+    draw_scale,
+    new_figure,
+)
 from terrainfit.quality.summary import Summary
 from terrainfit.tiling import Block, lines_within
 
 _PREVIEW_SIDE = 1500  # pixels: more than a page shows
-_MOST_ROWS = 500  # keeps the page light
-_MOST_LEVELS = 60  # more lines would hide the profile
+_MOST_PLACES, _WORST_POINTS = 25, 5  # about one printed page
+_NOTABLE = 0.25  # intervals: a stream that climbs less is within the map's own error
+# In the order of their harm to the surface. Any other kind needs no action.
+_NEEDS_ACTION = {
+    "wrong_height": "Wrong contour height",
+    "wrong_level": "Wrong lake level",
+    "no_height": "Contour without a height",
+    "spot_outside_band": "Spot height disagrees",
+    "crossing": "Contours cross",
+    "lake": "Lake level moved",
+    "pool": "Pool left",
+    "climbs": "Stream runs uphill",
+}
+_INPUTS = {
+    "contours": "Contours",
+    "input": "Rasterised contours",
+    "points": "Spot heights",
+    "exclude": "Excluded areas",
+    "checkpoints": "Check points (not used in the fit)",
+}
+_METHODS = {
+    "auto": "Bands between the contours, refined by a model of real terrain",
+    "bands": "Bands between the contours",
+}
 
 
 class ContourReport:
@@ -28,108 +59,261 @@ class ContourReport:
 
     def __init__(self, model: ContourModel, frame: Frame) -> None:
         self._model, self._frame = model, frame
-        self._step = math.ceil(max(model.grid.shape) / _PREVIEW_SIDE)
-        self._rows: list[Floats] = []
-
-    def watch(self, blocks: Iterable[Block]) -> Iterator[Block]:
-        """Pass the model's blocks on."""
-        row = 0
-        for block in blocks:
-            heights = block["heights"]
-            self._rows.append(
-                heights[-row % self._step :: self._step, :: self._step].copy()
-            )
-            row += len(heights)
-            yield block
-
-    def save(self, path: Path, title: str, origin: str, summary: Summary) -> None:
-        """Write the page, once all blocks have passed.
-
-        :param origin: how the DEM was made, such as the command
-        """
-        heights = np.vstack(self._rows)
-        full, shift = self._model.grid, (self._step - 1) / 2
-        grid = replace(
+        self._step = step = math.ceil(max(model.grid.shape) / _PREVIEW_SIDE)
+        self._rows: dict[str, list[Floats]] = {"heights": [], "uncertainty": []}
+        full, shift = model.grid, (step - 1) / 2
+        self._grid = replace(
             full,
             west=full.west - shift * full.cell_width,
             north=full.north + shift * full.cell_height,
-            cell_width=self._step * full.cell_width,
-            cell_height=self._step * full.cell_height,
-            rows=heights.shape[0],
-            cols=heights.shape[1],
+            cell_width=step * full.cell_width,
+            cell_height=step * full.cell_height,
+            rows=math.ceil(full.rows / step),
+            cols=math.ceil(full.cols / step),
         )
-        page = Page(title)
-        page.paragraph(origin)
+        self._unit = ""
+
+    def watch(self, blocks: Iterable[Block]) -> Iterator[Block]:
+        """Pass the model's blocks on."""
+        row, step = 0, self._step
+        for block in blocks:
+            for name in self._rows.keys() & block.keys():
+                self._rows[name].append(block[name][-row % step :: step, ::step].copy())
+            row += len(block["heights"])
+            yield block
+
+    def save(
+        self,
+        path: Path,
+        title: str,
+        project: Mapping[str, str],
+        inputs: Mapping[str, str],
+        command: str,
+        summary: Summary,
+        checks: CheckPoints | None = None,
+    ) -> None:
+        """Write the page, once all blocks have passed.
+
+        :param project: its "crs" and "unit"
+        :param inputs: the maps, by option
+        """
+        self._unit = project["unit"]
+        page, figures, places = Page(title), summary.statistics, self._places()
         page.figure(
-            self._map(heights, grid),
-            "Shaded relief with the contours, the line of the profile and any places to check.",
+            self._map(places[:_MOST_PLACES]),
+            "Shaded relief with the input contours."
+            + " Numbers mark the places that need action." * bool(places),
         )
-        page.figure(
-            self._charts(heights, grid),
-            "The profile from south-west to north-east, and how high the cells lie within their bands. Terraces would show as tall bars at both ends.",
-        )
-        page.summary(summary)
-        page.heading("Places to check")
-        findings = self._model.findings
-        listed = sorted(findings, key=lambda finding: finding.kind == "flipped")[
-            :_MOST_ROWS
-        ]
-        page.paragraph(
-            f"{len(findings)} found, {len(listed)} listed. The errors= map holds them all."
-        )
-        page.table([self._row(finding) for finding in listed])
+        page.lead(self._accuracy(figures))
+        page.facts(self._facts(project["crs"]))
+        if self._rows["uncertainty"]:
+            self._add_uncertainty(page, figures, checks)
+        if checks:
+            self._add_checks(page, checks)
+        self._add_inputs(page, inputs, command, summary)
+        self._add_places(page, places)
         page.save(path)
 
-    def _map(self, heights: Floats, grid: Grid) -> Any:
-        tall = float(
-            np.clip(
-                9 * grid.rows * grid.cell_height / (grid.cols * grid.cell_width), 3, 11
-            )
-        )
-        figure, axes = new_figure(size=(9, tall))
-        draw_relief(axes, heights, grid)
-        contours = lines_within(self._model.controls.contours.drawn, grid.bounds)
-        draw_lines(axes, thinned(contours, grid.cell_size), "#a0520fb0", 0.4)
-        if self._model.sheet.streams:
-            draw_lines(axes, self._model.sheet.streams, "#1f6fd0", 0.4)
-        axes.plot(
-            (grid.west, grid.east), (grid.south, grid.north), "k--", linewidth=0.6
-        )
-        kinds = sorted({finding.kind for finding in self._model.findings} - {"flipped"})
-        for kind in kinds:
-            xy = np.array([one[:2] for one in self._model.findings if one.kind == kind])
-            axes.scatter(
-                *xy.T, s=22, edgecolors="white", linewidths=0.5, label=kind, zorder=3
-            )
-        if kinds:
-            axes.legend(loc="lower right")
-        return figure
+    def _height(self, value: float, sign: str = "") -> str:
+        """Heights are taken to be in the project's unit, as the page says."""
+        digits = max(2 - math.floor(math.log10(abs(value) or 1)), 0)
+        return f"{value:{sign},.{min(digits, 4)}f} {self._unit}".strip()
 
-    def _charts(self, heights: Floats, grid: Grid) -> Any:
-        figure, (profile, histogram) = new_figure(1, 2, (9, 3.2))
-        share = np.linspace(0, 1, 2 * max(grid.shape))
-        span = np.array([grid.east - grid.west, grid.north - grid.south])
-        along = grid.sample(heights, (grid.west, grid.south) + share[:, None] * span)
-        profile.plot(share * np.hypot(*span), along, linewidth=1)
-        levels = np.unique(self._model.controls.contours.lines.z)
-        levels = levels[
-            (levels >= np.fmin.reduce(along)) & (levels <= np.fmax.reduce(along))
-        ]
-        for level in levels if len(levels) <= _MOST_LEVELS else ():
-            profile.axhline(level, color="0.85", linewidth=0.5, zorder=0)
-        profile.set(xlabel="Distance", ylabel="Height")
-        counts = self._model.histogram
-        edges = np.linspace(0, 1, len(counts) + 1)
-        histogram.bar(edges[:-1], counts, 0.9 / len(counts), align="edge")
-        histogram.set(xlabel="Height within the band", ylabel="Cells")
-        return figure
+    def _accuracy(self, figures: Mapping[str, float]) -> str:
+        if "check_rmse" in figures:
+            return (
+                f"Tested at {figures['check_count']:,} independent check points, the heights have a "
+                f"root mean square error of {self._height(figures['check_rmse'])}, and 95 % of the "
+                f"points are within {self._height(figures['check_p95'])}."
+            )
+        if np.isnan(figures["expected_rmse"]):
+            return "The accuracy of these heights was not tested, and cannot be estimated from the input."
+        return (
+            f"The heights have an expected root mean square error of {self._height(figures['expected_rmse'])}, "
+            "apart from any error in the source map; this is an estimate, not tested at check points."
+        )
 
-    def _row(self, finding: Finding) -> dict[str, object]:
-        east, north = self._frame.to_map(np.array([finding[:2]]))[0]
-        place = f"{east:.9g}, {north:.9g}"
+    def _facts(self, crs: str) -> dict[str, Any]:
+        grid, unit = self._model.grid, self._unit or "map units"
+        west, south, east, north = self._frame.map_grid(grid).bounds
+        heights = np.vstack(self._rows["heights"])
         return {
-            "kind": finding.kind,
-            "category": finding.cat,
-            "place": place,
-            "reason": finding.reason,
+            "Coordinate system": crs,
+            "Extent": f"{west:.9g} to {east:.9g} east, {south:.9g} to {north:.9g} north",
+            "Cell size": f"{grid.cell_width:.4g} × {grid.cell_height:.4g} {unit} ({grid.cols:,} × {grid.rows:,} cells)",
+            "Heights": f"About {np.nanmin(heights):,.1f} to {np.nanmax(heights):,.1f}, in the unit and vertical datum of the input"
+            + f", taken to be {self._unit}" * bool(self._unit),
+            "Date": f"{date.today().isoformat()}, with terrainfit {__version__}",
         }
+
+    def _add_uncertainty(
+        self, page: Page, figures: Mapping[str, float], checks: CheckPoints | None
+    ) -> None:
+        scale = figures.get("uncertainty_scale")
+        errors, grid = np.vstack(self._rows["uncertainty"]) * (scale or 1), self._grid
+        figure, axes = self._new_map()
+        extent = grid.west, grid.east, grid.south, grid.north
+        most = np.nanpercentile(errors, 98)
+        image = axes.imshow(errors, "YlOrRd", vmin=0, vmax=most, extent=extent)
+        label = f"Standard error ({self._unit})" if self._unit else "Standard error"
+        figure.colorbar(image, shrink=0.7, label=label, extend="max")
+        if checks:
+            axes.plot(
+                *checks.points.xy[checks.is_used].T,
+                "k+",
+                markersize=4,
+                markeredgewidth=0.6,
+            )
+        axes.set(xlim=extent[:2], ylim=extent[2:], xticks=[], yticks=[])
+        draw_scale(axes, grid, self._unit)
+        page.heading("Where to trust it")
+        page.figure(
+            figure,
+            "The true height lies within twice the standard error at about 95 % of places."
+            + " Crosses mark the check points." * bool(checks),
+        )
+        text = f"Over the whole model, the expected error is {self._height(figures['expected_rmse'])}. "
+        if scale:
+            text += f"The estimate was multiplied by {scale:.2f} to agree with the check points."
+        else:
+            text += "It is the error of filling in between the data. It cannot know how wrong the source map itself is."
+        page.paragraph(text)
+
+    def _add_checks(self, page: Page, checks: CheckPoints) -> None:
+        count, bias, rmse, p95 = checks.statistics().values()
+        page.heading("Check points")
+        few = f" (the ASPRS standard asks for {ASPRS_FEWEST} or more)" * (
+            count < ASPRS_FEWEST
+        )
+        page.facts(
+            {
+                "Points": f"{count:,}{few}",
+                "Mean error (model less check point)": self._height(bias, "+"),
+                "Root mean square error (RMSEv)": self._height(rmse),
+                "95th percentile of absolute error": self._height(p95),
+            }
+        )
+        points, columns = checks.as_table()
+        page.paragraph("The survey's own error is not added. The largest differences:")
+        page.table(
+            [
+                {
+                    "Point": columns["feature_cat"][n],
+                    "Place": self._place(points.xy[n]),
+                    "Surveyed": round(columns["check_z"][n], 3),
+                    "Error": self._height(columns["residual"][n], "+"),
+                }
+                for n in np.argsort(-np.abs(columns["residual"]))[:_WORST_POINTS]
+            ]
+        )
+
+    def _add_inputs(
+        self, page: Page, inputs: Mapping[str, str], command: str, summary: Summary
+    ) -> None:
+        figures, counts, method = (
+            summary.statistics,
+            summary.counts,
+            self._model.settings.method,
+        )
+        facts = {
+            _INPUTS.get(key, key.capitalize()): name for key, name in inputs.items()
+        }
+        facts["Features read"] = (
+            f"{counts['contours']:,} contours and {counts['points']:,} spot heights"
+        )
+        if not np.isnan(figures["interval"]):
+            facts["Contour interval"] = f"{figures['interval']:g} {self._unit}"
+        if not np.isnan(figures["contour_rmse"]):
+            facts["Fit to the input contours"] = (
+                f"{self._height(figures['contour_rmse'])} (RMS). This shows how closely the model follows its input, not its accuracy"
+            )
+        if "following_share" in figures:
+            facts["Water that follows the mapped streams"] = (
+                f"{figures['following_share']:.1%}"
+            )
+        facts["Method"] = _METHODS.get(method, f"Gousie and Franklin (2005), {method}")
+        page.heading("Inputs")
+        page.facts(facts)
+        page.code(command)
+
+    def _places(self) -> list[Finding]:
+        """Return the findings on the map that need action, worst first."""
+        model, rank = self._model, list(_NEEDS_ACTION)
+        least = _NOTABLE * model.controls.height_scale
+        places = [
+            one
+            for one in model.findings
+            if one.kind in rank
+            and not (one.kind in rank[-3:] and abs(one.size) < least)
+            and model.grid.bounds.contains(np.array([one[:2]]))[0]
+        ]
+        return sorted(
+            places,
+            key=lambda one: (rank.index(one.kind), -np.nan_to_num(abs(one.size))),
+        )
+
+    def _add_places(self, page: Page, places: list[Finding]) -> None:
+        page.heading("Places that need action")
+        if not places:
+            page.paragraph("None was found.")
+            return
+        kinds = Counter(_NEEDS_ACTION[one.kind].lower() for one in places)
+        text = "; ".join(f"{kind}: {count:,}" for kind, count in kinds.items())
+        more = f" The worst {_MOST_PLACES} follow." * (len(places) > _MOST_PLACES)
+        page.paragraph(f"Found: {text}.{more}")
+        page.table(
+            [
+                {
+                    "No.": number,
+                    "Problem": _NEEDS_ACTION[one.kind],
+                    "Feature": one.cat if one.cat >= 0 else "",
+                    "Place": self._place(np.array(one[:2])),
+                    "Details": one.reason,
+                }
+                for number, one in enumerate(places[:_MOST_PLACES], 1)
+            ]
+        )
+
+    def _place(self, xy: Floats) -> str:
+        east, north = self._frame.to_map(xy[None])[0]
+        digits = 1 if type(self._frame) is Frame else 6
+        return f"{east:.{digits}f}, {north:.{digits}f}"
+
+    def _new_map(self) -> tuple[Any, Any]:
+        west, south, east, north = self._grid.bounds
+        return new_figure(
+            size=(9, float(np.clip(8.6 * (north - south) / (east - west), 3, 9)))
+        )
+
+    def _map(self, places: list[Finding]) -> Any:
+        (figure, axes), grid = self._new_map(), self._grid
+        draw_relief(axes, np.vstack(self._rows["heights"]), grid)
+        contours = lines_within(self._model.controls.contours.drawn, grid.bounds)
+        # Thinner where they are many, or they would hide the relief.
+        width = float(
+            np.clip(
+                100 * self._model.controls.contours.spacing / (grid.east - grid.west),
+                0.1,
+                0.5,
+            )
+        )
+        draw_lines(axes, thinned(contours, grid.cell_size), "#a0520fb0", width)
+        if self._model.sheet.streams:
+            draw_lines(axes, self._model.sheet.streams, "#1f6fd0", width)
+        mark = {
+            "boxstyle": "circle,pad=0.15",
+            "facecolor": "#c1121f",
+            "edgecolor": "white",
+        }
+        for number, one in reversed(list(enumerate(places, 1))):
+            axes.text(
+                *one[:2],
+                number,
+                color="white",
+                size=7,
+                ha="center",
+                va="center",
+                bbox=mark,
+            )
+        draw_scale(axes, grid, self._unit)
+        return figure

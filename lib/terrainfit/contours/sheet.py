@@ -9,7 +9,8 @@ from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Areas, Lines, Points, require_type
 from terrainfit.geometry.grid import Grid
 
-METHODS = ("auto", "plate", "paths", "intermediate", "combined")
+METHODS = ("auto", "bands", "plate", "paths", "intermediate", "combined")
+DOUBTFUL = ("auto", "use", "drop", "mend")
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,9 @@ class Sheet:
     :param sinks: depressions that draining must keep
     :param contour_grid: if the contours are a raster's cells, its grid. The default
         method then thins them, and lets each contour pass anywhere through its cells
+    :param breaklines: lines along which the surface may crease, through their heights
+        if they have any. A closed level one makes a level pad
+    :param labels: a drawing's text as heights, for contours and spots at 0 or NaN
     """
 
     contours: Lines | None = None
@@ -40,11 +44,13 @@ class Sheet:
     exclude: Areas | None = None
     sinks: Points | None = None
     contour_grid: Grid | None = None
+    breaklines: Lines | None = None
+    labels: Points | None = None
 
     def __post_init__(self) -> None:
         for kind, names in (
-            (Lines, ("contours", "streams", "cliffs")),
-            (Points, ("points", "sinks")),
+            (Lines, ("contours", "streams", "cliffs", "breaklines")),
+            (Points, ("points", "sinks", "labels")),
             (Areas, ("lakes", "sea", "boundary", "exclude")),
         ):
             for name in names:
@@ -64,6 +70,10 @@ class ContourSettings:
     :param keep_depressions: count hollows drawn as closed contours as sinks
     :param use_valleys: fit again with the valley lines that the contours imply, in
         place of streams
+    :param doubtful: what becomes of contours that do not fit. "auto" leaves out those
+        that are plainly wrong, and uses those that may be right
+    :param zmin: with ``zmax``, heights that the surface does not pass
+    :param beds: model the ground under lakes and sea, with each shore as a contour
     """
 
     method: str = "auto"
@@ -73,12 +83,32 @@ class ContourSettings:
     drain: bool = False
     keep_depressions: bool = False
     use_valleys: bool = False
+    doubtful: str = "auto"
+    zmin: float | None = None
+    zmax: float | None = None
+    beds: bool = False
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return (
+            -np.inf if self.zmin is None else self.zmin,
+            np.inf if self.zmax is None else self.zmax,
+        )
+
+    @property
+    def is_banded(self) -> bool:
+        return self.method in ("auto", "bands")
 
     def __post_init__(self) -> None:
         for holds, rule in (
             (self.method in METHODS, f"method must be one of {', '.join(METHODS)}"),
             (0 <= self.smooth < np.inf, "smooth must be 0 or more"),
             (0 <= self.tension <= 1, "tension must lie between 0 and 1"),
+            (
+                self.doubtful in DOUBTFUL,
+                f"choice for doubtful contours must be one of {', '.join(DOUBTFUL)}",
+            ),
+            (self.limits[0] < self.limits[1], "zmin must lie below zmax"),
             (self.passes >= 1, "passes must be 1 or more"),
         ):
             if not holds:

@@ -83,10 +83,16 @@ def canonical(lines: Lines) -> Lines:
 
 
 def thinned(lines: Lines, spacing: float) -> Lines:
-    """Drop vertices that lie within ``spacing`` of the one kept before."""
-    return with_vertices(
-        lines, _spaced(lines.xy, lines.offsets, spacing * (1 - _SLACK))
-    )
+    """Drop vertices that lie within ``spacing`` of the one kept before.
+
+    A ring that would lose half its area stays whole, so that it keeps an inside.
+    """
+    if not len(lines):
+        return lines
+    keep = _spaced(lines.xy, lines.offsets, spacing * (1 - _SLACK))
+    before, after = signed_areas(lines), signed_areas(with_vertices(lines, keep))
+    collapses = is_closed(lines) & (after * before < before * before / 2)
+    return with_vertices(lines, keep | np.repeat(collapses, lines.sizes))
 
 
 def pieces_within(lengths: Floats, longest: float) -> Ints:

@@ -6,15 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.contours.bands.inner_heights import meet_spots, yield_to_water
+from terrainfit.contours.bands.inner_heights import (
+    meet_spots,
+    yield_to_breaklines,
+    yield_to_water,
+)
 from terrainfit.contours.bands.profiles import Bands, find_bands
 from terrainfit.contours.bands.trace import CellSteps
 from terrainfit.contours.plate.cuts import Cuts
 from terrainfit.contours.plate.energy import Plate
-from terrainfit.contours.reading.controls import Controls, hang_on
+from terrainfit.contours.reading.controls import Controls, fold_along, hang_on
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.filters import blurred, nearest_cells, resampled
 from terrainfit.geometry.grid import Grid
+from terrainfit.geometry.polygons import area_of_cells
+from terrainfit.geometry.polylines import subdivided
 from terrainfit.runtime.parallel import begin
 from terrainfit.solvers.multigrid import Convergence
 
@@ -29,6 +35,7 @@ _DIRECTION_BLUR = 1.5  # cells
 _CLIFF_SHADOW = 4.0  # cells over which a coarser grid smears a cliff
 _WATER_STIFFNESS = 1.0  # far softer than a contour: these heights are estimates
 _CREASE_STIFFNESS = 0.2  # of the plate under a stream or a shore
+_HINGE_STIFFNESS = 0.002  # under a crease: nearly free to fold
 _TOLERANCE = 1e-3  # of the interval
 
 
@@ -51,12 +58,24 @@ class BandedSurface(NamedTuple):
     upper: Floats
 
 
+class BandedFit(NamedTuple):
+    """A surface, how its solver ended, what its cells knew of the contours, and the
+    controls with a vertex in each cell."""
+
+    surface: BandedSurface
+    ending: Convergence
+    distance: Floats
+    level: Floats
+    step: Floats
+    controls: Controls
+
+
 def fit_banded(
     controls: Controls,
     grid: Grid,
     style: Style,
     coarser: Callable[[], BandedSurface] | None,
-) -> tuple[BandedSurface, Convergence]:
+) -> BandedFit:
     """Fit one grid. Without a coarser surface the grid must hold all the data.
 
     :param coarser: returns that surface, which may still be in the making
@@ -72,20 +91,29 @@ def fit_banded(
     target, pull = _target(bands, grid, cuts, style, coarse)
     lower, upper, is_seen = bands.lower, bands.upper, bands.distance < reach
 
+    seen = bands.distance, bands.level, bands.step
+
     plate = new_plate()
     tension: Floats | float = style.tension
     if coarse is None:
-        tension = tension + _CALMING_TENSION * (1 - bands.trust) ** 2
+        calming = _CALMING_TENSION * (1 - bands.trust) ** 2
+        if len(controls.breaklines):  # There the bands gave way to data, not to a void.
+            calming[bands.distance < REACH] = 0
+        tension = tension + calming
     if np.any(tension):
         plate.add_tension(tension)
     stiffness = np.full(grid.shape, 1 - style.tension, np.float32)
     stiffness[grid.cells_under(controls.water.xy)] *= _CREASE_STIFFNESS
+    stiffness[
+        grid.cells_under(subdivided(controls.creases, grid.cell_size / 2).xy)
+    ] *= _HINGE_STIFFNESS
     _add_terrain_bending(plate, target, bands.trust, stiffness, grid, style)
     del bands, tension, stiffness
     plate.add_pull(pull, target)
     for lines in (controls.contours.drawn, controls.spots):
         hang_on(plate, lines, grid, style.stiffness, style.smooth)
     hang_on(plate, controls.water, grid, _WATER_STIFFNESS, style.smooth)
+    fold_along(plate, controls.breaklines, grid, cuts, style.stiffness)
     is_pulled = coarse is not None and cuts is None
     del pull
     heights, ending = plate.solve(
@@ -93,7 +121,16 @@ def fit_banded(
     )
     slack = min(style.smooth, 1) * style.height_scale / 2
     np.clip(heights, lower - slack, upper + slack, out=heights, where=is_seen)
-    return BandedSurface(grid, heights, lower, upper), ending
+    if len(controls.pads):
+        pad = area_of_cells(controls.pads, grid)
+        for layer in (heights, lower, upper):
+            layer[pad >= 0] = controls.pads.z[pad[pad >= 0]]
+    if np.isfinite(controls.limits).any():
+        for layer in (heights, lower, upper):
+            np.clip(layer, *controls.limits, out=layer)
+    return BandedFit(
+        BandedSurface(grid, heights, lower, upper), ending, *seen, controls
+    )
 
 
 def _bands(controls: Controls, grid: Grid, cuts: Cuts | None, reach: float) -> Bands:
@@ -103,6 +140,9 @@ def _bands(controls: Controls, grid: Grid, cuts: Cuts | None, reach: float) -> B
     bands = find_bands(controls.contours, grid, lattice, reach)
     if len(controls.spots):
         meet_spots(bands, controls.spots, grid, lattice, reach)
+    for lines in (controls.breaklines, controls.creases):
+        if len(lines):
+            yield_to_breaklines(bands, lines, grid, REACH, controls.height_scale)
     if len(controls.water):
         yield_to_water(bands, controls.water, grid, lattice, reach)
     return bands
@@ -131,6 +171,9 @@ def _target(
             around = nearest_cells(coarse.grid, grid)
             np.copyto(bands.lower, coarse.lower[around], where=distant)
             np.copyto(bands.upper, coarse.upper[around], where=distant)
+            distant &= np.isfinite(bands.lower) & (bands.upper > bands.lower)
+            bands.level[distant] = bands.lower[distant]
+            bands.step[distant] = bands.upper[distant] - bands.lower[distant]
     weight += bands.pull
     fallback += (bands.height - fallback) * (bands.pull / weight)
     return fallback, weight

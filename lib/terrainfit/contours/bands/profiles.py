@@ -15,10 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from terrainfit.contours.bands.faces import settle_sides
 from terrainfit.contours.bands.nearest import Nearest, find_nearest
 from terrainfit.contours.bands.opposite import Opposite, find_opposite
 from terrainfit.contours.bands.slopes import contour_slopes
 from terrainfit.contours.bands.trace import CellSteps, Trace
+from terrainfit.contours.plate.cuts import Cuts
 from terrainfit.contours.reading.uphill import OrientedContours
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.grid import Grid
@@ -37,7 +39,9 @@ class Bands(NamedTuple):
     """By cell: the suggested height, how hard to pull to it, and the band's limits.
 
     ``trust`` falls from 1 to 0 where the contours are too far apart to be seen, or
-    end. ``distance`` leads to the nearest contour, in cells.
+    end. ``distance`` leads to the nearest contour, in cells, ``level`` is that
+    contour's height and ``step`` the band's. They are NaN where the band is unknown.
+    ``run_on`` is the rise a cell away from that contour where no other lies ahead, else 0.
     """
 
     height: Floats
@@ -46,14 +50,31 @@ class Bands(NamedTuple):
     lower: Floats
     upper: Floats
     distance: Floats
+    level: Floats
+    step: Floats
+    run_on: Floats
 
     @classmethod
     def unknown(cls, grid: Grid) -> "Bands":
         """Return the bands of a grid that no contour comes near."""
-        pull, trust = np.zeros((2, *grid.shape), np.float32)
+        pull, trust, run_on = np.zeros((3, *grid.shape), np.float32)
         lower, upper = np.full(grid.shape, -np.inf), np.full(grid.shape, np.inf)
         distance = np.full(grid.shape, np.inf, np.float32)
-        return cls(np.zeros(grid.shape), pull, trust, lower, upper, distance)
+        level, step = (
+            np.full(grid.shape, np.nan),
+            np.full(grid.shape, np.nan, np.float32),
+        )
+        return cls(
+            np.zeros(grid.shape),
+            pull,
+            trust,
+            lower,
+            upper,
+            distance,
+            level,
+            step,
+            run_on,
+        )
 
 
 class _Vertices(NamedTuple):
@@ -72,10 +93,13 @@ def find_bands(
     line = np.repeat(lines.cats, lines.sizes)
     trace = Trace.of(lines, grid)
     nearest = find_nearest(trace, lattice, reach)
-    if not contours.is_oriented.all():
-        nearest.side[~contours.is_oriented[line][nearest.segment]] = 0
-    opposite = find_opposite(trace, lines.z, lattice, nearest, reach)
     near_end = np.convolve(trace.is_loose_end, np.ones(5, bool))[2:-2]
+    parted = Cuts.along(lines, grid)
+    parted.east[lattice.cut_east] = parted.south[lattice.cut_south] = True
+    ends = lattice.cells_at(trace.xy[trace.is_loose_end])
+    settle_sides(nearest, lines.z, contours.is_oriented[line], ends, parted)
+    del parted
+    opposite = find_opposite(trace, lines.z, lattice, nearest, reach)
     on_bridge = contours.is_bridge[line]
     steps = contours.below[line], contours.above[line]
     vertices = _Vertices(lines.z, *steps, near_end | on_bridge, on_bridge)
@@ -113,7 +137,7 @@ def _shape_bands(
     bands: Bands,
 ) -> None:
     z, below, above, near_end, on_bridge = vertices
-    height, pull, trust, lower, upper, distance = bands
+    height, pull, trust, lower, upper, distance, level, step, run_on = bands
     for row in range(start, stop):
         for col in range(height.shape[1]):
             v, far_v = nearest.segment[row, col], opposite.segment[row, col]
@@ -126,6 +150,7 @@ def _shape_bands(
                 rise = abs(z[far_v] - z[v])
             if rise == 0:
                 continue
+            level[row, col], step[row, col] = z[v], rise
             slope, seen, narrowness, share = slopes[v] / rise, 0.0, 0.0, 0.0
             if far_v >= 0:
                 far = opposite.distance[row, col]
@@ -134,6 +159,8 @@ def _shape_bands(
                 excess = slopes[far_v] / rise - narrowness
                 share = near * narrowness
                 share -= _level_off(far * excess) * share**2
+            else:
+                run_on[row, col] = side * slopes[v]
             excess = slope - narrowness
             share += _level_off(near * excess) * (1 - near * narrowness) ** 2
             height[row, col] = z[v] + side * share * rise

@@ -10,7 +10,13 @@ from functools import partial
 
 import numpy as np
 
-from terrainfit.contours.bands.fitting import REACH, BandedSurface, Style, fit_banded
+from terrainfit.contours.bands.fitting import (
+    REACH,
+    BandedFit,
+    BandedSurface,
+    Style,
+    fit_banded,
+)
 from terrainfit.contours.reading.controls import Controls
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.grid import Bounds, Grid, Window
@@ -28,13 +34,17 @@ from terrainfit.tiling import (
 MARGIN = 2 * REACH  # a cell sees a contour, whose slope sees one more
 LAYERS = ("heights", "lower", "upper")
 
+Finish = Callable[[BandedFit], Block]
+"""Makes a tile's layers from its fit. It may be sent to a worker."""
+
 _COARSENING = 4  # the coarser grids then add only a fifteenth to the work
 _COARSEST_SIDE = 200  # cells: small enough to search whole
 _BYTES_PER_CELL = 240
 _COARSE_BYTES_PER_CELL = 8 * len(LAYERS) / _COARSENING**2
 _FEATHER = 16  # cells: wider than the plate's smoothing, so no seam shows
 _FINE_STIFFNESS, _COARSE_STIFFNESS = 30.0, 6.0  # coarse cells cannot follow every bend
-_FINE_SPACING, _COARSE_SPACING = 0.25, 0.6  # cells between contour vertices
+# Cells between contour vertices. On the finest grid, no cell may change sides.
+_FINE_SPACING, _COARSE_SPACING = 0.02, 0.6
 
 
 def working_window(grid: Grid, data: Bounds) -> Window:
@@ -46,6 +56,12 @@ def working_window(grid: Grid, data: Bounds) -> Window:
     return Window(row, col, row_end - row, col_end - col).grown(1)
 
 
+def style_of(controls: Controls, smooth: float, tension: float) -> Style:
+    """Return the style of the finest grid."""
+    middle = sum(controls.height_range) / 2
+    return Style(smooth, tension, _FINE_STIFFNESS, controls.height_scale, middle)
+
+
 def banded_blocks(
     controls: Controls,
     grid: Grid,
@@ -54,13 +70,16 @@ def banded_blocks(
     resources: Resources,
     feedback: Feedback = SILENT,
     layers: tuple[str, ...] = LAYERS,
+    finish: Callable[[Grid], Finish] | None = None,
 ) -> Iterator[Block]:
-    """Yield blocks of a grid's rows, north first, with some of the ``LAYERS``."""
-    middle = sum(controls.height_range) / 2
-    style = Style(smooth, tension, _FINE_STIFFNESS, controls.height_scale, middle)
+    """Yield blocks of a grid's rows, north first, with some of the ``LAYERS``.
+
+    :param finish: gives, for a tile's grid, what makes other layers instead
+    """
+    style = style_of(controls, smooth, tension)
     pyramid = _Pyramid(controls.bounds, grid.bounds, resources, feedback)
     fine = controls.thinned(_FINE_SPACING * grid.cell_size)
-    return pyramid.blocks(fine, grid, style, layers, is_finest=True)
+    return pyramid.blocks(fine, grid, style, finish or _picking(layers), is_finest=True)
 
 
 class _Pyramid:
@@ -75,7 +94,7 @@ class _Pyramid:
         controls: Controls,
         grid: Grid,
         style: Style,
-        layers: tuple[str, ...],
+        finish: Callable[[Grid], Finish],
         is_finest: bool = False,
     ) -> Iterator[Block]:
         whole = grid.window_over(self._whole)
@@ -104,10 +123,10 @@ class _Pyramid:
                 around = partial(BandedSurface, *_part_over(coarse, tile.grid))
             elif coarser:
                 around = begin(coarser)  # The one tile finds its bands meanwhile.
-            return controls.near(tile.grid), tile.grid, style, around
+            return finish(tile.grid), controls.near(tile.grid), tile.grid, style, around
 
         feedback = self._feedback if is_finest else SILENT
-        results = run_tiles(plan, partial(_fit_tile, layers), arguments_of, feedback)
+        results = run_tiles(plan, _fit_tile, arguments_of, feedback)
         blocks = stitch(plan, self._checked(results), cropped=LAYERS[1:])
         return _cropped(blocks, Window(-window.row, -window.col, *grid.shape))
 
@@ -128,7 +147,7 @@ class _Pyramid:
             stiffness=_COARSE_STIFFNESS,
         )
         sparse = controls.thinned(_COARSE_SPACING * coarse.cell_size)
-        arrays = collect(self.blocks(sparse, coarse, style, LAYERS), coarse)
+        arrays = collect(self.blocks(sparse, coarse, style, _picking(LAYERS)), coarse)
         return BandedSurface(coarse, **arrays)
 
     def _checked(self, results: Iterator[tuple[Block, bool]]) -> Iterator[Block]:
@@ -143,15 +162,23 @@ class _Pyramid:
 NOT_CONVERGED = "The solver did not converge, so the surface may be rough in places"
 
 
+def _picking(layers: tuple[str, ...]) -> Callable[[Grid], Finish]:
+    return lambda _: partial(_picked, layers)
+
+
+def _picked(layers: tuple[str, ...], fit: BandedFit) -> Block:
+    return {name: getattr(fit.surface, name) for name in layers}
+
+
 def _fit_tile(
-    layers: tuple[str, ...],
+    finish: Finish,
     controls: Controls,
     grid: Grid,
     style: Style,
     coarser: Callable[[], BandedSurface] | None,
 ) -> tuple[Block, bool]:
-    surface, ending = fit_banded(controls, grid, style, coarser)
-    return {name: getattr(surface, name) for name in layers}, ending.converged
+    fit = fit_banded(controls, grid, style, coarser)
+    return finish(fit), fit.ending.converged
 
 
 def _covering(one: Window, other: Window) -> Window:

@@ -12,7 +12,7 @@ from terrainfit.contours.bands.pyramid import (
 from terrainfit.contours.paper.intermediate import add_intermediate_contours
 from terrainfit.contours.paper.paths import add_gradient_paths
 from terrainfit.contours.plate.energy import Plate
-from terrainfit.contours.reading.controls import Controls, hang_on
+from terrainfit.contours.reading.controls import Controls, fold_along, hang_on
 from terrainfit.contours.sheet import ContourSettings
 from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Floats
@@ -106,7 +106,8 @@ def _solve(
     feedback: Feedback,
 ) -> Floats:
     """Minimise the paper's eq. 3, with tension as in Smith and Wessel (1990)."""
-    plate = Plate(grid, controls.cuts(grid))
+    cuts = controls.cuts(grid)
+    plate = Plate(grid, cuts)
     plate.add_bending(1 - settings.tension)
     if settings.tension:
         plate.add_tension(settings.tension)
@@ -115,6 +116,7 @@ def _solve(
     data = Lines.joined([controls.contours.drawn, controls.spots])
     hang_on(plate, data, grid, _STIFFNESS, settings.smooth)
     hang_on(plate, controls.water, grid, weight, 0)
+    fold_along(plate, controls.breaklines, grid, cuts, _STIFFNESS)
     exact = _on_centres(data, grid)
     held = ~np.isnan(exact) & (settings.smooth == 0)
     if held.any():

@@ -5,6 +5,7 @@ Lengths are in cells, so that no weight depends on the units of x and y.
 
 import numpy as np
 
+from terrainfit.contours.plate.creases import Ties
 from terrainfit.contours.plate.cuts import Cuts
 from terrainfit.geometry.arrays import Bools, Floats, as_floats
 from terrainfit.geometry.grid import Grid
@@ -77,6 +78,16 @@ class Plate:
         if self._cuts is not None:
             weights[self._cuts.spans(row, col)] = 0
         _add_springs(self._stencil, self._load, row, col, as_floats(z), weights)
+
+    def add_ties(self, ties: Ties, weight: float) -> None:
+        """Add the weighted square of each tie's misfit."""
+        (down, right), own, other = ties.step, 1 + ties.lean, -ties.lean
+        row, col = ties.row + PAD, ties.col + PAD
+        for at, share in (((row, col), own), ((row + down, col + right), other)):
+            np.add.at(self._load, at, weight * share * ties.z)
+            np.add.at(self._stencil[:, 0], at, weight * share**2)
+        first = row + min(down, 0), col + min(right, 0)
+        np.add.at(self._stencil[:, 5 if down else 1], first, weight * own * other)
 
     def hold(self, held: Bools, heights: Floats) -> None:
         """Fix the heights of some cells. Add no term after this."""

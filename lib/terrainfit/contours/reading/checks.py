@@ -1,36 +1,56 @@
 """Faults in a sheet's contours and spot heights, as findings in words."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from terrainfit.contours.reading.misfits import Misfit
+from terrainfit.contours.reading.doubts import Doubts
 from terrainfit.contours.reading.sightings import SPOT_RAYS, Sightings, median_by_line
 from terrainfit.contours.reading.uphill import OrientedContours
-from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Lines, Points
 from terrainfit.geometry.polylines import levels_of
 from terrainfit.quality.findings import Finding, findings_at
+
+FATES = {
+    "left out": "It was left out",
+    "mended": "It was given that height",
+    "used": "It was used as it is",
+}
 
 _SPOT_SLACK = 0.05  # of the interval
 _MOST_PLACES_PER_PAIR = 3  # lines that run together cross at every vertex
 
 
-def wrong_heights(lines: Lines, misfits: Sequence[Misfit]) -> list[Finding]:
-    """Return a finding for each contour whose height does not fit."""
+def doubted_heights(
+    lines: Lines, doubts: Doubts, has_none: Bools, used: Floats
+) -> list[Finding]:
+    """Return a finding for each contour whose height is wrong or missing.
+
+    :param used: the height that each line gets in the fit, or NaN if it is left out
+    """
+    findings = []
     levels = levels_of(lines)
-    return [
-        Finding(
-            float(xy[0]),
-            float(xy[1]),
-            int(lines.cats[line]),
-            "wrong_height",
-            f"The contour's height {levels[line]:g} does not fit its neighbours; "
-            f"{expected:g} would",
-            float(levels[line] - expected),
+    for line in np.flatnonzero(doubts.is_wrong | has_none).tolist():
+        given, fitting = float(levels[line]), float(doubts.suggested[line])
+        if has_none[line]:
+            kind, reason = "no_height", "The contour has no height"
+            if not np.isnan(fitting):
+                reason += (
+                    f"; {fitting:g} {'fits' if doubts.is_plain[line] else 'may fit'}"
+                )
+        else:
+            kind = "wrong_height"
+            reason = f"The contour's height {given:g} does not fit its neighbours; "
+            reason += f"{fitting:g} would"
+        fate = "used" if used[line] == given else "mended"
+        fate = "left out" if np.isnan(used[line]) else fate
+        start, stop = lines.offsets[line : line + 2]
+        middle = (start + stop - 1) // 2
+        east, north = lines.xy[middle : middle + 2].mean(axis=0).tolist()
+        cat, reason = int(lines.cats[line]), f"{reason}. {FATES[fate]}"
+        findings.append(
+            Finding(east, north, cat, kind, reason, given - fitting, fitting)
         )
-        for line, xy, expected in misfits
-    ]
+    return findings
 
 
 def crossings(lines: Lines, pairs: Ints, places: Floats) -> list[Finding]:

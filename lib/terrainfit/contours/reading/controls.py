@@ -4,10 +4,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from terrainfit.contours.plate.creases import ties_to
 from terrainfit.contours.plate.cuts import Cuts
 from terrainfit.contours.plate.energy import Plate
 from terrainfit.contours.reading.uphill import OrientedContours
-from terrainfit.geometry.features import Lines
+from terrainfit.geometry.features import Areas, Lines
 from terrainfit.geometry.grid import Bounds, Grid
 from terrainfit.geometry.polylines import subdivided, thinned, vertex_lengths
 from terrainfit.tiling import lines_within
@@ -26,28 +27,45 @@ class Controls:
 
     :param spots: heights inside the bands, as lines of one vertex or more
     :param water: streams and lake shores, whose heights are estimates
+    :param breaklines: 3D lines along which the surface may crease
+    :param creases: lines without heights along which it may
+    :param pads: areas that are level
+    :param limits: the lowest and the highest height allowed
     """
 
     contours: OrientedContours
     spots: Lines = field(default_factory=_no_lines)
     water: Lines = field(default_factory=_no_lines)
     cliffs: Lines = field(default_factory=_no_lines)
+    breaklines: Lines = field(default_factory=_no_lines)
+    creases: Lines = field(default_factory=_no_lines)
+    pads: Areas = field(default_factory=lambda: Areas.of([]))
+    limits: tuple[float, float] = (-np.inf, np.inf)
 
     @property
     def bounds(self) -> Bounds:
         """The rectangle around the measured heights."""
-        return Bounds.around(np.vstack((self.contours.lines.xy, self.spots.xy)))
+        return Bounds.around(np.vstack([lines.xy for lines in self._measured]))
 
     @property
     def height_range(self) -> tuple[float, float]:
-        z = np.concatenate((self.contours.lines.z, self.spots.z))
+        z = np.concatenate([lines.z for lines in self._measured])
         return float(z.min()), float(z.max())
 
     @property
     def height_scale(self) -> float:
         """The contour interval, or what stands in for it in tolerances."""
-        low, high = self.height_range
-        return self.contours.interval or (high - low) / 20 or 1.0
+        return self.contours.interval or float(np.ptp(self.height_range)) / 20 or 1.0
+
+    @property
+    def inner(self) -> Lines:
+        """All but the contours that shapes the surface."""
+        parts = self.spots, self.water, self.cliffs, self.breaklines, self.creases
+        return Lines.joined(parts)
+
+    @property
+    def _measured(self) -> tuple[Lines, ...]:
+        return self.contours.lines, self.spots, self.breaklines
 
     def thinned(self, spacing: float) -> "Controls":
         """Return the controls with contour vertices no closer than ``spacing``."""
@@ -61,6 +79,8 @@ class Controls:
             spots=lines_within(self.spots, bounds),
             water=lines_within(self.water, bounds),
             cliffs=lines_within(self.cliffs, bounds),
+            breaklines=lines_within(self.breaklines, bounds),
+            creases=lines_within(self.creases, bounds),
         )
 
     def cell_by_cell(self, grid: Grid) -> "Controls":
@@ -68,6 +88,8 @@ class Controls:
         longest = _LONGEST_SEGMENT * grid.cell_size
 
         def dense(lines: Lines) -> Lines:
+            if not len(lines):
+                return lines
             # In two steps, so that a line far longer than the grid stays small.
             for length in (64 * longest, longest):
                 lines = lines_within(subdivided(lines, length), grid.bounds)
@@ -77,11 +99,15 @@ class Controls:
             self._with_contours(dense(self.contours.lines)),
             spots=dense(self.spots),
             water=dense(self.water),
+            cliffs=dense(self.cliffs),
+            breaklines=dense(self.breaklines),
+            creases=dense(self.creases),
         )
 
     def cuts(self, grid: Grid) -> Cuts | None:
-        """Return where cliffs part the cells, or None without cliffs."""
-        return Cuts.along(self.cliffs, grid) if len(self.cliffs) else None
+        """Return where cliffs and breaklines part the cells, or None without any."""
+        lines = Lines.joined([self.cliffs, self.breaklines])
+        return Cuts.along(lines, grid) if len(lines) else None
 
     def _with_contours(self, lines: Lines) -> "Controls":
         return replace(self, contours=replace(self.contours, lines=lines))
@@ -98,3 +124,12 @@ def hang_on(
     length = vertex_lengths(lines) / grid.cell_size
     length[lines.offsets[:-1][lines.sizes == 1]] = _SPOT_LENGTH if smooth == 0 else 1
     plate.add_springs(lines.xy, lines.z, length / (1 / stiffness + smooth**2))
+
+
+def fold_along(
+    plate: Plate, lines: Lines, grid: Grid, cuts: Cuts | None, stiffness: float
+) -> None:
+    """Tie a plate that is cut along breaklines to their heights."""
+    if cuts is not None and len(lines):
+        for ties in ties_to(lines, grid, cuts):
+            plate.add_ties(ties, stiffness)

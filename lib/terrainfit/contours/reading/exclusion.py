@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from terrainfit.geometry.features import Areas, Lines
-from terrainfit.geometry.polygons import area_of_points, as_polygons
+from terrainfit.geometry.polygons import as_polygons
 
 
 def outside_areas(lines: Lines, areas: Areas) -> tuple[Lines, int]:
@@ -12,14 +12,20 @@ def outside_areas(lines: Lines, areas: Areas) -> tuple[Lines, int]:
 
     Also return how many were cut or dropped.
     """
+    return outside_zone(
+        lines, shapely.union_all(shapely.make_valid(as_polygons(areas)))
+    )
+
+
+def outside_zone(lines: Lines, zone: shapely.Geometry) -> tuple[Lines, int]:
+    """Like :func:`outside_areas`, for one shapely geometry. Lines keep their direction."""
     lone, long = lines.select(lines.sizes == 1), lines.select(lines.sizes > 1)
-    is_out = area_of_points(areas, lone.xy) < 0
+    is_out = ~shapely.intersects_xy(zone, *lone.xy.T)
     shapes = (
         shapely.linestrings(long.xy, indices=long.line_of_vertex())
         if len(long)
         else np.empty(0, object)
     )
-    zone = shapely.union_all(shapely.make_valid(as_polygons(areas)))
     shapely.prepare(zone)
     is_cut = shapely.intersects(zone, shapes)
     pieces, source = shapely.get_parts(

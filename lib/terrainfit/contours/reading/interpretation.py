@@ -1,18 +1,25 @@
-"""Reading a sheet's lines as a person would: what is uphill, what joins, what is wrong."""
+"""Reading a sheet's lines as a person would: what is wrong, what is uphill, what joins."""
 
+from dataclasses import replace
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from terrainfit.contours.reading import checks
-from terrainfit.contours.reading.gaps import Gaps, build_bridges, find_gaps
-from terrainfit.contours.reading.misfits import find_misfits
+from terrainfit.contours.reading.doubts import LEAST_AGREEMENT, agreement, find_doubts
+from terrainfit.contours.reading.gaps import build_bridges, find_gaps
 from terrainfit.contours.reading.segment_index import SegmentIndex
 from terrainfit.contours.reading.sightings import look_around, look_from
 from terrainfit.contours.reading.uphill import OrientedContours, orient
-from terrainfit.geometry.arrays import Ints
+from terrainfit.geometry.arrays import Bools, Ints
 from terrainfit.geometry.features import Lines, Points
-from terrainfit.geometry.polylines import levels_of, reversed_where
+from terrainfit.geometry.polylines import (
+    is_closed,
+    levels_of,
+    reversed_where,
+    signed_areas,
+)
 from terrainfit.quality.findings import Finding
 
 _SHORTEST_CHECKED_CHAIN = 100  # vertices; shorter chains of points may be mislinked
@@ -28,53 +35,111 @@ class Kind(IntEnum):
     CHORD = 4
 
 
+class Reading(NamedTuple):
+    """The contours, the faults in them and the spots, and the share that agree."""
+
+    contours: OrientedContours
+    findings: list[Finding]
+    agreement: float
+
+
+class View:
+    """All lines with chords across their gaps, and what each of them and the spots see."""
+
+    def __init__(self, lines: Lines, kind: Ints, spots: Points) -> None:
+        open_lines = lines.select(kind <= Kind.CHAIN)
+        # Ends without a height pair with each other.
+        self.gaps = find_gaps(
+            replace(open_lines, z=np.nan_to_num(open_lines.z, nan=np.inf))
+        )
+        self.chords = self.gaps.as_lines(open_lines)
+        self.kind = np.append(kind, np.full(len(self.chords), Kind.CHORD))
+        self.lines = lines = Lines.joined([lines, self.chords])
+        is_contour = self.kind < Kind.CLIFF
+        lines.z[np.repeat(~is_contour, lines.sizes)] = np.nan
+        self.index = SegmentIndex(lines)
+        self.rays = look_around(lines, self.index, is_contour)
+        self.from_spots = look_from(spots, lines, self.index, is_contour)
+
+
 def interpret(
-    parts: dict[Kind, Lines], land_side: Ints, spots: Points
-) -> tuple[OrientedContours, list[Finding]]:
-    """Return the oriented and bridged contours, and the faults in them and the spots.
+    parts: dict[Kind, Lines],
+    land_side: Ints,
+    spots: Points,
+    doubtful: str,
+    counts: bool,
+) -> Reading:
+    """Judge the heights, then orient and bridge the contours that are to be used.
 
-    :param parts: the lines by kind, which are used up to save memory
-    :param land_side: for each shore, 1 if the land is on its left and else -1
+    :param land_side: for each shore, 1 if the land is on its left, -1 or 0 if unknown
+    :param counts: use the lines without a height for which one can be counted
     """
-    open_lines = Lines.joined([parts[Kind.DRAWN], parts[Kind.CHAIN]])
-    gaps = find_gaps(open_lines)
-    parts[Kind.CHORD] = chords = gaps.as_lines(open_lines)
-    kind = np.repeat(list(Kind), [len(parts[kind]) for kind in Kind])
-    del open_lines
-    lines = Lines.joined([parts.pop(kind) for kind in Kind])
-    lines.z[np.repeat(kind >= Kind.CLIFF, lines.sizes)] = np.nan
+    kinds = list(Kind)[: Kind.CHORD]
+    kind = np.repeat(kinds, [len(parts[one]) for one in kinds])
+    view = View(Lines.joined([parts[one] for one in kinds]), kind, spots)
+    lines, levels = view.lines, levels_of(view.lines)
+    is_checked = (view.kind == Kind.DRAWN) | (
+        (view.kind == Kind.CHAIN) & (lines.sizes >= _SHORTEST_CHECKED_CHAIN)
+    )
+    rays = view.rays
+    rays = rays.select(is_checked[rays.line] & is_checked[rays.seen_line])
+    share = agreement(levels, rays)
+    if share < LEAST_AGREEMENT:  # No line can be held against the others then.
+        rays = rays.select(np.arange(0))
+    inside = np.sign(signed_areas(lines)).astype(np.int64) * is_closed(lines)
+    doubts = find_doubts(levels, rays, view.from_spots, spots.z, inside)
+    has_none = np.isnan(levels) & (view.kind == Kind.DRAWN)
+    # A slope nearly always goes on, but a ring may as well be a hollow as a hill.
+    is_counted = doubts.is_plain | ((inside == 0) & (doubtful != "drop"))
+    used = np.where(counts & has_none & is_counted, doubts.suggested, levels)
+    if doubtful == "mend":
+        used = np.where(has_none | doubts.is_wrong, doubts.suggested, used)
+    elif doubtful != "use":
+        used[doubts.is_wrong & (doubts.is_plain | (doubtful == "drop"))] = np.nan
+    is_reported = has_none & ~(counts & doubts.is_plain)
+    findings = checks.doubted_heights(lines, doubts, is_reported, used)
+    is_suspect = doubts.is_wrong & (used == levels)
+    if (has_none | (doubts.is_wrong & ~is_suspect)).any():
+        kept = np.flatnonzero(
+            (view.kind != Kind.CHORD) & ((view.kind == Kind.CLIFF) | ~np.isnan(used))
+        )
+        if not (view.kind[kept] < Kind.CLIFF).any():
+            return Reading(OrientedContours.none(), findings, share)
+        relabelled = replace(lines, z=np.repeat(used, lines.sizes)).select(kept)
+        view = View(relabelled, view.kind[kept], spots)
+        is_suspect = np.append(is_suspect[kept], np.zeros(len(view.chords), bool))
+    contours, more = _oriented(view, land_side, spots, is_suspect)
+    return Reading(contours, findings + more, share)
 
-    index = SegmentIndex(lines)
-    sightings, from_spots = look_around(lines, index), look_from(spots, lines, index)
-    is_checked = (kind == Kind.DRAWN) | (
-        (kind == Kind.CHAIN) & (lines.sizes >= _SHORTEST_CHECKED_CHAIN)
-    )
-    checked = sightings.select(
-        is_checked[sightings.line] & is_checked[sightings.seen_line]
-    )
-    misfits = find_misfits(levels_of(lines), checked)
-    is_suspect = np.isin(np.arange(len(lines)), [misfit.line for misfit in misfits])
+
+def _oriented(
+    view: View, land_side: Ints, spots: Points, is_suspect: Bools
+) -> tuple[OrientedContours, list[Finding]]:
+    lines = view.lines
     given_sides = np.zeros(len(lines), np.int64)
-    given_sides[kind == Kind.SHORE] = land_side
-    contours, uphill = orient(lines, sightings, from_spots, given_sides, is_suspect)
-
-    contours = contours.bridged(_oriented_bridges(chords, gaps, index, uphill))
-
-    segments, places = index.crossings(lines.z)
+    given_sides[view.kind == Kind.SHORE] = land_side
+    contours, uphill = orient(
+        lines, view.rays, view.from_spots, given_sides, is_suspect
+    )
+    if len(view.chords):
+        contours = contours.bridged(_bridges(view, uphill))
+    segments, places = view.index.crossings(lines.z)
     pairs = np.searchsorted(lines.offsets, segments, side="right") - 1
-    between_drawn = (kind[pairs] == Kind.DRAWN).all(axis=1)
+    between_drawn = (view.kind[pairs] == Kind.DRAWN).all(axis=1)
     return contours, [
-        *checks.wrong_heights(lines, misfits),
         *checks.crossings(lines, pairs[between_drawn], places[between_drawn]),
-        *checks.stray_spots(spots, from_spots, contours, uphill),
+        *checks.stray_spots(spots, view.from_spots, contours, uphill),
     ]
 
 
-def _oriented_bridges(
-    chords: Lines, gaps: Gaps, index: SegmentIndex, uphill: Ints
-) -> Lines:
+def _bridges(view: View, uphill: Ints) -> Lines:
     """Return the useful bridges between lines that agree about which side is uphill."""
-    bridges, is_useful = build_bridges(chords, index)
+    lines, gaps = view.lines.select(view.kind != Kind.CHORD), view.gaps
+    ends = lines.xy[np.r_[lines.offsets[:-1], lines.offsets[1:] - 1]]
+    ends = ends[np.tile(~is_closed(lines), 2)]
+    bridges, is_useful = build_bridges(
+        view.chords, gaps.headings, SegmentIndex(lines), ends
+    )
     leaves = uphill[gaps.lines] * np.where(gaps.is_start, -1, 1)
     turned = reversed_where(bridges, leaves[:, 0] < 0)
     return turned.select((leaves.prod(axis=1) == -1) & is_useful)

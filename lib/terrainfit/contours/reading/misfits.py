@@ -1,30 +1,34 @@
 """Contours whose height does not fit their neighbours'.
 
-A ray between two contours is at fault if it skips a level, or if it sees the ground
-rise on the side of a contour where most rays see it fall. A contour is a misfit if
-another height would clear most of the faults around it.
+Two lines that face each other must agree on the band between them: a lower one turns
+its uphill side to a higher one's downhill side with no level skipped, and two of one
+level turn the same side. A contour is a misfit if another height would clear much of
+the disagreement around it.
 """
 
+import heapq
 from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.contours.reading.sightings import Sightings
-from terrainfit.geometry.arrays import Floats, Ints, offsets_of
+from terrainfit.contours.reading.sightings import Sightings, contour_interval
+from terrainfit.geometry.arrays import Bools, Floats, Ints, offsets_of
 
-_LEAST_GAIN = 0.4  # faults cleared, per ray
-_CHANCE_FAULTS = 2  # what a few rays through a gap can cause
+_LEAST_GAIN = 0.2  # of a line's weight: more than gaps around it can cause
+_CHANCE = 1.5  # the weight of two rays that slip through a gap
+_LEFT_AT_FAULT = 0.2  # of its weight: a line that keeps more is not settled
+_HALVED_SHARE = 0.05  # of the rays; with fewer, the full step hardly occurs
 _ROUNDS = 4  # each can uncover a fault that its neighbour hid
 _LEVELS_TRIED = 6  # the commonest that it sees; rarer ones are strays
 _BEYOND_ANY_STEP = 5.5  # intervals
 
 
 class Misfit(NamedTuple):
-    """A line, a place on it, and the height that would fit."""
+    """A line, the height that would fit, and whether its own cannot be right."""
 
     line: int
-    xy: Floats
     expected: float
+    is_plain: bool
 
 
 def find_misfits(levels: Floats, sightings: Sightings) -> list[Misfit]:
@@ -33,105 +37,185 @@ def find_misfits(levels: Floats, sightings: Sightings) -> list[Misfit]:
     if not between.rise.any():
         return []
     sheet = _Sheet(levels, between)
-    expected: dict[int, float] = {}
     for _ in range(_ROUNDS):
-        offers = [(sheet.best_change(line)[0], line) for line in sheet.doubtful_lines()]
+        # The surest first: mending it clears its innocent neighbours.
+        offers = [(-sheet.best_change(line).merit, line) for line in sheet.doubtful()]
+        heapq.heapify(offers)
         changed = False
-        # Long contours first: mending one clears its innocent neighbours.
-        for _, line in sorted(offers, key=lambda offer: -offer[0]):
-            gain, level = sheet.best_change(line)
-            if gain >= _LEAST_GAIN * sheet.ray_count(line) + _CHANCE_FAULTS:
-                sheet.change(line, level)
-                expected[line], changed = level, True
+        while offers and offers[0][0] < 0:
+            line = heapq.heappop(offers)[1]
+            change = sheet.best_change(line)
+            if offers and -change.merit > offers[0][0]:
+                heapq.heappush(offers, (-change.merit, line))
+            elif change.merit > 0:
+                sheet.apply(line, change)
+                changed = True
         if not changed:
             break
-    misfits = []
-    for line, level in sorted(expected.items()):
-        own_rays = sightings.xy[sightings.line == line]
-        if level != levels[line] and len(own_rays):
-            misfits.append(Misfit(line, own_rays[len(own_rays) // 4], level))
-    return misfits
+    return [
+        Misfit(line, float(sheet.levels[line]), sheet.is_settled(line))
+        for line in np.flatnonzero(np.abs(sheet.levels - levels) > 0).tolist()
+    ]
+
+
+def _full_step(levels: Floats, rays: Sightings) -> float:
+    """Return the commonest step, or twice that where it is one of half-interval contours.
+
+    Rays then skip only every second level, and many lines do so. Blunders skip any.
+    """
+    rays = rays.select(rays.rise != 0)
+    steps, step = np.abs(rays.rise), contour_interval(levels, rays)
+    double = rays.select(np.abs(steps / step - 2) < 0.1)
+    if len(double.line) < _HALVED_SHARE * len(steps):
+        return step
+    odd = np.mean(np.round((levels[double.line] - levels[double.line[0]]) / step) % 2)
+    busiest = np.bincount(np.append(double.line, double.seen_line)).max()
+    is_halved = abs(odd - 0.5) > 0.45 and busiest < 0.7 * len(double.line)
+    return 2 * step if is_halved else step
+
+
+class _Change(NamedTuple):
+    merit: float
+    level: float
+    uphill: int
 
 
 class _Sheet:
-    """The lines' levels, and every ray as seen from both of its ends."""
+    """Each line's level and uphill side, and each facing as seen from both its lines."""
 
     def __init__(self, levels: Floats, rays: Sightings) -> None:
-        self._levels = levels.copy()
+        self.levels, self._given = levels.copy(), levels
         self._known = np.unique(levels[~np.isnan(levels)])
-        # A high quantile, so that half-interval contours make no step look too long.
-        steps = np.abs(rays.rise[rays.rise != 0])
-        self._step = float(np.quantile(steps, 0.7, method="lower"))
-        line = np.concatenate((rays.line, rays.seen_line))
-        order = np.argsort(line, kind="stable")
-        self._line = line[order]
-        self._other = np.concatenate((rays.seen_line, rays.line))[order]
-        self._side = np.concatenate((rays.side, rays.seen_side))[order]
-        self._other_side = np.concatenate((rays.seen_side, rays.side))[order]
-        self._counts = np.bincount(line, minlength=len(levels))
-        self._starts = offsets_of(self._counts)
-        rise = levels[self._other] - levels[self._line]
-        self._lean = np.bincount(self._line, self._side * np.sign(rise), len(levels))
+        self._step = _full_step(levels, rays)
+        one, other = (
+            2 * rays.line + (rays.side > 0),
+            2 * rays.seen_line + (rays.seen_side > 0),
+        )
+        count = 2 * len(levels)
+        keys, counts = np.unique(
+            np.append(one * count + other, other * count + one), return_counts=True
+        )
+        self._line, self._other = keys // count // 2, keys % count // 2
+        self._side, self._other_side = keys // count % 2 * 2 - 1, keys % 2 * 2 - 1
+        # Several neighbours that agree say more than one long one.
+        self._weight = np.sqrt(counts)
+        self._starts = offsets_of(np.bincount(self._line, minlength=len(levels)))
+        self._total = np.bincount(self._line, self._weight, len(levels))
+        rise = np.sign(levels[self._other] - levels[self._line])
+        lean = np.bincount(self._line, self._weight * self._side * rise, len(levels))
+        self._uphill = np.sign(lean).astype(np.int64)
+        self._blame = np.zeros((2, len(levels)))  # with its left, or its right, uphill
 
-    def ray_count(self, line: int) -> int:
-        return int(self._counts[line])
+    def doubtful(self) -> list[int]:
+        """Turn each line to suit its neighbours, and return those worth other heights."""
+        every, level = slice(None), self.levels[self._line]
+        for round_ in range(4):
+            left, right = self._blame = np.array(
+                [
+                    np.bincount(
+                        self._line, self._faults(every, level, hand), len(self.levels)
+                    )
+                    for hand in (1, -1)
+                ]
+            )
+            # Only on clear evidence, or two that disagree would both turn for ever.
+            turns = (round_ < 3) & (
+                (self._uphill == 0) | (np.abs(right - left) > self._total / 2)
+            )
+            self._uphill[turns] = np.sign(right - left)[turns]
+        is_changed = np.abs(self.levels - self._given) > 0
+        return np.flatnonzero(
+            (np.minimum(left, right) > self._price(every)) | is_changed
+        ).tolist()
 
-    def doubtful_lines(self) -> list[int]:
-        """Return the lines with enough faults to be worth trying other heights on."""
-        level, other = self._levels[self._line], self._levels[self._other]
-        faults = 2.0 * self._skips(level, other)
-        faults += self._side * (other - level) * self._lean[self._line] < 0
-        faults += self._other_side * (level - other) * self._lean[self._other] < 0
-        total = np.bincount(self._line, faults, len(self._levels))
-        enough = total >= _LEAST_GAIN * self._counts + _CHANCE_FAULTS
-        return np.flatnonzero(enough).tolist()
-
-    def best_change(self, line: int) -> tuple[float, float]:
-        """Return the most faults that another height clears, and that height."""
-        around = self._levels[self._other[self._rays(line)]]
-        seen, counts = np.unique(around, return_counts=True)
-        common = seen[np.argsort(-counts, kind="stable")[:_LEVELS_TRIED]]
-        options = np.unique([common - self._step, common, common + self._step])
+    def best_change(self, line: int) -> _Change:
+        """Return the best other height, and by how much it repays changing the line."""
+        own = self._own(line)
+        seen, which = np.unique(self.levels[self._other[own]], return_inverse=True)
+        common = seen[
+            np.argsort(-np.bincount(which, self._weight[own]), kind="stable")[
+                :_LEVELS_TRIED
+            ]
+        ]
         # Of equally good heights prefer a higher one: hills outnumber hollows.
-        faults = [self._faults(line, level) for level in options[::-1]]
-        gain = self._faults(line, self._levels[line]) - min(faults)
-        return gain, float(options[::-1][np.argmin(faults)])
+        others = np.unique([common - self._step, common, common + self._step])[::-1]
+        options = np.r_[self.levels[line], self._given[line], others]
+        costs = np.column_stack([self._costs(line, options, hand) for hand in (1, -1)])
+        costs += self._price(line) * (options != self._given[line])[:, None]
+        costs = costs.round(9)
+        option, hand = np.unravel_index(costs.argmin(), costs.shape)
+        gain = float(costs[0].min() - costs.min())
+        return _Change(gain, float(options[option]), 1 - 2 * int(hand))
 
-    def change(self, line: int, level: float) -> None:
-        neighbours, lean, own_lean, _ = self._leans(line, level)
-        self._lean[neighbours], self._lean[line] = lean, own_lean
-        self._levels[line] = level
+    def apply(self, line: int, change: _Change) -> None:
+        self.levels[line], self._uphill[line] = change.level, change.uphill
+        near = np.unique(self._other[self._own(line)]).tolist()
+        for other in near:
+            left, right = (self._fault_of(other, hand) for hand in (1, -1))
+            self._uphill[other] = np.sign(right - left)
+        for other in (line, *near):
+            self._blame[:, other] = [self._fault_of(other, hand) for hand in (1, -1)]
 
-    def _rays(self, line: int) -> slice:
+    def is_settled(self, line: int) -> bool:
+        """Tell whether a changed line now fits so well that its given height is wrong.
+
+        One step off and with a neighbour on one hand only, a contour may be missing.
+        """
+        fits = (
+            self._fault_of(line, self._uphill[line])
+            <= _LEFT_AT_FAULT * self._total[line]
+        )
+        is_hemmed = np.ptp(self._side[self._own(line)]) > 0
+        is_far = abs(self._given[line] - self.levels[line]) > 1.5 * self._step
+        return bool(fits and (is_hemmed or is_far))
+
+    def _own(self, line: int) -> slice:
         return slice(self._starts[line], self._starts[line + 1])
 
-    def _skips(self, level: Floats | float, other: Floats) -> np.ndarray:
+    def _price(self, lines: int | slice) -> Floats:
+        return np.maximum(_LEAST_GAIN * self._total[lines], _CHANCE)
+
+    def _fault_of(self, line: int, uphill: int) -> float:
+        return float(self._faults(self._own(line), self.levels[line], uphill).sum())
+
+    def _costs(self, line: int, levels: Floats, uphill: int) -> Floats:
+        """Return the faults around a line at each level, each neighbour turned its best way."""
+        own = self._own(line)
+        others, which = np.unique(self._other[own], return_inverse=True)
+        by_other = which[:, None] == np.arange(len(others))
+        costs = []
+        for blame, hand in zip(self._blame[:, others], (1, -1), strict=True):
+            now = self._faults(own, self.levels[line], self._uphill[line], hand)
+            costs.append(
+                blame
+                + (self._faults(own, levels[:, None], uphill, hand) - now) @ by_other
+            )
+        return np.minimum(*costs).sum(axis=1)
+
+    def _faults(
+        self, own: slice, level: Floats, uphill: int, others_uphill: int = 0
+    ) -> Floats:
+        """Return the weight of each facing that disagrees. An unknown side suits any."""
+        other = self.levels[self._other[own]]
+        faces_up: Ints = self._side[own] * uphill
+        other_up = self._other_side[own] * (
+            others_uphill or self._uphill[self._other[own]]
+        )
+        rise = np.sign(other - level)
+        is_wrong = np.where(
+            rise == 0,
+            faces_up * other_up < 0,
+            (faces_up * rise < 0) | (other_up * rise > 0),
+        )
+        # A long step over no known level is allowed, but an even one is preferred.
+        is_long = np.abs(other - level) > 1.5 * self._step
+        return self._weight[own] * (
+            (is_wrong | self._skips(level, other)) + is_long / 100
+        )
+
+    def _skips(self, level: Floats, other: Floats) -> Bools:
         low, high = np.minimum(level, other), np.maximum(level, other)
         between = np.searchsorted(self._known, high) - np.searchsorted(
             self._known, low, "right"
         )
-        limit = np.where(between > 0, 1.5, _BEYOND_ANY_STEP) * self._step
-        return high - low > limit
-
-    def _leans(self, line: int, level: float) -> tuple[Ints, Floats, float, int]:
-        """Return the neighbours, their net votes, the line's own, and its voters."""
-        rays = self._rays(line)
-        others = self._levels[self._other[rays]]
-        now, then = np.sign(others - self._levels[line]), np.sign(others - level)
-        neighbours, which = np.unique(self._other[rays], return_inverse=True)
-        shift = np.bincount(which, self._other_side[rays] * (now - then))
-        own = float(self._side[rays] @ then)
-        return (
-            neighbours,
-            self._lean[neighbours] + shift,
-            own,
-            int(np.count_nonzero(then)),
-        )
-
-    def _faults(self, line: int, level: float) -> float:
-        """Count the faults that depend on a line's height, up to a constant."""
-        _, lean, own_lean, voters = self._leans(line, level)
-        # The outvoted rays of a line are half its voters less half its net vote.
-        outvoted = voters - (abs(own_lean) + np.abs(lean).sum()) / 2
-        skips = self._skips(level, self._levels[self._other[self._rays(line)]])
-        return float(outvoted + 2 * skips.sum())
+        return high - low > np.where(between > 0, 1.5, _BEYOND_ANY_STEP) * self._step

@@ -7,16 +7,22 @@ import numpy as np
 
 from terrainfit.contours.reading.cells import centre_lines, straightened
 from terrainfit.contours.reading.controls import Controls
-from terrainfit.contours.reading.interpretation import Kind, interpret
+from terrainfit.contours.reading.doubts import agreement
+from terrainfit.contours.reading.interpretation import Kind, Reading, interpret
 from terrainfit.contours.reading.linking import link_points
+from terrainfit.contours.reading.retracing import without_retracing
+from terrainfit.contours.reading.segment_index import SegmentIndex
+from terrainfit.contours.reading.shores import shores_of, warn_of_drowned
+from terrainfit.contours.reading.sightings import look_around
+from terrainfit.contours.reading.steps import implied_breaklines, off_the_sheet
 from terrainfit.contours.reading.uphill import OrientedContours
-from terrainfit.contours.sheet import Sheet, as_lone_vertices
+from terrainfit.contours.sheet import ContourSettings, Sheet, as_lone_vertices
 from terrainfit.errors import InputError
 from terrainfit.feedback import Feedback
-from terrainfit.geometry.arrays import Ints
-from terrainfit.geometry.features import Areas, Lines
+from terrainfit.geometry.arrays import Bools, offsets_of
+from terrainfit.geometry.features import Areas, Lines, Points
 from terrainfit.geometry.grid import Grid
-from terrainfit.geometry.polylines import canonical, signed_areas
+from terrainfit.geometry.polylines import canonical, levels_of
 from terrainfit.quality.findings import Finding
 
 _LEVEL_WITHIN, _SAME_LEVEL = 1e-4, 1e-5  # of the range of heights
@@ -24,61 +30,120 @@ _FULLEST_RASTER = 0.75  # any fuller, and neighbouring contours cannot be told a
 
 
 class Prepared(NamedTuple):
-    """The controls, what was found in the data, and counts of what was used."""
+    """The controls, what was found in the data, and counts of what was used.
+
+    :ivar agreement: the share of neighbouring contours whose heights are neighbours
+    """
 
     controls: Controls
     findings: list[Finding]
     counts: dict[str, int]
+    agreement: float
 
 
-def prepare(sheet: Sheet, feedback: Feedback) -> Prepared:
+def prepare(
+    sheet: Sheet,
+    feedback: Feedback,
+    settings: ContourSettings = ContourSettings(),  # noqa: B008
+    cell_size: float = 0.0,
+) -> Prepared:
     """Return a sheet's controls, but for its streams and lakes."""
     none = Lines.of([])
-    drawn, sloping = _level_and_sloping(
-        _cleaned(sheet.contours or none, "contours", feedback), feedback
+    lines, given = sheet.contours or none, sheet.points or Points.of([])
+    lines = lines.select(lines.sizes > 0) if not lines.sizes.all() else lines
+    if sheet.labels:
+        from terrainfit.contours.reading.labels import labelled  # Loads SciPy.
+
+        lines, given = labelled(lines, given, sheet.labels, feedback)
+    is_blank = ~_has_heights(lines) & (lines.sizes > 1)
+    blank = _distinct(
+        replace(lines, z=0 * lines.xy[:, 0]).select(is_blank), "contours", feedback
     )
-    points = as_lone_vertices(sheet.points) if sheet.points else none
-    points = _cleaned(points, "spot heights", feedback)
+    lines = lines.select(~is_blank) if is_blank.any() else lines
+    drawn, sloping = _level_and_sloping(_cleaned(lines, "contours", feedback), feedback)
+    points = _cleaned(as_lone_vertices(given), "spot heights", feedback)
     if sheet.exclude:
         drawn, points = _without_excluded(drawn, points, sheet.exclude, feedback)
     chains = _chained(drawn.select(drawn.sizes == 1), sheet.contour_grid, feedback)
     drawn = drawn.select(drawn.sizes > 1)
     spots = Lines.joined([points, sloping, chains.select(chains.sizes == 1)])
     chains = chains.select(chains.sizes > 1)
-    if not (len(drawn) or len(chains) or len(spots)):
+    breaklines = sheet.breaklines or none
+    if not (len(drawn) or len(chains) or len(spots) or _has_heights(breaklines).any()):
         raise InputError("There are no contours and no spot heights to fit")
     counts = {"contours": len(drawn) + len(chains), "points": len(points)}
+    if not settings.beds:
+        warn_of_drowned(sheet, Lines.joined([drawn, chains]), points, feedback)
 
-    shores, land_side = _shores(sheet.sea, sheet.sea_level)
+    shores, land_side = shores_of(sheet, settings.beds)
     cliffs = canonical(sheet.cliffs) if sheet.cliffs else none
-    contours = OrientedContours.none()
-    findings: list[Finding] = []
+    reading = Reading(OrientedContours.none(), [], 1.0)
     if len(drawn) or len(chains) or len(shores):
-        parts = {
-            Kind.DRAWN: drawn,
-            Kind.CHAIN: chains,
-            Kind.SHORE: shores,
-            Kind.CLIFF: cliffs,
-        }
-        del drawn, chains
-        contours, findings = interpret(parts, land_side, points.vertices())
-    return Prepared(Controls(contours, spots, none, cliffs), findings, counts)
+        blank = replace(blank, z=blank.z + np.nan).select(blank.sizes > 1)
+        drawn = Lines.joined([drawn, blank])
+
+        def read(barriers: Lines) -> Reading:
+            parts = dict(zip(Kind, (drawn, chains, shores, barriers), strict=False))
+            choices = settings.doubtful, bool(sheet.labels)
+            return interpret(parts, land_side, points.vertices(), *choices)
+
+        reading = read(cliffs)
+        if not (len(breaklines) or len(cliffs)):  # Else the user has drawn the steps.
+            breaklines = implied_breaklines(points.vertices(), reading.contours)
+            if len(breaklines):
+                feedback.note(
+                    f"Rows of spot heights along steps, joined into breaklines: {len(breaklines)}"
+                )
+                cliffs = off_the_sheet(breaklines, reading.contours)
+                reading = read(Lines.joined([breaklines, cliffs]))
+    limits = settings.limits
+    controls = Controls(
+        reading.contours.within(*limits), spots, none, cliffs, limits=limits
+    )
+    if len(breaklines):
+        from terrainfit.contours.reading.breaklines import with_breaklines  # shapely
+
+        controls = with_breaklines(controls, breaklines, cell_size, feedback)
+    return Prepared(controls, reading.findings, counts, reading.agreement)
+
+
+def height_agreement(contours: Lines) -> float:
+    """Return the share of neighbouring lines whose heights are neighbours too.
+
+    Contours have over 0.9. Another column, such as an ID, has under a half.
+    """
+    lines = contours.select(_has_heights(contours) & (contours.sizes > 1))
+    if len(np.unique(lines.z)) < 2:
+        return 0.0
+    rays = look_around(lines, SegmentIndex(lines), np.ones(len(lines), bool))
+    return agreement(levels_of(lines), rays)
+
+
+def _has_heights(lines: Lines) -> Bools:
+    return np.diff(offsets_of(~np.isfinite(lines.z))[lines.offsets]) == 0
 
 
 def _cleaned(lines: Lines, what: str, feedback: Feedback) -> Lines:
-    if not len(lines):
-        return lines
-    lines = lines.select(lines.sizes > 0)
-    has_height = np.logical_and.reduceat(np.isfinite(lines.z), lines.offsets[:-1])
+    has_height = _has_heights(lines)
     if not has_height.all():
         feedback.note(
             f"Skipped {np.count_nonzero(~has_height)} {what} without a height"
         )
         lines = lines.select(has_height)
-    unique = canonical(lines) if len(lines) else lines
+    return _distinct(lines, what, feedback)
+
+
+def _distinct(lines: Lines, what: str, feedback: Feedback) -> Lines:
+    if not len(lines):
+        return lines
+    unique = canonical(lines)
     if len(unique) < len(lines):
         feedback.note(f"Dropped {len(lines) - len(unique)} repeated {what}")
-    return unique
+    once, retraced = without_retracing(unique)
+    if not retraced:
+        return unique
+    feedback.note(f"Took the stretches of {retraced} {what} that double back only once")
+    return canonical(once)
 
 
 def _level_and_sloping(lines: Lines, feedback: Feedback) -> tuple[Lines, Lines]:
@@ -134,16 +199,3 @@ def _chained(points: Lines, raster: Grid | None, feedback: Feedback) -> Lines:
         f"{lone} stand alone"
     )
     return chains if raster is None else straightened(chains, raster)
-
-
-def _shores(sea: Areas | None, level: float) -> tuple[Lines, Ints]:
-    """Return the sea's rings as contours, with the side of each that the land is on."""
-    if not sea:
-        return Lines.of([]), np.empty(0, np.int64)
-    is_island = np.diff(sea.area_of_ring, prepend=-1) == 0
-    marked = replace(
-        sea.rings, z=np.full(len(sea.rings.z), level), cats=is_island.astype(np.int64)
-    )
-    rings = canonical(marked)
-    inside = np.sign(signed_areas(rings)).astype(np.int64)
-    return rings, np.where(rings.cats == 1, inside, -inside)

@@ -14,7 +14,6 @@ from terrainfit.geometry.features import Lines, Points
 from terrainfit.geometry.polylines import (
     is_closed,
     lengths_of,
-    levels_of,
     signed_areas,
     steps_of,
 )
@@ -36,19 +35,25 @@ class Sightings(NamedTuple):
     seen_side: Ints
     rise: Floats
     xy: Floats
+    length: Floats
 
     def select(self, which: Bools | Ints) -> "Sightings":
         return Sightings._make(field[which] for field in self)
 
+    def between(self, levels: Floats) -> "Sightings":
+        """Return the rays between lines that have these levels, with their rise."""
+        rise = levels[self.seen_line] - levels[self.line]
+        return self._replace(rise=rise).select(~np.isnan(rise))
 
-def look_around(lines: Lines, index: SegmentIndex) -> Sightings:
-    """Cast rays at right angles from every line. Lines of height NaN only block them."""
+
+def look_around(lines: Lines, index: SegmentIndex, is_contour: Bools) -> Sightings:
+    """Cast rays at right angles from every contour. Other lines only block them."""
     steps = steps_of(lines)
     lengths = lengths_of(steps)
     travelled = np.concatenate(([0], np.cumsum(lengths)))
     begin, total = travelled[lines.offsets[:-1]], np.diff(travelled[lines.offsets])
     counts = np.clip(lines.sizes // _VERTICES_PER_RAY, _FEWEST_RAYS, _MOST_RAYS)
-    counts[(total == 0) | np.isnan(levels_of(lines))] = 0
+    counts[(total == 0) | ~is_contour] = 0
     line = np.repeat(np.arange(len(lines)), counts)
     # Off the middle of each stretch, where regular lines would have a vertex.
     share = (np.arange(len(line)) - offsets_of(counts)[line] + 0.4142) / counts[line]
@@ -61,31 +66,37 @@ def look_around(lines: Lines, index: SegmentIndex) -> Sightings:
     side = np.repeat([1, -1], len(line))
     line, segment, xy = np.tile(line, 2), np.tile(segment, 2), np.vstack((xy, xy))
     direction = np.vstack((left, -left))
-    seen_line, seen_side, seen_z = _look(lines, index, xy, direction)
-    found = Sightings(line, side, seen_line, seen_side, seen_z - lines.z[segment], xy)
-    return found.select(~np.isnan(seen_z))
+    return _look(lines, index, is_contour, line, side, lines.z[segment], xy, direction)
 
 
 def _look(
-    lines: Lines, index: SegmentIndex, xy: Floats, direction: Floats
-) -> tuple[Ints, Ints, Floats]:
-    """Return the line that each ray meets, on which side, and its height or NaN."""
-    seen = index.cast(xy, direction)[0]
+    lines: Lines,
+    index: SegmentIndex,
+    is_contour: Bools,
+    source: Ints,
+    side: Ints,
+    z: Floats,
+    xy: Floats,
+    direction: Floats,
+) -> Sightings:
+    seen, length = index.cast(xy, direction)
     step = lines.xy[seen + 1] - lines.xy[seen]
     facing = step[:, 1] * direction[:, 0] - step[:, 0] * direction[:, 1]
     line = np.searchsorted(lines.offsets, np.maximum(seen, 0), side="right") - 1
-    return line, np.where(facing > 0, 1, -1), np.where(seen < 0, np.nan, lines.z[seen])
+    seen_side, rise = np.where(facing > 0, 1, -1), lines.z[seen] - z
+    found = Sightings(source, side, line, seen_side, rise, xy, length)
+    return found.select((seen >= 0) & is_contour[line])
 
 
-def look_from(spots: Points, lines: Lines, index: SegmentIndex) -> Sightings:
+def look_from(
+    spots: Points, lines: Lines, index: SegmentIndex, is_contour: Bools
+) -> Sightings:
     """Cast rays all around from spot heights. ``line`` is then the spot's index."""
     spot = np.repeat(np.arange(len(spots)), SPOT_RAYS)
     angle = np.tile(0.4142 + np.arange(SPOT_RAYS) * 2 * np.pi / SPOT_RAYS, len(spots))
     direction = np.column_stack((np.cos(angle), np.sin(angle)))
-    xy = spots.xy[spot]
-    seen_line, seen_side, seen_z = _look(lines, index, xy, direction)
-    found = Sightings(spot, 0 * spot, seen_line, seen_side, seen_z - spots.z[spot], xy)
-    return found.select(~np.isnan(seen_z))
+    z, xy = spots.z[spot], spots.xy[spot]
+    return _look(lines, index, is_contour, spot, 0 * spot, z, xy, direction)
 
 
 def uphill_sides(lines: Lines, sightings: Sightings, hints: Floats) -> Ints:
@@ -93,7 +104,7 @@ def uphill_sides(lines: Lines, sightings: Sightings, hints: Floats) -> Ints:
 
     :param hints: further votes for the left of each line
     """
-    line, side, seen_line, seen_side, rise, _ = sightings
+    line, side, seen_line, seen_side, rise, *_ = sightings
     count = len(lines)
     votes = hints + np.bincount(line, side * np.sign(rise), count)
     voters = np.abs(hints) + np.bincount(line, rise != 0, count)
@@ -126,6 +137,18 @@ def contour_interval(levels: Floats, sightings: Sightings) -> float:
     if not steps.size:
         steps = np.diff(np.unique(levels[~np.isnan(levels)]))
     return float(np.sort(steps)[(len(steps) - 1) // 2]) if steps.size else 0.0
+
+
+def contour_spacings(sightings: Sightings) -> tuple[float, float]:
+    """Return the usual distance between levels, and that on open ground; 0 if unknown."""
+    lengths = np.sort(sightings.length[sightings.rise != 0])
+    if not lengths.size:
+        return 0.0, 0.0
+    # Half the area lies in wider bands, however many contours crowd on a scarp.
+    covered = np.cumsum(lengths)
+    return float(np.median(lengths)), float(
+        lengths[np.searchsorted(covered, covered[-1] / 2)]
+    )
 
 
 def median_by_line(line: Ints, values: Floats, count: int) -> Floats:

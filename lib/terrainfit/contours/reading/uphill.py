@@ -4,7 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from terrainfit.contours.reading import sightings as orientation
+from terrainfit.contours.reading.sightings import (
+    SPOT_RAYS,
+    Sightings,
+    band_heights,
+    contour_interval,
+    contour_spacings,
+    uphill_sides,
+)
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.polylines import levels_of, reversed_where
@@ -15,7 +22,8 @@ class OrientedContours:
     """Lines whose ``cats`` index the other arrays, so that pieces keep their facts.
 
     ``below`` and ``above`` are the steps to the next levels, and ``interval`` the
-    usual step. A line whose uphill side is in doubt bounds no band, and a bridge
+    usual step, and ``spacing`` the usual distance between levels, or
+    ``open_spacing`` by area. A line whose uphill side is in doubt bounds no band, and a bridge
     over a gap bounds one only loosely.
     """
 
@@ -25,6 +33,8 @@ class OrientedContours:
     below: Floats
     above: Floats
     interval: float
+    spacing: float = 0.0
+    open_spacing: float = 0.0
 
     @classmethod
     def none(cls) -> "OrientedContours":
@@ -36,6 +46,18 @@ class OrientedContours:
         """The lines that are data."""
         is_bridge = self.is_bridge[self.lines.cats]
         return self.lines.select(~is_bridge) if is_bridge.any() else self.lines
+
+    def within(self, lowest: float, highest: float) -> "OrientedContours":
+        """Return the contours with no band reaching beyond two heights."""
+        levels = np.full(len(self.below), np.nan)
+        levels[self.lines.cats] = levels_of(self.lines)
+        # A sliver of a band stays, which tells a level floor from an unknown one.
+        least = 1e-3 * self.interval
+        return replace(
+            self,
+            below=np.fmin(self.below, np.maximum(levels - lowest, least)),
+            above=np.fmin(self.above, np.maximum(highest - levels, least)),
+        )
 
     def bridged(self, bridges: Lines) -> "OrientedContours":
         """Add oriented bridges, whose ``cats`` name a line that each continues."""
@@ -51,13 +73,15 @@ class OrientedContours:
             self.below[model],
             self.above[model],
             self.interval,
+            self.spacing,
+            self.open_spacing,
         )
 
 
 def orient(
     lines: Lines,
-    sightings: orientation.Sightings,
-    from_spots: orientation.Sightings,
+    sightings: Sightings,
+    from_spots: Sightings,
     given_sides: Ints,
     is_suspect: Bools,
 ) -> tuple[OrientedContours, Ints]:
@@ -72,17 +96,23 @@ def orient(
     sightings = sightings.select(
         ~is_suspect[sightings.line] & ~is_suspect[sightings.seen_line]
     )
-    votes = -from_spots.seen_side * np.sign(from_spots.rise) / orientation.SPOT_RAYS
+    votes = -from_spots.seen_side * np.sign(from_spots.rise) / SPOT_RAYS
     hints = np.bincount(from_spots.seen_line, votes, len(lines)) + 1e9 * given_sides
-    uphill = orientation.uphill_sides(lines, sightings, hints) * ~is_suspect
-    interval = orientation.contour_interval(levels, sightings)
+    uphill = uphill_sides(lines, sightings, hints) * ~is_suspect
+    interval = contour_interval(levels, sightings)
     if interval == 0:
         interval = 2 * float(np.abs(from_spots.rise).max(initial=0))
-    below, above = orientation.band_heights(levels, sightings, interval)
+    below, above = band_heights(levels, sightings, interval)
     turned = replace(reversed_where(lines, uphill < 0), cats=np.arange(len(lines)))
     if np.isnan(levels).any():
         turned = turned.select(~np.isnan(levels))
     no_bridges = np.zeros(len(lines), bool)
     return OrientedContours(
-        turned, uphill != 0, no_bridges, below, above, interval
+        turned,
+        uphill != 0,
+        no_bridges,
+        below,
+        above,
+        interval,
+        *contour_spacings(sightings),
     ), uphill

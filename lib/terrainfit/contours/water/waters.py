@@ -1,15 +1,18 @@
 """Streams, lakes and sea on a sheet: heights for the fit, then a surface that drains."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from terrainfit import drainage
 from terrainfit.contours.reading.controls import Controls
+from terrainfit.contours.reading.outline import outline_of
 from terrainfit.contours.sheet import ContourSettings, Sheet
-from terrainfit.feedback import Feedback
-from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.contours.water.lakes import lake_levels
+from terrainfit.contours.water.structure import find_structure
+from terrainfit.feedback import SILENT, Feedback
+from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Areas, Lines
 from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.polygons import area_of_cells, area_of_points
@@ -19,7 +22,7 @@ from terrainfit.runtime.jit import kernel
 from terrainfit.tiling import Block, lines_within
 
 _CONTOUR_COST = 10.0  # of moving a cell beside a contour, against any other cell
-_SHORE_QUANTILE = 0.1  # low, as a lake lies under its shores, but not one stray cell
+_SHEET_COST = 1e6  # of moving a cell on the sheet, against one beyond it
 _LEAST_DROP = 1e-6  # intervals a cell
 
 
@@ -42,11 +45,15 @@ class Waters:
         self._contours = lines_within(controls.contours.drawn, grid.bounds)
         sinks = sheet.sinks.xy if sheet.sinks else ()
         self._water = drainage.Water.on(grid, sheet.lakes, sheet.sea, sinks)
+        self._whole: Ints = np.arange(len(self._water.levels))
         self.network: drainage.Network | None = None
+        self.findings: list[Finding] = []
 
     def survey(self, first: Block) -> Lines:
         """Return streams and lake shores with heights, from a fit without them."""
-        lines, levels = [Lines.of([])], self._lake_levels(first)
+        lines, levels = [Lines.of([])], self._water.levels
+        if self._sheet.lakes:
+            levels = self._settle_lakes(self._sheet.lakes, first)
         if self._sheet.streams:
             network = self._network(self._sheet.streams, first["heights"])
             if not len(network):
@@ -56,7 +63,7 @@ class Waters:
                 lines.append(self.network.lines())
         if self._sheet.lakes:
             rings = self._sheet.lakes.rings
-            levels = levels[self._sheet.lakes.area_of_ring]
+            levels = levels[self._whole][self._sheet.lakes.area_of_ring]
             shores = replace(rings, z=np.repeat(levels, rings.sizes))
             lines.append(shores.select(~np.isnan(levels)))
         return Lines.joined(lines)
@@ -75,8 +82,10 @@ class Waters:
             upper=_finite(surface["upper"]),
             weights=self._costs(),
         )
+        # Water leaves where the data end: a guess beyond them must not dam the sheet.
+        beyond = self._beyond_the_data() & ~np.isnan(heights)
         drained = drainage.drain(
-            heights,
+            np.where(beyond, np.nan, heights),
             self._grid,
             self.network,
             water=water,
@@ -84,9 +93,16 @@ class Waters:
             allowance=allowance,
             feedback=self._feedback,
         )
-        findings = [*(self.network.findings if self.network else ()), *drained.findings]
-        statistics = self._measure(heights, drained.heights) if measure else {}
-        return Drainage(drained.heights, findings, statistics)
+        result = np.where(beyond, heights, drained.heights)
+        if settings.drain and beyond.any():
+            result = _drained_beyond(result, beyond, self._grid, water)
+        findings = [
+            *self.findings,
+            *(self.network.findings if self.network else ()),
+            *drained.findings,
+        ]
+        statistics = self._measure(heights, result) if measure else {}
+        return Drainage(result, findings, statistics)
 
     def _network(self, streams: Lines, terrain: Floats) -> drainage.Network:
         crossings = None
@@ -112,7 +128,7 @@ class Waters:
         """Lower each lake to the stream that leaves it, and level the streams in it."""
         if not self._sheet.lakes:
             return network, levels
-        lake = area_of_points(self._sheet.lakes, network.xy)
+        lake = np.append(self._whole, -1)[area_of_points(self._sheet.lakes, network.xy)]
         wet = np.flatnonzero(lake >= 0)
         lowest = levels.copy()
         np.fmin.at(lowest, lake[wet], network.z[wet])
@@ -127,21 +143,41 @@ class Waters:
         gradient = _LEAST_DROP * self._controls.height_scale / self._grid.cell_size
         return network.with_heights(heights, gradient)
 
-    def _lake_levels(self, first: Block) -> Floats:
-        """Return the given levels, or else the low side of each lake within its band."""
-        levels = self._water.levels.copy()
-        wet = np.flatnonzero((self._water.lake >= 0) & ~np.isnan(first["heights"]))
-        wet = wet[np.argsort(self._water.lake.flat[wet], kind="stable")]
-        lakes, starts = np.unique(self._water.lake.flat[wet], return_index=True)
-        for lake, cells in zip(lakes, np.split(wet, starts[1:]), strict=False):
-            if np.isnan(levels[lake]):
-                level = np.quantile(first["heights"].flat[cells], _SHORE_QUANTILE)
-                band = (
-                    np.sort(first[key].flat[cells])[len(cells) // 2]
-                    for key in ("lower", "upper")
-                )
-                levels[lake] = np.clip(level, *band)
+    def _settle_lakes(self, lakes: Areas, first: Block) -> Floats:
+        water, interval = self._water, self._controls.height_scale
+        levels, is_given, self._whole, found = lake_levels(
+            lakes, water.lake, first, self._grid, interval
+        )
+        self.findings += found
+        lake = np.append(self._whole, -1)[water.lake]
+        self._water = replace(
+            water, lake=lake, levels=np.where(is_given, levels, np.nan)
+        )
         return levels
+
+    def lake_rows(self, heights: Floats) -> list[dict[str, Any]]:
+        """Return the category, the level and its source for each lake on the grid."""
+        water = self._water
+        lakes, cells = np.unique(water.lake, return_index=True)
+        return [
+            {
+                "cat": int(water.cats[lake]),
+                "level": float(heights.flat[cell]),
+                "source": "terrain" if np.isnan(water.levels[lake]) else "given",
+            }
+            for lake, cell in zip(lakes, cells, strict=True)
+            if lake >= 0
+        ]
+
+    def _beyond_the_data(self) -> Bools:
+        """Tell which cells lie outside the hull of all that the sheet shows."""
+        sheet, controls = self._sheet, self._controls
+        shown = controls.contours.lines, controls.inner, sheet.sinks, sheet.streams
+        xy = np.vstack([one.xy for one in shown if one])
+        inside = (
+            area_of_cells(outline_of(xy, self._grid.cell_size / 2), self._grid) >= 0
+        )
+        return ~inside & ~self._water.is_wet if inside.any() else inside
 
     def _hollows(self, heights: Floats) -> Floats:
         """Return the lowest place inside each closed contour that runs round a hollow."""
@@ -182,6 +218,28 @@ class Waters:
                 after, self._grid, cells, self._water
             )
         return statistics
+
+
+def with_implied_valleys(
+    controls: Controls, first: Block, grid: Grid, feedback: Feedback
+) -> Controls:
+    """Add the valley lines of a first fit, as if they were streams."""
+    lines, is_ridge = find_structure(controls.contours, first["heights"], grid)
+    valleys = replace(lines, z=np.full(len(lines.z), np.nan)).select(~is_ridge)
+    feedback.note(f"Fitting again with {len(valleys)} valley lines")
+    waters = Waters(Sheet(streams=valleys), controls, grid, SILENT)
+    return replace(controls, water=waters.survey(first))
+
+
+def _drained_beyond(
+    heights: Floats, beyond: Bools, grid: Grid, water: drainage.Water
+) -> Floats:
+    """Lead the water that leaves the sheet on to the grid's edge."""
+    held = np.where(beyond, np.nan, heights)
+    costs = np.where(beyond, 1.0, _SHEET_COST)
+    allowance = drainage.Allowance(lower=held, upper=held, weights=costs)
+    settled = replace(water, levels=np.full(len(water.levels), np.nan))
+    return drainage.drain(heights, grid, water=settled, allowance=allowance).heights
 
 
 def _finite(limits: Floats) -> Floats:

@@ -1,0 +1,142 @@
+"""The layers of r.contour.dem's sheet, from its options."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from terrainfit import gis
+from terrainfit.contours import (
+    Sheet,
+    contours_from_bands,
+    contours_from_cells,
+    height_agreement,
+)
+from terrainfit.errors import InputError
+from terrainfit.geometry.features import Lines
+from terrainfit.geometry.grid import Grid, Window
+from terrainfit.gis import Region, VectorSource
+from terrainfit.gis.drawings import refuse_whole_drawing
+
+RASTER_MARGIN = (
+    400  # cells of rasterised contours beyond the region: the method's reach
+)
+
+_LIKE_CONTOURS = 0.85  # agreement: real sheets have more, even with some blunders
+
+
+def read_sheet(options: dict[str, str], region: Region) -> Sheet:
+    def layer(key: str) -> VectorSource:
+        return VectorSource.secondary(options, key)
+
+    found: dict[str, Any] = {"sea_level": gis.number(options, "sea_level")}
+    if options["contours"]:
+        found["contours"] = _read_contours(options, region)
+    elif options["input"]:
+        found["contours"], found["contour_grid"] = read_contour_cells(
+            options["input"], region
+        )
+    if options["points"]:
+        found["points"] = gis.read_points(
+            layer("points"),
+            region,
+            "labelled" if options["labels"] else "required",
+            must_overlap="contours" not in found,
+        )
+    if options["labels"]:
+        found["labels"] = gis.read_labels(
+            replace(
+                layer("labels"),
+                column=options["labels_column"],
+                column_option="labels_column",
+            ),
+            region,
+        )
+    if options["sinks"]:
+        found["sinks"] = gis.read_points(
+            layer("sinks"), region, "ignored", must_overlap=False
+        )
+    for key in ("streams", "breaklines"):
+        if options[key]:
+            found[key] = _flat_as_unknown(
+                gis.read_lines(layer(key), region, "optional", must_overlap=False),
+                layer(key),
+            )
+    if options["cliffs"]:
+        found["cliffs"] = gis.read_lines(
+            layer("cliffs"), region, "ignored", must_overlap=False
+        )
+    for key in ("lakes", "sea", "boundary", "exclude"):
+        if options[key]:
+            found[key] = gis.read_areas(layer(key), region)
+    return Sheet(**found)
+
+
+def _flat_as_unknown(lines: Lines, source: VectorSource) -> Lines:
+    """A 2D line in a 3D drawing lies at 0, which is no height if the rest lie far above."""
+    is_flat = np.maximum.reduceat(np.abs(lines.z), lines.offsets[:-1]) == 0
+    others = lines.z[np.repeat(~is_flat, lines.sizes) & ~np.isnan(lines.z)]
+    if (
+        source.column
+        or not is_flat.any()
+        or not others.size
+        or np.abs(others).min() < np.ptp(others)
+    ):
+        return lines
+    gis.FEEDBACK.note(
+        f"{source.label}: {is_flat.sum()} lines lie at 0, and count as having no heights"
+    )
+    return replace(lines, z=np.where(np.repeat(is_flat, lines.sizes), np.nan, lines.z))
+
+
+def _read_contours(options: dict[str, str], region: Region) -> Lines:
+    source = VectorSource.main(options, "contours")
+    columns = source.column.split(",")
+    if len(columns) == 2 and "," not in source.name:
+        bands = gis.read_areas(replace(source, column=columns[0]), region)
+        gis.FEEDBACK.note(
+            f"{source.label}: {len(bands)} bands, each between two columns"
+        )
+        return contours_from_bands(
+            bands, gis.read_column(source, columns[1], bands.cats)
+        )
+    if not source.where:
+        for name in source.name.split(","):
+            refuse_whole_drawing(name, source.layer, "where")
+    return gis.read_lines(
+        source, region, "labelled" if options["labels"] else "listed", with_points=True
+    )
+
+
+def name_a_better_column(options: dict[str, str], region: Region) -> None:
+    """Warn of any other column whose values behave like contours' heights."""
+    for source in (
+        VectorSource.main(options, "contours").each() if options["contours"] else ()
+    ):
+        lines = gis.read_lines(
+            source, region, "ignored", with_points=True, must_overlap=False
+        )
+        for column in gis.other_numeric_columns(source):
+            z = np.repeat(gis.read_column(source, column, lines.cats), lines.sizes)
+            if height_agreement(replace(lines, z=z)) > _LIKE_CONTOURS:
+                gis.FEEDBACK.warn(
+                    f"Column <{column}> of <{source.name}> does behave like contours. Try zcolumn={column}"
+                )
+
+
+def read_contour_cells(name: str, region: Region) -> tuple[Lines, Grid]:
+    reader = gis.RasterReader(name, region)
+    grid = reader.own_cells(RASTER_MARGIN)
+    strips = [
+        grid.part(Window(row, 0, min(512, grid.rows - row), grid.cols))
+        for row in range(0, grid.rows, 512)
+    ]
+    cells = Lines.joined([contours_from_cells(reader.read(one), one) for one in strips])
+    if not len(cells):
+        raise reader.empty_error()
+    if grid.cells / 2 < (cells.z == 0).sum() < len(cells):
+        raise InputError(
+            f"{reader.label} is mostly 0, but the cells between contours must be NULL. "
+            f"Run: r.null map={name} setnull=0"
+        )
+    return cells, grid

@@ -1,0 +1,1 @@
+"""The terrain model that refines the default surface, and predicts its error."""

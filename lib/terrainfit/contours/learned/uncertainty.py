@@ -1,0 +1,117 @@
+"""Each cell's standard error: the model's, less at measured heights, more far from all."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from terrainfit.contours.bands.nearest import find_nearest
+from terrainfit.contours.bands.trace import CellSteps, Trace
+from terrainfit.contours.reading.controls import Controls
+from terrainfit.geometry.arrays import Floats
+from terrainfit.geometry.features import Lines
+from terrainfit.geometry.filters import resampled
+from terrainfit.geometry.grid import Grid
+from terrainfit.geometry.polylines import subdivided, thinned
+from terrainfit.tiling import Block, lines_within
+
+FEWEST_TO_RESCALE = 20  # check points: their RMSE is then good to about a sixth
+
+_LEFT_AT_A_SPOT = 0.1  # of the error around it: a spot is rarely at a cell's centre
+_KNOWN_REACH = 15.0  # of the network's cells: as far from data as it was trained
+_CONTINUED_SLOPE = 0.5  # of the sheet's: unseen ground rises and falls again
+_BAND_FILLED = 150.0  # cells of the network's, after which any height in a band may be
+
+
+def rescaling(errors: Floats, sigma: Floats) -> float:
+    """Return the factor that makes standard errors fit those found at check points.
+
+    It is 1 with too few. It gives the points their RMSE, and so is not ruled by the one
+    that happens to lie beside a contour.
+    """
+    used = ~np.isnan(errors) & (sigma > 0)
+    if used.sum() < FEWEST_TO_RESCALE:
+        return 1.0
+    return float(np.sqrt(np.sum(errors[used] ** 2) / np.sum(sigma[used] ** 2)))
+
+
+class Uncertainty:
+    """Completes the network's "sigma" in blocks of rows."""
+
+    def __init__(self, controls: Controls, grid: Grid, model_cell: float) -> None:
+        self._controls, self._grid, self._cell = controls, grid, model_cell
+        self._measured = subdivided(
+            Lines.joined([controls.spots, controls.breaklines]), grid.cell_size
+        )
+        side = 4 * model_cell
+        self._lattice = Grid(
+            grid.west - 2 * side, grid.north + 2 * side, side, side, 1, 1
+        )
+
+    def of(self, block: Block, part: Grid) -> Floats:
+        """Return the standard errors of a block, which lies on a part of the grid."""
+        sigma = block["sigma"] * self._near_measured(part)
+        away = self._distances(part)
+        contours = self._controls.contours
+        relief = max(float(contours.lines.z.std()), contours.interval)
+        slope = _CONTINUED_SLOPE * contours.interval / contours.open_spacing
+        unseen = -relief * np.expm1(
+            -slope / relief * np.maximum(away - 2 * self._cell, 0)
+        )
+        width = block["upper"] - block["lower"]
+        has_band = np.isfinite(width)
+        filled = -np.expm1(
+            -np.maximum(away / self._cell - _KNOWN_REACH, 0) / _BAND_FILLED
+        )
+        beyond = -np.expm1(-self._beyond(part) / (_KNOWN_REACH * self._cell))
+        within_band = np.where(has_band, width, 0) * filled / 2
+        more = np.maximum(within_band, unseen * np.where(has_band, beyond, 1))
+        return np.where(np.isnan(block["heights"]), np.nan, np.hypot(sigma, more))
+
+    def _near_measured(self, part: Grid) -> Floats | float:
+        reach = 3 * self._cell / part.cell_size
+        margin = int(reach) + 2
+        around = part.padded(margin)
+        lines = lines_within(self._measured, around.bounds)
+        if not len(lines):
+            return 1.0
+        away = find_nearest(
+            Trace.of(lines, around), CellSteps.of(around, None), reach
+        ).distance
+        share = away[margin:-margin, margin:-margin] / reach
+        return _LEFT_AT_A_SPOT + (1 - _LEFT_AT_A_SPOT) * share * (2 - share)
+
+    def _sampled(self, measure: Any, part: Grid) -> Floats:
+        """Return a smooth measure of places from a coarse lattice that all blocks share."""
+        coarse = self._lattice.part(self._lattice.window_over(part.bounds).grown(2))
+        values = measure(coarse.centres()).reshape(coarse.shape)
+        return np.maximum(resampled(values, coarse, part), 0)
+
+    def _distances(self, part: Grid) -> Floats:
+        return self._sampled(lambda xy: self._data.query(xy)[0], part)
+
+    def _beyond(self, part: Grid) -> Floats:
+        """Return how far each cell lies outside the hull of the data."""
+        sides = self._hull
+        return self._sampled(
+            lambda xy: np.max([xy @ side[:2] + side[2] for side in sides], axis=0), part
+        )
+
+    @cached_property
+    def _data(self) -> Any:
+        from scipy.spatial import KDTree  # Only on use: it slows every start.
+
+        lines = Lines.joined([self._controls.contours.lines, self._measured])
+        return KDTree(
+            thinned(subdivided(lines, 2 * self._cell), self._cell).xy,
+            balanced_tree=False,
+        )
+
+    @cached_property
+    def _hull(self) -> Floats:
+        from scipy.spatial import ConvexHull
+
+        corner = self._data.data.min(axis=0)
+        sides = ConvexHull(self._data.data - corner, qhull_options="QJ").equations
+        sides[:, 2] -= sides[:, :2] @ corner
+        return sides

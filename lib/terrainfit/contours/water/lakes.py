@@ -1,0 +1,107 @@
+"""Which level each lake gets."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from terrainfit.contours.sheet import Sheet
+from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.geometry.features import Areas
+from terrainfit.geometry.grid import Bounds, Grid
+from terrainfit.geometry.polygons import as_polygons, joined_areas, select_areas
+from terrainfit.quality.findings import Finding
+from terrainfit.tiling import Block, lines_within
+
+_SHORE_QUANTILE = 0.1  # low, as a lake lies under its shores, but not one stray cell
+_NARROW_BAR = 0.3  # of a lagoon's width: so little land cannot hold its water up
+_FAR_OUTSIDE = 1.0  # intervals beyond its band: more than a map's own error
+
+
+def with_lagoons_in_the_sea(sheet: Sheet, cell_size: float) -> tuple[Sheet, Areas]:
+    """Make sea of the lakes without a level that join it, and return those too.
+
+    A lake joins the sea, or such a lake, if it touches it or lies behind a narrow bar,
+    and no contour runs between them.
+    """
+    lakes, sea = sheet.lakes, sheet.sea
+    if not (lakes and sea):
+        return sheet, Areas.of([])
+    shapes = shapely.make_valid(as_polygons(lakes))
+    reach = np.maximum(_NARROW_BAR * np.sqrt(shapely.area(shapes)), cell_size)
+    tree, is_sea = shapely.STRtree(shapes), np.zeros(len(lakes), bool)
+    waiting = list(shapely.make_valid(as_polygons(sea)))
+    while waiting:
+        water = waiting.pop()
+        for lake in tree.query(water, "dwithin", reach.max()).tolist():
+            if not is_sea[lake] and np.isnan(lakes.z[lake]):
+                link = shapely.shortest_line(shapes[lake], water)
+                if link.length <= reach[lake] and not _meets_land(link, sheet):
+                    is_sea[lake] = True
+                    waiting.append(shapes[lake])
+    lagoons = select_areas(lakes, is_sea)
+    rest = select_areas(lakes, ~is_sea)
+    return replace(sheet, lakes=rest, sea=joined_areas([sea, lagoons])), lagoons
+
+
+def _meets_land(link: shapely.LineString, sheet: Sheet) -> bool:
+    if not sheet.contours:
+        return False
+    near = lines_within(sheet.contours, Bounds(*link.bounds))
+    near = near.select((near.sizes > 1) & (near.z[near.offsets[:-1]] > sheet.sea_level))
+    return any(link.intersects(shapely.LineString(path)) for path in near.paths())
+
+
+def lake_levels(
+    lakes: Areas, lake_of_cell: Ints, first: Block, grid: Grid, interval: float
+) -> tuple[Floats, Bools, Ints, list[Finding]]:
+    """Return each lake's level, whether that was given, its first part, and findings.
+
+    Without a level, or with one far from the contours around, a lake lies at its low
+    side within its band. Parts of one feature that lie in one band are one lake.
+
+    :param first: a fit without the lakes
+    """
+    fitting, low, high = np.full((3, len(lakes)), np.nan)
+    wet = np.flatnonzero((lake_of_cell >= 0) & ~np.isnan(first["heights"]))
+    wet = wet[np.argsort(lake_of_cell.flat[wet], kind="stable")]
+    found, starts = np.unique(lake_of_cell.flat[wet], return_index=True)
+    places = np.zeros((len(lakes), 2))
+    for lake, cells in zip(found, np.split(wet, starts[1:]), strict=False):
+        heights, middle = first["heights"].flat[cells], len(cells) // 2
+        band = [np.sort(first[key].flat[cells])[middle] for key in ("lower", "upper")]
+        fitting[lake] = np.clip(np.quantile(heights, _SHORE_QUANTILE), *band)
+        low[lake], high[lake] = min(band[0], heights.min()), max(band[1], heights.max())
+        places[lake] = grid.to_xy(
+            *np.unravel_index(cells[middle : middle + 1], grid.shape)
+        )[0]
+    excess = np.maximum(low - lakes.z, lakes.z - high)
+    is_wrong = excess > _FAR_OUTSIDE * interval
+    is_given = ~np.isnan(lakes.z) & ~is_wrong
+    levels, whole = np.where(is_given, lakes.z, fitting), np.arange(len(lakes))
+    order = np.lexsort((levels, lakes.cats)).tolist()
+    for before, lake in itertools.pairwise(order):
+        is_part = (
+            lakes.cats[lake] == lakes.cats[before] >= 0
+            and is_given[lake] == is_given[before]
+        )
+        if is_part and levels[lake] - levels[whole[before]] <= interval * (
+            not is_given[lake]
+        ):
+            whole[lake] = whole[before]
+    levels = levels[whole]
+    findings = [
+        Finding(
+            float(places[lake, 0]),
+            float(places[lake, 1]),
+            int(lakes.cats[lake]),
+            "wrong_level",
+            f"The lake's level {lakes.z[lake]:g} lies far outside its band; about "
+            f"{levels[lake]:.5g} would fit. It was not used",
+            float(excess[lake]),
+            float(levels[lake]),
+        )
+        for lake in np.flatnonzero(is_wrong)
+    ]
+    return levels, is_given, whole, findings
