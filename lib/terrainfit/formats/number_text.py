@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable, Sequence
 
 from terrainfit.errors import InputError
 
@@ -17,6 +18,14 @@ _LABEL = re.compile(
     r"(?:(?:rl|el|elev|h|z)\b[ .=:]*)?([-+−]?[\d.,]+) ?(?:m|ft|')?", re.IGNORECASE
 )
 _GROUPING_SPACE = re.compile(r"(?<=\d)[\s'](?=\d{3}(\D|$))")
+_DOT_MAY_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
+_DECIMAL_POINT = re.compile(r"[+-]?[\d,]*\.\d+(e[+-]?\d+)?")
+_DECIMAL_COMMA = re.compile(r"[+-]?([\d.]*,\d+|\d{1,3}(\.\d{3}){2,})")
+_MOST_THOUSANDS = 11  # of metres, in any height or depth
+
+
+def _tidied(text: str) -> str:
+    return _GROUPING_SPACE.sub("", text.strip().lower().replace("−", "-"))
 
 
 def parse_number(text: str, *, decimal_comma: bool = False) -> float:
@@ -25,7 +34,7 @@ def parse_number(text: str, *, decimal_comma: bool = False) -> float:
     :param decimal_comma: the source is known to write decimal commas, so that
         "1,200" is not ambiguous
     """
-    number = _GROUPING_SPACE.sub("", text.strip().lower().replace("−", "-"))
+    number = _tidied(text)
     if number in _MISSING:
         return math.nan
     if _COMMA_MAY_GROUP.fullmatch(number):
@@ -44,10 +53,69 @@ def parse_number(text: str, *, decimal_comma: bool = False) -> float:
     return float(number)
 
 
+def parse_column(
+    texts: Sequence[str], whole: Iterable[str] | None = None
+) -> list[float]:
+    """Read heights that one person wrote, so that "12,5" tells what "1.000" means.
+
+    :param whole: the column, if the texts are only a part of it
+    """
+    mark = _decimal_mark(texts if whole is None else whole)
+    return [_parse_with(mark, text) for text in texts]
+
+
+def _decimal_mark(texts: Iterable[str]) -> str:
+    """Return the "." or "," that the texts show, both if they mix them, or neither."""
+    marks, largest_whole = set(), -1.0
+    for number in map(_tidied, set(texts)):
+        if _DOT_MAY_GROUP.fullmatch(number):
+            if abs(float(number)) >= _MOST_THOUSANDS:
+                marks.add(".")
+        elif _DECIMAL_POINT.fullmatch(number):
+            marks.add(".")
+        elif _DECIMAL_COMMA.fullmatch(number) and not _COMMA_GROUPS.fullmatch(number):
+            marks.add(",")
+        elif number.lstrip("+-").isdecimal():
+            largest_whole = max(largest_whole, abs(float(number)))
+    if not marks and 0 < largest_whole < _MOST_THOUSANDS:  # "2" beside "1.125"
+        return "."
+    return "".join(sorted(marks))
+
+
+def _parse_with(mark: str, text: str) -> float:
+    number = _tidied(text)
+    if _DOT_MAY_GROUP.fullmatch(number) and mark != ".":
+        if mark == ",":
+            return float(number.replace(".", ""))
+        if abs(float(number)) < _MOST_THOUSANDS:
+            raise InputError(
+                f'"{text}" is ambiguous: write {number.replace(".", "")} or {number}0, '
+                "or use a numeric column"
+            )
+    return parse_number(text, decimal_comma=mark == ",")
+
+
 def parse_label(text: str) -> float:
     """Read the height in a drawing's text, such as "RL 12.30 m"; other text gives NaN."""
-    found = _LABEL.fullmatch(_FORMATTING.sub("", text).strip())
+    return _label_with(".", _number_in(text))
+
+
+def parse_labels(texts: Sequence[str]) -> list[float]:
+    """Like :func:`parse_label`, with the reasoning of :func:`parse_column`."""
+    numbers = list(map(_number_in, texts))
+    mark = _decimal_mark(numbers)
+    return [_label_with(mark, number) for number in numbers]
+
+
+def _number_in(label: str) -> str:
+    found = _LABEL.fullmatch(_FORMATTING.sub("", label).strip())
+    return found[1] if found else ""
+
+
+def _label_with(mark: str, number: str) -> float:
     try:
-        return parse_number(found[1]) if found else math.nan
+        return _parse_with(mark, number)
     except InputError:
+        if _DOT_MAY_GROUP.fullmatch(_tidied(number)):
+            raise
         return math.nan

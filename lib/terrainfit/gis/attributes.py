@@ -1,13 +1,14 @@
 """Reading and creating attribute tables."""
 
-import json
+import ctypes
 import math
+import re
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from itertools import chain
-from pathlib import Path
+from functools import cache
+from pathlib import Path, PurePath
 from typing import Any
 
 import grass.lib.vector as libvector
@@ -15,14 +16,21 @@ import grass.script as gs
 import numpy as np
 
 from terrainfit.errors import InputError, TerrainfitError
-from terrainfit.formats.number_text import parse_number
+from terrainfit.formats.number_text import parse_column
 from terrainfit.geometry.arrays import Floats, Ints, as_ints
 from terrainfit.gis.library import run_tool
 
 Columns = Mapping[str, Sequence[Any] | np.ndarray]
 
 _NUMERIC_TYPES = ("INT", "REAL", "DOUBLE", "FLOAT", "NUMERIC", "DECIMAL", "SERIAL")
+_FEATURE_NUMBER = "FID"
 _LOCK_WAIT_SECONDS = 60  # outlasts another module's write to the same database
+_BETWEEN, _NULL = "\x1f", "\x1e"  # control characters, which no text holds
+
+
+def read_only_uri(file: PurePath) -> str:
+    """Return SQLite's address of a file. It takes a server only as part of the path."""
+    return re.sub("^file://(?!/)", "file:////", file.as_uri()) + "?mode=ro"
 
 
 def _quoted(identifier: str) -> str:
@@ -48,16 +56,22 @@ class Table:
             return None
         info = link.contents
         fields = (info.driver, info.database, info.table, info.key)
-        return cls(map_name, layer, *(gs.decode(bytes(field)) for field in fields))
+        driver, database, name, key = (gs.decode(bytes(field)) for field in fields)
+        # A Shapefile has no key column, but OGR's SQL knows each feature's number.
+        return cls(map_name, layer, driver, database, name, key or _FEATURE_NUMBER)
 
     def column_types(self) -> dict[str, str]:
         """Return the SQL type of each column."""
         if self.driver == "sqlite":
             rows = self._query(f"PRAGMA table_info({_quoted(self.name)})")
             return {row[1]: row[2].upper() for row in rows}
-        listing = run_tool("v.info", flags="c", map=self.map_name, layer=self.layer)
-        pairs = (line.split("|", 1) for line in listing.splitlines() if "|" in line)
-        return {name: kind for kind, name in pairs}
+        return _described(self.driver, self.database, self._in_sql)
+
+    @property
+    def _in_sql(self) -> str:
+        """A file's layer may have any name; a server's table may name its schema."""
+        is_file = self.driver == "ogr" and not self.database.startswith("PG:")
+        return _quoted(self.name) if is_file else self.name
 
     def numeric_columns(self) -> list[str]:
         """Return the columns which could hold heights."""
@@ -80,8 +94,9 @@ class Table:
         With no column the numbers are the categories.
         """
         name = self._spelling(column) if column else self.key
+        self._require_key()
         try:
-            rows = _as_numbers(self.rows([self.key, name], where))
+            rows = self._numbers(name, where)
         except InputError as error:
             raise InputError(
                 f"Column <{name}> of vector map <{self.map_name}>: {error}"
@@ -122,6 +137,38 @@ class Table:
             connection.executemany(f"{insert} ({', '.join('?' * len(arrays))})", rows)
             connection.execute(index)
 
+    def _numbers(self, column: str, where: str) -> Floats:
+        """Return a row of key and number for each selected row."""
+        texts: dict[int, str] = {}
+
+        # One by one, since a list of a million rows would take over 100 MB.
+        def numbers() -> Iterator[float]:
+            for row, (key, value) in enumerate(self.rows([self.key, column], where)):
+                yield math.nan if key is None else float(key)
+                if type(value) in (float, int):
+                    yield value
+                    continue
+                if value is not None:
+                    texts[row] = str(value)
+                yield math.nan
+
+        rows = np.fromiter(numbers(), np.float64).reshape(-1, 2)
+        if texts:
+            whole = (str(row[0]) for row in self.rows([column])) if where else None
+            rows[list(texts), 1] = parse_column(list(texts.values()), whole)
+        return rows
+
+    def _require_key(self) -> None:
+        """A column of that name would be read in place of the features' numbers."""
+        if self.driver == "ogr" and self.key == _FEATURE_NUMBER:
+            names = [name.upper() for name in self.column_types()]
+            if self.key in names and not self.database.lower().endswith(".gpkg"):
+                raise InputError(
+                    f"The attributes of the linked map <{self.map_name}> cannot be "
+                    "matched to its features, as a column is named fid. Import it "
+                    f'with: v.import input="{self.database}" layer="{self.name}"'
+                )
+
     def _spelling(self, column: str) -> str:
         names = list(self.column_types())
         for name in sorted(names, key=lambda name: name != column):
@@ -138,19 +185,49 @@ class Table:
             names = ", ".join(map(_quoted, columns))
             query = f"SELECT {names} FROM {_quoted(self.name)}"
             return self._query(f"{query} WHERE {where}" if where else query)
+        self._require_key()
+        keys = self._ask_driver(self.key, where)
+        values = [
+            keys if name == self.key else self._ask_driver(name, where)
+            for name in columns
+        ]
+        return (tuple(column.get(key) for column in values) for key in keys)
+
+    def _ask_driver(self, column: str, where: str) -> dict[int, Any]:
+        """Return a column's values by key, without the NULLs."""
+        is_ogr = self.driver == "ogr"
+        names = [
+            _quoted(name) if is_ogr or not name.isidentifier() else name
+            for name in dict.fromkeys([self.key, column])
+        ]
+        conditions = [f"({where})"] if where else []
+        if is_ogr and column != self.key:  # GRASS's OGR driver turns NULL into 0.
+            conditions.append(f"{names[-1]} IS NOT NULL")
+        query = f"SELECT {', '.join(names)} FROM {self._in_sql}"
         answer = run_tool(
-            "v.db.select",
-            map=self.map_name,
-            layer=self.layer,
-            where=where or None,
-            format="json",
+            "db.select",
+            flags="c",
+            sql=f"{query} WHERE {' AND '.join(conditions)}" if conditions else query,
+            driver=self.driver,
+            database=self.database,
+            separator=_BETWEEN,
+            null_value=_NULL,
         )
-        records = json.loads(answer, strict=False)["records"]
-        return (tuple(record[name] for name in columns) for record in records)
+        if column == self.key:
+            return {int(key): int(key) for key in answer.split() if key != _NULL}
+        kind = self.column_types()[column]
+        is_number = any(word in kind for word in _NUMERIC_TYPES)
+        typed = int if "INT" in kind else float if is_number else str
+        cells = re.split(rf"\n(-?\d+|{_NULL}){_BETWEEN}", "\n" + answer[:-1])
+        return {
+            int(key): typed(value)
+            for key, value in zip(cells[1::2], cells[2::2], strict=True)
+            if _NULL not in (key, value)
+        }
 
     def _query(self, query: str) -> Iterator[Any]:
         """Ask SQLite directly: it is faster than the driver, and keeps every digit."""
-        address = Path(self.database).absolute().as_uri() + "?mode=ro"
+        address = read_only_uri(Path(self.database).absolute())
         try:
             connection = sqlite3.connect(address, uri=True, timeout=_LOCK_WAIT_SECONDS)
             with closing(connection):
@@ -162,17 +239,28 @@ class Table:
             ) from None
 
 
-def _as_numbers(pairs: Iterable[tuple[Any, Any]]) -> Floats:
-    # One by one, since a list of a million rows would take over 100 MB.
-    numbers = (
-        value if type(value) in (float, int) else _parsed(value)
-        for value in chain.from_iterable(pairs)
-    )
-    return np.fromiter(numbers, np.float64).reshape(-1, 2)
+@cache
+def _described(driver: str, database: str, table: str) -> dict[str, str]:
+    """Ask the driver itself: db.describe fails on a table with a space in its name."""
+    import grass.lib.dbmi as dbmi
 
-
-def _parsed(value: Any) -> float:
-    return math.nan if value is None else parse_number(str(value))
+    connection = dbmi.db_start_driver_open_database(driver, database)
+    if not connection:
+        raise TerrainfitError(f"The database <{database}> cannot be opened")
+    query, cursor = ctypes.byref(dbmi.dbString()), ctypes.byref(dbmi.dbCursor())
+    dbmi.db_set_string(query, f"SELECT * FROM {table} WHERE 0 = 1")
+    try:
+        if dbmi.db_open_select_cursor(connection, query, cursor, dbmi.DB_SEQUENTIAL):
+            raise TerrainfitError(f"The table {table} of <{database}> cannot be read")
+        found, types = dbmi.db_get_cursor_table(cursor), {}
+        for index in range(dbmi.db_get_table_number_of_columns(found)):
+            column = dbmi.db_get_table_column(found, index)
+            kind = dbmi.db_sqltype_name(dbmi.db_get_column_sqltype(column))
+            types[gs.decode(dbmi.db_get_column_name(column))] = gs.decode(kind)
+        dbmi.db_close_cursor(cursor)
+        return types
+    finally:
+        dbmi.db_close_database_shutdown_driver(connection)
 
 
 def _sql_type(values: np.ndarray, driver: str) -> str:

@@ -3,6 +3,7 @@
 import os
 import uuid
 from contextlib import suppress
+from itertools import product
 from pathlib import Path
 
 from terrainfit.errors import TerrainfitError
@@ -10,6 +11,8 @@ from terrainfit.gis.library import libgis, mapset_path, run_tool
 
 # As in GRASS's etc/element_list. Starting g.rename for each map would be slow.
 _RASTER_ELEMENTS = ("cell", "cellhd", "cats", "colr", "hist", "cell_misc", "fcell")
+# What viewers keep beside a file: its overviews, statistics and mask.
+_SIDECARS = (".ovr", ".aux", ".aux.xml", ".ovr.aux.xml", ".msk")
 
 
 class Draft:
@@ -54,6 +57,7 @@ class VectorDraft(Draft):
 class RasterDraft(Draft):
     def publish(self) -> None:
         self._rename_external_files()
+        self._keep_reclasses()
         libgis.G_remove(f"colr2/{mapset_path().name}", self.target)
         for element in _RASTER_ELEMENTS:
             libgis.G_remove(element, self.target)
@@ -68,6 +72,13 @@ class RasterDraft(Draft):
             file.unlink()
         for element in _RASTER_ELEMENTS:
             libgis.G_remove(element, self.name)
+
+    def _keep_reclasses(self) -> None:
+        """The list of the target's reclasses is what stops g.remove from breaking them."""
+        folder = mapset_path() / "cell_misc"
+        with suppress(FileNotFoundError):
+            listed = (folder / self.target / "reclassed_to").read_bytes()
+            (folder / self.name / "reclassed_to").write_bytes(listed)
 
     @property
     def _link(self) -> Path:
@@ -85,7 +96,13 @@ class RasterDraft(Draft):
 
     def _rename_external_files(self) -> None:
         if self._link.exists():
-            for file in self._external_files():
-                file.replace(file.with_name(file.name.replace(self.name, self.target)))
+            moves = {
+                file: file.with_name(file.name.replace(self.name, self.target))
+                for file in self._external_files()
+            }
+            for target, suffix in product(moves.values(), _SIDECARS):
+                Path(f"{target}{suffix}").unlink(missing_ok=True)
+            for file, target in moves.items():
+                file.replace(target)
             text = self._link.read_text()
             self._link.write_text(text.replace(self.name, self.target))

@@ -4,7 +4,6 @@ v.in.ogr and ``v.in.dxf -1`` give one table with a column "layer". Plain v.in.dx
 drawing into a GRASS layer for each of its own, and each has such a table.
 """
 
-import json
 from functools import cache
 from typing import Any
 
@@ -16,14 +15,13 @@ from terrainfit.geometry.features import Lines
 from terrainfit.geometry.polylines import is_closed
 from terrainfit.gis import geometry
 from terrainfit.gis.attributes import Table
-from terrainfit.gis.library import run_tool
 
 _TEXT_COLUMNS = ("label", "text")  # of v.in.dxf and of v.in.ogr
 _CONTOURS, _BLANK = "level lines, like contours", "lines without heights"
 
 
 def is_split(name: str) -> bool:
-    return len(_tables(name)) > 1
+    return not geometry.is_file(name) and len(_tables(name)) > 1
 
 
 def layers_selected(name: str, layer: str, where: str) -> list[str]:
@@ -43,7 +41,7 @@ def texts(name: str, layer: str, column: str, where: str) -> dict[int, str]:
         raise InputError(
             f"Choose the text of drawing <{name}> with labels_where=. {describe(name)}"
         )
-    key, records = _records(name, layer, where)
+    key, records = _records(name, layer, where, column)
     spelling = {one.lower(): one for one in (records[0] if records else ())}
     wanted = [
         one
@@ -103,7 +101,7 @@ def _tables(name: str) -> tuple[Table, ...]:
 
 
 def _records(
-    name: str, layer: str, where: str = ""
+    name: str, layer: str, where: str = "", column: str = ""
 ) -> tuple[str, list[dict[str, Any]]]:
     with geometry.opened(name, layer) as handle:
         table = Table.linked_to(
@@ -111,10 +109,12 @@ def _records(
         )
     if table is None:
         raise InputError(f"Vector map <{name}> has no attribute table to hold text")
-    answer = run_tool(
-        "v.db.select", map=name, layer=table.layer, where=where or None, format="json"
-    )
-    return table.key, json.loads(answer, strict=False)["records"]
+    wanted = ("layer", column.lower(), *_TEXT_COLUMNS)
+    others = [one for one in table.column_types() if one != table.key]
+    read = [table.key, *(one for one in others if one.lower() in wanted)]
+    unread = dict.fromkeys(others)
+    rows = table.rows(read, where)
+    return table.key, [unread | dict(zip(read, row, strict=True)) for row in rows]
 
 
 @cache

@@ -4,8 +4,9 @@ Compiled loops call the C functions, three times as fast as a ctypes loop does.
 """
 
 import ctypes
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any, NamedTuple
 
 import grass.lib.vector as libvector
@@ -14,7 +15,7 @@ import numpy as np
 from terrainfit.errors import InputError, TerrainfitError
 from terrainfit.geometry.arrays import Floats, Ints, as_floats, as_ints, offsets_of
 from terrainfit.geometry.features import Lines
-from terrainfit.gis.library import find_map
+from terrainfit.gis.library import find_map, run_tool
 from terrainfit.runtime.jit import kernel
 
 POINT, LINE = libvector.GV_POINT, libvector.GV_LINE
@@ -41,11 +42,34 @@ def _address(pointer: Any) -> int:
     return ctypes.addressof(pointer.contents)
 
 
+def is_file(name: str) -> bool:
+    """Tell whether a name is that of a file that GRASS reads directly: FILE@OGR."""
+    return name.upper().endswith("@OGR")
+
+
+@cache
+def _layer_of_file(name: str, layer: str) -> str:
+    """A file's layers go by name. The only one needs none."""
+    file = name.rpartition("@")[0]
+    names = run_tool("v.in.ogr", flags="l", input=file).splitlines()
+    if layer in names:
+        return layer
+    if len(names) == 1 and layer in ("1", "-1"):
+        return names[0]
+    raise InputError(
+        f"<{file}> has the layers {', '.join(names)}. Name one with layer=, "
+        "or link it with v.external"
+    )
+
+
 @contextmanager
 def opened(name: str, layer: str, *, topology: bool = False) -> Iterator[Any]:
     """Open a vector map for reading, and yield its C handle."""
     handle = ctypes.pointer(libvector.Map_info())
-    base, mapset = find_map(name, "vector")
+    if is_file(name):
+        base, mapset, layer = name, "", _layer_of_file(name, layer)
+    else:
+        base, mapset = find_map(name, "vector")
     if not topology:
         libvector.Vect_set_open_level(1)
     level = libvector.Vect_open_old2(handle, base, mapset, layer)
@@ -59,6 +83,8 @@ def opened(name: str, layer: str, *, topology: bool = False) -> Iterator[Any]:
 
 def layer_number(handle: Any, layer: str) -> int:
     """Return the number of a layer that is given by number or name; 0 if unknown."""
+    if handle.contents.format == libvector.GV_FORMAT_OGR_DIRECT:
+        return 1
     return int(libvector.Vect_get_field_number(handle, layer))
 
 
@@ -67,10 +93,15 @@ def is_3d(handle: Any) -> bool:
     return bool(libvector.Vect_is_3d(handle))
 
 
-def read_geometry(handle: Any, layer: int) -> Geometry:
-    """Read every feature, with its first category in a layer."""
+def read_geometry(
+    handle: Any, layer: int, choose: Callable[[list[list[int]]], Ints] | None = None
+) -> Geometry:
+    """Read every feature, with one of its categories in a layer.
+
+    :param choose: picks one for each feature that has several; by default the first
+    """
     libvector.Vect_rewind(handle)
-    status, xyz, records = _read_all(
+    status, has_several, xyz, records = _read_all(
         _c_function("Vect_read_next_line", "ppp"),
         _c_function("Vect_get_num_line_points", "p"),
         _c_function("Vect_copy_pnts_to_xyz", "ppppp"),
@@ -83,8 +114,28 @@ def read_geometry(handle: Any, layer: int) -> Geometry:
     if status != _END_OF_FILE:
         raise TerrainfitError("A vector map's geometry is damaged. Import it again")
     types, sizes, cats = records.copy()
+    if has_several and choose:
+        several = dict(_several_categories(handle, layer))
+        cats[list(several)] = choose(list(several.values()))
     lines = Lines(as_floats(xyz[:2].T), xyz[2].copy(), offsets_of(sizes), cats)
     return Geometry(lines, types)
+
+
+def _several_categories(handle: Any, layer: int) -> Iterator[tuple[int, list[int]]]:
+    """Yield the index and the categories of each feature that has more than one."""
+    libvector.Vect_rewind(handle)
+    points, cats = libvector.Vect_new_line_struct(), libvector.Vect_new_cats_struct()
+    vertices, found, index = points.contents, cats.contents, 0
+    while libvector.Vect_read_next_line(handle, points, cats) >= 0:
+        if vertices.n_points:
+            if found.n_cats > 1 and len(own := categories_in(found, layer)) > 1:
+                yield index, own
+            index += 1
+
+
+def categories_in(cats: Any, layer: int) -> list[int]:
+    """Return those of a C ``line_cats`` that belong to a layer."""
+    return [cats.cat[i] for i in range(cats.n_cats) if cats.field[i] == layer]
 
 
 def write_geometry(handle: Any, geometry: Geometry) -> None:
@@ -126,15 +177,16 @@ def _read_all(
     points: int,
     cats: int,
     layer: int,
-) -> tuple[int, Floats, Ints]:
+) -> tuple[int, bool, Floats, Ints]:
     xyz = np.empty((3, 1024))
     records = np.empty((3, 1024), np.int64)
     answer = np.zeros(1, np.int32)
     vertices = features = 0
+    has_several = False
     while True:
         kind = read_next(handle, points, cats)
         if kind < 0:
-            return kind, xyz[:, :vertices], records[:, :features]
+            return kind, has_several, xyz[:, :vertices], records[:, :features]
         size = count_vertices(points)
         if size == 0:
             continue
@@ -147,7 +199,7 @@ def _read_all(
         copy_vertices(
             points, x.ctypes.data, y.ctypes.data, z.ctypes.data, answer.ctypes.data
         )
-        get_category(cats, layer, answer.ctypes.data)
+        has_several |= get_category(cats, layer, answer.ctypes.data) > 1
         records[0, features] = kind
         records[1, features] = size
         records[2, features] = answer[0]

@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -41,6 +42,8 @@ def on_fatal_error(clean_up: Callable[[], None]) -> None:
 def run_tool(name: str, stdin: str = "", /, **options: Any) -> str:
     """Run a GRASS module quietly and return what it prints, or raise its error."""
     command = gs.make_command(name, quiet=True, **options)
+    # Windows adds ".exe" only to a name without a dot.
+    command[0] = shutil.which(name) or name
     done = subprocess.run(
         command,
         input=stdin,
@@ -50,6 +53,7 @@ def run_tool(name: str, stdin: str = "", /, **options: Any) -> str:
         env={**os.environ, "GRASS_MESSAGE_FORMAT": "plain"},
         # Ctrl-C must reach this process alone, which may be renaming its outputs.
         start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )
     if done.returncode:
         reason = " ".join(done.stderr.replace("ERROR:", "").split())

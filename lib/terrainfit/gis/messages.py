@@ -12,10 +12,15 @@ class GrassFeedback(Feedback):
         libgis.G_percent(int(100 * done / total) if total else 100, 100, 2)
 
     def note(self, text: str) -> None:
-        libgis.G_message("%s", text.encode(errors="replace"))
+        libgis.G_message(_as_format(text))
 
     def warn(self, text: str) -> None:
-        libgis.G_warning("%s", text.encode(errors="replace"))
+        libgis.G_warning(_as_format(text))
+
+
+def _as_format(text: str) -> bytes:
+    """On Apple silicon, GRASS's wrappers garble any argument after the format."""
+    return text.replace("%", "%%").encode(errors="replace")
 
 
 FEEDBACK = GrassFeedback()

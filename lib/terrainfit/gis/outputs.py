@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import grass.lib.raster as libraster
+import grass.script as gs
 import numpy as np
 
 from terrainfit.errors import InputError, TooLargeError
@@ -133,7 +134,8 @@ class Outputs:
             rows = {name: np.asarray(column)[first] for name, column in columns.items()}
             table = cats, rows
         is_3d = not np.isnan(lines.z).all()
-        write_vector(self._draft(key), Geometry(in_map, types), title, is_3d, table)
+        names = self._draft(key), self._targets[key][1]
+        write_vector(*names, Geometry(in_map, types), title, is_3d, table)
 
     def file(self, key: str) -> Path:
         """Return the path to write a file to. It has the final file's suffix."""
@@ -206,6 +208,11 @@ def _file_name(key: str, given: str) -> str:
         raise InputError(
             f"Option {key}= names <{given}>, which cannot be written. "
             "Name a file in a folder that exists and that you may write to"
+        )
+    # The parser looks for the name as it was given, with any "~" in it.
+    if path.exists() and not gs.overwrite():
+        raise InputError(
+            f"Option {key}= names <{given}>, which exists. To replace it, use --overwrite"
         )
     return str(path)
 

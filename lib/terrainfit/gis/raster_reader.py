@@ -1,6 +1,7 @@
 """Reading rasters, unmasked, on any grid; and reading the mask."""
 
 import ctypes
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,9 +11,9 @@ import numpy as np
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.grid import Grid, Window
-from terrainfit.gis.library import find_map, libgis
+from terrainfit.gis.library import find_map, libgis, mapset_path
 from terrainfit.gis.messages import FEEDBACK
-from terrainfit.gis.nodata import warn_of_no_data
+from terrainfit.gis.nodata import exact_text, no_data_codes, warn_of_no_data
 from terrainfit.gis.region import Region, grid_of, header_of, region_header
 from terrainfit.runtime.memory import require_memory
 
@@ -31,6 +32,7 @@ class RasterReader:
         self._name, self._mapset = find_map(name, "raster")
         self._region = region
         self._watch_no_data = heights
+        self._codes: list[float] = []
         self._met_infinite = False
         header = libgis.Cell_head()
         libraster.Rast_get_cellhd(self._name, self._mapset, ctypes.byref(header))
@@ -67,8 +69,7 @@ class RasterReader:
             values[infinite] = np.nan
             self._note_infinite(int(infinite.sum()))
         if self._watch_no_data:
-            mend = "If it is one, run r.null setnull={value} first"
-            self._watch_no_data = not warn_of_no_data(values, self.label, mend)
+            self._warn_of_new_codes(no_data_codes(values))
         return values
 
     def empty_error(self) -> InputError:
@@ -77,6 +78,26 @@ class RasterReader:
             f"{self.label} has only NULL cells in the current region. "
             "Check the map, or move the region with g.region"
         )
+
+    def _warn_of_new_codes(self, codes: list[float]) -> None:
+        if not set(codes) <= set(self._codes):  # A later tile may hold another.
+            self._codes = sorted({*codes, *self._codes})
+            mend = f"first run: {self.nulling_command(self._codes)}"
+            warn_of_no_data(self._codes, self.label, mend)
+
+    def nulling_command(self, codes: list[float]) -> str:
+        """Return a command that makes these values NULL, in a copy if it must."""
+        texts, name, folder = list(map(exact_text, codes)), self._name, mapset_path()
+        if (
+            self._mapset == folder.name
+            and not (folder / "cell_misc" / name / "gdal").exists()
+            and not (folder / "cell_misc" / name / "vrt").exists()
+            and not (folder / "cellhd" / name).read_bytes().startswith(b"reclas")
+        ):
+            return f"r.null map={name} setnull={','.join(texts)}"
+        copy, full = re.sub(r"\W", "_", name), f"'{name}@{self._mapset}'"
+        is_code = " || ".join(f"{full} == {text}" for text in texts)
+        return f'r.mapcalc "{copy}_nulled = if({is_code}, null(), {full})" region=union'
 
     def _note_infinite(self, count: int) -> None:
         if not self._met_infinite:  # Once, although tiles come back for more.

@@ -8,6 +8,7 @@ import os
 import tempfile
 import textwrap
 from collections.abc import Mapping
+from pathlib import Path
 
 import grass.lib.raster as libraster
 
@@ -42,9 +43,11 @@ def write_colors(name: str, table: str, lowest: float, highest: float) -> None:
     """Stretch a named colour table, or rules of one a line, over a range."""
     colors = ctypes.byref(libgis.Colors())
     if "\n" in table:
-        with tempfile.NamedTemporaryFile("w") as rules:
-            print(table, file=rules, flush=True)
-            libraster.Rast_load_fp_colors(colors, rules.name, lowest, highest)
+        # On Windows, C cannot open a file that Python still holds.
+        with tempfile.TemporaryDirectory() as folder:
+            rules = Path(folder, "rules")
+            rules.write_text(f"{table}\n")
+            libraster.Rast_load_fp_colors(colors, str(rules), lowest, highest)
     else:
         libraster.Rast_make_fp_colors(colors, table, lowest, highest)
     libraster.Rast_write_colors(name, libgis.G_mapset(), colors)

@@ -1,6 +1,7 @@
 """The options that large jobs share."""
 
 from terrainfit.gis.library import mapset_path
+from terrainfit.gis.messages import FEEDBACK
 from terrainfit.gis.options import number
 from terrainfit.tiling import Resources
 
@@ -14,6 +15,6 @@ def resources(options: dict[str, str]) -> Resources:
     if scheduler:
         from terrainfit.tiling.cluster import check_cluster
 
-        check_cluster(scheduler)
+        check_cluster(scheduler, FEEDBACK)
     # The system's temporary folder is often held in memory; the mapset is not.
     return Resources(memory, scheduler, scratch=str(mapset_path()))

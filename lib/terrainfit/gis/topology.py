@@ -8,7 +8,7 @@ import grass.lib.vector as libvector
 import numpy as np
 
 from terrainfit.geometry.arrays import Floats
-from terrainfit.gis.geometry import BOUNDARY
+from terrainfit.gis.geometry import BOUNDARY, categories_in
 
 
 class Polygon(NamedTuple):
@@ -70,8 +70,7 @@ def boundaries(handle: Any, layer: int) -> Iterator[Boundary]:
 def _area_categories(handle: Any, area: int, layer: int, cats: Any) -> list[int]:
     if area <= 0 or libvector.Vect_get_area_cats(handle, area, cats) != 0:
         return []
-    found = cats.contents
-    return [found.cat[i] for i in range(found.n_cats) if found.field[i] == layer]
+    return categories_in(cats.contents, layer)
 
 
 def _vertices(points: Any) -> Floats:

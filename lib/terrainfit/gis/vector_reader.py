@@ -1,13 +1,13 @@
 """Reading points, lines and areas with their heights, in ground coordinates."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Literal
 
-import grass.script as gs
 import numpy as np
 
 from terrainfit.errors import InputError
-from terrainfit.formats.number_text import parse_label
+from terrainfit.formats.number_text import parse_labels
 from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats, as_ints
 from terrainfit.geometry.features import Areas, Lines, Points
 from terrainfit.geometry.grid import Bounds
@@ -16,8 +16,9 @@ from terrainfit.gis import drawings, geometry, topology
 from terrainfit.gis.attributes import Table
 from terrainfit.gis.geometry import BOUNDARY, CENTROID, LINE, POINT, Geometry
 from terrainfit.gis.messages import FEEDBACK
-from terrainfit.gis.nodata import warn_of_no_data
+from terrainfit.gis.nodata import no_data_codes, warn_of_no_data
 from terrainfit.gis.region import Region
+from terrainfit.gis.region_advice import region_command
 
 Heights = Literal["required", "optional", "ignored", "listed", "labelled"]
 
@@ -122,7 +123,7 @@ def read_areas(source: VectorSource, region: Region) -> Areas:
             areas = replace(areas, cats=areas.cats + shift)
         parts.append(areas)
     areas = joined_areas(parts)
-    _check_overlap(source, areas.rings.xy, region, must_overlap=False)
+    _check_overlap(source, areas.rings, region, must_overlap=False)
     return areas
 
 
@@ -130,7 +131,7 @@ def _areas_of(source: VectorSource, region: Region) -> Areas:
     with geometry.opened(source.name, source.layer, topology=True) as handle:
         layer = _Layer(source, handle)
         found = list(topology.polygons(handle, layer.number))
-    cats = as_ints([min(polygon.cats, default=-1) for polygon in found])
+    cats = layer.choose([sorted(polygon.cats) or [-1] for polygon in found])
     if not layer.selects_any(cats):
         return _closed_lines_of(source, layer, region)
     selected, values = layer.lookup(cats)
@@ -144,7 +145,7 @@ def _areas_of(source: VectorSource, region: Region) -> Areas:
 
 def _closed_lines_of(source: VectorSource, layer: "_Layer", region: Region) -> Areas:
     with geometry.opened(source.name, source.layer) as handle:
-        lines = geometry.read_geometry(handle, layer.number).lines
+        lines = geometry.read_geometry(handle, layer.number, layer.choose).lines
     selected, values = layer.lookup(lines.cats)
     z = (
         np.repeat(values, lines.sizes)
@@ -195,8 +196,7 @@ class _Layer:
     def selects_any(self, cats: Ints) -> bool:
         return bool(np.isin(cats, self._cats).any() if self.source.where else len(cats))
 
-    def lookup(self, cats: Ints) -> tuple[Bools, Floats]:
-        """Return which categories are selected, and their value in the column."""
+    def _find(self, cats: Ints) -> tuple[Bools, Floats]:
         values = np.full(len(cats), np.nan)
         listed = np.zeros(len(cats), bool)
         if len(self._cats):
@@ -204,6 +204,31 @@ class _Layer:
             listed = self._cats[row] == cats
             if self.source.column:
                 values[listed] = self._values[row[listed]]
+        return listed, values
+
+    def choose(self, features: list[list[int]]) -> Ints:
+        """Of each feature's categories, return the first that is selected and has a value."""
+        chosen, conflicts = [cats[0] for cats in features], []
+        for index, cats in enumerate(features):
+            if len(cats) > 1:
+                listed, values = self._find(as_ints(cats))
+                known = np.isfinite(values)
+                chosen[index] = cats[np.argmax(known if known.any() else listed)]
+                if len(set(values[known])) > 1:
+                    conflicts.append((chosen[index], values[known]))
+        if conflicts:
+            cat, values = conflicts[0]
+            FEEDBACK.warn(
+                f"{self.source.label}: {len(conflicts)} features have several categories "
+                f"with conflicting heights in column <{self.source.column}>, such as "
+                f"category {cat} ({', '.join(f'{value:.10g}' for value in values)}). "
+                "The first is used"
+            )
+        return as_ints(chosen)
+
+    def lookup(self, cats: Ints) -> tuple[Bools, Floats]:
+        """Return which categories are selected, and their value in the column."""
+        listed, values = self._find(cats)
         if self.source.where and not listed.any():
             raise InputError(
                 f'where="{self.source.where}" selects nothing from vector map '
@@ -236,7 +261,7 @@ def _read(
 ) -> Lines:
     parts = [_read_one(one, region, heights, with_points) for one in source.each()]
     lines = parts[0] if len(parts) == 1 else Lines.joined(parts)
-    _check_overlap(source, lines.xy, region, must_overlap)
+    _check_overlap(source, lines, region, must_overlap)
     return lines
 
 
@@ -245,10 +270,13 @@ def _read_one(
 ) -> Lines:
     with geometry.opened(source.name, source.layer) as handle:
         number = geometry.layer_number(handle, source.layer)
-        found = geometry.read_geometry(handle, max(number, 1))
+        layer_of = cache(lambda: _Layer(source, handle))  # An empty map has no table.
+        found = geometry.read_geometry(
+            handle, max(number, 1), lambda cats: layer_of().choose(cats)
+        )
         if not len(found.lines):
             raise EmptyMapError(f"{source.label} is empty")
-        layer = _Layer(source, handle)
+        layer = layer_of()
         # A linked file may declare a 2D layer and hold heights all the same.
         is_3d = geometry.is_3d(handle) or found.lines.z.any()
     if heights in ("required", "listed") and not (source.column or is_3d):
@@ -302,9 +330,9 @@ def _labelled_by_areas(source: VectorSource, layer: _Layer) -> Lines:
     with geometry.opened(source.name, source.layer, topology=True) as handle:
         found = list(topology.boundaries(handle, layer.number))
     every = as_ints(sorted({cat for one in found for cat in one.left | one.right}))
-    value = dict(
-        zip(every, np.nan_to_num(layer.lookup(every)[1], nan=-np.inf), strict=True)
-    )
+    selected, values = layer.lookup(every)
+    ranks = zip(selected, np.nan_to_num(values, nan=-np.inf), strict=True)
+    value = dict(zip(every, ranks, strict=True))
     cats = []
     for path, left, right in found:
         is_frame = not (left and right) and (path[0] != path[-1]).any()
@@ -339,25 +367,29 @@ def _checked_heights(source: VectorSource, lines: Lines, heights: Heights) -> Li
                 f"{source.label} is 3D, but its heights are all 0 and so are not used.{mend}"
             )
             lines = replace(lines, z=np.full(len(lines.z), np.nan))
-    warn_of_no_data(lines.z, source.label, "If it is one, leave those features out")
+    warn_of_no_data(no_data_codes(lines.z), source.label, "leave those features out")
     return lines
 
 
 def _check_overlap(
-    source: VectorSource, xy: Floats, region: Region, must_overlap: bool
+    source: VectorSource, lines: Lines, region: Region, must_overlap: bool
 ) -> None:
-    if Bounds.around(xy).overlaps(region.grid.bounds):
+    if Bounds.around(lines.xy).overlaps(region.grid.bounds):
         return
     text = f"{source.label} lies outside the current region"
     if must_overlap:
-        raise InputError(f"{text}. Set the region with: g.region vector={source.name}")
+        in_map = replace(lines, xy=region.frame.to_map(lines.xy))
+        is_part = source.where or "@OGR" in source.name.upper()
+        command = region_command(in_map, "" if is_part else source.name)
+        raise InputError(f"{text}. Set the region with: {command}")
     FEEDBACK.warn(text)
 
 
 def has_column(name: str, column: str) -> bool:
     """Tell whether a map's first layer has a column, in any letter case."""
-    columns = gs.vector_columns(name) if 1 in gs.vector_db(name) else ()
-    return column.lower() in map(str.lower, columns)
+    with geometry.opened(name, "1") as handle:
+        table = Table.linked_to(handle, name, 1)
+    return column.lower() in map(str.lower, table.column_types() if table else ())
 
 
 def other_numeric_columns(source: VectorSource) -> list[str]:
@@ -373,12 +405,12 @@ def read_labels(source: VectorSource, region: Region) -> Points:
     places, heights = [], []
     for one in source.each():
         texts = drawings.texts(one.name, one.layer, one.column, one.where)
+        numbers = dict(zip(texts, parse_labels(list(texts.values())), strict=True))
         with geometry.opened(one.name, one.layer) as handle:
-            lines = geometry.read_geometry(
-                handle, max(geometry.layer_number(handle, one.layer), 1)
-            ).lines
+            layer = _Layer(replace(one, column=""), handle)
+            lines = geometry.read_geometry(handle, layer.number, layer.choose).lines
         points = lines.select(lines.sizes == 1).vertices()
-        z = as_floats([parse_label(texts.get(cat, "")) for cat in points.cats.tolist()])
+        z = as_floats([numbers.get(cat, np.nan) for cat in points.cats.tolist()])
         places.append(points.xy[~np.isnan(z)])
         heights.append(z[~np.isnan(z)])
     if not sum(map(len, heights)):

@@ -15,6 +15,7 @@ from terrainfit.gis.messages import FEEDBACK
 
 def write_vector(
     name: str,
+    layer_name: str,
     geometry: Geometry,
     title: str,
     is_3d: bool,
@@ -43,7 +44,7 @@ def write_vector(
                 handle, 1, None, libvector.GV_1TABLE
             ).contents
             libvector.Vect_map_add_dblink(
-                handle, 1, None, link.table, link.key, link.database, link.driver
+                handle, 1, layer_name, link.table, link.key, link.database, link.driver
             )
             created = Table.linked_to(handle, name, 1)
             assert created is not None
