@@ -4,6 +4,7 @@ Import this before any ``grass`` module.
 """
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -31,7 +32,9 @@ class Mapset:
         self, module: str, flags: str = "", quiet: bool = True, **options: Any
     ) -> str:
         """Run a module and return what it prints. Options set to None are left out."""
-        command = [module, "--overwrite", *(f"-{flag}" for flag in flags)]
+        # Windows would search our own PATH, and add no suffix to a name with a dot.
+        program = shutil.which(module, path=self.env["PATH"]) or module
+        command = [program, "--overwrite", *(f"-{flag}" for flag in flags)]
         command += ["--quiet"] if quiet else []
         command += [f"{k}={value}" for k, value in options.items() if value is not None]
         try:
@@ -89,6 +92,8 @@ def open_mapset(project: Path, name: str = "PERMANENT") -> Iterator[Mapset]:
     env = session.open(gisdb=str(project.parent), location=project.name, mapset=name)
     # grass-session looks for add-ons where GRASS 7 kept them, and forces a locale.
     addons = Path.home() / ".grass8" / "addons" / "scripts"
+    if sys.platform == "win32":
+        addons = Path(os.environ["APPDATA"], "GRASS8", "addons", "bin")
     folders = [Path(sys.executable).parent, env["PATH"], addons]
     path = os.pathsep.join(map(str, folders))
     try:

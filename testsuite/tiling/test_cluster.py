@@ -11,6 +11,7 @@ import pytest
 from support.cluster import Cluster, waves
 from terrainfit import __version__
 from terrainfit.errors import ClusterError, InputError, TerrainfitError
+from terrainfit.feedback import Feedback
 from terrainfit.formats.number_text import parse_number
 from terrainfit.grid import Grid
 from terrainfit.tiling import Resources, collect, plan_tiles, run_blocks, run_tiles
@@ -90,6 +91,23 @@ def test_a_scheduler_without_workers_is_an_error(cluster, monkeypatch):
     monkeypatch.setattr(cluster_module, "_FIRST_WORKER_SECONDS", 0.2)
     with pytest.raises(ClusterError, match=f"dask worker {cluster.address}"):
         check_cluster(cluster.address)
+
+
+def test_an_adaptive_cluster_is_asked_for_workers_and_awaited(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster_module, "_FIRST_WORKER_SECONDS", 0)
+    notes = []
+    feedback = Feedback()
+    feedback.note = notes.append
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(
+        n_workers=0, threads_per_worker=1, **loopback
+    ) as ours:
+        ours.adapt(minimum=0, maximum=1, interval="200ms", wait_count=10)
+        check_cluster(ours.scheduler_address, feedback)
+        sizes = cluster_module.map_cluster(ours.scheduler_address, len, [("ab",)])
+        assert list(sizes) == [2]
+    assert "Waiting for workers" in notes[0]
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,9 @@
 """Refusing, before any work, a job that the machine cannot hold."""
 
+import ctypes
 import math
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -14,13 +16,22 @@ _GROUPS = Path("/sys/fs/cgroup")
 
 def machine_memory() -> float:
     """Return the bytes of memory that this machine, container or batch job has."""
-    limits = [math.inf]
+    limits = [_windows_memory()]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     for file in _limit_files():
         with suppress(OSError, ValueError):
             limits.append(int(file.read_text()))
     return min(limits)
+
+
+def _windows_memory() -> float:
+    if sys.platform == "win32":
+        # MEMORYSTATUSEX: its own size, then the physical memory.
+        status = (ctypes.c_uint64 * 8)(64)
+        if ctypes.windll.kernel32.GlobalMemoryStatusEx(status):
+            return status[1]
+    return math.inf
 
 
 def _limit_files() -> Iterator[Path]:

@@ -1,6 +1,7 @@
 """What a module script does before NumPy may be imported."""
 
 import os
+import re
 import shlex
 import sys
 from importlib.util import find_spec
@@ -34,8 +35,24 @@ def require_packages(packages: dict[str, str]) -> None:
     first = "" if find_spec("pip") else "Install pip (on Debian, python3-pip). "
     raise TerrainfitError(
         f"Python packages are missing ({', '.join(names)}). {first}"
-        f"Install them with: {shlex.join(_install_command(missing))}"
+        f"Install them with: {shell_command(_install_command(missing))}"
     )
+
+
+def shell_command(words: list[str]) -> str:
+    """Return a command as the system's shell takes it. cmd.exe knows no single quotes."""
+    if sys.platform != "win32":
+        return shlex.join(words)
+    return " ".join(
+        f'"{one}"' if re.search(r"[\s<>&|^(),;]", one) else one for one in words
+    )
+
+
+def data_folder() -> Path:
+    """Return the folder for what terrainfit keeps for this user."""
+    variable = "LOCALAPPDATA" if sys.platform == "win32" else "XDG_DATA_HOME"
+    data = os.environ.get(variable) or os.path.expanduser("~/.local/share")
+    return Path(data, "terrainfit")
 
 
 def _install_command(missing: list[str]) -> list[str]:
@@ -56,9 +73,8 @@ def _private_packages() -> Path | None:
     """
     if sys.prefix != sys.base_prefix:
         return None
-    data = os.environ.get("XDG_DATA_HOME") or os.path.expanduser("~/.local/share")
     major, minor = sys.version_info[:2]
-    return Path(data, "terrainfit", f"python{major}.{minor}")
+    return data_folder() / f"python{major}.{minor}"
 
 
 def prepare_process() -> None:

@@ -15,22 +15,24 @@ from typing import Any
 
 from terrainfit import __version__
 from terrainfit.errors import ClusterError, InputError
+from terrainfit.feedback import SILENT, Feedback
 from terrainfit.runtime.parallel import keep_on_this_thread
 from terrainfit.runtime.startup import require_packages
 
 _ADDRESS = re.compile(r"([a-z]+://)?[^\s/]+:\d{1,5}")
 _CONNECT_SECONDS = 3  # a wrong address should fail quickly
 _BUSY_SECONDS = 10  # a scheduler that answered gets longer
-_FIRST_WORKER_SECONDS = 3  # lets workers that are just starting register
+_FIRST_WORKER_SECONDS = 20  # lets workers that are just starting register
+_QUEUE_SECONDS = 3600  # a managed cluster's workers may wait in a batch queue
 _LOST_WORKERS_SECONDS = 60  # time for a worker to be restarted
 _TRANSFER_SECONDS = 600  # a large tile over a slow link
 _JOBS_PER_THREAD = 2
 _TIMEOUTS = (TimeoutError, asyncio.TimeoutError)  # One class from Python 3.11 on.
 
 
-def check_cluster(address: str) -> None:
-    """Raise unless a scheduler answers there, with workers that can run our jobs."""
-    with _connected(address):
+def check_cluster(address: str, feedback: Feedback = SILENT) -> None:
+    """Raise unless a scheduler answers there, and gets workers that can run our jobs."""
+    with _connected(address, feedback):
         pass
 
 
@@ -54,7 +56,7 @@ def map_cluster(
 
 
 @contextmanager
-def _connected(address: str) -> Iterator[Any]:
+def _connected(address: str, feedback: Feedback = SILENT) -> Iterator[Any]:
     if not _ADDRESS.fullmatch(address):
         raise InputError(
             f'The scheduler\'s address must read tcp://HOST:PORT, not "{address}"'
@@ -70,7 +72,7 @@ def _connected(address: str) -> Iterator[Any]:
                 "Check the address, or start one with: dask scheduler"
             ) from None
         try:
-            _wait_for_workers(client, address, _FIRST_WORKER_SECONDS)
+            _summon_workers(client, address, feedback)
             _check_versions(client)
             yield client
         finally:
@@ -120,8 +122,33 @@ def _lost(address: str) -> ClusterError:
     )
 
 
+def _summon_workers(client: Any, address: str, feedback: Feedback) -> None:
+    if _threads(client, address):
+        return
+    seconds = _patience(client, address, _FIRST_WORKER_SECONDS)
+    feedback.note(
+        f"Waiting for workers of the Dask scheduler at {address}, "
+        f"for up to {seconds:g} seconds..."
+    )
+    # An adaptive cluster starts a worker only when there is something to do.
+    demand = client.submit(int, pure=False)
+    _wait_for_workers(client, address, _FIRST_WORKER_SECONDS)
+    demand.release()
+
+
+def _patience(client: Any, address: str, seconds: float) -> float:
+    """Return how long to wait: far longer if a cluster manager can start workers."""
+    try:
+        is_managed = client.get_metadata("cluster-manager-info", None)
+    except (OSError, RuntimeError, AttributeError, CancelledError):
+        raise _lost(address) from None
+    return _QUEUE_SECONDS if is_managed else seconds
+
+
 def _wait_for_workers(client: Any, address: str, seconds: float) -> None:
-    deadline = time.monotonic() + seconds
+    if _threads(client, address):
+        return
+    deadline = time.monotonic() + _patience(client, address, seconds)
     while not _threads(client, address):
         if time.monotonic() > deadline:
             raise ClusterError(
