@@ -38,7 +38,7 @@ def example(data: Path, places: dict[str, float], seed: int) -> Floats:
             continue
         truth = heights.reshape(SIDE, detail, SIDE, detail).mean(axis=(1, 3))
         spots = _spots(truth, grid, random) if random.random() < _SPOTS else None
-        controls = prepare(Sheet(lines, spots), SILENT).controls
+        controls = prepare(Sheet(lines, spots), SILENT, cell_size=1).controls
         if controls.height_scale != 1:
             continue
         fit = fit_banded(controls, grid, style_of(controls, 0, 0), None)

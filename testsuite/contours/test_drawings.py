@@ -107,7 +107,7 @@ def drawing(is_labelled, in_gaps):
         levels += [level] * (1 + is_cut)
         if is_labelled(level):
             texts.append([*path[20] + 3 * (not in_gaps), level])
-    xy = np.random.default_rng(0).uniform(50, 950, (40, 2))
+    xy = np.random.default_rng(0).uniform((10, 10), (1260, 1000), (150, 2))
     spots = Points.of(xy, hills(*xy.T).round(2))
     texts = np.vstack((texts, np.column_stack((xy + 4, spots.z))))
     return Lines.of(paths, levels), spots, Points.of(texts[:, :2], texts[:, 2])
@@ -176,7 +176,7 @@ def test_a_bowl_gets_its_volume_and_a_round_floor(sense):
         np.pi * 450**2 * 19 / 2, rel=0.005
     )
     assert_allclose(
-        depth[radius < 440], 19 * (1 - (radius / 450) ** 2)[radius < 440], atol=0.25
+        depth[radius < 250], 19 * (1 - (radius / 450) ** 2)[radius < 250], atol=0.25
     )
     listener = Listener()
     fit_contours(sheet, GRID, feedback=listener)

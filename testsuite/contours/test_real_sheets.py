@@ -207,7 +207,10 @@ def test_lakes_get_one_sound_level_each():
     model = ContourModel(Sheet(slope, lakes=lakes, sea=sea), GRID)
     heights = next(model.blocks())["heights"]
     levels = {row["cat"]: (row["level"], row["source"]) for row in model.lakes}
-    assert levels[3] == (0, "sea") and 20 < levels[1][0] < 30 < levels[2][0] < 40
+    assert (
+        levels[3] == (pytest.approx(0, abs=1e-3), "sea")
+        and 20 < levels[1][0] < 30 < levels[2][0] < 40
+    )
     lake = area_of_cells(lakes, GRID)
     for part, cat in enumerate(lakes.cats):
         assert (heights[lake == part] == levels[cat][0]).all()
@@ -227,7 +230,8 @@ def test_damaged_contours_keep_their_true_bands_and_make_no_cliff(seed):
     truth, random = rough(seed), np.random.default_rng(seed)
     clean = contours_of(truth, np.arange(40, 160, 10))
     paths, levels = list(clean.paths()), levels_of(clean).tolist()
-    long = random.permutation(np.flatnonzero(clean.sizes > 60))
+    long = random.permutation(np.argsort(-clean.sizes)[1:8])
+    long = np.append(long, clean.sizes.argmax())
     for line in long[:3]:
         paths[line] = np.vstack((paths[line], paths[line][-2::-1]))
     for line in long[3:7]:

@@ -25,7 +25,7 @@ from terrainfit.contours.surface import Fitter
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Floats
-from terrainfit.geometry.features import Areas, Lines, require_type
+from terrainfit.geometry.features import Lines, require_type
 from terrainfit.geometry.frame import PLANAR, Frame
 from terrainfit.geometry.grid import Grid, Window
 from terrainfit.geometry.surfaces import CellField
@@ -113,11 +113,11 @@ class ContourModel:
             require_memory(_DRAINING_BYTES_PER_CELL * grid.cells, job)
         if not settings.is_banded:
             sheet = replace(sheet, contour_grid=None)  # The paper works on cells.
-        lagoons = Areas.of([])
+        self._lagoons: list[int] = []
         if has_lakes and sheet.sea:
-            from terrainfit.contours.water.lakes import with_lagoons_in_the_sea
+            from terrainfit.contours.water.lakes import with_lagoons_at_sea_level
 
-            sheet, lagoons = with_lagoons_in_the_sea(sheet, grid.cell_size)
+            sheet, self._lagoons = with_lagoons_at_sea_level(sheet, grid.cell_size)
         self.controls, self.findings, self.counts, agreement = prepare(
             sheet, feedback, settings, grid.cell_size
         )
@@ -126,13 +126,10 @@ class ContourModel:
             self.sheet = replace(self.sheet, lakes=None, sea=None)
         self.statistics = {"interval": self.controls.contours.interval or np.nan}
         self.histogram = np.empty(0, np.int64)
-        self.lakes: list[dict[str, Any]] = [
-            {"cat": cat, "level": sheet.sea_level, "source": "sea"}
-            for cat in np.unique(lagoons.cats).tolist()
-        ]
-        if self.lakes:
+        self.lakes: list[dict[str, Any]] = []
+        if self._lagoons:
             feedback.note(
-                f"Lakes that join the sea, and so are at its level: {len(self.lakes)}"
+                f"Lakes that join the sea, and so are at its level: {len(self._lagoons)}"
             )
         self.behaves = agreement >= LEAST_AGREEMENT
         if not self.behaves:
@@ -191,9 +188,10 @@ class ContourModel:
         self.counts |= counts_of(self.findings) | dict(
             waters.network.counts if waters.network is not None else {}
         )
-        self.lakes = sorted(
-            self.lakes + waters.lake_rows(heights), key=lambda row: row["cat"]
-        )
+        self.lakes = [
+            row | {"source": "sea"} if row["cat"] in self._lagoons else row
+            for row in waters.lake_rows(heights)
+        ]
         yield surface | {"heights": heights}
 
     def _measured(self, blocks: Iterator[Block]) -> Iterator[Block]:

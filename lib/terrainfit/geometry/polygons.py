@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from terrainfit.geometry.arrays import (
-    Bools,
     Floats,
     Ints,
     as_floats,
@@ -72,13 +71,6 @@ def _row_crossings(areas: Areas, grid: Grid) -> tuple[Ints, Ints, Floats]:
     share = (crossed - row[start]) / (row[start + 1] - row[start])
     area = areas.area_of_ring[areas.rings.line_of_vertex()[start]]
     return area, crossed, col[start] + share * (col[start + 1] - col[start])
-
-
-def select_areas(areas: Areas, which: Bools) -> Areas:
-    """Return the areas that a mask picks."""
-    is_kept = which[areas.area_of_ring]
-    area = (np.cumsum(which) - 1)[areas.area_of_ring[is_kept]]
-    return Areas(areas.rings.select(is_kept), area, areas.z[which], areas.cats[which])
 
 
 def joined_areas(parts: Sequence[Areas]) -> Areas:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from terrainfit.contours.bands.edge import release_beyond_edge
 from terrainfit.contours.bands.inner_heights import (
     meet_spots,
     yield_to_breaklines,
@@ -20,7 +21,6 @@ from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.filters import blurred, nearest_cells, resampled
 from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.polygons import area_of_cells
-from terrainfit.geometry.polylines import subdivided
 from terrainfit.runtime.parallel import begin
 from terrainfit.solvers.multigrid import Convergence
 
@@ -97,16 +97,17 @@ def fit_banded(
     tension: Floats | float = style.tension
     if coarse is None:
         calming = _CALMING_TENSION * (1 - bands.trust) ** 2
-        if len(controls.breaklines):  # There the bands gave way to data, not to a void.
+        # Beside those the bands gave way to data, not to a void.
+        if len(controls.breaklines) or len(controls.creases):
             calming[bands.distance < REACH] = 0
         tension = tension + calming
     if np.any(tension):
         plate.add_tension(tension)
     stiffness = np.full(grid.shape, 1 - style.tension, np.float32)
     stiffness[grid.cells_under(controls.water.xy)] *= _CREASE_STIFFNESS
-    stiffness[
-        grid.cells_under(subdivided(controls.creases, grid.cell_size / 2).xy)
-    ] *= _HINGE_STIFFNESS
+    if len(controls.creases):
+        hinges = Cuts.along(controls.creases, grid).within(3, 3)
+        stiffness[hinges] *= _HINGE_STIFFNESS
     _add_terrain_bending(plate, target, bands.trust, stiffness, grid, style)
     del bands, tension, stiffness
     plate.add_pull(pull, target)
@@ -138,6 +139,8 @@ def _bands(controls: Controls, grid: Grid, cuts: Cuts | None, reach: float) -> B
         return Bands.unknown(grid)
     lattice = CellSteps.of(grid, cuts)
     bands = find_bands(controls.contours, grid, lattice, reach)
+    if controls.edge is not None:
+        release_beyond_edge(bands, controls.edge, grid, reach)
     if len(controls.spots):
         meet_spots(bands, controls.spots, grid, lattice, reach)
     for lines in (controls.breaklines, controls.creases):

@@ -12,7 +12,7 @@ from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Grid
 
 _WATER_KEEPS_PULL = 0.1  # not 0, or a valley would lose its band's shape
-_DOME_SWAY = 6  # power: the plate must join the domes of two spots without a seam
+_DOME_KEEPS_PULL = 2.0  # at its very top, or the plate would bulge around the spot
 _BREAKLINE_SWAY = 8  # power: the pull is gone well before the line is the nearer
 
 
@@ -46,8 +46,8 @@ def meet_spots(
     bands.height[cells] = np.where(
         is_extreme, raised + nearness**2 * (3 - 2 * nearness) * (dome - raised), raised
     )
-    bands.pull[cells] *= (1 - share) ** np.where(
-        is_extreme, 2 + _DOME_SWAY * nearness, 2
+    bands.pull[cells] *= np.maximum(
+        (1 - share) ** 2, _DOME_KEEPS_PULL * is_extreme * share**8
     )
     is_outside = (spots.z < bands.lower[own]) | (spots.z > bands.upper[own])
     height = np.where(is_outside, spots.z, np.nan)[vertex]

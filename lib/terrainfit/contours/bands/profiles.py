@@ -23,6 +23,7 @@ from terrainfit.contours.bands.trace import CellSteps, Trace
 from terrainfit.contours.plate.cuts import Cuts
 from terrainfit.contours.reading.uphill import OrientedContours
 from terrainfit.geometry.arrays import Bools, Floats
+from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Grid
 from terrainfit.runtime.jit import kernel
 from terrainfit.runtime.parallel import for_chunks
@@ -93,7 +94,7 @@ def find_bands(
     line = np.repeat(lines.cats, lines.sizes)
     trace = Trace.of(lines, grid)
     nearest = find_nearest(trace, lattice, reach)
-    near_end = np.convolve(trace.is_loose_end, np.ones(5, bool))[2:-2]
+    near_end = _near_an_end(trace.is_loose_end, lines)
     parted = Cuts.along(lines, grid)
     parted.east[lattice.cut_east] = parted.south[lattice.cut_south] = True
     ends = lattice.cells_at(trace.xy[trace.is_loose_end])
@@ -109,6 +110,16 @@ def find_bands(
     arguments = nearest, opposite, vertices, slopes, reach, bands
     for_chunks(_shape_bands, grid.rows, *arguments, grain=_ROWS_WORTH_A_THREAD)
     return bands
+
+
+def _near_an_end(is_loose_end: Bools, lines: Lines) -> Bools:
+    """Tell which vertices are among the last three before a loose end of their own line."""
+    near = np.zeros(len(is_loose_end), bool)
+    first, last = lines.offsets[:-1], lines.offsets[1:] - 1
+    for inward in range(3):
+        near[np.minimum(first + inward, last)[is_loose_end[first]]] = True
+        near[np.maximum(last - inward, first)[is_loose_end[last]]] = True
+    return near
 
 
 @kernel

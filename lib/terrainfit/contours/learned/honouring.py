@@ -31,14 +31,12 @@ def honour_data(
         controls.contours.drawn,
         Lines.joined([controls.spots, controls.water]),
     )
-    if len(held):
-        sigma = _SPOT_SPREAD * scale
-        weights = np.ones(len(held.z)) * 2 * np.pi * sigma**2
-        _take_out(correction, grid, held.xy, weights, sigma, 0.7, 2 * _ROUNDS)
+    _take_out_at_spots(correction, grid, held, _SPOT_SPREAD * scale)
     if len(drawn):
         sigma = _SPREAD * scale
         weights = vertex_lengths(drawn) / grid.cell_size * np.sqrt(2 * np.pi) * sigma
         _take_out(correction, grid, drawn.xy, weights, sigma, _FADE, _ROUNDS)
+    _take_out_at_spots(correction, grid, controls.spots, _SPREAD * scale)
     if len(
         inner := Lines.joined([controls.cliffs, controls.breaklines, controls.creases])
     ):
@@ -48,6 +46,14 @@ def honour_data(
         ).distance
         share = np.clip((away - 1) / np.float32(reach - 1), 0, 1)
         correction *= share * share * (3 - 2 * share)
+
+
+def _take_out_at_spots(
+    correction: Floats, grid: Grid, spots: Lines, sigma: float
+) -> None:
+    if len(spots):
+        weights = np.full(len(spots.z), 2 * np.pi * sigma**2)
+        _take_out(correction, grid, spots.xy, weights, sigma, 0.7, _ROUNDS + 1)
 
 
 def _take_out(

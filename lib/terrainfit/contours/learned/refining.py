@@ -31,6 +31,7 @@ from terrainfit.tiling import Block, Resources, collect
 
 # Cells between contours, at least, after merging: the best on the held-out places.
 _MODEL_SPACING = 4.5
+_REMOTE = 8.0  # cells: wider than half of nearly any band that it was trained on
 _CROWDED = 1.5, 3.0  # cells between contours, over which merged cells begin to count
 
 
@@ -118,6 +119,15 @@ def _predicted(
     correction, log_sigma = predict(channels, scene.shapes(channels), offset)
     unit = scene.scale * np.float32(interval)
     correction = correction * unit
+    # Far from any contour it can know a level, but no detail.
+    remote = np.clip(scene.to_contour / _REMOTE - 1, 0, 1)
+    if remote.any():
+        correction += (
+            remote
+            * remote
+            * (3 - 2 * remote)
+            * (blurred(correction, _REMOTE) - correction)
+        )
     sigma = np.exp(log_sigma) * unit
     if task.strength < 1:
         sigma = np.hypot(sigma, (1 - task.strength) * correction)

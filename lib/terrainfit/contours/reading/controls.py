@@ -7,6 +7,7 @@ import numpy as np
 from terrainfit.contours.plate.creases import ties_to
 from terrainfit.contours.plate.cuts import Cuts
 from terrainfit.contours.plate.energy import Plate
+from terrainfit.contours.reading.outline import CutEdge
 from terrainfit.contours.reading.uphill import OrientedContours
 from terrainfit.geometry.features import Areas, Lines
 from terrainfit.geometry.grid import Bounds, Grid
@@ -31,6 +32,7 @@ class Controls:
     :param creases: lines without heights along which it may
     :param pads: areas that are level
     :param limits: the lowest and the highest height allowed
+    :param edge: where the sheet cuts its contours off
     """
 
     contours: OrientedContours
@@ -41,6 +43,7 @@ class Controls:
     creases: Lines = field(default_factory=_no_lines)
     pads: Areas = field(default_factory=lambda: Areas.of([]))
     limits: tuple[float, float] = (-np.inf, np.inf)
+    edge: CutEdge | None = None
 
     @property
     def bounds(self) -> Bounds:

@@ -1,27 +1,90 @@
 """Where a sheet's data end."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from terrainfit.geometry.arrays import Floats
-from terrainfit.geometry.features import Areas
+from terrainfit.geometry.arrays import Bools, Floats
+from terrainfit.geometry.features import Areas, Lines
+from terrainfit.geometry.grid import Grid
+from terrainfit.geometry.polylines import is_closed
 
-_STRIPS = 2048  # Their outermost places give the hull to a small part of a cell.
+_STRIPS = 512  # Their outermost places give the hull to a small part of a band.
+_ON_THE_EDGE = 0.01  # of the sheet's size: the edge of a projected sheet is curved
+_FEWEST_LEVELS = 3  # along a side; one or two may be a shore that wanders in and out
 
 
 def outline_of(xy: Floats, margin: float) -> Areas:
     """Return the convex hull of places, with a margin, as one area."""
-    import shapely  # Only on use: it slows every start.
-
     outermost = []
     for along, across in (xy.T, xy.T[::-1]):
         strip = ((along - along.min()) * (_STRIPS / (np.ptp(along) or 1))).astype(
             np.int64
         )
-        for sign in (1, -1):
+        for signed in (across, -across):
             best = np.full(_STRIPS + 1, -np.inf)
-            np.maximum.at(best, strip, sign * across)
-            outermost.append(xy[sign * across == best[strip]])
-    hull = shapely.multipoints(np.vstack(outermost)).convex_hull.buffer(
-        margin, quad_segs=1
-    )
-    return Areas.from_geometries([hull])
+            np.maximum.at(best, strip, signed)
+            outermost.append(xy[signed == best[strip]] @ (1, 1j))
+    corners = margin * np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
+    hull = _hull(np.add.outer(_hull(np.concatenate(outermost)), corners).ravel())
+    return Areas.of([[np.column_stack((hull.real, hull.imag))]])
+
+
+class CutEdge(NamedTuple):
+    """The sides of a sheet's hull that cut its contours off, and those contours' ends.
+
+    :ivar sides: rows of a, b and c, with a x + b y > c beyond the side
+    :ivar ends: lines of one vertex
+    """
+
+    sides: Floats
+    ends: Lines
+
+    @classmethod
+    def of(cls, lines: Lines, margin: float) -> "CutEdge":
+        """A side that only spans a bay or a plain has no contours ending along it."""
+        end = np.append(lines.offsets[:-1], lines.offsets[1:] - 1)[
+            np.tile(~is_closed(lines), 2)
+        ]
+        sides, is_cut = [], np.zeros(len(end), bool)
+        ring = (
+            outline_of(lines.xy, margin).rings.xy @ (1, 1j) if len(end) else np.zeros(1)
+        )
+        slack = margin + _ON_THE_EDGE * max(np.ptp(ring.real), np.ptp(ring.imag))
+        places = lines.xy[end] @ (1, 1j)
+        for corner, side in zip(ring, np.diff(ring), strict=False):
+            along = side / abs(side)
+            local = (places - corner) / along
+            is_near = local.imag < slack
+            run = local.real[is_near]
+            if len(run) and np.ptp(run) > 10 * slack:
+                is_inner = np.abs(run - (run.min() + run.max()) / 2) < 0.4 * np.ptp(run)
+                if len(np.unique(lines.z[end[is_near][is_inner]])) >= _FEWEST_LEVELS:
+                    sides.append((along.imag, -along.real, -(corner / along).imag))
+                    is_cut |= is_near
+        end = end[is_cut]
+        ends = Lines(lines.xy[end], lines.z[end], np.arange(len(end) + 1), end)
+        return cls(np.reshape(sides, (-1, 3)), ends)
+
+    def cells_beyond(self, grid: Grid) -> Bools:
+        beyond, (west, south, east, north) = np.zeros(grid.shape, bool), grid.bounds
+        for a, b, c in self.sides:
+            if max(a * west, a * east) + max(b * south, b * north) > c:
+                beyond |= a * grid.eastings() > c - b * grid.northings()[:, None]
+        return beyond
+
+
+def _hull(places: np.ndarray) -> np.ndarray:
+    """Return the hull of complex places, anticlockwise (Andrew 1979)."""
+    ordered, hull = np.unique(places).tolist(), []
+    for run in (ordered, ordered[::-1]):
+        half: list[complex] = []
+        for place in run:
+            while (
+                len(half) > 1
+                and ((place - half[-2]) * (half[-1] - half[-2]).conjugate()).imag <= 0
+            ):
+                half.pop()
+            half.append(place)
+        hull += half[:-1]
+    return np.array(hull or ordered)

@@ -10,11 +10,12 @@ from terrainfit.contours.reading.controls import Controls
 from terrainfit.contours.reading.doubts import agreement
 from terrainfit.contours.reading.interpretation import Kind, Reading, interpret
 from terrainfit.contours.reading.linking import link_points
+from terrainfit.contours.reading.outline import CutEdge
 from terrainfit.contours.reading.retracing import without_retracing
 from terrainfit.contours.reading.segment_index import SegmentIndex
 from terrainfit.contours.reading.shores import shores_of, warn_of_drowned
 from terrainfit.contours.reading.sightings import look_around
-from terrainfit.contours.reading.steps import implied_breaklines, off_the_sheet
+from terrainfit.contours.reading.steps import carried_on, implied_breaklines
 from terrainfit.contours.reading.uphill import OrientedContours
 from terrainfit.contours.sheet import ContourSettings, Sheet, as_lone_vertices
 from terrainfit.errors import InputError
@@ -94,12 +95,16 @@ def prepare(
                 feedback.note(
                     f"Rows of spot heights along steps, joined into breaklines: {len(breaklines)}"
                 )
-                cliffs = off_the_sheet(breaklines, reading.contours)
+                cliffs = carried_on(breaklines, reading.contours)
                 reading = read(Lines.joined([breaklines, cliffs]))
     limits = settings.limits
     controls = Controls(
         reading.contours.within(*limits), spots, none, cliffs, limits=limits
     )
+    if len(reading.contours.lines) and cell_size:
+        controls = replace(
+            controls, edge=CutEdge.of(reading.contours.drawn, 2 * cell_size)
+        )
     if len(breaklines):
         from terrainfit.contours.reading.breaklines import with_breaklines  # shapely
 

@@ -63,8 +63,11 @@ def implied_breaklines(spots: Points, contours: OrientedContours) -> Lines:
     )
 
 
-def off_the_sheet(steps: Lines, contours: OrientedContours) -> Lines:
-    """Return cliffs that carry on the steps which leave the contours, lest they close there."""
+def carried_on(steps: Lines, contours: OrientedContours) -> Lines:
+    """Return cliffs that carry each step on, since it hardly ends at the last spot.
+
+    They reach two bands further, or off the sheet if the step ends at its edge.
+    """
     steps = steps.select(~is_closed(steps))
     end = np.r_[steps.offsets[:-1], steps.offsets[1:] - 1]
     onward = (
@@ -72,11 +75,10 @@ def off_the_sheet(steps: Lines, contours: OrientedContours) -> Lines:
     )
     bounds = Bounds.around(contours.lines.xy)
     leaves = ~bounds.contains(steps.xy[end] + onward)
-    far = (bounds.east - bounds.west + bounds.north - bounds.south) / lengths_of(onward)
+    across = bounds.east - bounds.west + bounds.north - bounds.south
+    far = np.where(leaves, across, 2 * contours.open_spacing) / lengths_of(onward)
     return Lines.of(
-        np.stack((steps.xy[end], steps.xy[end] + far[:, None] * onward), 1)[
-            leaves
-        ].tolist()
+        np.stack((steps.xy[end], steps.xy[end] + far[:, None] * onward), 1).tolist()
     )
 
 

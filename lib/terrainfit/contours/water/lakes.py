@@ -10,7 +10,7 @@ from terrainfit.contours.sheet import Sheet
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Areas
 from terrainfit.geometry.grid import Bounds, Grid
-from terrainfit.geometry.polygons import as_polygons, joined_areas, select_areas
+from terrainfit.geometry.polygons import as_polygons
 from terrainfit.quality.findings import Finding
 from terrainfit.tiling import Block, lines_within
 
@@ -19,15 +19,17 @@ _NARROW_BAR = 0.3  # of a lagoon's width: so little land cannot hold its water u
 _FAR_OUTSIDE = 1.0  # intervals beyond its band: more than a map's own error
 
 
-def with_lagoons_in_the_sea(sheet: Sheet, cell_size: float) -> tuple[Sheet, Areas]:
-    """Make sea of the lakes without a level that join it, and return those too.
+def with_lagoons_at_sea_level(
+    sheet: Sheet, cell_size: float
+) -> tuple[Sheet, list[int]]:
+    """Give sea level to the lakes without one that join the sea, and return their cats.
 
     A lake joins the sea, or such a lake, if it touches it or lies behind a narrow bar,
     and no contour runs between them.
     """
     lakes, sea = sheet.lakes, sheet.sea
     if not (lakes and sea):
-        return sheet, Areas.of([])
+        return sheet, []
     shapes = shapely.make_valid(as_polygons(lakes))
     reach = np.maximum(_NARROW_BAR * np.sqrt(shapely.area(shapes)), cell_size)
     tree, is_sea = shapely.STRtree(shapes), np.zeros(len(lakes), bool)
@@ -40,9 +42,10 @@ def with_lagoons_in_the_sea(sheet: Sheet, cell_size: float) -> tuple[Sheet, Area
                 if link.length <= reach[lake] and not _meets_land(link, sheet):
                     is_sea[lake] = True
                     waiting.append(shapes[lake])
-    lagoons = select_areas(lakes, is_sea)
-    rest = select_areas(lakes, ~is_sea)
-    return replace(sheet, lakes=rest, sea=joined_areas([sea, lagoons])), lagoons
+    cats = np.unique(lakes.cats[is_sea])
+    is_sea |= np.isin(lakes.cats, cats[cats >= 0]) & np.isnan(lakes.z)
+    levelled = replace(lakes, z=np.where(is_sea, sheet.sea_level, lakes.z))
+    return replace(sheet, lakes=levelled), cats.tolist()
 
 
 def _meets_land(link: shapely.LineString, sheet: Sheet) -> bool:
