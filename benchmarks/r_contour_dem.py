@@ -31,7 +31,7 @@ TERRAINS = {
     "Slovenia": ("dem/slovenia_lidar_1m.tif", 2),
     "Big Tujunga": ("dem/bigtujunga_30m.tif", 100),
 }
-METHODS = ("auto", "plate", "paths", "intermediate", "combined")
+METHODS = ("auto", "bands", "plate", "paths", "intermediate", "combined")
 GAP_SHARE = 0.08
 
 
@@ -77,6 +77,15 @@ def rasterise(session: Session) -> None:
 
 def _error(session: Session) -> float:
     return rmse(session.raster("dem"), session.raster("truth"))
+
+
+def _out_of_band(session: Session, interval: float) -> str:
+    """Return the share of cells more than 0.03 interval outside their true band."""
+    found, truth = (
+        session.raster(name) / interval - 0.001 for name in ("dem", "truth")
+    )
+    excess = np.abs(found - np.floor(truth) - 0.5)[~np.isnan(truth)] - 0.5
+    return f"{np.mean(excess > 0.03):.4%}"
 
 
 def _vertices(session: Session) -> np.ndarray:
@@ -139,8 +148,15 @@ def peers() -> None:
             with contoured(*case) as session:
                 errors, ours = list(_peer_errors(session)), error_of(session)
                 ratios.append(ours / min(errors))
-                yield [name, case[1], *errors, ours, ratios[-1]]
-        yield ["Mean", *[""] * 7, float(np.mean(ratios))]
+                yield [
+                    name,
+                    case[1],
+                    *errors,
+                    ours,
+                    ratios[-1],
+                    _out_of_band(session, case[1]),
+                ]
+        yield ["Mean", *[""] * 7, float(np.mean(ratios)), ""]
 
     names = [
         "Linear TIN",
@@ -151,7 +167,7 @@ def peers() -> None:
     ]
     print_table(
         "RMSE (m) beside the peers",
-        ["Terrain", "Interval", *names, "r.contour.dem", "÷ best peer"],
+        ["Terrain", "Interval", *names, "r.contour.dem", "÷ best peer", "Out of band"],
         rows(),
     )
 

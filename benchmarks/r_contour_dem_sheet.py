@@ -16,6 +16,11 @@ from r_contour_dem import (
     levelled_paths,
     rebuild,
 )
+from terrainfit.contours import ContourModel, Sheet
+from terrainfit.contours.reading.segment_index import SegmentIndex
+from terrainfit.contours.reading.sightings import look_around
+from terrainfit.geometry import Lines
+from terrainfit.geometry.polylines import is_closed
 
 STREAM_CELLS = 500
 WHOLE_SHEET = {
@@ -124,35 +129,103 @@ def streams() -> None:
 
 
 def wrong_heights() -> None:
+    """Plant 28 slips of one interval and 14 larger blunders at once, five times over."""
     with map_sheet("os_su42", [], 50) as session:
         paths, levels = zip(*levelled_paths(session), strict=True)
+        grid = session.region()
+    lines = Lines.of(paths, levels)
+    rays = look_around(lines, SegmentIndex(lines), np.ones(len(lines), bool))
+    on_a_slope = np.intersect1d(rays.line[rays.rise > 0], rays.line[rays.rise < 0])
+    is_ring = is_closed(lines)
+    rows: list[list[Any]] = [
+        ["None", "", "", "", len(ContourModel(Sheet(lines), grid).findings)]
+    ]
+    for name, among in (
+        ("Between a higher and a lower one", on_a_slope),
+        ("Open lines", np.flatnonzero(~is_ring)),
+        ("Any", np.arange(len(lines))),
+    ):
+        slips = blunders = others = 0
+        for seed in range(5):
+            random, heights = np.random.default_rng(seed), np.array(levels)
+            wrong = random.choice(among, 42, replace=False)
+            sizes = np.append(np.ones(28), random.integers(2, 9, 14))
+            heights[wrong] += 10 * random.choice([-1, 1], 42) * sizes
+            findings = ContourModel(Sheet(Lines.of(paths, heights)), grid).findings
+            found = {one.cat - 1 for one in findings if one.kind == "wrong_height"}
+            slips, blunders = (
+                slips + len(found & set(wrong[:28])),
+                blunders + len(found & set(wrong[28:])),
+            )
+            others += len(found - set(wrong))
+        rows.append(
+            [
+                f"{name} ({len(among)})",
+                slips,
+                blunders,
+                f"{(slips + blunders) / 210:.0%}",
+                others,
+            ]
+        )
+    header = [
+        "Planted in contours",
+        "Slips found of 140",
+        "Larger found of 70",
+        "Share",
+        "Other reports",
+    ]
+    print_table("Wrong heights on SU42", header, rows)
 
-        def reported(name: str) -> set[int]:
-            rebuild(session, contours=name, errors="errors")
-            return {row["feature_cat"] - 1 for row in session.table("errors")}
 
-        rows: list[list[Any]] = [["None", "", len(reported("contours"))]]
-        for error, most in (("2 intervals", 2), ("2 to 5 intervals", 5)):
-            hits, others = [], []
-            for seed in range(5):
-                random = np.random.default_rng(seed)
-                wrong, heights = (
-                    random.choice(len(paths), 20, replace=False),
-                    np.array(levels),
-                )
-                heights[wrong] += (
-                    10 * random.choice([-1, 1], 20) * random.integers(2, most + 1, 20)
-                )
-                session.put_lines(f"wrong{most}_{seed}", paths, {"elev": heights})
-                found = reported(f"wrong{most}_{seed}")
-                hits.append(str(len(found & set(wrong))))
-                others.append(str(len(found - set(wrong))))
-            rows.append([error, ", ".join(hits), ", ".join(others)])
-    print_table(
-        "20 wrong heights on SU42, five draws",
-        ["Error", "Found", "Other reports"],
-        rows,
-    )
+def surveys() -> None:
+    cases = data_file("../cases")
+    rows: list[list[Any]] = []
+    with project(cases / "site_truth.tif") as session:
+        session.run("r.in.gdal", input=cases / "site_truth.tif", output="truth")
+        session.run("g.region", raster="truth")
+        for name, file, with_lines in (
+            ("Site: contours and spots", "site_z", False),
+            ("Site: with breaklines", "site_z", True),
+            ("Site: with breaklines, heights from text", "site_text", True),
+        ):
+            session.run(
+                "v.in.dxf",
+                input=cases / f"{file}.dxf",
+                output="d",
+                flags="1",
+                overwrite=True,
+            )
+            options = {
+                "contours": "d",
+                "zcolumn": "",
+                "where": "layer IN ('C-MAJOR', 'C-MINOR')",
+            }
+            options |= {"points": "d", "points_where": "layer = 'SPOT'"}
+            if with_lines:
+                options |= {"breaklines": "d", "breaklines_where": "layer LIKE 'BRK%'"}
+            if file == "site_text":
+                options["labels"] = "d"
+            seconds = rebuild(session, RUNS, **options).seconds
+            error = (session.raster("dem") - session.raster("truth"))[40:-40, 40:-40]
+            rows.append([name, f"RMSE {np.sqrt(np.mean(error**2)):.3f} m", seconds])
+    with project("EPSG:32633") as session:
+        for name in ("contours", "soundings", "shore"):
+            session.run(
+                "v.in.ogr", input=cases / f"lake_{name}.geojson", output=name, flags="o"
+            )
+        session.run("g.region", w=499998, e=502002, s=5099998, n=5101202, res=4)
+        options = {
+            "points": "soundings",
+            "points_zcolumn": "bed",
+            "lakes": "shore",
+            "lakes_zcolumn": "level",
+        }
+        seconds = rebuild(session, RUNS, flags="b", zcolumn="bed", **options).seconds
+        volume = 16 * np.maximum(412.3 - session.raster("dem"), 0).sum() / 1e6
+        rows.append(
+            ["Lake of 11.69 million m³, -b", f"{volume:.2f} million m³", seconds]
+        )
+    print_table("Generated surveys", ["Job", "Result", "Seconds"], rows)
 
 
 def speed_sheet() -> None:
@@ -171,4 +244,4 @@ def speed_sheet() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(mallacoota, streams, wrong_heights, speed_sheet)
+    run_parts(mallacoota, streams, wrong_heights, surveys, speed_sheet)

@@ -15,6 +15,7 @@ import jacksboro
 from grass_project import Mapset, StepError, open_mapset, temporary_project
 
 SAMPLE_INTERVAL = 40
+CHECK_POINTS = 100
 CELLS_ALONG_LONGER_SIDE = 1000
 
 
@@ -46,13 +47,21 @@ def demonstrate(folder: Path) -> None:
         mapset.run(
             "r.contour", input="original", output="contours", step=SAMPLE_INTERVAL
         )
-        build_dem(mapset, "level", folder)
+        mapset.run(
+            "r.random",
+            "z",
+            input="original",
+            vector="checks",
+            npoints=CHECK_POINTS,
+            seed=1,
+        )
+        build_dem(mapset, "level", folder, checkpoints="checks")
         mapset.run("r.mapcalc", expression="squared_error = (dem - original)^2")
         rmse = math.sqrt(float(mapset.values("r.univar", map="squared_error")["mean"]))
     print(f"RMSE against the original: {rmse:.2f} m, from {SAMPLE_INTERVAL} m contours")
 
 
-def build_dem(mapset: Mapset, zcolumn: str | None, folder: Path) -> None:
+def build_dem(mapset: Mapset, zcolumn: str | None, folder: Path, **more: str) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     report = folder / "report.html"
     mapset.run(
@@ -62,6 +71,7 @@ def build_dem(mapset: Mapset, zcolumn: str | None, folder: Path) -> None:
         zcolumn=zcolumn,
         output="dem",
         report=report,
+        **more,
     )
     mapset.export("dem", folder / "dem.tif")
     print(f"Wrote {report}")

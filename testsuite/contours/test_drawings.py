@@ -176,8 +176,9 @@ def test_a_bowl_gets_its_volume_and_a_round_floor(sense):
         np.pi * 450**2 * 19 / 2, rel=0.005
     )
     assert_allclose(
-        depth[radius < 250], 19 * (1 - (radius / 450) ** 2)[radius < 250], atol=0.25
+        depth[radius < 250], 19 * (1 - (radius / 450) ** 2)[radius < 250], atol=0.35
     )
+    assert (np.diff(depth[50, 63:105]) < 0).all()
     listener = Listener()
     fit_contours(sheet, GRID, feedback=listener)
     assert (

@@ -185,7 +185,7 @@ def test_water_leaves_where_a_skewed_sheet_ends():
     )
     inside = area_of_cells(off_sheet, GRID) < 0
     assert np.abs(drained.heights - valley)[inside & (X < 1200)].max() < 10
-    assert plain.heights[50, :20].max() < valley[50, 20] + 25
+    assert np.hypot(*np.gradient(plain.heights, 10))[~inside].max() < 0.6
     around = minimum_filter(
         drained.heights, footprint=[[1, 1, 1], [1, 0, 1], [1, 1, 1]]
     )

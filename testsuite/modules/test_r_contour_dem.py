@@ -144,3 +144,99 @@ def test_map_sheet_drains(new_session):
     assert statistics["contour_rmse_share"] <= 0.15
     session.run("r.fill.dir", input="dem", output="filled", direction="direction")
     assert_allclose(session.raster("filled"), session.raster("dem"), atol=1e-3)
+
+
+def test_check_points_rescale_the_uncertainty_and_lead_the_report(sheet, tmp_path):
+    random = np.random.default_rng(0)
+    xy = random.uniform(100, 900, (60, 2))
+    z = GRID.sample(HILLS, xy) + random.normal(0, 2, 60)
+    sheet.put_points("checks", xy, {"h": z, "name": ["<i>"] * 60})
+    given = {"contours": "c", "zcolumn": "elev", "overwrite": True}
+    before = sheet.summary(MODULE, output="plain", uncertainty="raw", **given)[
+        "statistics"
+    ]
+    checks = {
+        "checkpoints": "checks",
+        "checkpoints_zcolumn": "h",
+        "checkpoints_where": "name = '<i>'",
+    }
+    outputs = {
+        "uncertainty": "sigma",
+        "check_residuals": "left",
+        "report": tmp_path / "r.html",
+    }
+    after = sheet.summary(MODULE, output="dem", **given, **checks, **outputs)[
+        "statistics"
+    ]
+    heights, scale = sheet.raster("dem"), after["uncertainty_scale"]
+    assert_allclose(heights, sheet.raster("plain"))
+    errors = GRID.sample(heights, xy) - z
+    assert [row["residual"] for row in sheet.table("left")] == pytest.approx(
+        errors, abs=1e-5
+    )
+    assert after["check_rmse"] == pytest.approx(rms(errors)) and scale > 2
+    assert_allclose(sheet.raster("sigma"), scale * sheet.raster("raw"), rtol=1e-5)
+    assert rms(sheet.raster("raw")) == pytest.approx(before["expected_rmse"], rel=1e-4)
+    assert rms(GRID.sample(sheet.raster("sigma"), xy)) == pytest.approx(
+        rms(errors), rel=1e-4
+    )
+    page = (tmp_path / "r.html").read_text()
+    assert "Tested at 60 independent check points" in page and "<i>" not in page
+    assert page.count("data:image/png") == 2 and "contour_rmse" not in page
+
+
+def test_missing_and_misnamed_heights_are_explained(sheet):
+    order = np.random.default_rng(0).permutation(len(LEVELS)) * 1.0
+    blank = np.where(np.arange(len(LEVELS)) == 5, np.nan, LEVELS)
+    sheet.put_lines("c3", list(CONTOURS.paths()), {"id": order, "elev": blank})
+    done = sheet.run(MODULE, contours="c3", zcolumn="id", output="dem")
+    assert "do not behave" in done.stderr and "zcolumn=elev" in done.stderr
+    sheet.run(
+        MODULE, contours="c3", zcolumn="elev", output="dem", errors="e", overwrite=True
+    )
+    [row] = sheet.table("e")
+    assert (row["kind"], row["feature_cat"], row["suggested"]) == (
+        "no_height",
+        6,
+        LEVELS[5],
+    )
+
+
+def test_several_maps_each_with_its_column(sheet):
+    is_index = LEVELS % 50 == 0
+    for name, column, which in (("major", "a", is_index), ("minor", "b", ~is_index)):
+        sheet.put_lines(
+            name, list(CONTOURS.select(which).paths()), {column: LEVELS[which]}
+        )
+    sheet.run(MODULE, contours="major,minor", zcolumn="a,b", output="parts")
+    sheet.run(MODULE, contours="c", zcolumn="elev", output="whole")
+    assert_allclose(sheet.raster("parts"), sheet.raster("whole"))
+    assert "3 columns for 2 maps" in sheet.error(
+        MODULE, contours="major,minor", zcolumn="a,b,c", output="x"
+    )
+
+
+@pytest.mark.parametrize("flags", ["", "1"])
+def test_one_drawing_serves_for_every_input(new_session, flags):
+    cases = data_file("../cases/site_text.dxf").parent
+    session = new_session()
+    session.run("r.in.gdal", input=cases / "site_truth.tif", output="truth", flags="o")
+    session.run("g.region", raster="truth")
+    session.run("v.in.dxf", input=cases / "site_text.dxf", output="d", flags=flags)
+    listing = session.error(MODULE, contours="d", output="dem")
+    assert "BRK-KERB: 7 3D lines" in listing and "C-LABEL: 52 texts" in listing
+    chosen = {
+        "points": "= 'SPOT'",
+        "labels": "LIKE '%T%' OR layer = 'C-LABEL'",
+        "breaklines": "LIKE 'BRK%'",
+        "boundary": "= 'BOUNDARY'",
+    }
+    options = dict.fromkeys(chosen, "d") | {
+        f"{key}_where": f"layer {test}" for key, test in chosen.items()
+    }
+    session.run(
+        MODULE, contours="d", where="layer LIKE 'C-M%'", output="dem", **options
+    )
+    error = session.raster("dem") - session.raster("truth")
+    assert np.isnan(error[0]).all() and rms(error[40:-40, 40:-40]) < 0.02
+    assert np.abs(error[200:240, 180:240]).max() < 0.01  # on a pad

@@ -114,9 +114,14 @@ def _beside_spots(spots: Points, xy: Floats, is_free: Bools) -> tuple[Ints, Ints
     free = np.flatnonzero(is_free)
     if not (len(spots) and len(free)):
         return free[:0], free[:0]
-    away, text = KDTree(xy[free]).query(spots.xy)
-    is_pair = KDTree(spots.xy).query(xy[free[text]])[1] == np.arange(len(spots))
-    is_pair &= away <= _STRAY * np.median(away[is_pair])
+    tree = KDTree(xy[free])
+    away, text = tree.query(spots.xy)
+    reach = _STRAY * np.median(away)
+    # A drawing sets each text off from its spot in the same way.
+    expected = spots.xy + np.median(xy[free[text]] - spots.xy, axis=0)
+    away, text = tree.query(expected)
+    is_pair = KDTree(expected).query(xy[free[text]])[1] == np.arange(len(spots))
+    is_pair &= away <= reach
     return np.flatnonzero(is_pair), free[text[is_pair]]
 
 
