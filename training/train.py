@@ -54,7 +54,7 @@ def varied(fields: Floats, random: np.random.Generator) -> Floats:
     """Crop, turn and mirror. Heights keep their sign: valleys are not ridges."""
     row, col = random.integers(-8, SIDE - CROP + 9, 2).clip(0, SIDE - CROP)
     crop = np.rot90(
-        fields[:, row : row + CROP, col : col + CROP], random.integers(4), (1, 2)
+        fields[:, row : row + CROP, col : col + CROP], int(random.integers(4)), (1, 2)
     )
     return crop[:, ::-1] if random.random() < 0.5 else crop
 

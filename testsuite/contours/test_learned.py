@@ -177,5 +177,6 @@ def test_rescaling_needs_twenty_points_and_finds_the_factor():
     random = np.random.default_rng(0)
     sigma = random.uniform(0.5, 2, 4000)
     errors = 1.7 * random.normal(0, sigma)
-    assert rescaling(errors, sigma) == pytest.approx(1.7, rel=0.05)
-    assert rescaling(errors[:19], sigma[:19]) == 1
+    assert rescaling(errors, sigma, rms(sigma)) == pytest.approx(1.7, rel=0.05)
+    assert rescaling(errors[:19], sigma[:19], 1) == 1
+    assert rescaling(errors, sigma / 10, rms(sigma)) < 3

@@ -15,6 +15,7 @@ from terrainfit.contours import (
 from terrainfit.errors import InputError
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Grid, Window
+from terrainfit.geometry.strays import without_far_strays
 from terrainfit.gis import Region, VectorSource
 from terrainfit.gis.drawings import refuse_whole_drawing
 
@@ -42,6 +43,9 @@ def read_sheet(options: dict[str, str], region: Region) -> Sheet:
             region,
             "labelled" if options["labels"] else "required",
             must_overlap="contours" not in found,
+        )
+        found["points"] = without_far_strays(
+            found["points"], region.grid.bounds, gis.FEEDBACK
         )
     if options["labels"]:
         found["labels"] = gis.read_labels(

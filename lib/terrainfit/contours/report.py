@@ -141,7 +141,7 @@ class ContourReport:
             "Coordinate system": crs,
             "Extent": f"{west:.9g} to {east:.9g} east, {south:.9g} to {north:.9g} north",
             "Cell size": f"{grid.cell_width:.4g} × {grid.cell_height:.4g} {unit} ({grid.cols:,} × {grid.rows:,} cells)",
-            "Heights": f"About {np.nanmin(heights):,.1f} to {np.nanmax(heights):,.1f}, in the unit and vertical datum of the input"
+            "Heights": f"About {np.nanmin(heights).round(1) + 0:,.1f} to {np.nanmax(heights):,.1f}, in the unit and vertical datum of the input"
             + f", taken to be {self._unit}" * bool(self._unit),
             "Date": f"{date.today().isoformat()}, with terrainfit {__version__}",
         }

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
+from terrainfit.contours.reading.uphill import OrientedContours
 from terrainfit.contours.sheet import Sheet
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Areas
@@ -16,6 +17,7 @@ from terrainfit.tiling import Block, lines_within
 
 _SHORE_QUANTILE = 0.1  # low, as a lake lies under its shores, but not one stray cell
 _NARROW_BAR = 0.3  # of a lagoon's width: so little land cannot hold its water up
+_COASTAL_GRADIENT = 0.05  # of the land's slope: water beside the sea lies low
 _FAR_OUTSIDE = 1.0  # intervals beyond its band: more than a map's own error
 
 
@@ -56,8 +58,27 @@ def _meets_land(link: shapely.LineString, sheet: Sheet) -> bool:
     return any(link.intersects(shapely.LineString(path)) for path in near.paths())
 
 
+def _coastal_ceilings(sheet: Sheet, contours: OrientedContours) -> Floats:
+    """Return how high each lake can be if it lies below the first contour above the sea."""
+    assert sheet.lakes is not None
+    if not (sheet.sea and contours.open_spacing):
+        return np.full(len(sheet.lakes), np.inf)
+    away = shapely.distance(
+        as_polygons(sheet.lakes)[:, None], as_polygons(sheet.sea)
+    ).min(axis=1)
+    return (
+        sheet.sea_level
+        + _COASTAL_GRADIENT * contours.interval * away / contours.open_spacing
+    )
+
+
 def lake_levels(
-    lakes: Areas, lake_of_cell: Ints, first: Block, grid: Grid, interval: float
+    sheet: Sheet,
+    contours: OrientedContours,
+    lake_of_cell: Ints,
+    first: Block,
+    grid: Grid,
+    interval: float,
 ) -> tuple[Floats, Bools, Ints, list[Finding]]:
     """Return each lake's level, whether that was given, its first part, and findings.
 
@@ -66,6 +87,7 @@ def lake_levels(
 
     :param first: a fit without the lakes
     """
+    lakes, ceilings = sheet.lakes or Areas.of([]), _coastal_ceilings(sheet, contours)
     fitting, low, high = np.full((3, len(lakes)), np.nan)
     wet = np.flatnonzero((lake_of_cell >= 0) & ~np.isnan(first["heights"]))
     wet = wet[np.argsort(lake_of_cell.flat[wet], kind="stable")]
@@ -75,6 +97,8 @@ def lake_levels(
         heights, middle = first["heights"].flat[cells], len(cells) // 2
         band = [np.sort(first[key].flat[cells])[middle] for key in ("lower", "upper")]
         fitting[lake] = np.clip(np.quantile(heights, _SHORE_QUANTILE), *band)
+        if band[0] <= sheet.sea_level:
+            fitting[lake] = min(fitting[lake], ceilings[lake])
         low[lake], high[lake] = min(band[0], heights.min()), max(band[1], heights.max())
         places[lake] = grid.to_xy(
             *np.unravel_index(cells[middle : middle + 1], grid.shape)

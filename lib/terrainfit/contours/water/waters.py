@@ -22,6 +22,9 @@ from terrainfit.runtime.jit import kernel
 from terrainfit.tiling import Block, lines_within
 
 _CONTOUR_COST = 10.0  # of moving a cell beside a contour, against any other cell
+_VALLEY_SIDE = (
+    1.0  # of the sheet's open slope: a trench beyond it would be false relief
+)
 _SHEET_COST = 1e6  # of moving a cell on the sheet, against one beyond it
 _LEAST_DROP = 1e-6  # intervals a cell
 
@@ -53,7 +56,7 @@ class Waters:
         """Return streams and lake shores with heights, from a fit without them."""
         lines, levels = [Lines.of([])], self._water.levels
         if self._sheet.lakes:
-            levels = self._settle_lakes(self._sheet.lakes, first)
+            levels = self._settle_lakes(first)
         if self._sheet.streams:
             network = self._network(self._sheet.streams, first["heights"])
             if not len(network):
@@ -95,7 +98,13 @@ class Waters:
         )
         result = np.where(beyond, heights, drained.heights)
         if settings.drain and beyond.any():
-            result = _drained_beyond(result, beyond, self._grid, water)
+            contours = self._controls.contours
+            slope = (
+                _VALLEY_SIDE
+                * self._controls.height_scale
+                / (contours.open_spacing or self._grid.cell_size)
+            )
+            result = _drained_beyond(result, beyond, self._grid, water, slope)
         findings = [
             *self.findings,
             *(self.network.findings if self.network else ()),
@@ -143,10 +152,15 @@ class Waters:
         gradient = _LEAST_DROP * self._controls.height_scale / self._grid.cell_size
         return network.with_heights(heights, gradient)
 
-    def _settle_lakes(self, lakes: Areas, first: Block) -> Floats:
+    def _settle_lakes(self, first: Block) -> Floats:
         water, interval = self._water, self._controls.height_scale
         levels, is_given, self._whole, found = lake_levels(
-            lakes, water.lake, first, self._grid, interval
+            self._sheet,
+            self._controls.contours,
+            water.lake,
+            first,
+            self._grid,
+            interval,
         )
         self.findings += found
         lake = np.append(self._whole, -1)[water.lake]
@@ -232,14 +246,38 @@ def with_implied_valleys(
 
 
 def _drained_beyond(
-    heights: Floats, beyond: Bools, grid: Grid, water: drainage.Water
+    heights: Floats, beyond: Bools, grid: Grid, water: drainage.Water, slope: float
 ) -> Floats:
-    """Lead the water that leaves the sheet on to the grid's edge."""
+    """Lead the water that leaves the sheet on to the grid's edge, in valleys of a slope."""
     held = np.where(beyond, np.nan, heights)
     costs = np.where(beyond, 1.0, _SHEET_COST)
     allowance = drainage.Allowance(lower=held, upper=held, weights=costs)
     settled = replace(water, levels=np.full(len(water.levels), np.nan))
-    return drainage.drain(heights, grid, water=settled, allowance=allowance).heights
+    drained = drainage.drain(heights, grid, water=settled, allowance=allowance).heights
+    sides = np.where(beyond & (drained < heights), drained, np.inf)
+    _spread_valleys(sides, beyond, slope * grid.cell_width, slope * grid.cell_height)
+    return np.where(beyond, np.minimum(drained, sides), drained)
+
+
+@kernel
+def _spread_valleys(z: Floats, within: Bools, east: float, south: float) -> None:
+    """Let the ground rise from each finite height, by so much a cell. It makes no pit."""
+    rows, cols = z.shape
+    diagonal = np.hypot(east, south)
+    for sense in (1, -1):
+        for row in range(rows) if sense > 0 else range(rows - 1, -1, -1):
+            for col in range(cols) if sense > 0 else range(cols - 1, -1, -1):
+                if not within[row, col]:
+                    continue
+                for up, left, rise in (
+                    (0, 1, east),
+                    (1, 1, diagonal),
+                    (1, 0, south),
+                    (1, -1, diagonal),
+                ):
+                    at = row - sense * up, col - sense * left
+                    if 0 <= at[0] < rows and 0 <= at[1] < cols:
+                        z[row, col] = min(z[row, col], z[at] + rise)
 
 
 def _finite(limits: Floats) -> Floats:

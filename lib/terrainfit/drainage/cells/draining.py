@@ -162,7 +162,8 @@ def _turned(ground: Ground, receiver: Ints) -> list[Finding]:
 def _lakes_moved(ground: Ground, water: Water, levels: Floats) -> list[Finding]:
     change = np.abs(levels - water.levels)
     nodes = ground.wet[ground.channels.node[ground.wet] == ground.wet]
-    nodes = nodes[change[ground.lake[nodes]] > ground.step]
+    # A level way out falls by one step a cell, which no survey could tell.
+    nodes = nodes[change[ground.lake[nodes]] > 100 * ground.step]
     lake = ground.lake[nodes]
     reason = "The lake's level was moved by {size}, to let water run in and out"
     places = ground.lattice.centres(nodes)
