@@ -102,7 +102,17 @@ def test_a_column_that_hides_the_feature_numbers_is_refused(here, probe, tmp_pat
     line = ("LineString", [[1, 1], [2, 2]], {"fid": 5, "elev": 1})
     file = vector_file(here, tmp_path / "lines.shp", [line])
     here.run("v.external", input=file, output="link", flags="o")
-    assert "Import it" in probe(here, reading("link"), status=1).stderr
+    follow_advice(here, probe(here, reading("link"), status=1).stderr)
+    assert probe(here, reading("imported")).shown == [[[1, 1]]]
+
+
+def test_the_advice_on_lost_topology_and_a_wrong_layer(here, probe):
+    here.put_areas("lake", [[[1, 1], [5, 1], [5, 5], [1, 1]]], {"elev": [3]})
+    (here.path / "PERMANENT" / "vector" / "lake" / "topo").unlink()
+    code = "show(gis.read_areas(gis.VectorSource('lake', 'elev', '{}'), region).z)"
+    for layer in "12":
+        follow_advice(here, probe(here, code.format(layer), status=1).stderr)
+    assert probe(here, code.format(1)).shown == [[3]]
 
 
 def test_any_category_matches_and_conflicts_are_reported(here, probe):

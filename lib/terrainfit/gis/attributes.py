@@ -166,7 +166,8 @@ class Table:
                 raise InputError(
                     f"The attributes of the linked map <{self.map_name}> cannot be "
                     "matched to its features, as a column is named fid. Import it "
-                    f'with: v.import input="{self.database}" layer="{self.name}"'
+                    f'with: v.in.ogr -o input="{self.database}" layer="{self.name}" '
+                    "output=imported"
                 )
 
     def _spelling(self, column: str) -> str:

@@ -74,7 +74,9 @@ def opened(name: str, layer: str, *, topology: bool = False) -> Iterator[Any]:
         libvector.Vect_set_open_level(1)
     level = libvector.Vect_open_old2(handle, base, mapset, layer)
     if level < (2 if topology else 1):
-        raise InputError(f"Vector map <{name}> cannot be read. Run: v.build map={name}")
+        raise InputError(
+            f"Vector map <{name}> cannot be read. First run: v.build map={name}"
+        )
     try:
         yield handle
     finally:

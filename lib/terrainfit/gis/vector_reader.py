@@ -189,7 +189,8 @@ class _Layer:
             needs = f"column <{source.column}>" if source.column else "where="
             raise InputError(
                 f"{source.label} has no attribute table in layer {source.layer}, "
-                f"which {needs} needs. List its layers with: v.db.connect -p"
+                f"which {needs} needs. List its layers with: "
+                f"v.category input={source.name} option=layers"
             )
         self._cats, self._values = self.table.select(source.column, source.where)
 
