@@ -16,22 +16,24 @@ else
 export PYTHON ?= python3
 VENV ?= .venv
 COMPILE ?= $(MODULES)
+PYTHONS ?= windows oldest newest
 DATA := $(or $(XDG_DATA_HOME),$(HOME)/.local/share)/terrainfit
 SCRIPTS := $(join $(MODULES:=/),$(MODULES:=.py))
 WITH_GRASS := tools/with_grass.sh
-IN_PROJECT := $(WITH_GRASS) tools/in_project.sh
 
-.PHONY: help demo test test-all lint bench compile install uninstall
+.PHONY: help demo test test-all lint bench compile install uninstall manuals addon
 
 help:
 	@echo 'make demo       build a DEM from sample contours, in demo/'
 	@echo 'make install    add the modules to your GRASS; needs no root'
 	@echo 'make uninstall  remove them again'
 	@echo 'make test       run the tests; TESTS= takes paths and pytest options'
-	@echo 'make test-all   also run the slow ones'
+	@echo 'make test-all   also run the slow ones, and the library in other Pythons'
 	@echo 'make lint       run ruff and mypy'
 	@echo 'make bench      run the benchmarks; needs TERRAINFIT_DATA and the peers'
 	@echo "make compile    compile the checkout's kernels now, not on first use"
+	@echo 'make manuals    write each NAME.md from its NAME.html'
+	@echo 'make addon      write the toolset for grass-addons, in build/grass-addons'
 
 # The stem names the extra of pyproject.toml that a target needs.
 $(VENV)/.has-%: pyproject.toml $(SCRIPTS)
@@ -47,6 +49,7 @@ test: $(VENV)/.has-dev
 
 test-all: $(VENV)/.has-dev
 	$(MAKE) test TESTS="-m 'slow or not slow' $(TESTS)"
+	$(foreach kind,$(PYTHONS),$(VENV)/bin/python tools/other_pythons.py $(kind) $(TESTS) &&) true
 
 lint: $(VENV)/.has-dev
 	$(VENV)/bin/ruff check .
@@ -57,15 +60,20 @@ bench: $(VENV)/.has-bench
 	$(WITH_GRASS) tools/run_benchmarks.sh $(VENV)/bin/python
 
 compile: $(VENV)/.has-dev
-	$(IN_PROJECT) $(VENV)/bin/python tools/compile_kernels.py
+	$(WITH_GRASS) $(VENV)/bin/python -m terrainfit compile
+
+manuals:
+	$(PYTHON) tools/manuals.py
+
+addon:
+	$(PYTHON) tools/write_addon.py build/grass-addons
 
 install:
 	tools/make_venv.sh "$(DATA)/venv" '.[report]'
-	$(IN_PROJECT) "$(DATA)/venv/bin/python" tools/addons.py add "$(DATA)/added.json"
-	$(if $(COMPILE),$(IN_PROJECT) "$(DATA)/venv/bin/python" tools/compile_kernels.py $(COMPILE))
+	$(WITH_GRASS) "$(DATA)/venv/bin/python" -m terrainfit install --compile $(COMPILE)
 
 uninstall:
-	$(PYTHON) tools/addons.py remove "$(DATA)/added.json"
+	PYTHONPATH=lib $(PYTHON) -B -m terrainfit uninstall
 	rm -rf "$(DATA)/venv"
 	@rmdir "$(DATA)" 2>/dev/null || true
 

@@ -18,6 +18,8 @@ FILES = {
 FAMILIES = {"contours", "mnn", "drainage", "tin", "sibson", "topo"}
 # A part may import from its own layer, without a circle, and from those after it.
 LAYERS = [
+    {"__main__"},
+    {"installing"},
     {"commands"},
     {"gis"},
     {"formats"},

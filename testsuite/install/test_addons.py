@@ -10,6 +10,7 @@ import pytest
 from support.installing import (
     MODULES,
     SITE_PACKAGES,
+    assert_library_is_whole,
     assert_manuals_are_whole,
     share_kernels,
 )
@@ -70,14 +71,23 @@ def g_extension_offline(user, *options):
         user.run("env", proxy, *user.in_grass("g.extension", *options))
 
 
-def test_g_extension_and_the_pip_command_that_the_error_gives(plain_user):
+@pytest.mark.parametrize(
+    "name", ["r.terrainfit", pytest.param("terrainfit", marks=pytest.mark.slow)]
+)
+def test_g_extension_and_the_pip_command_that_the_error_gives(plain_user, name):
+    """From the tree for grass-addons, and from the clone itself."""
     user = plain_user
     gisbase = Path(user.run(user.grass, "--config", "path").stdout.strip())
     tools = [shutil.which(tool) for tool in ("gcc", "git", "svn")]
     if not ((gisbase / "include" / "Make").is_dir() and all(tools)):
         pytest.skip("g.extension needs grass-dev, gcc, git and subversion")
 
-    g_extension_offline(user, "extension=terrainfit", f"url={user.source}")
+    folder = user.source
+    if name == "r.terrainfit":
+        user.run("make", "-C", user.source, "addon")
+        folder = user.source / "build" / "grass-addons" / "src" / "raster" / name
+    g_extension_offline(user, f"extension={name}", f"url={folder}")
+    assert_library_is_whole(user.addons / "etc" / "terrainfit" / "terrainfit")
     shutil.rmtree(user.source)
     assert_manuals_are_whole(user.addons / "docs" / "html")
     assert listed_addons(user) == MODULES

@@ -67,8 +67,7 @@ def test_dialogs_open_with_their_manuals_and_run_a_job(user):
         pytest.skip("the dialogs need grass-gui and xvfb")
     venv = user.pip_install(user.source)
     share_kernels(venv / SITE_PACKAGES / "terrainfit")
-    add = [user.source / "tools" / "addons.py", "add", "added.json"]
-    user.run(*user.in_grass(venv / "bin" / "python", *add))
+    user.run(venv / "bin" / "python", "-m", "terrainfit", "install", "--compile")
 
     driver = [gui_python, Path(__file__).with_name("dialog_driver.py"), *MODULES]
     # Without -noreset, the server restarts when wx closes its trial connection.

@@ -1,19 +1,36 @@
 """Installing with pip, from a wheel and from git."""
 
+import shutil
 import sys
 
 import pytest
 
-from support.installing import MODULES, SITE_PACKAGES, share_kernels
+from support.installing import (
+    MODULES,
+    SITE_PACKAGES,
+    assert_library_is_whole,
+    assert_manuals_are_whole,
+    share_kernels,
+)
 
 
 def test_wheel_runs_the_main_job_and_says_when_it_compiles(user):
     user.run("sh", "-c", 'cd terrainfit && "$0" -m hatchling build', sys.executable)
     venv = user.pip_install(*user.source.glob("dist/*.whl"))
     assert sorted(file.name for file in venv.glob("bin/[rv].*")) == MODULES
-    share_kernels(venv / SITE_PACKAGES / "terrainfit")
-    assert "Compiling" in user.main_job(venv / "bin" / "r.contour.dem").stderr
+    package = venv / SITE_PACKAGES / "terrainfit"
+    assert_library_is_whole(package)
+    shutil.rmtree(user.source)
+    share_kernels(package)
+    terrainfit = [venv / "bin" / "python", "-m", "terrainfit"]
+    user.run(
+        *user.in_grass("env", "-u", "GRASSBIN", *terrainfit, "install", "--compile")
+    )
+    assert_manuals_are_whole(user.addons / "docs" / "html")
+    assert "Compiling" in user.main_job("r.contour.dem").stderr
     assert "Compiling" not in user.main_job(venv / "bin" / "r.contour.dem").stderr
+    user.run(*terrainfit, "uninstall")
+    assert [path.name for path in user.addons.rglob("*.*")] == ["modules.xml"]
 
 
 def test_git_url_runs_the_main_job(user):
@@ -35,5 +52,5 @@ def test_missing_packages_give_the_environments_pip_command(user, form):
     assert done.returncode == 1
     assert "Traceback" not in done.stderr
     assert ("GRASS_INFO_ERROR" in done.stderr) == (form == "gui")
-    packages = "numpy scipy numba pythoncdt shapely"
+    packages = "numpy scipy 'numba<0.69' pythoncdt shapely"
     assert f"'{venv}/bin/python' -m pip install {packages}\n" in done.stderr

@@ -45,7 +45,13 @@ class User:
         caches = shutil.ignore_patterns("__pycache__")
         for name in [*MODULES, "lib", "tools"]:
             shutil.copytree(ROOT / name, self.source / name, ignore=caches)
-        for name in ["Makefile", "pyproject.toml", "README.md", "LICENSE"]:
+        for name in [
+            "Makefile",
+            "CMakeLists.txt",
+            "pyproject.toml",
+            "README.md",
+            "LICENSE",
+        ]:
             shutil.copy(ROOT / name, self.source)
 
     def attempt(self, *command):
@@ -122,6 +128,15 @@ def _smallest_kernel():
             log = user.run(*job).stdout
     loaded = re.findall(r"data loaded from '(.*)'", log)
     return Path(min(loaded, key=os.path.getsize)).name.rsplit(".", 2)[0]
+
+
+def assert_library_is_whole(package):
+    """Every file is there, the model's weights and the sample jobs included."""
+    source = ROOT / "lib" / "terrainfit"
+    files = [file.relative_to(source) for file in source.rglob("*") if file.is_file()]
+    wanted = [file for file in files if "__pycache__" not in file.parts]
+    assert {".npz", ".txt"} <= {file.suffix for file in wanted}
+    assert not [file for file in wanted if not (package / file).is_file()]
 
 
 def assert_manuals_are_whole(folder):

@@ -1,0 +1,1 @@
+"""Adding the modules to a GRASS, on any system. Importing this loads no numerics."""

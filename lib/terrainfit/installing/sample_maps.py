@@ -1,0 +1,27 @@
+"""The maps that the sample jobs read."""
+
+from terrainfit.installing.session import ScratchSession
+
+_STEPS = [
+    "g.region n=400 s=0 e=400 w=0 res=10",
+    "g.region -u res=1.6 save=fine",
+    "r.mapcalc expression=dem=y()/5+abs(x()-200)/4+9*sin(1.5*x())*cos(2*y())",
+    "r.contour input=dem output=contours step=10",
+    "r.random input=dem vector=spots npoints=300 seed=1 -z",
+    "r.mapcalc expression=holed=if(abs(x()-105)+abs(y()-105)<25,null(),dem)",
+    "v.to.rast input=contours output=cells use=attr attribute_column=level",
+    "v.to.points input=contours output=vertices use=vertex",
+    "v.extract input=spots output=two cats=1,150",
+    "v.buffer input=two output=lakes distance=25",
+]
+_STREAM = "L 3 1\n203 380 90\n196 210 45\n201 20 5\n1 1\n"
+# Only on over 200 cells a side does r.contour.dem use the kernels of real jobs.
+REGIONS = {"r.contour.dem": "fine"}
+
+
+def make_sample_maps(session: ScratchSession) -> None:
+    for step in _STEPS:
+        session.run(step.split())
+    session.run(
+        ["v.in.ascii", "-nz", "input=-", "output=stream", "format=standard"], _STREAM
+    )
