@@ -401,6 +401,12 @@ if __name__ == "__main__":
     arguments = gs.parser()
     home = Path(__file__).resolve().parents[1]
     sys.path[:0] = [str(home / "lib"), str(home / "etc" / "terrainfit")]
-    from terrainfit.commands import launch
+    try:
+        from terrainfit.commands import launch
+    except ModuleNotFoundError:
+        gs.fatal(
+            "This module's library, terrainfit, is missing. Install the whole toolset: "
+            "with make install in its source, or with g.extension r.terrainfit"
+        )
 
     launch("r.tin.l1fit", arguments, gs.fatal)

@@ -42,6 +42,14 @@ def test_git_url_runs_the_main_job(user):
     user.main_job(venv / "bin" / "r.contour.dem")
 
 
+def test_a_script_without_its_library_says_how_to_get_it(user):
+    shutil.rmtree(user.source / "lib")
+    script = user.source / "r.contour.dem" / "r.contour.dem.py"
+    done = user.attempt(*user.main_job_command(sys.executable, "-S", script))
+    assert "Traceback" not in done.stderr
+    assert "Install the whole toolset" in " ".join(done.stderr.split())
+
+
 @pytest.mark.parametrize("form", ["standard", "gui"])
 def test_missing_packages_give_the_environments_pip_command(user, form):
     venv = user.home / "bare env"
