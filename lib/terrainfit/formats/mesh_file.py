@@ -1,4 +1,4 @@
-"""Writing a TIN as a PLY or OBJ file, with every digit of its coordinates."""
+"""Writing a TIN as a LandXML, DXF, PLY or OBJ file, with every digit of its coordinates."""
 
 from pathlib import Path
 from typing import Protocol
@@ -6,10 +6,12 @@ from typing import Protocol
 import numpy as np
 
 from terrainfit.errors import InputError
+from terrainfit.formats.cad_files import CadHeader, write_dxf, write_landxml
 from terrainfit.geometry.arrays import Floats
-from terrainfit.geometry.frame import PLANAR, Frame
+from terrainfit.geometry.frame import PLANAR, Frame, LatLonFrame
 from terrainfit.mesh import Mesh
 
+_CAD_WRITERS = {"xml": write_landxml, "dxf": write_dxf}
 _PLY_HEADER = """ply
 format binary_little_endian 1.0
 element vertex {vertices}
@@ -33,17 +35,43 @@ class Faceted(Protocol):
 
 
 def mesh_format(path: str | Path) -> str:
-    """Return "ply" or "obj", as the file's name asks."""
-    suffix = Path(path).suffix.lower()
-    if suffix not in (".ply", ".obj"):
-        raise InputError(f"The mesh file <{path}> needs a name ending in .ply or .obj")
-    return suffix[1:]
+    """Return "xml", "dxf", "ply" or "obj", as the file's name asks."""
+    suffix = Path(path).suffix.lower()[1:]
+    if suffix not in (*_CAD_WRITERS, "ply", "obj"):
+        raise InputError(
+            f"The mesh file <{path}> needs a name ending in .xml (LandXML), .dxf, "
+            ".ply or .obj"
+        )
+    return suffix
 
 
-def write_mesh(path: str | Path, tin: Faceted, frame: Frame = PLANAR) -> None:
-    """Write map coordinates with z up, and faces counter-clockwise from above."""
+def is_for_cad(path: str | Path, frame: Frame) -> bool:
+    """Tell whether a name asks for LandXML or DXF, which cannot hold degrees."""
+    found = mesh_format(path) in _CAD_WRITERS
+    if found and isinstance(frame, LatLonFrame):
+        raise InputError(
+            "LandXML and DXF need projected coordinates, not degrees. Reproject the "
+            "data, or write .ply or .obj"
+        )
+    return found
+
+
+def write_mesh(
+    path: str | Path,
+    tin: Faceted,
+    frame: Frame = PLANAR,
+    header: CadHeader | None = None,
+) -> None:
+    """Write map coordinates with z up, and faces counter-clockwise from above.
+
+    :param header: for LandXML and DXF; by default metres, and the file's name
+    """
     vertices = np.column_stack((frame.to_map(tin.mesh.xy), tin.heights))
     triangles = tin.mesh.triangles
+    if is_for_cad(path, frame):
+        write = _CAD_WRITERS[mesh_format(path)]
+        write(path, vertices, triangles, header or CadHeader(Path(path).stem))
+        return
     if mesh_format(path) == "obj":
         with open(path, "w", encoding="ascii") as text:
             text.writelines(f"v {x!r} {y!r} {z!r}\n" for x, y, z in vertices.tolist())
