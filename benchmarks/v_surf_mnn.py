@@ -1,9 +1,11 @@
 """v.surf.mnn beside a linear TIN, SciPy's cubic griddata, v.surf.rst and v.surf.bspline."""
 
+import gzip
 import math
 import sys
 from collections.abc import Iterator
 from typing import Any, NamedTuple
+from xml.etree import ElementTree
 
 import numpy as np
 from scipy.interpolate import griddata
@@ -22,8 +24,9 @@ from harness import (
     run_parts,
 )
 from terrainfit import mnn
-from terrainfit.geometry import Grid, LatLonFrame, Points
+from terrainfit.geometry import Grid, LatLonFrame, Lines, Points
 from terrainfit.geometry.survey import merge_points
+from terrainfit.mesh.clipping import Facets
 
 METHODS = [
     "v.surf.mnn",
@@ -240,6 +243,49 @@ def folds() -> None:
     print_table("Tenfold cross-validation, relative to a linear TIN", header, rows)
 
 
+def landxml_rows(element: Any) -> np.ndarray:
+    return np.array(element.text.split(), float).reshape(-1, 3)[:, [1, 0, 2]]
+
+
+def road() -> None:
+    """The TIN that mesh= writes, beside a road designer's from the same survey."""
+    with gzip.open(data_file("points/finland_road_landxml.xml.gz")) as file:
+        root = ElementTree.parse(file).getroot()
+    spots = landxml_rows(root.find(".//{*}DataPoints/{*}PntList3D"))
+    paths = list(map(landxml_rows, root.iterfind(".//{*}Breakline/{*}PntList3D")))
+    by_id = {p.get("id"): landxml_rows(p)[0] for p in root.iterfind(".//{*}P")}
+    faces = root.iterfind(".//{*}F")
+    theirs = np.array([[by_id[one] for one in (f.text or "").split()] for f in faces])
+    centres = theirs.mean(axis=1)
+
+    def shapes(corners: np.ndarray) -> set[frozenset]:
+        return {frozenset(map(tuple, one)) for one in corners.round(3).tolist()}
+
+    points, rows = Points.of(spots[:, :2], spots[:, 2]), []
+    segments = shapes(np.vstack([np.stack((p[:-1, :2], p[1:, :2]), 1) for p in paths]))
+    own = segments & shapes(np.vstack([theirs[:, [n - 1, n], :2] for n in range(3)]))
+    rows.append(
+        ["The file's", f"{len(theirs):,}", f"{len(own):,} of {len(segments):,}", 0, 0]
+    )
+    everything = np.vstack((spots, *paths))
+    for name, surface in (
+        ("With breaklines", mnn.fit_surface(points, Lines.of(paths))),
+        (
+            "Their vertices only",
+            mnn.fit_surface(Points.of(everything[:, :2], everything[:, 2])),
+        ),
+    ):
+        tin = surface.surveyed_tin()
+        ours = Facets.of(*tin)
+        errors = ours.heights_at(centres[:, :2]) - centres[:, 2]
+        same = shapes(tin.xy[tin.triangles]) & shapes(theirs[..., :2])
+        edges = segments & shapes(ours.mesh.xy[ours.mesh.edges.vertices])
+        shares = f"{len(same):,}", f"{len(edges):,} of {len(segments):,}"
+        rows.append([name, *shares, np.sqrt(np.mean(errors**2)), np.abs(errors).max()])
+    header = ["TIN", "Same triangles", "Segments as edges", "RMSE", "Largest"]
+    print_table(f"{len(spots):,} points and {len(theirs):,} triangles", header, rows)
+
+
 def timed(session: Session, count: int) -> tuple[Cost, Cost]:
     xy = np.random.default_rng(2000).random((count, 2))
     points = Points.of(2000 * xy, 500 * franke(xy).z)
@@ -266,4 +312,4 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(accuracy, folds, speed)
+    run_parts(accuracy, folds, road, speed)

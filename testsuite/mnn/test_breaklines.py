@@ -87,8 +87,52 @@ def test_one_point_and_a_line_are_enough():
 
 @pytest.mark.parametrize(
     ("path", "words"),
-    [([(0, 0), (9, 9)], "needs a height"), ([(1, 1, 1), (1, 1, 2)], "no length")],
+    [([(0, 0, 1), (9, 9, np.inf)], "finite"), ([(1, 1, 1), (1, 1, 2)], "no length")],
 )
 def test_unusable_lines_are_refused(path, words):
     with pytest.raises(InputError, match=words):
         fit_surface(WAVES, Lines.of([path]))
+
+
+def test_a_hipped_roof_needs_no_heights_on_its_breaklines():
+    def roof(xy):
+        return 950 - np.abs(xy - 50).max(axis=1)
+
+    hips = Lines.of([[(0, 0), (100, 100)], [(0, 100), (100, 0)]])
+    surface = fit_surface(Points.of(XY, roof(XY)), hips)
+    np.testing.assert_allclose(surface.heights_at(PLACES), roof(PLACES), atol=1e-4)
+    xy, _, heights = surface.surveyed_tin()
+    np.testing.assert_allclose(heights, roof(xy), atol=1e-3)
+
+
+@pytest.mark.parametrize("noise", [0, 0.05])
+def test_a_crease_sharpens_a_winding_valley(noise):
+    def valley(xy):
+        return np.abs(xy[:, 1] - 50 - 9 * np.sin(xy[:, 0] / 15)) / 2 + xy[:, 0] / 20
+
+    east = np.linspace(5, 95, 40)
+    floor = np.column_stack((east, 50 + 9 * np.sin(east / 15)))
+    points = Points.of(XY, valley(XY) + np.random.default_rng(1).normal(0, noise, 300))
+    rounded, sharp = (
+        np.abs(fit_surface(points, lines).heights_at(floor) - valley(floor)).mean()
+        for lines in (None, Lines.of([floor]))
+    )
+    assert sharp < rounded / 4
+
+
+def test_a_line_without_heights_takes_those_of_points_and_lines_that_it_meets():
+    on_it = [(20, 40), (33.3, 40), (34, 40), (80, 40)]
+    points = Points.of([*XY, *on_it], [*WAVES.z, 1, 9, 8, 3])
+    lines = Lines.of([[(20, 40), (80, 40)], [(60, 30), (60, 55)]], z=[np.nan, 7])
+    surface = fit_surface(points, lines)
+    found = surface.heights_at([*on_it, (60, 40)])
+    np.testing.assert_allclose(found, [1, 9, 8, 3, 7], atol=1e-9)
+    assert surface.breakline_conflicts == 0
+
+
+def test_the_surveyed_tin_has_a_lines_own_segments_as_edges():
+    path = np.array([(10, 12, 1), (85, 30, 2), (40, 88, 3)])
+    xy, triangles, heights = fit_surface(WAVES, Lines.of([path])).surveyed_tin()
+    np.testing.assert_array_equal(np.column_stack((xy, heights))[300:], path[[0, 2, 1]])
+    for pair in ([300, 302], [301, 302]):
+        assert (np.isin(triangles, pair).sum(axis=1) == 2).sum() == 2

@@ -1,4 +1,4 @@
-"""Triangulating points together with 3D lines, which become edges."""
+"""Triangulating points together with lines, which become edges."""
 
 from dataclasses import dataclass
 
@@ -23,18 +23,21 @@ class Breaklines:
 
     :param xy: the distinct vertices
     :param pieces: (p, 2) the vertices that each piece joins
-    :param ends: (p, 2, 3) each piece's own ends, before vertices were snapped together
+    :param ends: (p, 2, 3) each piece's own ends, before vertices were snapped together.
+        Their heights are NaN where the line has none
+    :param segment: the segment of the lines that each piece was cut from
     """
 
     xy: Floats
     pieces: Ints
     ends: Floats
+    segment: Ints
 
     @classmethod
     def among(cls, lines: Lines, points: Points) -> "Breaklines":
         """Cut lines to suit points, which must be in canonical order."""
-        if not np.isfinite(lines.z).all():
-            raise InputError("Every vertex of a breakline needs a height")
+        if np.isinf(lines.z).any():
+            raise InputError("A breakline's heights must be finite, or NaN if unknown")
         xyz, first = np.column_stack((lines.xy, lines.z)), lines.segment_starts()
         start, step = xyz[first], xyz[first + 1] - xyz[first]
         lengths = np.hypot(step[:, 0], step[:, 1])
@@ -48,12 +51,29 @@ class Breaklines:
         segment, index = spread_runs(counts)
         shares = np.column_stack((index, index + 1)) / counts[segment, None]
         ends = start[segment, None] + shares[..., None] * step[segment, None]
+        ends[shares == 0, 2], ends[shares == 1, 2] = start[:, 2], xyz[first + 1, 2]
         reach = _SNAP_SHARE * min(spacing, float(np.median(lengths[lengths > 0])))
         snapped = merge_points(Points.of(ends[..., :2].reshape(-1, 2), 0.0), reach)
         pieces = snapped.point_of_input.reshape(-1, 2)
         proper = pieces[:, 0] != pieces[:, 1]
         used, pieces = np.unique(pieces[proper].ravel(), return_inverse=True)
-        return cls(snapped.points.xy[used], pieces.reshape(-1, 2), ends[proper])
+        return cls(
+            snapped.points.xy[used],
+            pieces.reshape(-1, 2),
+            ends[proper],
+            segment[proper],
+        )
+
+    def uncut(self) -> "Breaklines":
+        """Return the same lines with one piece for each segment that has heights."""
+        goes_on = (np.diff(self.segment) == 0) & ~np.isnan(self.ends[1:, 0, 2])
+        first, last = np.append(True, ~goes_on), np.append(~goes_on, True)
+        pairs = np.column_stack((self.pieces[first, 0], self.pieces[last, 1]))
+        used, pieces = np.unique(pairs.ravel(), return_inverse=True)
+        ends = np.stack((self.ends[first, 0], self.ends[last, 1]), axis=1)
+        return Breaklines(
+            self.xy[used], pieces.reshape(-1, 2), ends, self.segment[first]
+        )
 
     def covers(self, xy: Floats, distance: float) -> Bools:
         """Tell which places lie within a distance of the lines."""
@@ -78,17 +98,23 @@ class Breaklines:
         """Return the mesh, its heights, and at how many vertices lines disagree.
 
         The points must lie off the lines. Where lines meet, their mean height counts.
+        A vertex to which no line gives a height gets NaN.
         """
         mesh = triangulate(np.vstack((points.xy, self.xy)), self.pieces + len(points))
         vertex = mesh.constraints.ravel()
         start, end = self.ends[mesh.segment_of_constraint.repeat(2)].swapaxes(0, 1)
         shares = _share_along(mesh.xy[vertex] - start[:, :2], (end - start)[:, :2])
         claims = start[:, 2] + shares * (end - start)[:, 2]
+        own = self.pieces[mesh.segment_of_constraint.repeat(2)] + len(points)
+        for tip, its in zip((start, end), own.T, strict=True):
+            claims = np.where(np.isnan(claims) & (vertex == its), tip[:, 2], claims)
+        heights = np.append(points.z, np.full(len(mesh.xy) - len(points), np.nan))
+        vertex, claims = vertex[~np.isnan(claims)], claims[~np.isnan(claims)]
         on_line, vertex = np.unique(vertex, return_inverse=True)
         means = np.bincount(vertex, claims) / np.bincount(vertex)
-        heights = np.append(points.z, np.empty(len(mesh.xy) - len(points)))
         heights[on_line] = means
-        limit = _CONFLICT_SHARE * np.ptp(heights) + 16 * np.spacing(np.abs(means).max())
+        known = heights[~np.isnan(heights)]
+        limit = _CONFLICT_SHARE * np.ptp(known) + 16 * np.spacing(np.abs(known).max())
         conflicts = np.unique(vertex[np.abs(claims - means[vertex]) > limit])
         return mesh, heights, len(conflicts)
 

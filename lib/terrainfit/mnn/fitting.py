@@ -37,7 +37,7 @@ def fit_network(
     sectors, vertex_of_sector = find_sectors(mesh, straight)
     graph = Graph.of(mesh.xy, values, mesh.edges.vertices)
     if len(straight):
-        edges = _edges_between_sectors(mesh, sectors, straight)
+        edges = edges_between_sectors(mesh, sectors, straight)
         graph = Graph.of(mesh.xy[vertex_of_sector], values[vertex_of_sector], edges)
     count = len(mesh.edges.vertices)
     needed: Floats
@@ -68,7 +68,7 @@ def check_settings(weighting: str, tension: float) -> None:
         raise InputError(f"The tension must lie between 0 and 1, not {tension}")
 
 
-def _edges_between_sectors(mesh: Mesh, sectors: Ints, creases: Ints) -> Ints:
+def edges_between_sectors(mesh: Mesh, sectors: Ints, creases: Ints) -> Ints:
     """Return each edge as seen from its left, then each crease from its right."""
     edges = mesh.edges.vertices.copy()
     touching = np.flatnonzero(np.isin(edges, edges[creases]).any(axis=1))

@@ -67,6 +67,15 @@ class Surface(SlopedField):
     weighting: str
     tension: float
 
+    def surveyed_tin(self) -> Triangles:
+        """Return the TIN as CAD builds it, with breaklines that have heights left uncut."""
+        if self.breaklines is None:
+            return self.tin
+        mesh, heights, _ = self.breaklines.uncut().triangulate(self.points)
+        if (is_open := np.isnan(heights)).any():
+            heights[is_open] = self.heights_at(mesh.xy[is_open])
+        return Triangles(mesh.xy, mesh.triangles, heights)
+
     def heights_at(self, xy: ArrayLike) -> Floats:
         return self.network.heights_at(xy)
 
@@ -96,7 +105,8 @@ def fit_surface(
     See :func:`fit_network` for ``weighting`` and ``tension``, and
     :func:`terrainfit.geometry.survey.merge_points` for ``dmin`` and ``duplicates``.
 
-    :param breaklines: 3D lines that the surface follows, and on which it may crease
+    :param breaklines: lines on which the surface may crease. It follows their heights,
+        and finds those that are NaN
     :param label: what error messages call the points
     """
     require_type(points, Points, "points")
@@ -110,9 +120,14 @@ def fit_surface(
     kept, lines = survey.points, None
     if breaklines is not None and len(breaklines):
         require_type(breaklines, Lines, "breaklines")
+        joined = 0
+        if np.isnan(breaklines.z).any():
+            from terrainfit.mnn.creases import through_points  # Loads SciPy.
+
+            breaklines, joined = through_points(breaklines, kept, survey.dmin)
         lines = Breaklines.among(breaklines, kept)
         kept = kept.select(~lines.covers(kept.xy, survey.dmin))
-        if dropped := len(survey.points) - len(kept):
+        if (dropped := len(survey.points) - len(kept) - joined) > 0:
             feedback.note(
                 f"Points that give way to a breakline through them: {dropped:,}"
             )
@@ -134,6 +149,10 @@ def span(
         mesh, heights, conflicts = triangulate(points.xy), points.z, 0
     else:
         mesh, heights, conflicts = lines.triangulate(points)
+        if np.isnan(heights).any():
+            from terrainfit.mnn.creases import with_crease_heights  # Loads SciPy.
+
+            heights = with_crease_heights(mesh, heights)
     tin = Triangles(mesh.xy, mesh.triangles, heights)
     if weighting != "none" and tension < 1:
         mesh, heights = support_hull(mesh, heights, tension)
