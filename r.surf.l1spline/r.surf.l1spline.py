@@ -29,6 +29,7 @@
 # %option G_OPT_V_INPUT
 # % key: points
 # % required: no
+# % multiple: yes
 # % label: Or points with heights, in place of a raster
 # % guidependency: layer,zcolumn,where
 # % description: They get a smoothing spline. The vertices of lines count as points
@@ -37,6 +38,7 @@
 
 # %option G_OPT_DB_COLUMN
 # % key: zcolumn
+# % multiple: yes
 # % label: Column with the heights
 # % description: Leave empty to use the heights of a 3D map
 # % guisection: Points
@@ -48,6 +50,13 @@
 # %end
 
 # %option G_OPT_DB_WHERE
+# % guisection: Selection
+# %end
+
+# %option G_OPT_DB_WHERE
+# % key: checkpoints_where
+# % label: SQL condition that selects the check points
+# % description: Example: layer = 'NAME'
 # % guisection: Selection
 # %end
 
@@ -153,6 +162,31 @@
 # % guisection: Outputs
 # %end
 
+# %option G_OPT_V_INPUT
+# % key: checkpoints
+# % required: no
+# % multiple: yes
+# % guidependency: checkpoints_zcolumn
+# % label: Check points
+# % description: Independent heights, which never enter the fit
+# % guisection: Accuracy
+# %end
+
+# %option G_OPT_DB_COLUMN
+# % key: checkpoints_zcolumn
+# % multiple: yes
+# % label: Column with the check points' heights
+# % description: Leave empty to use the heights of a 3D map
+# % guisection: Accuracy
+# %end
+
+# %option G_OPT_V_OUTPUT
+# % key: check_residuals
+# % required: no
+# % description: Name for the check points with their residuals
+# % guisection: Accuracy
+# %end
+
 # %option
 # % key: format
 # % type: string
@@ -224,7 +258,7 @@
 # %rules
 # % required: input,points,lidar
 # % exclusive: input,points,lidar
-# % required: output,dx,dy,-p
+# % required: output,dx,dy,check_residuals,-p
 # % requires: zcolumn,points
 # % requires: where,points
 # % requires: class_filter,lidar
@@ -232,6 +266,9 @@
 # % requires: -o,lidar
 # % requires: -i,input
 # % exclusive: -e,-i
+# % requires: checkpoints_where,checkpoints
+# % requires: checkpoints_zcolumn,checkpoints
+# % requires: check_residuals,checkpoints
 # %end
 
 import sys

@@ -24,6 +24,7 @@
 # %option G_OPT_V_INPUT
 # % key: streams
 # % required: no
+# % multiple: yes
 # % label: Streams
 # % description: Lines, digitised in any direction. Optional for an elevation model with -d
 # % guidependency: streams_zcolumn,erosion_column,knot_column
@@ -39,6 +40,7 @@
 # %option G_OPT_V_INPUT
 # % key: points
 # % required: no
+# % multiple: yes
 # % label: Or points with heights
 # % description: Give either these or an elevation model
 # % guidependency: zcolumn,layer,where
@@ -47,6 +49,7 @@
 
 # %option G_OPT_DB_COLUMN
 # % key: zcolumn
+# % multiple: yes
 # % label: Column with the points' heights
 # % description: Leave empty to use the heights of a 3D map
 # % guisection: Main
@@ -62,8 +65,51 @@
 # % guisection: Selection
 # %end
 
+# %option G_OPT_DB_WHERE
+# % key: streams_where
+# % label: SQL condition that selects the streams
+# % description: Example: layer = 'NAME'
+# % guisection: Selection
+# %end
+
+# %option G_OPT_DB_WHERE
+# % key: culverts_where
+# % label: SQL condition that selects the culverts
+# % description: Example: layer = 'NAME'
+# % guisection: Selection
+# %end
+
+# %option G_OPT_DB_WHERE
+# % key: lakes_where
+# % label: SQL condition that selects the lakes
+# % description: Example: layer = 'NAME'
+# % guisection: Selection
+# %end
+
+# %option G_OPT_DB_WHERE
+# % key: sinks_where
+# % label: SQL condition that selects the sinks
+# % description: Example: layer = 'NAME'
+# % guisection: Selection
+# %end
+
+# %option G_OPT_DB_WHERE
+# % key: adjustments_where
+# % label: SQL condition that selects the adjustments
+# % description: Example: layer = 'NAME'
+# % guisection: Selection
+# %end
+
+# %option G_OPT_DB_WHERE
+# % key: checkpoints_where
+# % label: SQL condition that selects the check points
+# % description: Example: layer = 'NAME'
+# % guisection: Selection
+# %end
+
 # %option G_OPT_DB_COLUMN
 # % key: streams_zcolumn
+# % multiple: yes
 # % label: Column with the streams' heights
 # % description: Leave empty to use those of a 3D map, or else the terrain
 # % guisection: Water
@@ -88,6 +134,7 @@
 # %option G_OPT_V_INPUT
 # % key: culverts
 # % required: no
+# % multiple: yes
 # % label: Culverts
 # % description: Short lines through embankments, drawn either way
 # % guisection: Water
@@ -96,6 +143,7 @@
 # %option G_OPT_V_INPUT
 # % key: lakes
 # % required: no
+# % multiple: yes
 # % label: Lakes
 # % description: Areas that become level
 # % guidependency: lakes_zcolumn
@@ -104,6 +152,7 @@
 
 # %option G_OPT_DB_COLUMN
 # % key: lakes_zcolumn
+# % multiple: yes
 # % label: Column with the lakes' levels
 # % description: Leave empty to use the height of each lake's outlet
 # % guisection: Water
@@ -112,6 +161,7 @@
 # %option G_OPT_V_INPUT
 # % key: sinks
 # % required: no
+# % multiple: yes
 # % label: Depressions to keep
 # % description: A point in each. Streams may end there
 # % guisection: Water
@@ -197,6 +247,7 @@
 # %option G_OPT_V_INPUT
 # % key: adjustments
 # % required: no
+# % multiple: yes
 # % label: Points that reshape the nearest valley side
 # % description: With the erosion and knot columns, by default named erosion and knot
 # % guisection: Method
@@ -261,6 +312,31 @@
 # % guisection: Outputs
 # %end
 
+# %option G_OPT_V_INPUT
+# % key: checkpoints
+# % required: no
+# % multiple: yes
+# % guidependency: checkpoints_zcolumn
+# % label: Check points
+# % description: Independent heights, which never enter the fit
+# % guisection: Accuracy
+# %end
+
+# %option G_OPT_DB_COLUMN
+# % key: checkpoints_zcolumn
+# % multiple: yes
+# % label: Column with the check points' heights
+# % description: Leave empty to use the heights of a 3D map
+# % guisection: Accuracy
+# %end
+
+# %option G_OPT_V_OUTPUT
+# % key: check_residuals
+# % required: no
+# % description: Name for the check points with their residuals
+# % guisection: Accuracy
+# %end
+
 # %option
 # % key: format
 # % type: string
@@ -316,6 +392,14 @@
 # % requires: where,points
 # % requires: lakes_zcolumn,lakes
 # % requires: max_length,-d
+# % requires: streams_where,streams
+# % requires: culverts_where,culverts
+# % requires: lakes_where,lakes
+# % requires: sinks_where,sinks
+# % requires: adjustments_where,adjustments
+# % requires: checkpoints_where,checkpoints
+# % requires: checkpoints_zcolumn,checkpoints
+# % requires: check_residuals,checkpoints
 # %end
 
 import sys

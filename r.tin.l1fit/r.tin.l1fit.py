@@ -22,6 +22,7 @@
 # %option G_OPT_V_INPUT
 # % key: points
 # % required: no
+# % multiple: yes
 # % label: Or points with heights
 # % guidependency: layer,zcolumn,where
 # % description: Lidar, soundings or spot heights
@@ -30,6 +31,7 @@
 
 # %option G_OPT_DB_COLUMN
 # % key: zcolumn
+# % multiple: yes
 # % label: Column with the heights
 # % description: Leave empty to use the heights of a 3D map
 # % guisection: Main
@@ -63,6 +65,48 @@
 # %end
 
 # %option G_OPT_DB_WHERE
+# % guisection: Selection
+# %end
+
+# %option G_OPT_DB_WHERE
+# % key: nodes_where
+# % label: SQL condition that selects the nodes
+# % description: Example: layer = 'NAME'
+# % guisection: Selection
+# %end
+
+# %option G_OPT_DB_WHERE
+# % key: features_where
+# % label: SQL condition that selects the features
+# % description: Example: layer = 'NAME'
+# % guisection: Selection
+# %end
+
+# %option G_OPT_DB_WHERE
+# % key: breaklines_where
+# % label: SQL condition that selects the breaklines
+# % description: Example: layer = 'NAME'
+# % guisection: Selection
+# %end
+
+# %option G_OPT_DB_WHERE
+# % key: lakes_where
+# % label: SQL condition that selects the lakes
+# % description: Example: layer = 'NAME'
+# % guisection: Selection
+# %end
+
+# %option G_OPT_DB_WHERE
+# % key: boundary_where
+# % label: SQL condition that selects the boundary
+# % description: Example: layer = 'NAME'
+# % guisection: Selection
+# %end
+
+# %option G_OPT_DB_WHERE
+# % key: checkpoints_where
+# % label: SQL condition that selects the check points
+# % description: Example: layer = 'NAME'
 # % guisection: Selection
 # %end
 
@@ -104,6 +148,7 @@
 # %option G_OPT_V_INPUT
 # % key: nodes
 # % required: no
+# % multiple: yes
 # % label: Vertices of the TIN
 # % description: Used instead of choosing them; their heights are ignored
 # % guisection: Inputs
@@ -113,6 +158,7 @@
 # % key: features
 # % guidependency: features_zcolumn
 # % required: no
+# % multiple: yes
 # % label: Points with fixed heights
 # % description: They become vertices that the fit does not move
 # % guisection: Inputs
@@ -120,6 +166,7 @@
 
 # %option G_OPT_DB_COLUMN
 # % key: features_zcolumn
+# % multiple: yes
 # % label: Column with the heights of the features
 # % description: Leave empty to use the heights of a 3D map
 # % guisection: Inputs
@@ -129,6 +176,7 @@
 # % key: breaklines
 # % guidependency: breaklines_zcolumn
 # % required: no
+# % multiple: yes
 # % label: Lines that become edges of the TIN
 # % description: Their heights are fixed if they have any, and fitted otherwise
 # % guisection: Inputs
@@ -136,6 +184,7 @@
 
 # %option G_OPT_DB_COLUMN
 # % key: breaklines_zcolumn
+# % multiple: yes
 # % label: Column with the heights of the breaklines
 # % description: Leave empty for a 3D map, or to have the heights fitted
 # % guisection: Inputs
@@ -145,6 +194,7 @@
 # % key: lakes
 # % guidependency: lakes_zcolumn
 # % required: no
+# % multiple: yes
 # % label: Lakes
 # % description: Areas that become level
 # % guisection: Inputs
@@ -152,8 +202,18 @@
 
 # %option G_OPT_DB_COLUMN
 # % key: lakes_zcolumn
+# % multiple: yes
 # % label: Column with the lakes' levels
 # % description: Leave empty to take them from the data
+# % guisection: Inputs
+# %end
+
+# %option G_OPT_V_INPUT
+# % key: boundary
+# % required: no
+# % multiple: yes
+# % label: Area to fill
+# % description: Areas or closed lines. Cells outside them are NULL, and the TIN is cut there
 # % guisection: Inputs
 # %end
 
@@ -240,7 +300,7 @@
 # % type: double
 # % answer: 1
 # % label: Factor from height units to map units (metres in lat/lon)
-# % description: For -r, which needs true slopes
+# % description: For -r, which needs true slopes, and the heights in LandXML and DXF
 # % guisection: Objects
 # %end
 
@@ -289,7 +349,8 @@
 # %option G_OPT_F_OUTPUT
 # % key: mesh
 # % required: no
-# % description: File for the TIN, ending in .ply or .obj
+# % label: File for the TIN
+# % description: Ending in .xml (LandXML), .dxf, .ply or .obj
 # % guisection: Outputs
 # %end
 
@@ -299,6 +360,31 @@
 # % label: Largest distance from a point that is filled (map units)
 # % description: Cells that are further from every point are NULL. Metres in lat/lon
 # % guisection: Outputs
+# %end
+
+# %option G_OPT_V_INPUT
+# % key: checkpoints
+# % required: no
+# % multiple: yes
+# % guidependency: checkpoints_zcolumn
+# % label: Check points
+# % description: Independent heights, which never enter the fit
+# % guisection: Accuracy
+# %end
+
+# %option G_OPT_DB_COLUMN
+# % key: checkpoints_zcolumn
+# % multiple: yes
+# % label: Column with the check points' heights
+# % description: Leave empty to use the heights of a 3D map
+# % guisection: Accuracy
+# %end
+
+# %option G_OPT_V_OUTPUT
+# % key: check_residuals
+# % required: no
+# % description: Name for the check points with their residuals
+# % guisection: Accuracy
 # %end
 
 # %option
@@ -373,7 +459,7 @@
 # %rules
 # % required: input,points,lidar
 # % exclusive: input,points,lidar
-# % required: output,residuals,artifacts,tin,mesh,ground,objects,height,lidar_output,-p
+# % required: output,residuals,artifacts,tin,mesh,ground,objects,height,lidar_output,check_residuals,-p
 # % excludes: lidar,zcolumn,where
 # % requires: class_filter,lidar
 # % requires: return_filter,lidar
@@ -390,6 +476,14 @@
 # % requires: threshold,artifacts,-r
 # % requires: features_zcolumn,features
 # % requires: breaklines_zcolumn,breaklines
+# % requires: nodes_where,nodes
+# % requires: features_where,features
+# % requires: breaklines_where,breaklines
+# % requires: lakes_where,lakes
+# % requires: boundary_where,boundary
+# % requires: checkpoints_where,checkpoints
+# % requires: checkpoints_zcolumn,checkpoints
+# % requires: check_residuals,checkpoints
 # %end
 
 import sys

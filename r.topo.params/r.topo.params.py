@@ -40,6 +40,7 @@
 # %option G_OPT_V_INPUT
 # % key: points
 # % required: no
+# % multiple: yes
 # % label: Or points with heights
 # % guidependency: layer,zcolumn,smooth_column,where
 # % description: The vertices of lines count as points
@@ -49,6 +50,7 @@
 # %option G_OPT_V_INPUT
 # % key: contours
 # % required: no
+# % multiple: yes
 # % label: Or contour lines
 # % guidependency: zcolumn,smooth_column,where
 # % description: Lines, area boundaries or points along contours
@@ -57,6 +59,7 @@
 
 # %option G_OPT_DB_COLUMN
 # % key: zcolumn
+# % multiple: yes
 # % label: Column with the heights
 # % description: Leave empty to use the heights of a 3D map
 # % guisection: Main
@@ -127,6 +130,13 @@
 # %end
 
 # %option G_OPT_DB_WHERE
+# % guisection: Selection
+# %end
+
+# %option G_OPT_DB_WHERE
+# % key: checkpoints_where
+# % label: SQL condition that selects the check points
+# % description: Example: layer = 'NAME'
 # % guisection: Selection
 # %end
 
@@ -408,6 +418,31 @@
 # % guisection: Outputs
 # %end
 
+# %option G_OPT_V_INPUT
+# % key: checkpoints
+# % required: no
+# % multiple: yes
+# % guidependency: checkpoints_zcolumn
+# % label: Check points
+# % description: Independent heights, which never enter the fit
+# % guisection: Accuracy
+# %end
+
+# %option G_OPT_DB_COLUMN
+# % key: checkpoints_zcolumn
+# % multiple: yes
+# % label: Column with the check points' heights
+# % description: Leave empty to use the heights of a 3D map
+# % guisection: Accuracy
+# %end
+
+# %option G_OPT_V_OUTPUT
+# % key: check_residuals
+# % required: no
+# % description: Name for the check points with their residuals
+# % guisection: Accuracy
+# %end
+
 # %option
 # % key: format
 # % type: string
@@ -486,7 +521,7 @@
 # %rules
 # % required: input,points,contours,lidar
 # % exclusive: input,points,contours,lidar
-# % required: elevation,slope,aspect,pcurvature,tcurvature,plancurvature,mcurvature,gcurvature,mincurvature,maxcurvature,dcurvature,forms,dx,dy,dxx,dxy,dyy,flowline,flowlength,flowaccumulation,singular,deviations,cvdev,-p
+# % required: elevation,slope,aspect,pcurvature,tcurvature,plancurvature,mcurvature,gcurvature,mincurvature,maxcurvature,dcurvature,forms,dx,dy,dxx,dxy,dyy,flowline,flowlength,flowaccumulation,singular,deviations,cvdev,check_residuals,-p
 # % excludes: input,zcolumn,where,dmin,max_distance,smooth_column,theta,scalex,cvdev
 # % excludes: lidar,zcolumn,where,smooth_column
 # % requires: class_filter,lidar
@@ -502,6 +537,9 @@
 # % requires: bound,flowline,flowlength,flowaccumulation
 # % requires: -u,flowline,flowlength,flowaccumulation
 # % requires: -3,flowline,flowlength,flowaccumulation
+# % requires: checkpoints_where,checkpoints
+# % requires: checkpoints_zcolumn,checkpoints
+# % requires: check_residuals,checkpoints
 # %end
 
 import sys

@@ -14,6 +14,7 @@
 
 # %option G_OPT_V_INPUT
 # % required: no
+# % multiple: yes
 # % label: Points with heights
 # % description: The vertices of lines count as points
 # % guidependency: layer,zcolumn,where
@@ -22,6 +23,7 @@
 
 # %option G_OPT_DB_COLUMN
 # % key: zcolumn
+# % multiple: yes
 # % label: Column with the heights
 # % description: Leave empty to use the heights of a 3D map
 # % guisection: Main
@@ -39,6 +41,27 @@
 # %end
 
 # %option G_OPT_DB_WHERE
+# % guisection: Selection
+# %end
+
+# %option G_OPT_DB_WHERE
+# % key: breaklines_where
+# % label: SQL condition that selects the breaklines
+# % description: Example: layer = 'NAME'
+# % guisection: Selection
+# %end
+
+# %option G_OPT_DB_WHERE
+# % key: boundary_where
+# % label: SQL condition that selects the boundary
+# % description: Example: layer = 'NAME'
+# % guisection: Selection
+# %end
+
+# %option G_OPT_DB_WHERE
+# % key: checkpoints_where
+# % label: SQL condition that selects the check points
+# % description: Example: layer = 'NAME'
 # % guisection: Selection
 # %end
 
@@ -72,16 +95,27 @@
 # %option G_OPT_V_INPUT
 # % key: breaklines
 # % required: no
+# % multiple: yes
 # % label: Breaklines
-# % description: 3D lines that the surface follows, and across which its slope may jump
+# % description: The slope may jump across them. Their heights are followed if they have any, and fitted otherwise
 # % guidependency: breaklines_zcolumn
 # % guisection: Inputs
 # %end
 
 # %option G_OPT_DB_COLUMN
 # % key: breaklines_zcolumn
+# % multiple: yes
 # % label: Column with the heights of level breaklines
 # % description: Leave empty to use the heights of a 3D map
+# % guisection: Inputs
+# %end
+
+# %option G_OPT_V_INPUT
+# % key: boundary
+# % required: no
+# % multiple: yes
+# % label: Area to fill
+# % description: Areas or closed lines. Cells outside them are NULL, and the TIN is cut there
 # % guisection: Inputs
 # %end
 
@@ -149,7 +183,7 @@
 # % type: double
 # % answer: 1
 # % label: Factor from height units to map units (metres in lat/lon)
-# % description: Changes only the slope
+# % description: For the slope, and the heights in LandXML and DXF
 # % guisection: Outputs
 # %end
 
@@ -160,11 +194,44 @@
 # % guisection: Outputs
 # %end
 
+# %option G_OPT_F_OUTPUT
+# % key: mesh
+# % required: no
+# % label: File for the TIN
+# % description: Ending in .xml (LandXML), .dxf, .ply or .obj
+# % guisection: Outputs
+# %end
+
 # %option G_OPT_V_OUTPUT
 # % key: network
 # % required: no
 # % description: Name for the arcs on the triangles' edges, as 3D lines
 # % guisection: Outputs
+# %end
+
+# %option G_OPT_V_INPUT
+# % key: checkpoints
+# % required: no
+# % multiple: yes
+# % guidependency: checkpoints_zcolumn
+# % label: Check points
+# % description: Independent heights, which never enter the fit
+# % guisection: Accuracy
+# %end
+
+# %option G_OPT_DB_COLUMN
+# % key: checkpoints_zcolumn
+# % multiple: yes
+# % label: Column with the check points' heights
+# % description: Leave empty to use the heights of a 3D map
+# % guisection: Accuracy
+# %end
+
+# %option G_OPT_V_OUTPUT
+# % key: check_residuals
+# % required: no
+# % description: Name for the check points with their residuals
+# % guisection: Accuracy
 # %end
 
 # %option
@@ -228,9 +295,14 @@
 # % requires: class_filter,lidar
 # % requires: return_filter,lidar
 # % requires: -o,lidar
-# % required: output,slope,aspect,tin,network,-p
+# % required: output,slope,aspect,tin,mesh,network,check_residuals,-p
 # % requires: breaklines_zcolumn,breaklines
 # % exclusive: -e,max_edge
+# % requires: breaklines_where,breaklines
+# % requires: boundary_where,boundary
+# % requires: checkpoints_where,checkpoints
+# % requires: checkpoints_zcolumn,checkpoints
+# % requires: check_residuals,checkpoints
 # %end
 
 import sys

@@ -5,7 +5,9 @@ import pytest
 from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import Delaunay
 
+from support.cad import read_landxml, write_drawing
 from support.data import data_file
+from support.session import Session
 from terrainfit.grid import Grid
 
 MODULE = "v.surf.mnn"
@@ -180,3 +182,35 @@ def test_ship_tracks_stay_in_range_and_match_a_tin(latlon_session):
     assert np.isfinite(dem).mean() > 0.6
     assert np.nanmin(dem) > depths.min() - 0.05 * np.ptp(depths)
     assert np.nanmax(dem) < depths.max() + 0.05 * np.ptp(depths)
+
+
+def test_a_drawings_flat_line_is_a_crease_and_a_shore_is_not(session, tmp_path):
+    session.set_region(GRID)
+    ridge = 200 - np.abs(XY[:, 0] - 51) / 2
+    layers = {
+        "SPOT": np.column_stack((XY, ridge))[:, None],
+        "SOUNDING": np.column_stack((XY, ridge - 201))[:, None],
+        "LINE": [[(51, 0), (51, 100)]],
+    }
+    write_drawing(tmp_path / "a.dxf", layers)
+    session.run("v.in.dxf", input=tmp_path / "a.dxf", output="a")
+    options = {"input": "a", "breaklines": "a", "breaklines_where": "layer = 'LINE'"}
+    for layer, crest in (("SPOT", 200), ("SOUNDING", 0)):
+        done = session.run(MODULE, where=f"layer = '{layer}'", output=layer, **options)
+        np.testing.assert_allclose(session.raster(layer)[:, 25], crest, atol=1e-4)
+        assert ("WARNING" in done.stderr) == (crest == 0)
+
+
+def test_a_tin_alone_is_checked_itself_and_has_the_projects_unit(tmp_path):
+    session = Session(tmp_path / "feet", "EPSG:2264")
+    session.set_region(Grid(0, 100, 50, 50, 2, 2))
+    session.put_points("spots", np.column_stack((XY, hills(XY))))
+    places = np.random.default_rng(1).uniform(30, 70, (20, 2))
+    linear = LinearNDInterpolator(XY, hills(XY))(places)
+    session.put_points("checks", np.column_stack((places, linear - 1)))
+    options = {"input": "spots", "checkpoints": "checks", "zscale": 3.25}
+    found = session.summary(MODULE, mesh=tmp_path / "a.xml", **options)["statistics"]
+    assert (found["check_bias"], found["check_rmse"]) == pytest.approx((1, 1))
+    root, vertices, _ = read_landxml(tmp_path / "a.xml")
+    assert root.find(".//{*}Imperial").get("linearUnit") == "USSurveyFoot"
+    np.testing.assert_allclose(vertices[:, 2], 3.25 * hills(vertices))

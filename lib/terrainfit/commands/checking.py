@@ -13,11 +13,13 @@ def read_checkpoints(options: dict[str, str], region: gis.Region) -> CheckPoints
     return CheckPoints(gis.read_points(source, region))
 
 
-def report_checkpoints(checks: CheckPoints | None, outputs: gis.Outputs) -> None:
+def report_checkpoints(
+    checks: CheckPoints | None, outputs: gis.Outputs, suffix: str = ""
+) -> None:
     """Say what the points show once the surface has passed them, and write their map."""
     if checks is None:
         return
     checks.announce(gis.FEEDBACK)
-    if VECTOR in outputs:
+    if VECTOR + suffix in outputs:
         points, columns = checks.as_table()
-        outputs.points(VECTOR, points, "Surface less check points", columns)
+        outputs.points(VECTOR + suffix, points, "Surface less check points", columns)

@@ -39,12 +39,17 @@ def lidar_name(options: dict[str, str]) -> str:
     return f"{first.name} and {len(others)} more" if others else first.name
 
 
+def cloud_of(options: dict[str, str]) -> LasCloud:
+    """Return the files of ``lidar=``, of which only the headers are read."""
+    return LasCloud([LasFile.at(path) for path in _paths(options)])
+
+
 def height_scale(options: dict[str, str], region: gis.Region) -> float:
     """Return ``zscale=``. Left at 1, it follows the height unit that lidar= names."""
     given = gis.number(options, "zscale", above=0) if "zscale" in options else 1.0
     if given != 1 or not options["lidar"]:
         return given
-    cloud = LasCloud([LasFile.at(path) for path in _paths(options)])
+    cloud = cloud_of(options)
     unit = map_unit(cloud, region)
     scale = (cloud.metres_per_height or unit) / unit
     if math.isclose(scale, 1, rel_tol=1e-5):  # the two kinds of feet

@@ -1,7 +1,9 @@
 """What r.surf.l1spline does between its options and its maps."""
 
 from terrainfit import gis, sibson
+from terrainfit.commands import checking
 from terrainfit.commands.lidar_input import lidar_name, read_lidar
+from terrainfit.commands.vector_input import main_source
 from terrainfit.geometry.features import Points
 
 # By option: the library's layer, the title and the colour table.
@@ -31,7 +33,10 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
     )
     region, resources = gis.current_region(), gis.resources(options)
     name = options["input"] or options["points"] or lidar_name(options)
-    with gis.Outputs(options, region, rasters=list(RASTERS)) as outputs:
+    with gis.Outputs(
+        options, region, rasters=list(RASTERS), vectors=[checking.VECTOR]
+    ) as outputs:
+        checks = checking.read_checkpoints(options, region)
         gridding = sibson.Gridding(
             read_data(options, flags, region),
             region.grid,
@@ -52,9 +57,14 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
             frame=region.frame,
             resources=resources,
         )
+        if checks:
+            blocks = checks.watch(blocks, region.grid)
         gis.write_blocks(blocks, writers)
+        checking.report_checkpoints(checks, outputs)
         if flags["p"]:
-            gis.print_summary(gridding.summary(), options["format"])
+            summary = gridding.summary()
+            summary = checks.added_to(summary) if checks else summary
+            gis.print_summary(summary, options["format"])
 
 
 def read_data(
@@ -64,4 +74,4 @@ def read_data(
         return gis.RasterReader(options["input"], region)
     if options["lidar"]:
         return read_lidar(options, flags, region)
-    return gis.read_points(gis.VectorSource.main(options, "points"), region)
+    return gis.read_points(main_source(options, "points"), region)

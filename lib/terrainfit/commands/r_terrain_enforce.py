@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from terrainfit import drainage, gis
+from terrainfit.commands import checking
+from terrainfit.commands.vector_input import JoinedMaps, main_source
 from terrainfit.drainage import (
     Adjustment,
     DrainageSettings,
@@ -14,7 +16,7 @@ from terrainfit.drainage import (
     summarise,
 )
 from terrainfit.errors import InputError
-from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Lines
 from terrainfit.gis import Outputs, Region
 from terrainfit.gis.vector_reader import EmptyMapError
@@ -25,27 +27,25 @@ CURVE_NORMS = {"square": math.inf, "circle": 2.0, "line": 1.0}
 FINER = 1.001  # Cells that differ by less are the same, but for rounding.
 
 
-def read_if_there(name: str, column: str, cats: Ints) -> Floats | None:
-    """Return a column's number for each category, or None if the map lacks it."""
-
-    if column and gis.has_column(name, column):
-        return gis.read_column(gis.VectorSource(name), column, cats)
-    return None
-
-
-def read_any_lines(options: dict[str, str], key: str, region: Region) -> Lines:
+def read_any_lines(
+    options: dict[str, str], key: str, region: Region
+) -> JoinedMaps | None:
     """Return the lines of an optional input, which may be an empty map."""
 
     if not options[key]:
-        return Lines.of([])
+        return None
     source = gis.VectorSource.secondary(options, key)
     try:
         if key == "streams":
-            return gis.read_lines(source, region, "optional")
-        return gis.read_lines(source, region, "ignored", must_overlap=False)
+            return JoinedMaps(gis.read_lines, source, region, "optional")
+        return JoinedMaps(gis.read_lines, source, region, "ignored", must_overlap=False)
     except EmptyMapError:
         gis.FEEDBACK.note(f"{source.label} is empty, so there are no {key}")
-        return Lines.of([])
+        return None
+
+
+def lines_of(maps: JoinedMaps | None) -> Lines:
+    return maps.features if maps else Lines.of([])
 
 
 def read_dem(name: str, region: Region) -> Floats:
@@ -76,12 +76,13 @@ def read_adjustments(
     """Return the adjustments, and which of erosion and knot their map has."""
 
     source = gis.VectorSource.secondary(options, "adjustments")
-    places = gis.read_points(source, region, "ignored", must_overlap=False)
+    maps = JoinedMaps(gis.read_points, source, region, "ignored", must_overlap=False)
+    places = maps.features
     table = {"easting": places.xy[:, 0], "northing": places.xy[:, 1]}
     for name in SHAPE:
         column = options[f"{name}_column"] or name
-        if (values := read_if_there(source.name, column, places.cats)) is not None:
-            table[name] = values
+        if maps.has_column(column):
+            table[name] = maps.column(column, places.cats)
     found = set(table) & set(SHAPE)
     if all(np.isnan(table[name]).all() for name in found):
         raise InputError(
@@ -94,7 +95,9 @@ def read_adjustments(
     ), found
 
 
-def read_shape(options: dict[str, str], region: Region, streams: Lines) -> ValleyShape:
+def read_shape(
+    options: dict[str, str], region: Region, streams: JoinedMaps | None
+) -> ValleyShape:
     """Read the erosion and knot: for all streams, for each, and at adjustments."""
 
     adjustments, adjusted = (
@@ -102,13 +105,11 @@ def read_shape(options: dict[str, str], region: Region, streams: Lines) -> Valle
     )
     by_stream: dict[str, dict[int, float]] = {name: {} for name in SHAPE}
     for name, of_cats in by_stream.items():
-        column, source = options[f"{name}_column"], gis.VectorSource(options["streams"])
-        if column and name not in adjusted:
-            values: Floats | None = gis.read_column(source, column, streams.cats)
-        else:
-            values = read_if_there(source.name, column, streams.cats)
-        if values is not None:
-            pairs = zip(streams.cats.tolist(), values.tolist(), strict=True)
+        column = options[f"{name}_column"]
+        if streams and column and (name not in adjusted or streams.has_column(column)):
+            cats = streams.features.cats
+            values = streams.column(column, cats)
+            pairs = zip(cats.tolist(), values.tolist(), strict=True)
             of_cats.update(pair for pair in pairs if not math.isnan(pair[1]))
     erosion = gis.number(options, "erosion", minimum=0, maximum=1)
     knot = gis.number(options, "knot", minimum=0.01, maximum=0.99)
@@ -118,7 +119,10 @@ def read_shape(options: dict[str, str], region: Region, streams: Lines) -> Valle
 
 
 def read_settings(
-    options: dict[str, str], flags: dict[str, bool], region: Region, streams: Lines
+    options: dict[str, str],
+    flags: dict[str, bool],
+    region: Region,
+    streams: JoinedMaps | None,
 ) -> DrainageSettings:
 
     water: dict = {}
@@ -131,7 +135,7 @@ def read_settings(
             source, region, "ignored", must_overlap=False
         ).xy
     if options["culverts"]:
-        water["culverts"] = read_any_lines(options, "culverts", region)
+        water["culverts"] = lines_of(read_any_lines(options, "culverts", region))
     max_cut = gis.optional_number(options, "max_cut", minimum=0)
     return DrainageSettings(
         read_shape(options, region, streams),
@@ -164,14 +168,14 @@ def enforce(
         width = gis.optional_number(options, "width", above=0)
         heights = read_dem(options["input"], region)
     else:
-        source = gis.VectorSource.main(options, "points")
+        source = main_source(options, "points")
         points = gis.read_points(source, region)
     if options["input"]:
-        streams = read_any_lines(options, "streams", region)
+        maps = read_any_lines(options, "streams", region)
     else:
         lines = gis.VectorSource.secondary(options, "streams")
-        streams = gis.read_lines(lines, region, "optional")
-    settings = read_settings(options, flags, region, streams)
+        maps = JoinedMaps(gis.read_lines, lines, region, "optional")
+    streams, settings = lines_of(maps), read_settings(options, flags, region, maps)
     if options["input"]:
         result = drainage.enforce_on_dem(
             heights, grid, streams, settings, width=width, feedback=feedback
@@ -233,13 +237,18 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         options,
         region,
         rasters=["output", "direction"],
-        vectors=["streams_output", "breaches", "errors"],
+        vectors=["streams_output", "breaches", "errors", checking.VECTOR],
         files=["report"],
     ) as outputs:
+        checks = checking.read_checkpoints(options, region)
         result, streams, settings = enforce(options, flags, region)
         write_maps(result, outputs, region)
+        if checks:
+            checks.measure(result)
+        checking.report_checkpoints(checks, outputs)
         if flags["p"] or "report" in outputs:
             summary = summarise(result, streams, settings)
+            summary = checks.added_to(summary) if checks else summary
         if "report" in outputs:
             title = f"Drainage of <{options['output']}>"
             write_report(result, summary, outputs.file("report"), title, region.frame)

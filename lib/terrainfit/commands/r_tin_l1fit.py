@@ -1,11 +1,11 @@
 """What r.tin.l1fit does between its options and its maps."""
 
 from terrainfit import gis, tin
-from terrainfit.commands import tin_options
+from terrainfit.commands import checking, tin_options
 from terrainfit.commands.tin_data import TinData
 
 # Outputs that need a surface, and with it code that is slow to import.
-_SURFACES = ("output", "residuals", "height", "artifacts", "tin", "mesh")
+_SURFACES = ("output", "residuals", "height", "artifacts", "tin", "mesh", "checkpoints")
 
 
 def main(options: dict[str, str], flags: dict[str, bool]) -> None:
@@ -17,7 +17,7 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         options,
         region,
         rasters=["output", "residuals", "height"],
-        vectors=["tin", "artifacts", "ground", "objects"],
+        vectors=["tin", "artifacts", "ground", "objects", checking.VECTOR],
         files=["mesh", "lidar_output"],
     ) as outputs:
         data = TinData(options, flags, region, outputs)
@@ -26,12 +26,16 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
             from terrainfit.commands.tin_surface import SurfaceJob
 
             surface = SurfaceJob(options, flags, data)
-        elif options["lakes"]:
-            gis.FEEDBACK.note(
-                "Without a surface among the outputs, lakes= has no effect"
-            )
+        else:
+            for key in filter(options.get, ("lakes", "boundary")):
+                gis.FEEDBACK.note(
+                    f"Without a surface among the outputs, {key}= has no effect"
+                )
         earth = data.find_bare_earth() if flags["r"] else None
         if surface is not None:
             fit, artifacts = surface.write(earth)
         if flags["p"]:
-            gis.print_summary(tin.summarise(fit, earth, artifacts), options["format"])
+            summary = tin.summarise(fit, earth, artifacts)
+            if surface and surface.checks:
+                summary = surface.checks.added_to(summary)
+            gis.print_summary(summary, options["format"])

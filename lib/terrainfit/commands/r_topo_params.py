@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from terrainfit import gis, topo
+from terrainfit.commands import checking
 from terrainfit.commands.lidar_input import height_scale, lidar_name, read_lidar
+from terrainfit.commands.vector_input import JoinedMaps, main_source
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.geometry.strays import without_far_strays
@@ -18,7 +20,7 @@ from terrainfit.topo.styles import raster_styles
 
 FLOW_RASTERS = ("flowlength", "flowaccumulation")
 RASTERS = (*topo.PARAMETERS, *FLOW_RASTERS)
-VECTORS = ("flowline", "singular", "deviations", "cvdev")
+VECTORS = ("flowline", "singular", "deviations", "cvdev", checking.VECTOR)
 
 Fit = Callable[[topo.SplineSettings], topo.TensionSpline]
 
@@ -40,6 +42,10 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
     with gis.Outputs(
         rasters | vectors, region, rasters=list(rasters), vectors=list(vectors)
     ) as outputs:
+        checks, needed = checking.read_checkpoints(options, region), names
+        if checks:  # The elevation is scaled like the data.
+            checks.points = replace(checks.points, z=checks.points.z * settings.zscale)
+            needed = list(dict.fromkeys([*names, "elevation"]))
         for suffix, scale in scales.items():
             flow = None
             if any(options[key] for key in ("flowline", *FLOW_RASTERS)):
@@ -48,7 +54,7 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
             analysis = topo.Analysis(
                 fit(replace(settings, scale=scale)),
                 region.grid,
-                names,
+                needed,
                 conventions,
                 frame=region.frame,
                 flow=flow,
@@ -60,7 +66,11 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
                 name: outputs.raster_rows(name + suffix, **styles[name])
                 for name in names
             }
-            gis.write_blocks(analysis.blocks(resources, gis.FEEDBACK), writers)
+            blocks = analysis.blocks(resources, gis.FEEDBACK)
+            if checks:
+                blocks = checks.watch(blocks, region.grid, ("elevation",))
+            gis.write_blocks(blocks, writers)
+            checking.report_checkpoints(checks, outputs, suffix)
             write_points(outputs, suffix, analysis)
             if flow and any(options[key] for key in FLOW_RASTERS):
                 gis.FEEDBACK.note("Tracing flow lines...")
@@ -73,7 +83,8 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
                 columns = {"length": lengths}
                 outputs.lines(f"flowline{suffix}", lines, "Flow lines", columns)
             if flags["p"]:
-                summaries.append(topo.summarise(analysis))
+                summary = topo.summarise(analysis)
+                summaries.append(checks.added_to(summary) if checks else summary)
         if summaries:
             gis.print_summary(joined(summaries), options["format"])
 
@@ -163,24 +174,27 @@ def read_data(
         dmin = min(grid.cell_width, grid.cell_height) / 2
     far = gis.optional_number(options, "max_distance", above=0)
     key = "contours" if options["contours"] else "points"
-    source = gis.VectorSource.main(options, key)
     label = f"The {key} of <{options[key] or lidar_name(options)}>"
     shared: dict[str, Any] = {"dmin": dmin, "max_distance": far, "label": label}
 
     def smoothings(cats: Ints) -> Floats | None:
         if not options["smooth_column"]:
             return None
-        return gis.read_column(source, options["smooth_column"], cats)
+        return maps.column(options["smooth_column"], cats)
 
     if key == "points":
         if options["lidar"]:
             points = read_lidar(options, flags, region)
         else:
-            points = gis.read_points(source, region)
+            maps = JoinedMaps(gis.read_points, main_source(options, key), region)
+            points = maps.features
         points = without_far_strays(points, grid.bounds, feedback)
         shared["smoothings"] = smoothings(points.cats)
         return partial(topo.fit_points, points, feedback=feedback, **shared)
-    lines = gis.read_lines(source, region, with_points=True)
+    maps = JoinedMaps(
+        gis.read_lines, main_source(options, key), region, with_points=True
+    )
+    lines = maps.features
     from terrainfit.contours import warn_of_faults  # Slow to load, so only on use.
 
     warn_of_faults(lines, region.frame, feedback)

@@ -8,10 +8,10 @@ import numpy as np
 from terrainfit import gis, tin
 from terrainfit.commands import tin_options
 from terrainfit.commands.lidar_input import LidarInput
+from terrainfit.commands.vector_input import JoinedMaps, main_source
 from terrainfit.formats.las_writer import KEEP, check_writable, write_classes
 from terrainfit.geometry.features import Points
 from terrainfit.gis.attributes import Columns
-from terrainfit.gis.table_copy import columns_of
 from terrainfit.runtime.memory import require_memory
 from terrainfit.tiling.point_store import PointStore
 from terrainfit.tin.bare_earth import NoDataError
@@ -46,11 +46,15 @@ class TinData:
         self._store: PointStore | None = None
 
     @cached_property
+    def _maps(self) -> JoinedMaps:
+        source = main_source(self.options, "points")
+        return JoinedMaps(gis.read_points, source, self.region)
+
+    @cached_property
     def points(self) -> Points:
         """All points in one piece."""
         if self.lidar is None:
-            source = gis.VectorSource.main(self.options, "points")
-            return gis.read_points(source, self.region)
+            return self._maps.features
         if self._store is None:
             return self.lidar.points()
         return self._store.read(self.lidar.bounds)[0]
@@ -94,8 +98,7 @@ class TinData:
         """Return some of the classified points in the region, with their attributes."""
         if self.lidar is None:
             points = self.points.select(chosen)
-            source = gis.VectorSource.main(self.options, "points")
-            return points, columns_of(source, points.cats[points.cats >= 0])
+            return points, self._maps.table(points.cats[points.cats >= 0])
         count = int(np.count_nonzero(chosen))
         require_memory(
             count * _BYTES_PER_WRITTEN_POINT,

@@ -1,7 +1,10 @@
 """The options of r.tin.l1fit as the library's settings."""
 
+import numpy as np
+
 from terrainfit import gis, tin
 from terrainfit.commands.lidar_input import LidarInput, height_scale, map_unit
+from terrainfit.commands.vector_input import zero_as_unknown
 from terrainfit.geometry.features import Areas
 from terrainfit.gis.units import metres_per_unit
 
@@ -55,6 +58,7 @@ def read_layout(
     if options["breaklines"]:
         source = gis.VectorSource.secondary(options, "breaklines")
         lines = gis.read_lines(source, region, "optional", must_overlap=False)
+        lines = zero_as_unknown(lines, source, np.empty(0))
     return tin.Layout(budget, max_error, flags["s"], nodes, features, lines)
 
 
@@ -81,6 +85,7 @@ def note_idle_options(
         note(f"tolerance= has no effect on method={name}")
     if method.wscl != tin.Method().wscl and name not in ("irls", "alternate"):
         note(f"wscl= has no effect on method={name}")
-    changed = settings.max_slope != usual.max_slope or float(options["zscale"]) != 1
+    is_scaled = float(options["zscale"]) != 1 and not options["mesh"]
+    changed = settings.max_slope != usual.max_slope or is_scaled
     if not flags["r"] and (changed or options["scheduler"]):
         note("Without -r, max_slope=, zscale= and scheduler= have no effect")

@@ -5,13 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from terrainfit import gis, tin
-from terrainfit.commands import tin_options
+from terrainfit.commands import checking, tin_options
+from terrainfit.commands.delivery import Delivery
 from terrainfit.commands.tin_data import TinData
-from terrainfit.formats.mesh_file import mesh_format, write_mesh
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.survey import require_area
 from terrainfit.gis.area_writer import write_areas
-from terrainfit.gis.tin_writer import write_tin
 from terrainfit.tiling import Block, collect
 from terrainfit.tin import extent
 from terrainfit.tin.artifacts import require_artifact_memory
@@ -38,14 +37,16 @@ class SurfaceJob:
     ) -> None:
         self.options, self.flags, self.data = options, flags, data
         self.region, self.outputs, self.name = data.region, data.outputs, data.name
-        if "mesh" in self.outputs:
-            mesh_format(options["mesh"])
+        self.delivery = Delivery(options, self.region, self.outputs)
+        self.checks = checking.read_checkpoints(options, self.region)
         if "artifacts" in self.outputs:
             require_artifact_memory(self.region.grid)
         self.threshold = gis.optional_number(options, "threshold", above=0)
         self.max_distance = gis.optional_number(options, "max_distance", above=0)
         self.layout = tin_options.read_layout(options, flags, self.region)
         self.layers = {layer for key, layer in _LAYERS.items() if key in self.outputs}
+        if self.checks and not self.delivery.is_only_tin:
+            self.layers.add("heights")
 
     def write(
         self, earth: tin.BareEarth | None
@@ -58,6 +59,7 @@ class SurfaceJob:
         else:
             fit, threshold = None, earth.settings.tolerance
             residuals = self.write_bare_earth(earth)
+        checking.report_checkpoints(self.checks, self.outputs)
         if residuals is None:
             return fit, None
         return fit, self.write_artifacts(residuals, self.threshold or threshold)
@@ -113,15 +115,22 @@ class SurfaceJob:
 
     def write_tin(self, surface: tin.Tin) -> None:
 
+        if "tin" not in self.outputs and "mesh" not in self.outputs:
+            return
+        mesh, delivery = surface.mesh, self.delivery
+        facets = delivery.clipped(mesh.xy, mesh.triangles, surface.heights)
         if "tin" in self.outputs:
-            arrays = surface.mesh.xy, surface.mesh.triangles, surface.heights
-            write_tin(self.outputs, "tin", *arrays, f"TIN of {self.name}")
+            delivery.write_tin(facets, f"TIN of {self.name}")
         if "mesh" in self.outputs:
-            write_mesh(self.outputs.file("mesh"), surface, self.region.frame)
+            delivery.write_mesh(facets)
+        if self.checks and delivery.is_only_tin:
+            self.checks.measure(facets)
 
     def write_rasters(self, blocks: Iterable[Block], title: str) -> Floats | None:
 
-        residuals = None
+        residuals, blocks = None, self.delivery.masked(blocks)
+        if self.checks and not self.delivery.is_only_tin:
+            blocks = self.checks.watch(blocks, self.region.grid)
         if "artifacts" in self.outputs:
             whole = collect(blocks, self.region.grid)
             blocks, residuals = [whole], whole["residuals"]

@@ -1,8 +1,15 @@
 """What v.surf.mnn does between its options and its maps."""
 
+import numpy as np
+
 from terrainfit import gis, mnn
+from terrainfit.commands import checking
+from terrainfit.commands.delivery import Delivery
 from terrainfit.commands.lidar_input import height_scale, lidar_name, read_lidar
-from terrainfit.gis.tin_writer import write_tin
+from terrainfit.commands.vector_input import main_source, zero_as_unknown
+from terrainfit.geometry.features import Lines, Points
+from terrainfit.geometry.polygons import area_of_points
+from terrainfit.quality.checkpoints import CheckPoints
 
 # By option: the library's layer, the title, the colour table and the units.
 RASTERS = {
@@ -21,19 +28,21 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
     zscale = height_scale(options, region)
     name = options["input"] or lidar_name(options)
     with gis.Outputs(
-        options, region, rasters=list(RASTERS), vectors=["tin", "network"]
+        options,
+        region,
+        rasters=list(RASTERS),
+        vectors=["tin", "network", checking.VECTOR],
+        files=["mesh"],
     ) as outputs:
         if options["lidar"]:
             points = read_lidar(options, flags, region)
         else:
-            points = gis.read_points(gis.VectorSource.main(options, "input"), region)
-        breaklines = None
-        if options["breaklines"]:
-            source = gis.VectorSource.secondary(options, "breaklines")
-            breaklines = gis.read_lines(source, region, must_overlap=False)
+            points = gis.read_points(main_source(options, "input"), region)
+        delivery = Delivery(options, region, outputs)
+        checks = checking.read_checkpoints(options, region)
         surface = mnn.fit_surface(
             points,
-            breaklines,
+            read_breaklines(options, region, points),
             weighting=options["weighting"],
             tension=tension,
             dmin=dmin,
@@ -46,11 +55,12 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
             for key, (layer, title, colors, units) in RASTERS.items()
             if key in outputs
         }
-        if writers:
+        on_cells = None if delivery.is_only_tin else checks
+        if layers := {*writers, *(["heights"] if on_cells else [])}:
             blocks = mnn.grid_surface(
                 surface,
                 region.grid,
-                writers.keys(),
+                sorted(layers),
                 extended=flags["e"],
                 max_edge=max_edge,
                 zscale=zscale,
@@ -58,16 +68,16 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
                 resources=resources,
                 feedback=gis.FEEDBACK,
             )
+            blocks = delivery.masked(blocks)
+            if on_cells:
+                blocks = on_cells.watch(blocks, region.grid)
             gis.write_blocks(blocks, writers)
         elif resources.scheduler or flags["e"]:
             gis.FEEDBACK.note(
                 "Without a raster output, -e and scheduler= have no effect"
             )
-        if "tin" in outputs:
-            write_tin(outputs, "tin", *surface.tin.within(max_edge), f"TIN of {name}")
-        if "network" in outputs:
-            arcs = mnn.network_lines(surface, max_edge)
-            outputs.lines("network", arcs, f"Minimum norm network of {name}")
+        write_triangles(surface, max_edge, delivery, None if on_cells else checks, name)
+        checking.report_checkpoints(checks, outputs)
         if flags["p"]:
             summary = mnn.summarise(
                 surface,
@@ -75,4 +85,48 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
                 max_edge=max_edge,
                 zscale=zscale,
             )
+            summary = checks.added_to(summary) if checks else summary
             gis.print_summary(summary, options["format"])
+
+
+def read_breaklines(
+    options: dict[str, str], region: gis.Region, points: Points
+) -> Lines | None:
+    if not options["breaklines"]:
+        return None
+    source = gis.VectorSource.secondary(options, "breaklines")
+    lines = gis.read_lines(source, region, "labelled", must_overlap=False)
+    lines = zero_as_unknown(lines, source, points.z)
+    if blank := np.count_nonzero(np.isnan(lines.z[lines.offsets[:-1]])):
+        gis.FEEDBACK.note(
+            f"{source.label}: {blank} lines are creases whose heights come from the "
+            "fit. If a column has their heights, name it with breaklines_zcolumn="
+        )
+    return lines
+
+
+def write_triangles(
+    surface: mnn.Surface,
+    max_edge: float | None,
+    delivery: Delivery,
+    checks: CheckPoints | None,
+    name: str,
+) -> None:
+    """Write tin=, mesh= and network=, and measure any check points on the TIN."""
+    outputs = delivery.outputs
+    if "tin" in outputs:
+        tin = delivery.clipped(*surface.tin.within(max_edge))
+        delivery.write_tin(tin, f"TIN of {name}")
+    if "mesh" in outputs:
+        # A long breakline would otherwise take its triangles past max_edge.
+        whole = surface.tin.within(max_edge) if max_edge else surface.surveyed_tin()
+        tin = delivery.clipped(*whole)
+        delivery.write_mesh(tin)
+    if checks:
+        checks.measure(tin)
+    if "network" in outputs:
+        arcs = mnn.network_lines(surface, max_edge)
+        if delivery.boundary is not None:
+            middles = arcs.xy[arcs.offsets[:-1] + arcs.sizes // 2]
+            arcs = arcs.select(area_of_points(delivery.boundary, middles) >= 0)
+        outputs.lines("network", arcs, f"Minimum norm network of {name}")

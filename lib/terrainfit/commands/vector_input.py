@@ -1,0 +1,131 @@
+"""Vector inputs as they come: drawings, and several maps with tables of their own."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from terrainfit import gis
+from terrainfit.errors import InputError
+from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.geometry.features import Lines, Points
+from terrainfit.geometry.grid import Bounds
+from terrainfit.gis.attributes import Columns
+from terrainfit.gis.drawings import refuse_whole_drawing
+from terrainfit.gis.table_copy import columns_of
+from terrainfit.gis.vector_reader import EmptyMapError
+
+_SHORE_REACH = (
+    0.25  # of the range of heights: how far beyond it a line at 0 may be true
+)
+
+
+def main_source(options: dict[str, str], key: str) -> gis.VectorSource:
+    """Return the main input, unless it is a drawing of which no layer was chosen."""
+    source = gis.VectorSource.main(options, key)
+    if not source.where:
+        for name in source.name.split(","):
+            refuse_whole_drawing(name, source.layer, "where")
+    return source
+
+
+def zero_as_unknown(lines: Lines, source: gis.VectorSource, others: Floats) -> Lines:
+    """Take the heights from a drawing's 2D lines, which lie at 0, far from all others."""
+    is_flat = np.maximum.reduceat(np.abs(lines.z), lines.offsets[:-1]) == 0
+    at_zero = np.repeat(is_flat, lines.sizes)
+    if source.column or not is_flat.any():
+        return lines
+    known = np.append(others, lines.z[~at_zero & ~np.isnan(lines.z)])
+    if not len(known):
+        return lines
+    gap, found = max(known.min(), -known.max()), f"{is_flat.sum()} lines lie at 0"
+    if gap > _SHORE_REACH * np.ptp(known):
+        gis.FEEDBACK.note(f"{source.label}: {found}, and count as having no heights")
+        return replace(lines, z=np.where(at_zero, np.nan, lines.z))
+    gis.FEEDBACK.warn(
+        f"{source.label}: {found}, which is used as their height. If they have none, "
+        "make them 2D with v.to.3d -r"
+    )
+    return lines
+
+
+class JoinedMaps:
+    """The features of an input's maps, with categories that tell the maps apart.
+
+    :param read: ``gis.read_points`` or ``gis.read_lines``, whose arguments follow
+    """
+
+    def __init__(
+        self,
+        read: Callable[..., Any],
+        source: gis.VectorSource,
+        region: gis.Region,
+        *arguments: Any,
+        **named: Any,
+    ) -> None:
+        self.sources, self._step = source.each(), 2**62
+        if len(self.sources) == 1:
+            self.features = read(source, region, *arguments, **named)
+            return
+        found = {}
+        for one in self.sources:
+            try:
+                found[one] = read(
+                    one, region, *arguments, **named | {"must_overlap": False}
+                )
+            except EmptyMapError as error:
+                gis.FEEDBACK.note(str(error))
+        self.sources, parts = list(found), list(found.values())
+        if not parts:
+            raise EmptyMapError(f"{source.label} is empty")
+        self._step = 10 ** len(str(max(part.cats.max() for part in parts)))
+        for index, part in enumerate(parts):
+            part.cats[part.cats >= 0] += index * self._step
+        if len(parts) > 1:
+            gis.FEEDBACK.note(
+                f"{source.label}: the categories of each further map or layer are "
+                f"raised by another {self._step} in this run"
+            )
+        if isinstance(parts[0], Lines):
+            self.features = Lines.joined(parts)
+        else:
+            fields = zip(*((one.xy, one.z, one.cats) for one in parts), strict=True)
+            self.features = Points(*map(np.concatenate, fields))
+        if named.get("must_overlap", True) and not Bounds.around(
+            self.features.xy
+        ).overlaps(region.grid.bounds):
+            raise InputError(
+                f"{source.label} lies outside the current region. Set the region with: "
+                f"g.region vector={source.name}"
+            )
+
+    def has_column(self, column: str) -> bool:
+        return any(gis.has_column(one.name, column) for one in self.sources)
+
+    def column(self, column: str, cats: Ints) -> Floats:
+        """Return a column's number for each category. One of the maps must have it."""
+        values = np.full(len(cats), np.nan)
+        is_optional = len(self.sources) > 1 and self.has_column(column)
+        for one, own, its in self._by_map(cats):
+            if not is_optional or gis.has_column(one.name, column):
+                values[own] = gis.read_column(one, column, its)
+        return values
+
+    def table(self, cats: Ints) -> Columns | None:
+        """Return the columns of all maps for each category; None without any table."""
+        if len(self.sources) == 1:
+            return columns_of(self.sources[0], cats)
+        joined: dict[str, np.ndarray] = {}
+        spelling: dict[str, str] = {}
+        for one, own, its in self._by_map(cats):
+            for name, values in (columns_of(one, its) or {}).items():
+                first = spelling.setdefault(name.lower(), name)
+                joined.setdefault(first, np.full(len(cats), None))[own] = values
+        return joined or None
+
+    def _by_map(self, cats: Ints) -> list[tuple[gis.VectorSource, Bools, Ints]]:
+        index, own = np.divmod(cats, self._step)
+        return [
+            (one, index == n, own[index == n]) for n, one in enumerate(self.sources)
+        ]
