@@ -25,7 +25,7 @@ def run(folder, tmp_path):
         (commands / name).symlink_to(ROOT / name / f"{name}.py")
     env = {
         **os.environ,
-        "PATH": f"{Path(sys.executable).parent}:{commands}:{os.environ['PATH']}",
+        "PATH": f"{commands}:{Path(sys.executable).parent}:{os.environ['PATH']}",
         "PYTHONPATH": str(ROOT / "lib"),
         "TMPDIR": str(folder),
     }
