@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from terrainfit.contours import ContourModel, Sheet
 from terrainfit.contours.reading.segment_index import SegmentIndex
 from terrainfit.contours.reading.sightings import look_around
 from terrainfit.geometry import Lines
-from terrainfit.geometry.polylines import is_closed
+from terrainfit.geometry.polylines import lengths_of, steps_of
 
 STREAM_CELLS = 500
 WHOLE_SHEET = {
@@ -129,49 +130,49 @@ def streams() -> None:
 
 
 def wrong_heights() -> None:
-    """Plant 28 slips of one interval and 14 larger blunders at once, five times over."""
+    """Give each contour in turn a height one interval too high, too low, and far off."""
     with map_sheet("os_su42", [], 50) as session:
         paths, levels = zip(*levelled_paths(session), strict=True)
         grid = session.region()
-    lines = Lines.of(paths, levels)
-    rays = look_around(lines, SegmentIndex(lines), np.ones(len(lines), bool))
-    on_a_slope = np.intersect1d(rays.line[rays.rise > 0], rays.line[rays.rise < 0])
-    is_ring = is_closed(lines)
-    rows: list[list[Any]] = [
-        ["None", "", "", "", len(ContourModel(Sheet(lines), grid).findings)]
+    lines, random = Lines.of(paths, levels), np.random.default_rng(0)
+
+    def reported(wrong: Any, errors: Any) -> set[int]:
+        planted = np.zeros(len(lines))
+        planted[wrong] = 10 * errors
+        sheet = Sheet(replace(lines, z=lines.z + np.repeat(planted, lines.sizes)))
+        return {one.cat - 1 for one in ContourModel(sheet, grid).findings}
+
+    far = random.choice([-1, 1], len(lines)) * random.integers(2, 9, len(lines))
+    reports = [
+        [reported(n, error) for error in (1, -1, far[n])] for n in range(len(lines))
     ]
+    found = np.array([[n in one for one in row] for n, row in enumerate(reports)])
+    others = np.array(
+        [sum(len(one - {n}) for one in row) for n, row in enumerate(reports)]
+    )
+    rays = look_around(lines, SegmentIndex(lines), np.ones(len(lines), bool))
+    rows: list[list[Any]] = [["None", "", "", "", len(reported(0, 0))]]
     for name, among in (
-        ("Between a higher and a lower one", on_a_slope),
-        ("Open lines", np.flatnonzero(~is_ring)),
-        ("Any", np.arange(len(lines))),
+        (
+            "Between a higher and a lower one",
+            np.intersect1d(rays.line[rays.rise > 0], rays.line[rays.rise < 0]),
+        ),
+        (
+            "Over 2 km long",
+            np.flatnonzero(
+                np.add.reduceat(lengths_of(steps_of(lines)), lines.offsets[:-1]) > 2000
+            ),
+        ),
+        ("All", np.arange(len(lines))),
     ):
-        slips = blunders = others = 0
-        for seed in range(5):
-            random, heights = np.random.default_rng(seed), np.array(levels)
-            wrong = random.choice(among, 42, replace=False)
-            sizes = np.append(np.ones(28), random.integers(2, 9, 14))
-            heights[wrong] += 10 * random.choice([-1, 1], 42) * sizes
-            findings = ContourModel(Sheet(Lines.of(paths, heights)), grid).findings
-            found = {one.cat - 1 for one in findings if one.kind == "wrong_height"}
-            slips, blunders = (
-                slips + len(found & set(wrong[:28])),
-                blunders + len(found & set(wrong[28:])),
-            )
-            others += len(found - set(wrong))
-        rows.append(
-            [
-                f"{name} ({len(among)})",
-                slips,
-                blunders,
-                f"{(slips + blunders) / 210:.0%}",
-                others,
-            ]
-        )
+        hits = found[among]
+        shares = [f"{part.mean():.0%}" for part in (hits[:, :2], hits[:, 2], hits)]
+        rows.append([f"{name} ({len(among)})", *shares, others[among].sum()])
     header = [
         "Planted in contours",
-        "Slips found of 140",
-        "Larger found of 70",
-        "Share",
+        "Slips found",
+        "Larger found",
+        "All found",
         "Other reports",
     ]
     print_table("Wrong heights on SU42", header, rows)

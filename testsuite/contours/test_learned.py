@@ -80,7 +80,7 @@ def test_the_compiled_network_equals_a_plain_one():
 
 
 @pytest.mark.parametrize(
-    ("interval", "sign", "most"), [(60, 1, 0.86), (150, 1, 0.9), (60, -1, 1.0)]
+    ("interval", "sign", "most"), [(60, 1, 0.86), (150, 1, 0.9), (60, -1, 0.86)]
 )
 def test_unseen_terrain_gains_and_keeps_its_contours_and_bands(interval, sign, most):
     refined, plain = fit_of(interval, sign), fit_of(interval, sign, "bands")

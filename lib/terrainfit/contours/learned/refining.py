@@ -17,10 +17,10 @@ from terrainfit.contours.bands.pyramid import (
     banded_blocks,
     working_window,
 )
+from terrainfit.contours.learned.character import is_upside_down, wildness
 from terrainfit.contours.learned.honouring import honour_data
 from terrainfit.contours.learned.inputs import Scene
 from terrainfit.contours.learned.network import STRIDE, predict
-from terrainfit.contours.learned.wildness import wildness
 from terrainfit.contours.reading.controls import Controls
 from terrainfit.contours.sheet import ContourSettings
 from terrainfit.feedback import Feedback
@@ -32,14 +32,20 @@ from terrainfit.tiling import Block, Resources, collect
 # Cells between contours, at least, after merging: the best on the held-out places.
 _MODEL_SPACING = 4.5
 _REMOTE = 8.0  # cells: wider than half of nearly any band that it was trained on
+_DRAWN_WITHIN = (
+    0.17  # cells: with it, generalised held-out contours are covered to 94 %
+)
 _CROWDED = 1.5, 3.0  # cells between contours, over which merged cells begin to count
 
 
 class _Task(NamedTuple):
-    """:ivar anchor: a place that fixes the network's strides, whatever the tile is"""
+    """:ivar anchor: a place that fixes the network's strides, whatever the tile is
+    :ivar sense: -1 if the heights are depths
+    """
 
     anchor: Bounds
     strength: float
+    sense: int
     layers: tuple[str, ...]
 
 
@@ -73,7 +79,12 @@ def refined_blocks(
         return banded_blocks(
             controls, grid, smooth, tension, resources, feedback, layers
         )
-    task = _Task(Bounds.around(controls.contours.lines.xy), strength, layers)
+    task = _Task(
+        Bounds.around(controls.contours.lines.xy),
+        strength,
+        -1 if is_upside_down(controls.contours) else 1,
+        layers,
+    )
     rows, cols = model_cell(controls, grid)
     fit = partial(banded_blocks, controls, smooth=smooth, tension=tension)
     if rows == cols == 1:
@@ -114,11 +125,13 @@ def _predicted(
 ) -> tuple[Floats, Floats]:
     """Return the correction and the standard error left after it, as heights."""
     corner = grid.window_over(task.anchor)
+    if task.sense < 0:
+        scene = scene._replace(relief=-scene.relief, phase=-scene.phase)
     channels = scene.channels()
     offset = -corner.row % STRIDE, -corner.col % STRIDE
     correction, log_sigma = predict(channels, scene.shapes(channels), offset)
     unit = scene.scale * np.float32(interval)
-    correction = correction * unit
+    correction = correction * unit * np.float32(task.sense)
     # Far from any contour it can know a level, but no detail.
     remote = np.clip(scene.to_contour / _REMOTE - 1, 0, 1)
     if remote.any():
@@ -128,7 +141,10 @@ def _predicted(
             * (3 - 2 * remote)
             * (blurred(correction, _REMOTE) - correction)
         )
-    sigma = np.exp(log_sigma) * unit
+    if "sigma" not in task.layers:
+        return correction, np.ones_like(correction)
+    shift = _DRAWN_WITHIN * interval * np.hypot(*np.gradient(scene.relief))
+    sigma = np.hypot(np.exp(log_sigma) * unit, shift, dtype=np.float32)
     if task.strength < 1:
         sigma = np.hypot(sigma, (1 - task.strength) * correction)
     return correction, sigma
