@@ -11,6 +11,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from subprocess import DEVNULL, PIPE, STDOUT
 
 ROOT = Path(__file__).resolve().parents[1]
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "terrainfit")
@@ -21,7 +22,14 @@ NEED_GRASS = ["examples", "family", "gis", "install", "modules"]
 
 
 def run(*command: str | Path, env: dict[str, str] | None = None) -> None:
-    if status := subprocess.run(command, env=env, cwd=ROOT).returncode:
+    # Through a pipe, as Python under Wine cannot write to a redirected file.
+    with subprocess.Popen(
+        command, env=env, cwd=ROOT, stdin=DEVNULL, stdout=PIPE, stderr=STDOUT
+    ) as process:
+        while process.stdout and (printed := os.read(process.stdout.fileno(), 4096)):
+            sys.stdout.buffer.write(printed)
+            sys.stdout.flush()
+    if status := process.returncode:
         sys.exit(status)
 
 

@@ -66,7 +66,8 @@ def _triangulate_ordered(xy: Floats, segments: Ints) -> Mesh:
     hull = _hull_segments(builder, xy)
     proper = np.unique(np.sort(segments[segments[:, 0] != segments[:, 1]]), axis=0)
     try:
-        builder.insert_edges(np.vstack((proper, hull)).astype(np.uint32))
+        # On Windows uint32 is a C long, which the builder refuses.
+        builder.insert_edges(np.vstack((proper, hull)).astype(np.uintc))
     except RuntimeError as error:
         raise InputError(
             "Some lines overlap too closely to be triangulated. Snap them together, "
