@@ -45,7 +45,9 @@ def test_an_option_takes_the_same_kind_of_value_everywhere(interfaces):
             "age"
         ) + prompt.get("prompt")
 
-    names = {name for module in MODULES for name in interfaces(module)} - {"input="}
+    names = {name for module in MODULES for name in interfaces(module)}
+    # direction= is an angle in r.topo.params, and a raster of flow in r.terrain.enforce.
+    names -= {"input=", "direction="}
     kinds = {
         name: {kind(item) for item in items_named(name, interfaces).values()}
         for name in names
