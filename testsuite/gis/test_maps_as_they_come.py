@@ -86,6 +86,18 @@ def test_a_linked_file_reads_like_an_imported_one(here, probe, tmp_path, form):
     ]
 
 
+def test_a_module_takes_a_file_and_the_advice_on_its_region(here, tmp_path):
+    corners = [(100, 100), (200, 100), (100, 200), (200, 200)]
+    points = [("Point", [x, y], {"z": x / 10}) for x, y in corners]
+    file = vector_file(
+        here, tmp_path / "spots.gpkg", [*points, ("Point", [150, 150], {})]
+    )
+    options = {"input": f"{file}@OGR", "zcolumn": "z", "output": "dem"}
+    follow_advice(here, here.error("v.surf.mnn", **options))
+    here.run("v.surf.mnn", **options)
+    assert np.nanmax(np.abs(here.raster("dem") - here.region().eastings() / 10)) < 1e-6
+
+
 def test_linked_areas(here, probe, tmp_path):
     rings = [[[[x, 1], [x + 1, 1], [x, 2], [x, 1]]] for x in (1, 5)]
     features = [("Polygon", rings[0], {"z": 7}), ("Polygon", rings[1], {"z": None})]

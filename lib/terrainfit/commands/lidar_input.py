@@ -15,6 +15,7 @@ from terrainfit.geometry.arrays import Bools
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds
 from terrainfit.gis.projection import crs_conflict, project_has_crs
+from terrainfit.gis.region_advice import region_command_for_cloud
 from terrainfit.gis.units import metres_per_unit
 from terrainfit.runtime.memory import require_memory
 from terrainfit.tiling import Resources
@@ -136,12 +137,9 @@ class LidarInput:
 
     def _outside_error(self) -> InputError:
         box = LasCloud(self.cloud.files).bounds
-        edges = " ".join(
-            f"{key}={value:.12g}" for key, value in zip("wsen", box, strict=True)
-        )
         return InputError(
             f"Lidar <{self.name}> has no points in the current region. "
-            f"Set the region with: g.region {edges}"
+            f"Set the region with: {region_command_for_cloud(box, len(self.cloud))}"
         )
 
 

@@ -12,7 +12,7 @@ _FEWEST_CELLS_ALONG = 100  # of the longer side, so that sparse data still give 
 _MOST_CELLS = 16e6  # a first run should take minutes at most
 
 
-def cell_size_for(bounds: Bounds, points: int, length: float = 0) -> float:
+def _cell_size(bounds: Bounds, points: int, length: float = 0) -> float:
     """Return a round cell size for so many points, or for lines of that total length."""
     width, height = bounds.east - bounds.west, bounds.north - bounds.south
     longer = max(width, height) or 1
@@ -35,8 +35,21 @@ def region_command(lines: Lines, whole_map: str = "") -> str:
     steps = np.hypot(*np.diff(lines.xy, axis=0).T)
     steps[lines.offsets[1:-1] - 1] = 0
     is_linear = np.median(lines.sizes) > 1
-    size = cell_size_for(bounds, len(lines.xy), steps.sum() if is_linear else 0)
-    edges = zip("wsen", bounds.grown(size / 2), strict=True)
-    extent = " ".join(f"{key}={value:.12g}" for key, value in edges)
-    cells = np.format_float_positional(size, 12, trim="-")
-    return f"g.region {f'vector={whole_map}' if whole_map else extent} res={cells} -a"
+    size = _cell_size(bounds, len(lines.xy), steps.sum() if is_linear else 0)
+    extent = f"vector={whole_map}" if whole_map else _edges(bounds.grown(size / 2))
+    return _command(extent, size)
+
+
+def region_command_for_cloud(bounds: Bounds, points: int) -> str:
+    """Return the command for a lidar cloud, whose cells should each hold a point."""
+    return _command(
+        _edges(bounds), _cell_size(bounds, points // _CELLS_BETWEEN_POINTS**2)
+    )
+
+
+def _edges(bounds: Bounds) -> str:
+    return " ".join(f"{key}={at:.12g}" for key, at in zip("wsen", bounds, strict=True))
+
+
+def _command(extent: str, size: float) -> str:
+    return f"g.region {extent} res={np.format_float_positional(size, 12, trim='-')} -a"
