@@ -8,7 +8,7 @@ TOOL = Path(__file__).resolve().parents[1].name
 ARGUMENTS = {
     "r.contour.dem": "contours=contours zcolumn=level output=result",
     "r.surf.l1spline": "points=spots output=result",
-    "r.terrain.enforce": "input=plane output=result",
+    "r.terrain.enforce": "-d input=plane output=result",
     "r.tin.l1fit": "points=spots output=result",
     "r.topo.params": "points=spots elevation=result",
     "v.surf.mnn": "input=spots output=result",
