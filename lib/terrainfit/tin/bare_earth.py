@@ -254,7 +254,10 @@ class BareEarth:
         if self.lakes is not None:
             dry = far.select(self.lakes.is_dry(far.xy))
             far = joined([dry, self.lakes.shore_points(hull)])
-        step = None if callable(self._data) else _OUTLINE_STEP * self._cell
+        # On a dense cloud only a few cells wide, steps of cells would miss the outline.
+        is_small = np.ptp(hull, axis=0).max() < _OVERLAP_SPACINGS * self._cell
+        unit = self.spacing if is_small else self._cell
+        step = None if callable(self._data) else _OUTLINE_STEP * unit
         return GroundGridder(far, hull, step, self.spacing, self.lakes)
 
     def _ground_parts(self) -> Iterator[Points]:
