@@ -9,7 +9,7 @@ from terrainfit.geometry.features import Areas, Lines
 from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.polylines import is_closed
 
-_STRIPS = 512  # Their outermost places give the hull to a small part of a band.
+_STRIPS = 160  # Their outermost places give the hull to a small part of a band.
 _ON_THE_EDGE = 0.01  # of the sheet's size: the edge of a projected sheet is curved
 _FEWEST_LEVELS = 3  # along a side; one or two may be a shore that wanders in and out
 
