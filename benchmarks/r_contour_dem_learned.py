@@ -36,7 +36,7 @@ def read(name: str) -> tuple[np.ndarray, Grid]:
 def terrains() -> Iterator[tuple[str, np.ndarray, Grid, float]]:
     for name, (file, interval) in (TERRAINS | OTHERS).items():
         yield name, *read(file), interval
-    fault: Any = cbook.get_sample_data("jacksboro_fault_dem.npz")
+    fault = np.load(str(cbook.get_sample_data("jacksboro_fault_dem.npz", False)))
     yield "Jacksboro", fault["elevation"] * 1.0, Grid(0, 0, 74.5, 92.5, 344, 403), 50
 
 

@@ -3,7 +3,8 @@
 # Run every benchmark that has parts. One that fails does not stop the others.
 set -eu
 
-echo "The peers are GRASS's own modules, SciPy, pydelatin, GMT and GDAL's tools;" \
+echo "The peers are GRASS's own modules, SciPy, pydelatin, GMT, GDAL's tools," \
+    "PDAL and WhiteboxTools (name those two in PDAL and WHITEBOX if they are not on PATH);" \
     "GNU time measures them."
 missing=
 for program in gmt gdal_translate /usr/bin/time; do

@@ -19,7 +19,9 @@ from terrainfit.tiling import Resources
 
 # matplotlib's Jacksboro fault, which the model has never seen.
 TERRAIN = ndimage.zoom(
-    cbook.get_sample_data("jacksboro_fault_dem.npz")["elevation"] * 1.0, 1.5
+    np.load(str(cbook.get_sample_data("jacksboro_fault_dem.npz", False)))["elevation"]
+    * 1.0,
+    1.5,
 )[:430, :560]
 FAULT = Grid(0, 25_800, 60, 60, *TERRAIN.shape)
 BANDS = ContourSettings("bands")

@@ -166,9 +166,7 @@ def _rescale(model: ContourModel, checks: CheckPoints) -> float:
             f"The uncertainty is not rescaled: that needs {FEWEST_TO_RESCALE} check points"
         )
         return 1.0
-    factor = rescaling(
-        checks.errors, checks.found["uncertainty"], model.statistics["expected_rmse"]
-    )
+    factor = rescaling(checks.errors, checks.found["uncertainty"], model.usual_error)
     gis.FEEDBACK.note(
         f"The uncertainty is rescaled by {factor:.3g} to fit the check points"
     )

@@ -18,6 +18,7 @@ from terrainfit.drainage import (
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Lines
+from terrainfit.geometry.strays import without_far_strays
 from terrainfit.gis import Outputs, Region
 from terrainfit.gis.vector_reader import EmptyMapError
 from terrainfit.quality.findings import findings_table
@@ -169,7 +170,9 @@ def enforce(
         heights = read_dem(options["input"], region)
     else:
         source = main_source(options, "points")
-        points = gis.read_points(source, region)
+        points = without_far_strays(
+            gis.read_points(source, region), region.grid.bounds, gis.FEEDBACK
+        )
     if options["input"]:
         maps = read_any_lines(options, "streams", region)
     else:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from terrainfit import gis
+from terrainfit.commands.vector_input import main_source, zero_as_unknown
 from terrainfit.contours import (
     Sheet,
     contours_from_bands,
@@ -17,7 +18,6 @@ from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Grid, Window
 from terrainfit.geometry.strays import without_far_strays
 from terrainfit.gis import Region, VectorSource
-from terrainfit.gis.drawings import refuse_whole_drawing
 
 RASTER_MARGIN = (
     400  # cells of rasterised contours beyond the region: the method's reach
@@ -62,9 +62,10 @@ def read_sheet(options: dict[str, str], region: Region) -> Sheet:
         )
     for key in ("streams", "breaklines"):
         if options[key]:
-            found[key] = _flat_as_unknown(
-                gis.read_lines(layer(key), region, "optional", must_overlap=False),
-                layer(key),
+            lines = gis.read_lines(layer(key), region, "optional", must_overlap=False)
+            heights = (found.get("contours") or found.get("points") or Lines.of([])).z
+            found[key] = zero_as_unknown(
+                lines, layer(key), heights[np.abs(heights) > 0]
             )
     if options["cliffs"]:
         found["cliffs"] = gis.read_lines(
@@ -76,25 +77,8 @@ def read_sheet(options: dict[str, str], region: Region) -> Sheet:
     return Sheet(**found)
 
 
-def _flat_as_unknown(lines: Lines, source: VectorSource) -> Lines:
-    """A 2D line in a 3D drawing lies at 0, which is no height if the rest lie far above."""
-    is_flat = np.maximum.reduceat(np.abs(lines.z), lines.offsets[:-1]) == 0
-    others = lines.z[np.repeat(~is_flat, lines.sizes) & ~np.isnan(lines.z)]
-    if (
-        source.column
-        or not is_flat.any()
-        or not others.size
-        or np.abs(others).min() < np.ptp(others)
-    ):
-        return lines
-    gis.FEEDBACK.note(
-        f"{source.label}: {is_flat.sum()} lines lie at 0, and count as having no heights"
-    )
-    return replace(lines, z=np.where(np.repeat(is_flat, lines.sizes), np.nan, lines.z))
-
-
 def _read_contours(options: dict[str, str], region: Region) -> Lines:
-    source = VectorSource.main(options, "contours")
+    source = main_source(options, "contours")
     columns = source.column.split(",")
     if len(columns) == 2 and "," not in source.name:
         bands = gis.read_areas(replace(source, column=columns[0]), region)
@@ -104,9 +88,6 @@ def _read_contours(options: dict[str, str], region: Region) -> Lines:
         return contours_from_bands(
             bands, gis.read_column(source, columns[1], bands.cats)
         )
-    if not source.where:
-        for name in source.name.split(","):
-            refuse_whole_drawing(name, source.layer, "where")
     return gis.read_lines(
         source, region, "labelled" if options["labels"] else "listed", with_points=True
     )
@@ -141,6 +122,6 @@ def read_contour_cells(name: str, region: Region) -> tuple[Lines, Grid]:
     if grid.cells / 2 < (cells.z == 0).sum() < len(cells):
         raise InputError(
             f"{reader.label} is mostly 0, but the cells between contours must be NULL. "
-            f"Run: r.null map={name} setnull=0"
+            f"Run: {reader.nulling_command([0.0])}"
         )
     return cells, grid

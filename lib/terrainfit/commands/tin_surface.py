@@ -9,6 +9,7 @@ from terrainfit.commands import checking, tin_options
 from terrainfit.commands.delivery import Delivery
 from terrainfit.commands.tin_data import TinData
 from terrainfit.geometry.arrays import Floats
+from terrainfit.geometry.strays import without_far_strays
 from terrainfit.geometry.survey import require_area
 from terrainfit.gis.area_writer import write_areas
 from terrainfit.tiling import Block, collect
@@ -67,7 +68,13 @@ class SurfaceJob:
     def fit(self, earth: tin.BareEarth | None) -> tuple[tin.TinFit, LevelLakes | None]:
 
         raster, lakes = self.data.raster, None
-        data = raster.read if raster else self.data.points
+        data = (
+            raster.read
+            if raster
+            else without_far_strays(
+                self.data.points, self.data.region.grid.bounds, gis.FEEDBACK
+            )
+        )
         grid = self.region.grid
         points, layout = extent.needed_for(grid, data, earth, self.layout, gis.FEEDBACK)
         if raster and not len(points):

@@ -9,6 +9,7 @@ from terrainfit.commands.lidar_input import height_scale, lidar_name, read_lidar
 from terrainfit.commands.vector_input import main_source, zero_as_unknown
 from terrainfit.geometry.features import Lines, Points
 from terrainfit.geometry.polygons import area_of_points
+from terrainfit.geometry.strays import without_far_strays
 from terrainfit.quality.checkpoints import CheckPoints
 
 # By option: the library's layer, the title, the colour table and the units.
@@ -38,6 +39,7 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
             points = read_lidar(options, flags, region)
         else:
             points = gis.read_points(main_source(options, "input"), region)
+        points = without_far_strays(points, region.grid.bounds, gis.FEEDBACK)
         delivery = Delivery(options, region, outputs)
         checks = checking.read_checkpoints(options, region)
         surface = mnn.fit_surface(

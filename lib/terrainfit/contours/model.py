@@ -126,6 +126,9 @@ class ContourModel:
             self.sheet = replace(self.sheet, lakes=None, sea=None)
         self.statistics = {"interval": self.controls.contours.interval or np.nan}
         self.histogram = np.empty(0, np.int64)
+        self.usual_error = (
+            np.nan
+        )  # The mean uncertainty, without its growth off the data.
         self.lakes: list[dict[str, Any]] = []
         if self._lagoons:
             feedback.note(
@@ -202,7 +205,7 @@ class ContourModel:
                 np.sqrt(np.prod(model_cell(self.controls, grid)))
             )
             uncertainty = Uncertainty(self.controls, grid, cell)
-        row, variance, cells = 0, 0.0, 0
+        row, variance, total, cells = 0, 0.0, 0.0, 0
         for block in blocks:
             criteria.add(block)
             if "sigma" in block:
@@ -210,6 +213,7 @@ class ContourModel:
                 errors, on_land = uncertainty.of(block, part), block["sigma"] > 0
                 block = {**block, "uncertainty": errors}
                 errors[~on_land & ~np.isnan(errors)] = 0
+                total += float(block["sigma"][on_land].sum())
                 variance += float(np.sum(errors[on_land] ** 2))
                 row, cells = row + part.rows, cells + int(on_land.sum())
             yield block
@@ -217,4 +221,5 @@ class ContourModel:
         self.statistics["expected_rmse"] = (
             (variance / cells) ** 0.5 if cells else np.nan
         )
+        self.usual_error = total / cells if cells else np.nan
         self.histogram = criteria.histogram

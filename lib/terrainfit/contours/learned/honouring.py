@@ -9,7 +9,7 @@ from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.filters import blurred
 from terrainfit.geometry.grid import Grid
-from terrainfit.geometry.polylines import vertex_lengths
+from terrainfit.geometry.polylines import is_closed, vertex_lengths
 from terrainfit.runtime.jit import kernel
 
 _SPREAD = (
@@ -27,7 +27,9 @@ def honour_data(
 
     :param scale: cells to one of the network's
     """
-    drawn, held = (
+    # A stream may move with its valley, since its heights are estimates. A shore is level.
+    drawn, shores = controls.contours.drawn, controls.water.select(is_closed(controls.water))
+    held = Lines.joined([controls.spots, shores])
         controls.contours.drawn,
         Lines.joined([controls.spots, controls.water]),
     )

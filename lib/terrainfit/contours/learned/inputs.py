@@ -26,7 +26,7 @@ class Scene(NamedTuple):
     :ivar phase: the height above the nearest contour in steps, and NaN with no band
     :ivar is_tight: 1 where both limits of the band are sure
     :ivar to_contour: cells to the nearest contour
-    :ivar to_inner: cells to the nearest other height: a spot, a stream or a breakline
+    :ivar to_inner: cells to the nearest other height: a spot or a breakline
     """
 
     relief: Floats

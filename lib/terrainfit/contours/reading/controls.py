@@ -62,8 +62,8 @@ class Controls:
 
     @property
     def inner(self) -> Lines:
-        """All but the contours that shapes the surface."""
-        parts = self.spots, self.water, self.cliffs, self.breaklines, self.creases
+        """All that was measured or drawn between the contours. Water is only estimated."""
+        parts = self.spots, self.cliffs, self.breaklines, self.creases
         return Lines.joined(parts)
 
     @property

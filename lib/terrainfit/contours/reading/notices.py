@@ -58,6 +58,7 @@ def counts_of(findings: Sequence[Finding]) -> dict[str, int]:
 
 
 def _listing(findings: Sequence[Finding], frame: Frame) -> str:
+    findings = list({one[:2]: one for one in reversed(findings)}.values())[::-1]
     named = findings[:_PLACES_NAMED]
     places = frame.to_map(np.array([one[:2] for one in named]))
     items = [

@@ -186,7 +186,13 @@ class Waters:
     def _beyond_the_data(self) -> Bools:
         """Tell which cells lie outside the hull of all that the sheet shows."""
         sheet, controls = self._sheet, self._controls
-        shown = controls.contours.lines, controls.inner, sheet.sinks, sheet.streams
+        shown = (
+            controls.contours.lines,
+            controls.inner,
+            controls.water,
+            sheet.sinks,
+            sheet.streams,
+        )
         xy = np.vstack([one.xy for one in shown if one])
         inside = (
             area_of_cells(outline_of(xy, self._grid.cell_size / 2), self._grid) >= 0
