@@ -28,11 +28,11 @@ def honour_data(
     :param scale: cells to one of the network's
     """
     # A stream may move with its valley, since its heights are estimates. A shore is level.
-    drawn, shores = controls.contours.drawn, controls.water.select(is_closed(controls.water))
-    held = Lines.joined([controls.spots, shores])
+    drawn, shores = (
         controls.contours.drawn,
-        Lines.joined([controls.spots, controls.water]),
+        controls.water.select(is_closed(controls.water)),
     )
+    held = Lines.joined([controls.spots, shores])
     _take_out_at_spots(correction, grid, held, _SPOT_SPREAD * scale)
     if len(drawn):
         sigma = _SPREAD * scale
