@@ -35,7 +35,7 @@ from terrainfit.tiling import LOCAL, Block, Resources, collect
 
 DEFAULTS = ContourSettings()
 
-_DRAINING_BYTES_PER_CELL = 280
+_DRAINING_BYTES_PER_CELL = 300
 
 
 @dataclass(frozen=True)

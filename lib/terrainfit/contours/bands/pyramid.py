@@ -39,7 +39,7 @@ Finish = Callable[[BandedFit], Block]
 
 _COARSENING = 4  # the coarser grids then add only a fifteenth to the work
 _COARSEST_SIDE = 200  # cells: small enough to search whole
-_BYTES_PER_CELL = 240
+_BYTES_PER_CELL = 280
 _COARSE_BYTES_PER_CELL = 8 * len(LAYERS) / _COARSENING**2
 _FEATHER = 16  # cells: wider than the plate's smoothing, so no seam shows
 _FINE_STIFFNESS, _COARSE_STIFFNESS = 30.0, 6.0  # coarse cells cannot follow every bend
