@@ -181,4 +181,5 @@ def test_rescaling_needs_twenty_points_and_finds_the_factor():
     errors = 1.7 * random.normal(0, sigma)
     assert rescaling(errors, sigma, rms(sigma)) == pytest.approx(1.7, rel=0.05)
     assert rescaling(errors[:19], sigma[:19], 1) == 1
-    assert rescaling(errors, sigma / 10, rms(sigma)) < 3
+    assert rescaling(errors, sigma / 1.9, rms(sigma)) == pytest.approx(3.23, rel=0.05)
+    assert rescaling(errors, sigma / 10, rms(sigma)) == pytest.approx(3.54, rel=0.05)

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from support.cluster import Cluster
-from support.family import JOBS, each, first_of_each_module, script_of
+from support.family import JOBS, each, each_in_full, first_of_each_module, script_of
 from support.landscape import heights_on, put_flat
 from support.session import ROOT
 from terrainfit.grid import Grid
@@ -59,7 +59,7 @@ def run_with(mishap, job, session, **changes):
     )
 
 
-@each(TILED)
+@each_in_full(TILED)
 def test_cluster_gives_the_map_of_a_local_run_which_opens_no_port(job, fine, cluster):
     local = job.result(fine, run_with("nothing", job, fine, nprocs=2))
     assert "tiles" in local.messages or "cannot be cut" in local.messages

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from support.family import JOBS, each
+from support.family import JOBS, each, each_in_full
 from support.landscape import INTERVAL, REGION, RELIEF, heights_on, put_flat
 from terrainfit.grid import Window
 
@@ -91,7 +91,7 @@ def test_order_text_mapset_mask_and_threads_change_nothing(job, untidy, referenc
     expected[:9], expected[:, 29] = np.nan, np.nan
     np.testing.assert_allclose(result.heights, expected, atol=1e-6 * RELIEF, rtol=0)
     if "zcolumn" in job.options():
-        assert "skipped 3 features" in result.messages
+        assert re.search("skipped 3 features|without a height: 3 ", result.messages)
 
 
 @pytest.fixture(scope="module")
@@ -112,7 +112,7 @@ def linked_in_feet(project_of, landscape):
     return session
 
 
-@each(JOBS)
+@each_in_full(JOBS)
 def test_linked_maps_and_negative_heights_in_feet(job, linked_in_feet, reference):
     heights = job.run(linked_in_feet).heights * FOOT + 140
     assert_same_but_for_rounding(heights, reference(job).heights)
@@ -159,7 +159,7 @@ def reframed(project_of, landscape):
     return project_of(landscape)
 
 
-@each(JOBS)
+@each_in_full(JOBS)
 def test_a_smaller_region_gives_nearly_the_same_heights(job, reframed, reference):
     window = Window(12, 9, 29, 31)
     reframed.set_region(REGION.part(window))
@@ -168,7 +168,7 @@ def test_a_smaller_region_gives_nearly_the_same_heights(job, reframed, reference
     assert_close(job.run(reframed).heights, expected, rms=scale / 100, worst=INTERVAL)
 
 
-@each(JOBS)
+@each_in_full(JOBS)
 def test_a_region_of_one_row_works_or_is_refused(job, reframed):
     row = REGION.part(Window(26, 0, 1, REGION.cols))
     reframed.set_region(row)

@@ -108,5 +108,13 @@ def first_of_each_module(jobs=JOBS):
     return list({job.module: job for job in reversed(jobs)}.values())[::-1]
 
 
+def each_in_full(jobs):
+    """Run a test for the first job of each module, and under make test-all for all."""
+    quick = first_of_each_module(jobs)
+    return each(
+        [pytest.param(j, marks=() if j in quick else pytest.mark.slow) for j in jobs]
+    )
+
+
 def script_of(module):
     return ROOT / module / f"{module}.py"

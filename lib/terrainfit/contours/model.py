@@ -126,9 +126,8 @@ class ContourModel:
             self.sheet = replace(self.sheet, lakes=None, sea=None)
         self.statistics = {"interval": self.controls.contours.interval or np.nan}
         self.histogram = np.empty(0, np.int64)
-        self.usual_error = (
-            np.nan
-        )  # The mean uncertainty, without its growth off the data.
+        # The mean uncertainty, without its growth off the data.
+        self.usual_error = np.nan
         self.lakes: list[dict[str, Any]] = []
         if self._lagoons:
             feedback.note(

@@ -15,6 +15,10 @@ _STEPS = [
     "v.buffer input=two output=lakes distance=25",
 ]
 _STREAM = "L 3 1\n203 380 90\n196 210 45\n201 20 5\n1 1\n"
+_RETRACED = (
+    "L 4 1\n50 50 30\n150 60 30\n50 50 30\n20 120 30\n1 1\n"
+    "L 2 1\n30 300 60\n350 320 60\n1 2\n"
+)
 # Only on over 200 cells a side does r.contour.dem use the kernels of real jobs.
 REGIONS = {"r.contour.dem": "fine"}
 
@@ -22,6 +26,7 @@ REGIONS = {"r.contour.dem": "fine"}
 def make_sample_maps(session: ScratchSession) -> None:
     for step in _STEPS:
         session.run(step.split())
-    session.run(
-        ["v.in.ascii", "-nz", "input=-", "output=stream", "format=standard"], _STREAM
-    )
+    for name, text in (("stream", _STREAM), ("retraced", _RETRACED)):
+        session.run(
+            ["v.in.ascii", "-nz", "input=-", f"output={name}", "format=standard"], text
+        )

@@ -12,7 +12,7 @@ from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Grid
 
 _WATER_KEEPS_PULL = 0.1  # not 0, or a valley would lose its band's shape
-_DOME_KEEPS_PULL = 2.0  # at its very top, or the plate would bulge around the spot
+_DOME_KEEPS_PULL = 4.0  # at its very top, or the plate would bulge around the spot
 _BREAKLINE_SWAY = 8  # power: the pull is gone well before the line is the nearer
 
 

@@ -17,6 +17,7 @@ from terrainfit.tiling import Block, lines_within
 
 FEWEST_TO_RESCALE = 20  # check points: their RMSE is then good to about a sixth
 
+_REPRESENTATIVE = 0.5  # of the usual error: points with less do not speak for the sheet
 _LEFT_AT_A_SPOT = 0.1  # of the error around it: a spot is rarely at a cell's centre
 _KNOWN_REACH = 15.0  # of the network's cells: as far from data as it was trained
 _CONTINUED_SLOPE = 0.5  # of the sheet's: unseen ground rises and falls again
@@ -27,7 +28,7 @@ def rescaling(errors: Floats, sigma: Floats, usual: float) -> float:
     """Return the factor that makes standard errors fit those found at check points.
 
     It is 1 with too few, and else gives the points their RMSE. But points that all lie
-    where little error was expected, such as on summits, add only the variance they show.
+    where little error was expected, such as on summits, cannot inflate the whole sheet.
 
     :param usual: the mean standard error on the sheet
     """
@@ -35,7 +36,7 @@ def rescaling(errors: Floats, sigma: Floats, usual: float) -> float:
     if used.sum() < FEWEST_TO_RESCALE:
         return 1.0
     found, expected = (float(np.mean(one[used] ** 2)) for one in (errors, sigma))
-    added = max(found - expected, 0) / usual**2
+    added = max(found - expected, 0) / (_REPRESENTATIVE * usual) ** 2
     return float(np.sqrt(min(found / expected, 1 + added)))
 
 
