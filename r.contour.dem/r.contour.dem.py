@@ -453,7 +453,7 @@
 # %flag
 # % key: s
 # % label: Fit again with the valley lines that the contours imply
-# % description: Slightly more accurate and about three times as slow. For sheets without streams
+# % description: For method=bands on sheets without streams. Slower, and less accurate with method=auto
 # % guisection: Method
 # %end
 

@@ -8,7 +8,7 @@ from types import ModuleType
 
 from terrainfit import released
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 __path__ += released.__path__
 
