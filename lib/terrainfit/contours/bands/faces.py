@@ -12,7 +12,8 @@ import numpy as np
 from terrainfit.contours.bands.nearest import Nearest
 from terrainfit.contours.plate.cuts import Cuts
 from terrainfit.geometry.arrays import Bools, Floats, Ints
-from terrainfit.runtime.jit import inlined, kernel
+from terrainfit.geometry.disjoint_sets import root_of
+from terrainfit.runtime.jit import kernel
 
 _RIM = 1.0  # cells from a contour: one vote for each cell of its length
 _OTHER_LEVEL_VOTES = 4.0  # outweighs a line that is turned the wrong way throughout
@@ -44,14 +45,6 @@ def _mark_around(mask: Bools, rows: Ints, cols: Ints) -> None:
     for end in range(len(rows)):
         top, left = max(rows[end] - _GAP_REACH, 0), max(cols[end] - _GAP_REACH, 0)
         mask[top : rows[end] + _GAP_REACH, left : cols[end] + _GAP_REACH] = True
-
-
-@inlined
-def _root(face: Ints, cell: int) -> int:
-    while face[cell] != cell:
-        face[cell] = face[face[cell]]
-        cell = face[cell]
-    return cell
 
 
 @kernel
@@ -99,7 +92,7 @@ def _settle(
             elif joins[cell] and joins[other]:
                 if near_gap[cell] and side[cell] != side[other]:
                     continue
-                one, two = _root(face, cell), _root(face, other)
+                one, two = root_of(face, cell), root_of(face, other)
                 face[max(one, two)] = min(one, two)
     for cell in range(len(side)):
         face[cell] = first = face[face[cell]]  # Earlier cells point to their root.

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from terrainfit.geometry.arrays import Bools, Floats, Ints, as_ints
+from terrainfit.geometry.disjoint_sets import root_of
 from terrainfit.runtime.jit import kernel
 from terrainfit.solvers.graphs import (
     adjacency,
@@ -134,14 +135,6 @@ def _cheapest_ways(count: int, edges: Ints, cost: Floats, roots: Ints) -> Ints:
 
 
 @kernel
-def _root_of(group: Ints, vertex: int) -> int:
-    while group[vertex] != vertex:
-        group[vertex] = group[group[vertex]]
-        vertex = group[vertex]
-    return vertex
-
-
-@kernel
 def _sweep(
     order: Ints,
     edges: Ints,
@@ -164,7 +157,7 @@ def _sweep(
     depths = np.zeros(len(edges))
     parted = np.full(len(lowest), -1)
     for edge in order:
-        better, worse = _root_of(group, edges[edge, 0]), _root_of(group, edges[edge, 1])
+        better, worse = root_of(group, edges[edge, 0]), root_of(group, edges[edge, 1])
         if score[worse] < score[better]:
             better, worse = worse, better
         if better == worse:
@@ -177,5 +170,5 @@ def _sweep(
         lowest[better] = min(lowest[better], lowest[worse])
         group[worse] = better
     for vertex in range(len(group)):
-        group[vertex] = _root_of(group, vertex)
+        group[vertex] = root_of(group, vertex)
     return group, depths, parted

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from terrainfit.geometry.arrays import Bools, Floats, Ints
-from terrainfit.runtime.jit import inlined, kernel
+from terrainfit.geometry.disjoint_sets import root_of
+from terrainfit.runtime.jit import kernel
 from terrainfit.tin.filtering.opening import covered_area
 from terrainfit.tin.filtering.seeds import gather, neighbour_buffers
 
@@ -56,14 +57,6 @@ def _raised(
     return ((cells >= _SMALLEST) & (raised | hall))[patch]
 
 
-@inlined
-def _root(parent: Ints, cell: int) -> int:
-    while parent[cell] != cell:
-        parent[cell] = parent[parent[cell]]
-        cell = parent[cell]
-    return cell
-
-
 @kernel
 def _patches(seeds: Floats, filled: Bools, slope: float, span: float) -> Ints:
     rows, cols = filled.shape
@@ -78,8 +71,8 @@ def _patches(seeds: Floats, filled: Bools, slope: float, span: float) -> Ints:
                     if abs(offsets[one, 2]) < _STEP + slope * min(
                         offsets[one, 3], span
                     ):
-                        own = _root(parent, row * cols + col)
-                        other = _root(parent, cells[one, 0] * cols + cells[one, 1])
+                        own = root_of(parent, row * cols + col)
+                        other = root_of(parent, cells[one, 0] * cols + cells[one, 1])
                         parent[max(own, other)] = min(own, other)
     for cell in range(len(parent)):
         parent[cell] = parent[parent[cell]]
