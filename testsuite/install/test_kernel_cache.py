@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,9 +21,15 @@ MIDDLE = (
     HEAD + "import deep\nfrom limits import LIMIT\n"
     "@kernel\ndef middle():\n    return deep.inner() + LIMIT\n"
 )
+REPORT = (
+    "from numba.core.event import install_recorder\n"
+    "with install_recorder('numba:compile') as compiled:\n"
+    "    print({}, int(not compiled.buffer))\n"
+)
 OUTER = (
-    HEAD + "from between import middle\n@kernel\ndef outer():\n    return middle()\n"
-    "print(outer(), len(outer.stats.cache_hits))\n"
+    HEAD
+    + "from between import middle\n@kernel\ndef outer():\n    return middle()\n"
+    + REPORT.format("outer()")
 )
 
 
@@ -44,13 +51,15 @@ def result_and_hits(folder, **variables):
     return tuple(map(int, printed.split()))
 
 
-def test_cache_follows_kernels_and_constants_in_other_files(folder):
-    assert result_and_hits(folder) == (11, 0)
-    assert result_and_hits(folder) == (11, 1)
+@pytest.mark.parametrize("shortcuts", "01")
+def test_cache_follows_kernels_and_constants_in_other_files(folder, shortcuts):
+    run = partial(result_and_hits, folder, TERRAINFIT_SHORTCUTS=shortcuts)
+    assert run() == (11, 0)
+    assert run() == (11, 1)
     (folder / "deep.py").write_text(INNER.format(2))
-    assert result_and_hits(folder) == (12, 0)
+    assert run() == (12, 0)
     (folder / "limits.py").write_text("LIMIT = 20\n")
-    assert result_and_hits(folder) == (22, 0)
+    assert run() == (22, 0)
 
 
 def test_kernels_run_with_no_writable_cache_folder(folder):
@@ -59,7 +68,7 @@ def test_kernels_run_with_no_writable_cache_folder(folder):
     blocker.touch()
     homes = {"HOME": str(blocker), "XDG_CACHE_HOME": str(blocker)}
     assert result_and_hits(folder, **homes) == (11, 0)
-    assert not list(folder.rglob("*.nbi"))
+    assert not [*folder.rglob("*.nbi"), *folder.rglob("*.kernel")]
 
 
 PAIR = (
@@ -75,7 +84,7 @@ def number(typing):
 READER = HEAD + (
     "from shapes import (  # in brackets\n    Pair,\n)\nfrom chip import number\n"
     "@kernel\ndef read(pair):\n    return pair.low + number()\n"
-    "print(read(Pair(low=1, high=2)), len(read.stats.cache_hits))\n"
+    + REPORT.format("read(Pair(low=1, high=2))")
 )
 
 
@@ -121,7 +130,7 @@ def test_installing_compiles_every_kernel():
         for name in re.findall(
             r"^@(?:kernel|lean)\ndef (\w+)", file.read_text("utf-8"), re.M
         ):
-            pattern = f"{file.stem}.{name}_{source_digest(module, str(file))}*.nbi"
+            pattern = f"{file.stem}.{name}_{source_digest(module, str(file))}*"
             if not any(file.with_name("__pycache__").glob(pattern)):
                 missing.append(f"{module}.{name}")
     assert not missing, f"Add a job to commands/sample_jobs for each of {missing}"
@@ -134,7 +143,7 @@ os.environ.pop("NUMPY_MADVISE_HUGEPAGE", None)
 prepare_process()
 from terrainfit.gis.runner import run
 from terrainfit.geometry.survey import _join_leaders
-print(type(_join_leaders._cache).__name__, "NUMPY_MADVISE_HUGEPAGE" in os.environ)
+print(type(getattr(_join_leaders, "_cache", None)).__name__, "NUMPY_MADVISE_HUGEPAGE" in os.environ)
 atexit.register(print, "teardown")
 run(lambda *_: None, {"nprocs": "1"}, {})
 """

@@ -4,6 +4,7 @@ Compiled loops call the C functions, three times as fast as a ctypes loop does.
 """
 
 import ctypes
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -15,6 +16,7 @@ import numpy as np
 from terrainfit.errors import InputError, TerrainfitError
 from terrainfit.geometry.arrays import Floats, Ints, as_floats, as_ints, offsets_of
 from terrainfit.geometry.features import Lines
+from terrainfit.gis.c_calls import address_of, call, value_at
 from terrainfit.gis.library import find_map, run_tool
 from terrainfit.runtime.jit import kernel
 
@@ -31,15 +33,10 @@ class Geometry(NamedTuple):
     types: Ints
 
 
-def _c_function(name: str, signature: str, result: Any = ctypes.c_int) -> Any:
-    """Retype a C function so that numba can call it: "p" is a pointer, "i" an int."""
-    kinds = {"p": ctypes.c_size_t, "i": ctypes.c_int}
-    address = ctypes.cast(getattr(libvector, name), ctypes.c_void_p).value or 0
-    return ctypes.CFUNCTYPE(result, *(kinds[kind] for kind in signature))(address)
-
-
-def _address(pointer: Any) -> int:
-    return ctypes.addressof(pointer.contents)
+def _addresses(names: str, *pointers: Any) -> tuple[int, ...]:
+    """Return the addresses of the C functions that are named, and then of structures."""
+    functions = [getattr(libvector, name) for name in names.split()]
+    return tuple(map(address_of, (*functions, *pointers)))
 
 
 def is_file(name: str) -> bool:
@@ -102,37 +99,51 @@ def read_geometry(
 
     :param choose: picks one for each feature that has several; by default the first
     """
-    libvector.Vect_rewind(handle)
-    status, has_several, xyz, records = _read_all(
-        _c_function("Vect_read_next_line", "ppp"),
-        _c_function("Vect_get_num_line_points", "p"),
-        _c_function("Vect_copy_pnts_to_xyz", "ppppp"),
-        _c_function("Vect_cat_get", "pip"),
-        _address(handle),
-        _address(libvector.Vect_new_line_struct()),
-        _address(libvector.Vect_new_cats_struct()),
-        layer,
-    )
-    if status != _END_OF_FILE:
-        raise TerrainfitError("A vector map's geometry is damaged. Import it again")
-    types, sizes, cats = records.copy()
-    if has_several and choose:
-        several = dict(_several_categories(handle, layer))
-        cats[list(several)] = choose(list(several.values()))
-    lines = Lines(as_floats(xyz[:2].T), xyz[2].copy(), offsets_of(sizes), cats)
-    return Geometry(lines, types)
+    return next(read_in_parts(handle, layer, choose, sys.maxsize))
 
 
-def _several_categories(handle: Any, layer: int) -> Iterator[tuple[int, list[int]]]:
-    """Yield the index and the categories of each feature that has more than one."""
+def read_in_parts(
+    handle: Any,
+    layer: int,
+    choose: Callable[[list[list[int]]], Ints] | None,
+    vertices: int,
+) -> Iterator[Geometry]:
+    """Like :func:`read_geometry`, in parts that end once they hold that many vertices.
+
+    There is always a last part, which may be empty.
+    """
     libvector.Vect_rewind(handle)
     points, cats = libvector.Vect_new_line_struct(), libvector.Vect_new_cats_struct()
-    vertices, found, index = points.contents, cats.contents, 0
-    while libvector.Vect_read_next_line(handle, points, cats) >= 0:
-        if vertices.n_points:
-            if found.n_cats > 1 and len(own := categories_in(found, layer)) > 1:
-                yield index, own
-            index += 1
+    addresses = _addresses(
+        "Vect_read_next_line Vect_get_num_line_points Vect_copy_pnts_to_xyz Vect_cat_get",
+        handle,
+        points,
+        cats,
+    )
+    status = 0
+    while status != _END_OF_FILE:
+        status, xyz, records, several = _read(
+            addresses, _addresses_in(cats), layer, vertices
+        )
+        if status < 0 and status != _END_OF_FILE:
+            raise TerrainfitError("A vector map's geometry is damaged. Import it again")
+        types, sizes, chosen = records.copy()
+        if several.size and choose:
+            features, starts = np.unique(several[0], return_index=True)
+            chosen[features] = choose(
+                [own.tolist() for own in np.split(several[1], starts[1:])]
+            )
+        lines = Lines(as_floats(xyz[:2].T), xyz[2].copy(), offsets_of(sizes), chosen)
+        del xyz, records
+        yield Geometry(lines, types)
+
+
+def _addresses_in(cats: Any) -> tuple[int, ...]:
+    """Return where a C ``line_cats`` keeps its layers, its categories and their number."""
+    members = (
+        getattr(libvector.line_cats, name) for name in ("field", "cat", "n_cats")
+    )
+    return tuple(address_of(cats) + member.offset for member in members)
 
 
 def categories_in(cats: Any, layer: int) -> list[int]:
@@ -144,13 +155,12 @@ def write_geometry(handle: Any, geometry: Geometry) -> None:
     """Write features; a negative category stands for none."""
     lines = geometry.lines
     written = _write_all(
-        _c_function("Vect_copy_xyz_to_pnts", "ppppi"),
-        _c_function("Vect_reset_cats", "p"),
-        _c_function("Vect_cat_set", "pii"),
-        _c_function("Vect_write_line", "pipp", ctypes.c_int64),
-        _address(handle),
-        _address(libvector.Vect_new_line_struct()),
-        _address(libvector.Vect_new_cats_struct()),
+        _addresses(
+            "Vect_copy_xyz_to_pnts Vect_reset_cats Vect_cat_set Vect_write_line",
+            handle,
+            libvector.Vect_new_line_struct(),
+            libvector.Vect_new_cats_struct(),
+        ),
         as_floats(np.vstack((lines.xy.T, np.nan_to_num(lines.z)))),
         as_ints(lines.offsets),
         as_ints(geometry.types),
@@ -162,74 +172,74 @@ def write_geometry(handle: Any, geometry: Geometry) -> None:
 
 @kernel
 def _widened(table: np.ndarray, columns: int) -> np.ndarray:
-    wider = np.empty((3, 2 * columns), table.dtype)
-    for row in range(3):
+    wider = np.empty((len(table), 2 * columns), table.dtype)
+    for row in range(len(table)):
         for column in range(table.shape[1]):
             wider[row, column] = table[row, column]
     return wider
 
 
 @kernel
-def _read_all(
-    read_next: Any,
-    count_vertices: Any,
-    copy_vertices: Any,
-    get_category: Any,
-    handle: int,
-    points: int,
-    cats: int,
-    layer: int,
-) -> tuple[int, bool, Floats, Ints]:
+def _read(
+    addresses: tuple[int, ...], in_cats: tuple[int, ...], layer: int, enough: int
+) -> tuple[int, Floats, Ints, Ints]:
+    """Return the last status, and tables with a column for each vertex, each feature,
+    and each category of a feature that has several."""
+    read_next, count_vertices, copy_vertices, get_cat, handle, points, cats = addresses
     xyz = np.empty((3, 1024))
-    records = np.empty((3, 1024), np.int64)
+    records, several = np.empty((3, 1024), np.int64), np.empty((2, 8), np.int64)
     answer = np.zeros(1, np.int32)
-    vertices = features = 0
-    has_several = False
-    while True:
-        kind = read_next(handle, points, cats)
+    at_answer = answer.ctypes.data
+    vertices = features = listed = kind = 0
+    while vertices < enough:
+        kind = call(np.int32, read_next, (handle, points, cats))
         if kind < 0:
-            return kind, has_several, xyz[:, :vertices], records[:, :features]
-        size = count_vertices(points)
+            break
+        size = call(np.int32, count_vertices, (points,))
         if size == 0:
             continue
         if vertices + size > xyz.shape[1]:
             xyz = _widened(xyz, vertices + size)
         if features == records.shape[1]:
             records = _widened(records, features)
-        x, y, z = xyz[0, vertices:], xyz[1, vertices:], xyz[2, vertices:]
+        x, step = np.int64(xyz.ctypes.data) + 8 * vertices, xyz.strides[0]
         answer[0] = size  # The C function copies only as many as this says.
-        copy_vertices(
-            points, x.ctypes.data, y.ctypes.data, z.ctypes.data, answer.ctypes.data
-        )
-        has_several |= get_category(cats, layer, answer.ctypes.data) > 1
+        call(np.int32, copy_vertices, (points, x, x + step, x + 2 * step, at_answer))
+        if call(np.int32, get_cat, (cats, np.int32(layer), at_answer)) > 1:
+            layers = value_at(np.int64, in_cats[0])
+            numbers = value_at(np.int64, in_cats[1])
+            for index in range(value_at(np.int32, in_cats[2])):
+                if value_at(np.int32, layers + 4 * index) == layer:
+                    if listed == several.shape[1]:
+                        several = _widened(several, listed)
+                    several[0, listed] = features
+                    several[1, listed] = value_at(np.int32, numbers + 4 * index)
+                    listed += 1
         records[0, features] = kind
         records[1, features] = size
         records[2, features] = answer[0]
         vertices += size
         features += 1
+    return kind, xyz[:, :vertices], records[:, :features], several[:, :listed]
 
 
 @kernel
 def _write_all(
-    copy_vertices: Any,
-    reset_categories: Any,
-    set_category: Any,
-    write: Any,
-    handle: int,
-    points: int,
-    cats: int,
+    addresses: tuple[int, ...],
     xyz: Floats,
     offsets: Ints,
     types: Ints,
     categories: Ints,
 ) -> bool:
+    copy_vertices, reset_cats, set_cat, write, handle, points, cats = addresses
     for feature in range(len(types)):
-        start, stop = offsets[feature], offsets[feature + 1]
-        x, y, z = xyz[0, start:], xyz[1, start:], xyz[2, start:]
-        copy_vertices(points, x.ctypes.data, y.ctypes.data, z.ctypes.data, stop - start)
-        reset_categories(cats)
+        start, size = offsets[feature], offsets[feature + 1] - offsets[feature]
+        x, step = np.int64(xyz.ctypes.data) + 8 * start, xyz.strides[0]
+        axes = points, x, x + step, x + 2 * step, np.int32(size)
+        call(np.int32, copy_vertices, axes)
+        call(np.int32, reset_cats, (cats,))
         if categories[feature] >= 0:
-            set_category(cats, 1, categories[feature])
-        if write(handle, types[feature], points, cats) < 0:
+            call(np.int32, set_cat, (cats, np.int32(1), np.int32(categories[feature])))
+        if call(np.int64, write, (handle, np.int32(types[feature]), points, cats)) < 0:
             return False
     return True

@@ -6,15 +6,16 @@ import signal
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NoReturn
+from functools import cache
+from typing import NoReturn
 
 import grass.script as gs
-from numba.core import event
 
 from terrainfit.errors import TerrainfitError
 from terrainfit.gis.library import STOP_SIGNALS
 from terrainfit.gis.messages import FEEDBACK
 from terrainfit.gis.options import integer
+from terrainfit.runtime.jit import on_compiling
 from terrainfit.runtime.parallel import set_threads
 from terrainfit.runtime.shortcuts import takes_shortcuts
 
@@ -23,19 +24,9 @@ Main = Callable[[dict[str, str], dict[str, bool]], None]
 _ALLOCATIONS_PER_COLLECTION = 50_000  # few collections while numba loads
 
 
-class _CompileNotice(event.Listener):
-    """Says once why a first run is slow."""
-
-    said = False
-
-    def on_start(self, compilation: Any) -> None:
-        origin = compilation.data["dispatcher"].py_func.__module__
-        if not self.said and origin.startswith("terrainfit"):
-            self.said = True
-            FEEDBACK.note("Compiling numeric code for its first use. Please wait...")
-
-    def on_end(self, compilation: Any) -> None:
-        pass
+@cache
+def _say_why_it_is_slow() -> None:
+    FEEDBACK.note("Compiling numeric code for its first use. Please wait...")
 
 
 class _StopRequest:
@@ -60,7 +51,7 @@ def run(main: Main, options: dict[str, str], flags: dict[str, bool]) -> NoReturn
     if takes_shortcuts():
         gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
         gc.freeze()
-    event.register("numba:compile", _CompileNotice())
+    on_compiling.append(_say_why_it_is_slow)
     stop = _StopRequest()
     try:
         set_threads(integer(options, "nprocs"))

@@ -6,26 +6,33 @@ key needs no list of such kinds, and cannot miss one.
 """
 
 import hashlib
+import os
 import re
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-_IMPORT = re.compile(
-    rb"^[ \t]*(?:from +([\w.]+) +)?import +(\([^)]*\)|[^#\n]+)", re.MULTILINE
-)
+_IMPORT = re.compile(rb"\n[ \t]*(?:from +([\w.]+) +)?import +(\([^)]*\)|[^#\n]+)")
 _NAME = re.compile(rb"[\w.]+")
 
 
 @cache
 def source_digest(module: str, file: str) -> str:
     """Return a digest of a module's file and of those in its tree that it imports."""
-    sources = sorted(_read(one) for one in reachable_files(module, Path(file)))
-    return hashlib.sha256(b"\0".join(sources)).hexdigest()[:12]
+    digests = sorted(_digest(one) for one in _reachable(module, file))
+    return hashlib.sha256(b"".join(digests)).hexdigest()[:12]
 
 
 def reachable_files(module: str, file: Path) -> set[Path]:
     """Return a module's file, and all under the same root that its imports lead to."""
-    root = file.parents[module.count(".") + (file.stem == "__init__")]
+    return set(map(Path, _reachable(module, str(file))))
+
+
+def _reachable(module: str, file: str) -> set[str]:
+    # Paths are text here, since pathlib would add a tenth to a module's start.
+    root = file
+    for _ in range(module.count(".") + 1 + file.endswith("__init__.py")):
+        root = os.path.dirname(root)
     found, waiting = {file}, [file]
     while waiting:
         new = _imported_files(waiting.pop(), root) - found
@@ -35,31 +42,37 @@ def reachable_files(module: str, file: Path) -> set[Path]:
 
 
 @cache
-def _imported_files(file: Path, root: Path) -> frozenset[Path]:
+def _imported_files(file: str, root: str) -> frozenset[str]:
     found = set()
-    for package, names in _IMPORT.findall(_read(file)):
+    for package, names in _IMPORT.findall(b"\n" + _read(file)):
         start = package.decode()
-        for name in _NAME.findall(names):
-            if start and not _file_of(start, root):
-                break
+        home = _file_of(start, root) if start else None
+        if home and not home.endswith("__init__.py"):
+            found.add(home)
+        elif home or not start:
             # "from a import b" names either the file a/b.py or something in a.
-            own = _file_of(f"{start}.{name.decode()}".strip("."), root)
-            found.add(own or (_file_of(start, root) if start else None))
+            for name in _NAME.findall(names):
+                found.add(_file_of(f"{start}.{name.decode()}".strip("."), root) or home)
     return frozenset(filter(None, found))
 
 
 @cache
-def _file_of(module: str, root: Path) -> Path | None:
+def _file_of(module: str, root: str) -> str | None:
     # Only our own package counts in site-packages: numba checks its own version.
-    path = root.joinpath(*module.split("."))
-    if root.name.endswith("-packages") and not module.startswith("terrainfit"):
+    if root.endswith("-packages") and not module.startswith("terrainfit"):
         return None
-    for file in (path / "__init__.py", path.with_suffix(".py")):
-        if file.is_file():
-            return file
-    return None
+    path = os.path.join(root, module.replace(".", os.sep))
+    files = os.path.join(path, "__init__.py"), f"{path}.py"
+    return next(filter(os.path.isfile, files), None)
 
 
 @cache
-def _read(file: Path) -> bytes:
-    return file.read_bytes() if file.is_file() else b""
+def _digest(file: str) -> bytes:
+    return hashlib.sha256(_read(file)).digest()
+
+
+@cache
+def _read(file: str) -> bytes:
+    with suppress(OSError), open(file, "rb") as stream:
+        return stream.read()
+    return b""

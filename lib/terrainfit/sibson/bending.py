@@ -6,19 +6,35 @@ its corner values less the plane through its first three heights, times its gain
 are near 1 whatever the terrain, so single precision is enough for the l1 terms.
 """
 
+from operator import getitem
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.np.unsafe import ndarray
 
 from terrainfit.geometry.arrays import Floats, Ints
-from terrainfit.runtime.jit import inlined, kernel, lean
+from terrainfit.runtime.jit import inlined, instruction, kernel, lean
 
 STRIP = 128  # rectangles whose terms stay in the processor's cache
 GROUP = 8  # terms that are summed in one loop
 _BENDS = 9
-# Weights in a tuple stay in registers.
-_as_tuple: Any = ndarray.to_fixed_tuple
+
+
+@instruction
+def _as_tuple(typing: Any, weights: Any, count: Any) -> Any:
+    """Return a constant number of an array's first values. A tuple stays in registers."""
+    from numba import types
+
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+    kind = types.UniTuple(weights.dtype, count.literal_value)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        fetch = context.get_function(getitem, weights.dtype(weights, types.intp))
+        places = (context.get_constant(types.intp, one) for one in range(kind.count))
+        items = [fetch(builder, (values[0], place)) for place in places]
+        return context.make_tuple(builder, kind, items)
+
+    return kind(weights, count), generate
 
 
 class BendingTable(NamedTuple):

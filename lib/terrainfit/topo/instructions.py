@@ -2,17 +2,14 @@
 
 from typing import Any
 
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
-
-# Untyped, since numba supplies the first argument of each function itself.
-_instruction: Any = intrinsic
+from terrainfit.runtime.jit import instruction
 
 
-@_instruction
+@instruction
 def multiply_add(typing: Any, first: Any, second: Any, addend: Any) -> Any:
     """Return ``first * second + addend``, fused where the processor can do so."""
+    from numba import types
+    from numba.core import cgutils
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         real = values[0].type
@@ -23,9 +20,10 @@ def multiply_add(typing: Any, first: Any, second: Any, addend: Any) -> Any:
     return types.float64(types.float64, types.float64, types.float64), generate
 
 
-@_instruction
+@instruction
 def increment(typing: Any, counts: Any, index: Any) -> Any:
     """Add one to ``counts[index]``, safely while other threads do the same."""
+    from numba import types
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         array = context.make_array(counts)(context, builder, values[0])

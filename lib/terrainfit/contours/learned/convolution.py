@@ -8,28 +8,24 @@ from typing import Any
 
 import numpy as np
 from llvmlite import binding, ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from terrainfit.geometry.arrays import Floats
-from terrainfit.runtime.jit import kernel
+from terrainfit.runtime.jit import instruction, kernel
 
 LANES = 16  # output channels at a time
 # Cells at a time: as many sums as the registers hold. The result is the same.
 CELLS = 8 if binding.get_host_cpu_features().get("avx512f") else 6
 
-# Untyped, since numba supplies the first argument itself.
-_instruction: Any = intrinsic
 
-
-@_instruction
+@instruction
 def _accumulate(typing: Any, sums: Any, source: Any, weights: Any, layout: Any) -> Any:
     """Add weights times source to the CELLS by LANES ``sums``.
 
     ``layout`` holds the first indices of source and weights, the source's step from cell
     to cell and from row to row, and how many rows and values in each are summed.
     """
+    from numba import types
+    from numba.core import cgutils
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         total, x, w = (
