@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
 from terrainfit.errors import InputError
 from terrainfit.features import Points
-from terrainfit.geometry.survey import canonical_order, merge_points
+from terrainfit.geometry.ordering import canonical_order
+from terrainfit.geometry.survey import merge_points, spacing_of_runs, usual_spacing
 
 
 @pytest.mark.parametrize(("rule", "height"), [("mean", 3), ("min", 1), ("max", 6)])
@@ -40,10 +42,26 @@ def test_centimetre_spacing_in_the_millions_is_not_merged():
     assert merge_points(Points.of(xy, 1.0)).merged == 0
 
 
-def test_canonical_order_is_lexicographic():
-    table = np.random.default_rng(0).integers(0, 9, (200, 3)).astype(float)
-    ordered = table[canonical_order(table[:, :2], table[:, 2])]
-    assert ordered.tolist() == sorted(table.tolist())
+@pytest.mark.parametrize(("count", "values"), [(0, 1), (200, 9), (130_000, 300)])
+def test_canonical_order_is_lexicographic(count, values):
+    table = np.random.default_rng(0).integers(0, values, (count, 3)).astype(float)
+    assert (
+        canonical_order(table[:, :2], table[:, 2]) == np.lexsort(table.T[::-1])
+    ).all()
+
+
+@pytest.mark.parametrize("dmin", [1e-5, 3e-4])
+def test_threads_leave_no_pair_unmerged(dmin):
+    xy = np.random.default_rng(1).random((150_000, 2))
+    survey = merge_points(Points.of(xy, 1.0), dmin)
+    assert not KDTree(survey.points.xy).query_pairs(dmin)
+    assert np.hypot(*(survey.points.xy[survey.point_of_input] - xy).T).max() < 2 * dmin
+
+
+def test_the_spacing_of_runs_is_that_of_the_whole():
+    xy = np.unique(np.random.default_rng(2).random((5000, 2)), axis=0)
+    runs = np.split(xy, [3, 3, 700, 900, 4990])
+    assert spacing_of_runs(runs, len(xy)) == usual_spacing(xy)
 
 
 def test_points_without_heights_are_refused():

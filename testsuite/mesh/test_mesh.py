@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from scipy.interpolate import LinearNDInterpolator
@@ -14,6 +16,7 @@ from terrainfit.mesh import (
     triangulate,
 )
 from terrainfit.mesh.slivers import split_hull_slivers
+from terrainfit.mesh.strips import delaunay_mesh
 
 FAR = np.array([612_345.67, 5_432_109.87])
 
@@ -44,6 +47,64 @@ def test_equals_qhull_also_in_a_thin_strip(seed):
     check_mesh(mesh)
     assert (mesh.xy == xy).all()
     assert triangle_set(mesh.triangles) == triangle_set(Delaunay(xy).simplices)
+
+
+def awkward_places(kind, rng):
+    count = rng.integers(3, 400)
+    along = rng.random(count)
+    if kind == "holed lattice":
+        return rng.integers(0, 25, (count + 9, 2)) * 0.1
+    if kind == "turned lattice":
+        return lattice(rng.integers(2, 21), rng.random())
+    if kind == "circle":
+        return np.column_stack((np.cos(7 * along), np.sin(7 * along)))
+    if kind == "last digits":
+        return np.vstack((0.5 + rng.integers(0, 12, (count, 2)) * 2.0**-53, np.eye(2)))
+    line = np.outer(along, {"row": (1, 0), "column": (0, 1), "slant": (0.7, 0.3)}[kind])
+    return np.vstack((line, rng.random((2, 2))))
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "holed lattice",
+        "turned lattice",
+        "circle",
+        "last digits",
+        "row",
+        "column",
+        "slant",
+    ],
+)
+def test_awkward_places_are_delaunay_in_exact_arithmetic(kind, seed):
+    xy = np.unique(awkward_places(kind, np.random.default_rng(seed)), axis=0)
+    mesh = delaunay_mesh(xy)
+    exact = np.array([[int(Fraction(v) * 2**200) for v in row] for row in xy], object)
+
+    def cross(first, second):
+        return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]
+
+    a, b, c = exact[mesh.triangles.T]
+    assert (cross(b - a, c - a) > 0).all()
+    ends, sides, _ = mesh.edges
+    rim = exact[ends[mesh.hull()]]
+    steps = rim[:, 1] - rim[:, 0]
+    assert (cross(steps, np.roll(steps, -1, axis=0)) >= 0).all()
+    assert len(mesh.triangles) == 2 * len(xy) - 2 - len(rim)
+    inner = sides[:, 1] >= 0
+    far = mesh.triangles[sides[inner, 1]].sum(axis=1) - ends[inner].sum(axis=1)
+    a, b, c = exact[mesh.triangles[sides[inner, 0]].T] - exact[far]
+    turns = (a, b, c), (b, c, a), (c, a, b)
+    assert (sum((p * p).sum(axis=1) * cross(q, r) for p, q, r in turns) <= 0).all()
+
+
+def test_many_strips_on_threads_equal_qhull():
+    rng = np.random.default_rng(0)
+    xy = np.vstack((rng.random((40_000, 2)), rng.normal(0.3, 0.02, (30_000, 2))))
+    assert triangle_set(triangulate(xy).triangles) == triangle_set(
+        Delaunay(xy).simplices
+    )
 
 
 @pytest.mark.parametrize("angle", [0, 0.3, np.pi / 4])

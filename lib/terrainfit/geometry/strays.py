@@ -1,26 +1,50 @@
 """The few points that lie far from all others, such as one left at 0,0."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds
+from terrainfit.runtime.parallel import map_threads
 
 _FEW, _FEW_SHARE, _MOST_SHARE = 5, 0.002, 0.1  # the strays on any one side
 _FENCE = 0.5  # of the others' extent: evenly spread points never lie beyond it
+_PART = 200_000  # places
 
 
 def find_strays(xy: Floats) -> Bools:
     """Tell which places lie well beyond the rectangle that holds all but a few."""
-    count = len(xy)
+    parts = (xy[first : first + _PART] for first in range(0, len(xy), _PART))
+    fence = fence_around(parts, len(xy))
+    return np.zeros(len(xy), bool) if fence is None else ~fence.contains(xy)
+
+
+def fence_around(parts: Iterable[Floats], count: int) -> Bounds | None:
+    """Return the rectangle beyond which places are strays, or None if none of them is."""
     few = int(min(max(_FEW, _FEW_SHARE * count), _MOST_SHARE * count))
     if not few:
-        return np.zeros(count, bool)
-    ranks = [few, count - 1 - few]
-    (west, east), (south, north) = (np.partition(axis, ranks)[ranks] for axis in xy.T)
+        return None
+    outermost = np.empty((2, 0))
+    for found in map_threads(lambda xy: _outermost(xy.T, few + 1), parts):
+        outermost = _outermost(np.hstack((outermost, found)), few + 1)
+    outermost.sort()
+    (west, east), (south, north) = outermost[:, [few, -1 - few]]
     extent = max(east - west, north - south) or np.inf
-    return ~Bounds(west, south, east, north).grown(_FENCE * extent).contains(xy)
+    fence = Bounds(west, south, east, north).grown(_FENCE * extent)
+    return None if fence.contains(outermost.T).all() else fence
+
+
+def _outermost(rows: Floats, count: int) -> Floats:
+    """Return the lowest and the highest ``count`` values of each row."""
+    if rows.shape[1] <= 2 * count:
+        return rows
+    rows = rows.copy()
+    rows.partition(count - 1)
+    rows[:, count:].partition(-count)
+    return np.hstack((rows[:, :count], rows[:, -count:]))
 
 
 def main_body(points: Points) -> Points:

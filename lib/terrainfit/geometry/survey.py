@@ -1,21 +1,26 @@
 """Making scattered points fit for use: one order, no duplicates, enough to span an area."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.geometry.arrays import Floats, Ints, as_floats
+from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats
+from terrainfit.geometry.copying import take_rows
 from terrainfit.geometry.features import Points
-from terrainfit.runtime.jit import kernel
+from terrainfit.geometry.ordering import canonical_order, is_canonical
+from terrainfit.runtime.jit import kernel, lean
+from terrainfit.runtime.parallel import for_chunks
 
 DUPLICATE_RULES = ("mean", "min", "max")
 
-_NEAR_SHARE = 1e-3  # of the usual spacing
+NEAR_SHARE = 1e-3  # of the usual spacing
 _SPACING_SAMPLES = 200  # enough for a steady median
 _SPACING_NEIGHBOUR = 4  # looks past a few near-duplicates
+_GRAIN = 50_000  # items that repay starting a thread
 
 
 @dataclass(frozen=True)
@@ -53,49 +58,44 @@ def merge_points(
     :param duplicates: "mean" puts a group's mean height at its centroid; "min" and
         "max" keep its lowest or highest point
     """
+    check_merging(dmin, duplicates)
+    has_height = np.isfinite(points.z)
+    skipped = len(points) - int(np.count_nonzero(has_height))
+    if skipped == len(points):
+        raise InputError("There are no points with a height")
+    source = points.select(has_height) if skipped else points
+    order = canonical_order(source.xy, source.z, source.cats)
+    members = _taken(source, order)
+    if dmin is None:
+        dmin = NEAR_SHARE * usual_spacing(members.xy)
+    dmin = max(dmin, rounding_distance(members.xy))
+
+    merged, group, spread = _merge(members, dmin, duplicates)
+    point_of_input = np.full(len(points), -1) if skipped else np.empty_like(order)
+    rows = np.flatnonzero(has_height)[order] if skipped else order
+
+    def assign(first: int, stop: int) -> None:
+        point_of_input[rows[first:stop]] = group[first:stop]
+
+    for_chunks(assign, len(rows), grain=_GRAIN)
+    counts = skipped, len(members) - len(merged), int(np.count_nonzero(spread))
+    survey = Survey(merged, point_of_input, dmin, *counts, float(spread.max(initial=0)))
+    report_merging(survey, duplicates, feedback)
+    return survey
+
+
+def check_merging(dmin: float | None, duplicates: str) -> None:
+    """Raise :class:`InputError` unless :func:`merge_points` takes these."""
     if duplicates not in DUPLICATE_RULES:
         raise InputError(f'Duplicates must be mean, min or max, not "{duplicates}"')
     if dmin is not None and not 0 <= dmin < math.inf:
         raise InputError(f"The merging distance must be 0 or more, not {dmin}")
-    usable = np.flatnonzero(np.isfinite(points.z))
-    if not len(usable):
-        raise InputError("There are no points with a height")
-    skipped = len(points) - len(usable)
-    source = points.select(usable) if skipped else points
-    order = canonical_order(source.xy, source.z, source.cats)
-    members = Points(source.xy.take(order, axis=0), source.z[order], source.cats[order])
-    if dmin is None:
-        dmin = _NEAR_SHARE * usual_spacing(members.xy)
-    dmin = max(dmin, rounding_distance(members.xy))
-
-    merged, group, spread = _merge(members, dmin, duplicates)
-    point_of_input = np.full(len(points), -1)
-    point_of_input[usable[order]] = group
-    counts = skipped, len(members) - len(merged), int(np.count_nonzero(spread))
-    survey = Survey(merged, point_of_input, dmin, *counts, float(spread.max(initial=0)))
-    _report(survey, duplicates, feedback)
-    return survey
-
-
-def canonical_order(xy: Floats, *tie_breakers: np.ndarray) -> Ints:
-    """Return the order by easting, then northing, then each further array."""
-    easting = as_floats(xy[:, 0])
-    ascending = bool((easting[1:] >= easting[:-1]).all())
-    order = np.arange(len(xy)) if ascending else np.argsort(easting)
-    # Sorting by several keys is slow, so only tied points go through it.
-    same = np.diff(easting[order]) == 0
-    if same.any():
-        tied = np.append(same, False) | np.append(False, same)
-        rows = order[tied]
-        keys = [key[rows] for key in (easting, xy[:, 1], *tie_breakers)]
-        order[tied] = rows[np.lexsort(keys[::-1])]
-    return order
 
 
 def rounding_distance(xy: Floats) -> float:
     """Return the distance below which two of these places differ only by rounding."""
-    extent = max(np.ptp(xy[:, 0]), np.ptp(xy[:, 1]))
-    largest = max(xy.max(), -xy.min())
+    west, south, east, north = _bounds(as_floats(xy))
+    extent, largest = max(east - west, north - south), max(east, north, -west, -south)
     return float(max(8 * np.spacing(largest), 1e-11 * extent))
 
 
@@ -109,12 +109,14 @@ def require_area(xy: Floats, what: str = "The points") -> None:
             f"{what} give only {len(xy)} distinct place{'s' * (len(xy) != 1)}, and a "
             "surface needs at least three. Add points, or select or merge fewer away"
         )
-    along = xy[:, int(np.ptp(xy[:, 1]) > np.ptp(xy[:, 0]))]
-    start = xy[along.argmin()]
-    east, north = xy[along.argmax()] - start
-    length = math.hypot(east, north)
-    aside = (xy[:, 0] - start[0]) * north - (xy[:, 1] - start[1]) * east
-    if np.ptp(aside) <= length * max(1e-7 * length, 4 * rounding_distance(xy)):
+    few = xy[:: len(xy) // 1000 + 1]
+    box = np.reshape(_bounds(as_floats(xy)), (2, 2))
+    least = max(1e-7 * math.dist(*box), 4 * rounding_distance(box))
+    # A few of the places mostly show that there is an area.
+    if _length_and_width(few)[1] > 4 * least:
+        return
+    length, width = _length_and_width(xy)
+    if width <= max(1e-7 * length, 4 * rounding_distance(box)):
         raise InputError(
             f"{what} all lie on one line, and a surface needs an area. "
             "Add points off that line"
@@ -123,15 +125,50 @@ def require_area(xy: Floats, what: str = "The points") -> None:
 
 def usual_spacing(ordered: Floats) -> float:
     """Return the median distance to a near neighbour, for places in canonical order."""
-    places = ordered.view(np.complex128).ravel()
-    reach = 4 * math.isqrt(len(places)) + 16
-    distances = [0.0]
-    for index in range(0, len(places), len(places) // _SPACING_SAMPLES + 1):
-        away = np.abs(places[max(index - reach, 0) : index + reach] - places[index])
-        away = away[away > 0]
-        if rank := min(_SPACING_NEIGHBOUR, len(away)):
-            distances.append(np.partition(away, rank - 1)[rank - 1])
+    return spacing_of_runs([ordered], len(ordered))
+
+
+def spacing_of_runs(runs: Iterable[Floats], count: int) -> float:
+    """Return the :func:`usual_spacing` of ``count`` places that come a run at a time."""
+    reach = 4 * math.isqrt(count) + 16
+    distances, index, start = [0.0], 0, 0
+    held = np.empty(0, np.complex128)
+    for run in runs:
+        places = run.view(np.complex128).ravel()
+        held = np.append(held, places) if len(held) else places
+        while index < count and min(index + reach, count) <= start + len(held):
+            own = index - start
+            away = np.abs(held[max(own - reach, 0) : own + reach] - held[own])
+            away = away[away > 0]
+            if rank := min(_SPACING_NEIGHBOUR, len(away)):
+                distances.append(np.partition(away, rank - 1)[rank - 1])
+            index += count // _SPACING_SAMPLES + 1
+        passed = max(len(held) - 2 * reach, 0)
+        held, start = held[passed:], start + passed
     return float(np.median(distances))
+
+
+def _length_and_width(xy: Floats) -> tuple[float, float]:
+    along = xy[:, int(np.ptp(xy[:, 1]) > np.ptp(xy[:, 0]))]
+    start = xy[along.argmin()]
+    east, north = xy[along.argmax()] - start
+    length = math.hypot(east, north)
+    aside = (xy[:, 0] - start[0]) * north - (xy[:, 1] - start[1]) * east
+    return length, float(np.ptp(aside)) / (length or 1)
+
+
+@lean
+def _bounds(xy: Floats) -> tuple[float, float, float, float]:
+    west = south = math.inf
+    east = north = -math.inf
+    for place in range(len(xy)):
+        west, east = min(west, xy[place, 0]), max(east, xy[place, 0])
+        south, north = min(south, xy[place, 1]), max(north, xy[place, 1])
+    return west, south, east, north
+
+
+def _taken(points: Points, rows: Ints) -> Points:
+    return Points(*(take_rows(one, rows) for one in (points.xy, points.z, points.cats)))
 
 
 def _merge(members: Points, dmin: float, rule: str) -> tuple[Points, Ints, Floats]:
@@ -139,73 +176,115 @@ def _merge(members: Points, dmin: float, rule: str) -> tuple[Points, Ints, Float
     group: Ints = np.arange(len(members))
     merged, spread = members, as_floats([])
     # A merged point has moved, and may have come too close to another.
-    while True:
-        gathered = _gather(merged.xy, dmin)
-        if gathered.max() == len(merged) - 1:
-            return merged, group, spread
-        group = gathered[group]
+    while (gathered := _gather(merged.xy, dmin)) is not None:
+        group = gathered if merged is members else take_rows(gathered, group)
         merged, spread = _combine(members, group, rule)
-        order = canonical_order(merged.xy)
-        rank = np.empty_like(order)
-        rank[order] = np.arange(len(order))
-        merged, group = merged.select(order), rank[group]
+        if not is_canonical(merged.xy):
+            order = canonical_order(merged.xy)
+            rank = np.empty_like(order)
+            rank[order] = np.arange(len(order))
+            merged, group = _taken(merged, order), take_rows(rank, group)
+    return merged, group, spread
 
 
-def _gather(ordered: Floats, dmin: float) -> Ints:
-    """Return each place's group, numbering groups as their first members come."""
-    northing = ordered[:, 1] - ordered[:, 1].min()
-    band_height = max(dmin, 8 * northing.max() / len(ordered), 1e-300)
-    band = (northing / band_height).astype(np.int64) + 1
-    group, previous = np.empty((2, len(ordered)), np.int64)
-    _join_leaders(ordered, band, dmin, np.full(band.max() + 2, -1), previous, group)
-    return group
+def _gather(ordered: Floats, dmin: float) -> Ints | None:
+    """Return each place's group, numbered as their first members come; None if all differ."""
+    count, (_, south, _, north) = len(ordered), _bounds(ordered)
+    height = max(dmin, 64 * (north - south) / count, 1e-300)
+    leaders, previous = np.empty((2, count), np.int64)
+
+    def join(first: int, stop: int) -> None:
+        latest = np.full(int((north - south) / height) + 3, -1)
+        _join_leaders(
+            first, stop, ordered, dmin, south, height, latest, previous, leaders
+        )
+
+    for_chunks(join, count, grain=_GRAIN)
+    return leaders if _number_groups(leaders) < count else None
 
 
 @kernel
 def _join_leaders(
-    xy: Floats, band: Ints, dmin: float, latest: Ints, previous: Ints, group: Ints
+    first: int,
+    stop: int,
+    xy: Floats,
+    dmin: float,
+    south: float,
+    band_height: float,
+    latest: Ints,
+    previous: Ints,
+    leaders: Ints,
 ) -> None:
-    """Sweep east. A place joins the nearest leader in reach, or becomes a leader."""
-    groups = 0
-    for place in range(len(xy)):
-        nearest, least = -1, dmin * dmin
-        for searched in range(band[place] - 1, band[place] + 2):
-            leader = latest[searched]
+    """Sweep east. A place joins the nearest leader in reach, or becomes a leader.
+
+    A range starts and ends at the next gap in the eastings, which no group crosses.
+    """
+    has_begun = False
+    for place in range(first, len(xy)):
+        is_gap = place == 0 or xy[place, 0] - xy[place - 1, 0] > dmin
+        if place >= stop and (is_gap or not has_begun):
+            return
+        has_begun |= is_gap
+        if not has_begun:
+            continue
+        band = int((xy[place, 1] - south) / band_height) + 1
+        nearest, least = place, dmin * dmin
+        for searched in range(band - 1, band + 2):
+            leader = -1 if is_gap else latest[searched]
             while leader >= 0 and xy[place, 0] - xy[leader, 0] <= dmin:
                 east, north = xy[place, 0] - xy[leader, 0], xy[place, 1] - xy[leader, 1]
                 squared = east * east + north * north
                 if squared < least or squared == 0:
                     nearest, least = leader, squared
                 leader = previous[leader]
-        if nearest >= 0:
-            group[place] = group[nearest]
-        else:
-            previous[place], latest[band[place]] = latest[band[place]], place
-            group[place] = groups
-            groups += 1
+        leaders[place] = nearest
+        if nearest == place:
+            previous[place], latest[band] = latest[band], place
+
+
+@lean
+def _number_groups(leaders: Ints) -> int:
+    """Replace each place's leader by the number of its group, and count the groups."""
+    groups = 0
+    for place in range(len(leaders)):
+        is_leader = leaders[place] == place
+        leaders[place] = groups if is_leader else leaders[leaders[place]]
+        groups += is_leader
+    return groups
+
+
+@lean
+def _find_shared(group: Ints, member: Ints, is_shared: Bools) -> None:
+    """Write a member of each group over -1, and mark the places that are not alone."""
+    for place in range(len(group)):
+        if member[group[place]] >= 0:
+            is_shared[place] = is_shared[member[group[place]]] = True
+        member[group[place]] = place
 
 
 def _combine(members: Points, group: Ints, rule: str) -> tuple[Points, Floats]:
-    sizes = np.bincount(group)
-    lowest = np.empty(len(sizes), np.int64)
-    lowest[group] = np.arange(len(group))
-    highest = lowest.copy()
-    shared = np.flatnonzero(sizes[group] > 1)
+    chosen, is_shared = np.full(group.max() + 1, -1), np.zeros(len(group), bool)
+    _find_shared(group, chosen, is_shared)
+    shared = np.flatnonzero(is_shared)
     shared = shared[np.lexsort((members.z[shared], group[shared]))]
-    groups, first = np.unique(group[shared], return_index=True)
-    lowest[groups], highest[groups] = shared[first], shared[first + sizes[groups] - 1]
-    kept = members.select(highest if rule == "max" else lowest)
+    groups, first, sizes = np.unique(
+        group[shared], return_index=True, return_counts=True
+    )
+    lowest, highest = shared[first], shared[first + sizes - 1]
+    chosen[groups] = highest if rule == "max" else lowest
+    kept = _taken(members, chosen)
     if rule == "mean":
         # Averaging the differences leaves equal values exactly as they are.
         for mean, values in zip(
             (*kept.xy.T, kept.z), (*members.xy.T, members.z), strict=True
         ):
             difference = values[shared] - mean[group[shared]]
-            mean[groups] += np.add.reduceat(difference, first) / sizes[groups]
-    return kept, members.z[highest[groups]] - members.z[lowest[groups]]
+            mean[groups] += np.add.reduceat(difference, first) / sizes
+    return kept, members.z[highest] - members.z[lowest]
 
 
-def _report(survey: Survey, rule: str, feedback: Feedback) -> None:
+def report_merging(survey: Survey, rule: str, feedback: Feedback) -> None:
+    """Say how many points were skipped and merged."""
     if survey.skipped:
         feedback.note(f"Points skipped for want of a height: {survey.skipped:,}")
     if survey.merged:

@@ -20,9 +20,10 @@ def triangle_of_cells(xy: Floats, triangles: Ints, grid: Grid) -> Ints:
 
     Any set of triangles will do, and the grid may cover any part of them.
     """
-    rows, cols = grid.to_cells(xy)
-    owner = np.full(grid.shape, -1)
-    for_each_thread(_scan, grid.rows, rows, cols, as_ints(triangles), owner, grain=200)
+    frame = as_floats([grid.west, grid.north, grid.cell_width, grid.cell_height])
+    owner = np.empty(grid.shape, np.int64)
+    arrays = as_floats(xy), frame, as_ints(triangles), owner
+    for_each_thread(_scan, grid.rows, *arrays, grain=200)
     return owner
 
 
@@ -68,16 +69,24 @@ def _span(
 
 @kernel
 def _scan(
-    first: int, stop: int, rows: Floats, cols: Floats, triangles: Ints, owner: Ints
+    first: int, stop: int, xy: Floats, frame: Floats, triangles: Ints, owner: Ints
 ) -> None:
     width = owner.shape[1]
+    owner[first:stop] = -1
+    west, north, cell_width, cell_height = frame[0], frame[1], frame[2], frame[3]
+
+    def in_cells(vertex: int) -> tuple[float, float]:
+        row = (north - xy[vertex, 1]) / cell_height - 0.5
+        return row, (xy[vertex, 0] - west) / cell_width - 0.5
+
     for triangle in range(len(triangles)):
-        a, b, c = triangles[triangle, 0], triangles[triangle, 1], triangles[triangle, 2]
-        top = max(min(rows[a], rows[b], rows[c]) - _SLACK, float(first))
-        bottom = min(max(rows[a], rows[b], rows[c]) + _SLACK, stop - 1.0)
+        a, b = in_cells(triangles[triangle, 0]), in_cells(triangles[triangle, 1])
+        c = in_cells(triangles[triangle, 2])
+        top = max(min(a[0], b[0], c[0]) - _SLACK, float(first))
+        bottom = min(max(a[0], b[0], c[0]) + _SLACK, stop - 1.0)
         if top > bottom:
             continue
-        corners = (rows[a], cols[a]), (rows[b], cols[b]), (rows[c], cols[c])
+        corners = a, b, c
         for row in range(math.ceil(top), math.floor(bottom) + 1):
             left, right = _span(corners, row, _SLACK)
             left, right = max(left, 0.0), min(right, width - 1.0)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.geometry.copying import copy_of
 from terrainfit.geometry.survey import rounding_distance
 from terrainfit.mesh.flips import column_of, constraint_keys, improve, is_fixed, step
 from terrainfit.mesh.topology import Mesh
@@ -33,11 +34,11 @@ def split_hull_slivers(mesh: Mesh, angle: float) -> SplitHull:
     """
     count, room = len(mesh.xy), len(mesh.xy) // 8 + 1000
     xy, triangles, neighbours = (
-        _with_room(table, room) for table in (mesh.xy, mesh.triangles, mesh.neighbours)
+        copy_of(table, room) for table in (mesh.xy, mesh.triangles, mesh.neighbours)
     )
-    may_cast = np.arange(len(xy)) < count
-    may_cast[mesh.constraints] = False
-    outer = np.flatnonzero(mesh.neighbours.ravel() < 0)
+    may_cast = np.ones(len(xy), bool)
+    may_cast[count:] = may_cast[mesh.constraints] = False
+    outer = mesh.outer_sides()
     outer = outer[np.argsort(mesh.triangles[outer // 3, (outer + 1) % 3])]
     waiting, unsettled = np.empty((2, len(triangles) + 3 * len(outer)), np.int64)
     waiting[: len(outer)] = outer // 3
@@ -65,10 +66,6 @@ def split_hull_slivers(mesh: Mesh, angle: float) -> SplitHull:
         neighbours=neighbours[:used],
     )
     return SplitHull(split, origins[:added, 0], origins[:added, 1:])
-
-
-def _with_room(table: np.ndarray, rows: int) -> np.ndarray:
-    return np.concatenate((table, np.empty_like(table, shape=(rows, table.shape[1]))))
 
 
 class _Growing(NamedTuple):

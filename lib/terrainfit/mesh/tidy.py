@@ -24,7 +24,7 @@ _GRAIN = 50_000  # items that repay starting a thread
 def peel_flat_triangles(mesh: Mesh, tolerance: float) -> Mesh:
     """Return the mesh without the triangles on its hull that have no height."""
     kept = np.ones(len(mesh.triangles), bool)
-    pending = np.flatnonzero(mesh.neighbours.ravel() < 0)
+    pending = mesh.outer_sides()
     on_hull = np.zeros(len(mesh.xy), bool)
     on_hull[mesh.triangles[pending // 3, (pending + 1) % 3]] = True
     stack = np.empty(len(mesh.xy) + 1, np.int64)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from terrainfit.geometry.arrays import Floats, Ints, as_ints, as_xy
 from terrainfit.runtime.jit import lean
-from terrainfit.runtime.parallel import for_each_thread
+from terrainfit.runtime.parallel import for_chunks, for_each_thread
 
 _GRAIN = 100_000  # items that repay starting a thread
 
@@ -58,12 +58,22 @@ class Mesh:
     @cached_property
     def edges(self) -> Edges:
         """The edges, which are worked out on first use."""
-        count = (self.neighbours.size + np.count_nonzero(self.neighbours < 0)) // 2
+        count = (self.neighbours.size + len(self.outer_sides())) // 2
         pairs = np.empty((2, count, 2), np.int64)
         edges = Edges(pairs[0], pairs[1], np.empty_like(self.triangles))
         arrays = self.triangles, self.neighbours, *edges
         for_each_thread(_list_edges, len(self.triangles), *arrays, grain=_GRAIN)
         return edges
+
+    def outer_sides(self) -> Ints:
+        """Return the sides without a neighbour, as ``3 * triangle + side``."""
+        beyond, is_outer = self.neighbours.ravel(), np.empty(self.neighbours.size, bool)
+
+        def mark(first: int, stop: int) -> None:
+            np.less(beyond[first:stop], 0, out=is_outer[first:stop])
+
+        for_chunks(mark, len(beyond), grain=3 * _GRAIN)
+        return np.flatnonzero(is_outer)
 
     def areas(self) -> Floats:
         """Return the area of each triangle."""

@@ -13,9 +13,10 @@ import numpy as np
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.geometry.grid import Bounds
 from terrainfit.mesh import Mesh, triangulate
-from terrainfit.mnn.gradients import minimum_norm_gradients
+from terrainfit.mnn.gradients import graph_gradients
+from terrainfit.mnn.graph import Graph
 from terrainfit.mnn.network import CurveNetwork
-from terrainfit.mnn.restraint import height_ranges, restrain
+from terrainfit.mnn.restraint import restrain
 from terrainfit.mnn.sectors import corner_at, sectors_beside
 
 _GROWTH = 1.4  # from ring to ring: keeps the triangles well shaped
@@ -42,8 +43,9 @@ def extend(network: CurveNetwork, bounds: Bounds) -> CurveNetwork:
     skirt = Mesh.of(whole.xy, whole.triangles[whole.triangles.max(axis=1) >= len(rim)])
     fixed = np.vstack((network.gradients[rim], np.full(places.shape, np.nan)))
     levels = np.append(network.heights[rim], heights)
-    slopes = minimum_norm_gradients(skirt.xy, levels, skirt.edges.vertices, 1.0, fixed)
-    lowest, highest = height_ranges(levels, skirt.edges.vertices)
+    graph = Graph.of(skirt.xy, levels, skirt.edges.vertices)
+    slopes = graph_gradients(graph, np.ones(len(graph.others)), fixed)
+    lowest, highest = graph.height_ranges()
     slopes[highest - lowest <= 1e-6 * np.ptp(levels)] = 0  # The far rings are level.
 
     renumbered = np.append(rim, count + np.arange(len(places)))

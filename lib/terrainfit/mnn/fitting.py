@@ -7,12 +7,16 @@ from numpy.typing import ArrayLike
 
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Floats, Ints, as_floats, as_ints
+from terrainfit.geometry.copying import zeros
 from terrainfit.mesh import Mesh
-from terrainfit.mnn.gradients import minimum_norm_gradients
+from terrainfit.mnn.gradients import graph_gradients
+from terrainfit.mnn.graph import GRAIN, Graph
 from terrainfit.mnn.network import CurveNetwork
-from terrainfit.mnn.restraint import restrain
+from terrainfit.mnn.restraint import restrain_own
 from terrainfit.mnn.sectors import find_sectors, sectors_beside
-from terrainfit.mnn.weighting import Graph, adaptive_gradients
+from terrainfit.mnn.weighting import adaptive_gradients
+from terrainfit.runtime.jit import lean
+from terrainfit.runtime.parallel import for_chunks
 
 
 def fit_network(
@@ -35,29 +39,23 @@ def fit_network(
     if values.shape != (len(mesh.xy),) or not np.isfinite(values).all():
         raise InputError("A network needs one finite height for each vertex")
     sectors, vertex_of_sector = find_sectors(mesh, straight)
-    graph = Graph.of(mesh.xy, values, mesh.edges.vertices)
+    edges, count = mesh.edges.vertices, len(mesh.edges.vertices)
+    graph = of_vertices = Graph.of(mesh.xy, values, edges)
     if len(straight):
         edges = edges_between_sectors(mesh, sectors, straight)
         graph = Graph.of(mesh.xy[vertex_of_sector], values[vertex_of_sector], edges)
-    count = len(mesh.edges.vertices)
-    needed: Floats
     if weighting == "none":
-        gradients, needed = minimum_norm_gradients(*graph[:3]), np.zeros(len(graph.xy))
+        gradients = graph_gradients(graph, np.ones(edges.size))
+        needed = zeros(len(graph.xy))
     else:
         gradients, needed = adaptive_gradients(graph)
-    arcs = _largest(needed, graph.edges[:count])
+    needed = _tightened(needed, tension)
+    arcs, rays = np.empty(count), np.empty(sectors.shape)
+    for_chunks(_take_largest, count, needed, edges, arcs.reshape(-1, 1), grain=GRAIN)
+    for_chunks(_take_largest, len(rays), needed, as_ints(sectors), rays, grain=GRAIN)
     arcs[straight] = math.inf
-    rays = _largest(needed, sectors).repeat(3).reshape(-1, 3)
-    network = CurveNetwork(
-        mesh,
-        values,
-        gradients,
-        sectors,
-        _tightened(arcs, tension),
-        _tightened(rays, tension),
-        np.zeros(count),
-    )
-    return network if weighting == "none" else restrain(network)
+    network = CurveNetwork(mesh, values, gradients, sectors, arcs, rays, zeros(count))
+    return network if weighting == "none" else restrain_own(network, of_vertices)
 
 
 def check_settings(weighting: str, tension: float) -> None:
@@ -77,11 +75,17 @@ def edges_between_sectors(mesh: Mesh, sectors: Ints, creases: Ints) -> Ints:
     return np.vstack((edges, sectors_beside(mesh, sectors, inner, 1)))
 
 
-def _largest(values: Floats, groups: Ints) -> Floats:
-    largest = values[groups[:, 0]]
-    for members in groups.T[1:]:
-        np.maximum(largest, values[members], out=largest)
-    return largest
+@lean
+def _take_largest(
+    first: int, stop: int, values: Floats, groups: Ints, rows: Floats
+) -> None:
+    """Fill each row with the largest value of its group's members."""
+    for group in range(first, stop):
+        largest = 0.0
+        for member in range(groups.shape[1]):
+            largest = max(largest, values[groups[group, member]])
+        for column in range(rows.shape[1]):
+            rows[group, column] = largest
 
 
 def _tightened(tensions: Floats, share: float) -> Floats:

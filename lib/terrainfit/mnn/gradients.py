@@ -6,35 +6,19 @@ rise ``r`` from vertex ``i`` to ``j``, and ``k = weight / |e|³``, vertex ``i`` 
 ``Σ k e (e·gi + e·gj / 2 - 3 r / 2) = 0``.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from terrainfit.geometry.arrays import (
-    Floats,
-    Ints,
-    as_floats,
-    as_ints,
-    as_xy,
-    offsets_of,
-)
-from terrainfit.runtime.jit import kernel, lean
-from terrainfit.runtime.parallel import for_chunks, for_each_thread
+from terrainfit.geometry.arrays import Floats, as_floats, as_ints, as_xy
+from terrainfit.geometry.copying import copy_of
+from terrainfit.mnn.graph import GRAIN, Graph
+from terrainfit.runtime.jit import lean
+from terrainfit.runtime.parallel import for_chunks
 
 # Whatever the mesh and the weights, Jacobi's iteration has its eigenvalues within ±1/2.
 # Chebyshev's acceleration therefore gains a factor of 3.7 in every sweep.
 _JACOBI_RADIUS = 0.5
-_GRAIN = 20_000  # items that repay starting a thread
-
-
-class _Stars(NamedTuple):
-    """Each vertex's edges: those of ``v`` are ``offsets[v]:offsets[v + 1]``."""
-
-    xy: Floats
-    offsets: Ints
-    others: Ints
-    stiffness: Floats
+_SWEEPS = 20
 
 
 def minimum_norm_gradients(
@@ -43,7 +27,7 @@ def minimum_norm_gradients(
     edges: ArrayLike,
     weights: ArrayLike = 1.0,
     fixed: ArrayLike | None = None,
-    sweeps: int = 20,
+    sweeps: int = _SWEEPS,
 ) -> Floats:
     """Return the (n, 2) gradients with which the arcs on the edges bend least.
 
@@ -52,82 +36,68 @@ def minimum_norm_gradients(
     :param fixed: (n, 2) gradients to keep, and NaN for those to find
     :param sweeps: every two of them gain more than a digit
     """
-    stars = _stars(as_xy(xy), as_ints(edges), weights)
-    count = len(stars.xy)
-    inverse, local = _planes(stars, heights)
-    current, target = local, 1.5 * local
+    pairs = as_ints(edges).reshape(-1, 2)
+    graph = Graph.of(as_xy(xy), as_floats(heights), pairs)
+    if np.ndim(weights):
+        each = as_floats(weights)[graph.edge_of_slots(pairs)]
+    else:
+        each = np.full(pairs.size, weights, float)
+    return graph_gradients(graph, each, fixed, sweeps)
+
+
+def graph_gradients(
+    graph: Graph,
+    weights: Floats,
+    fixed: ArrayLike | None = None,
+    sweeps: int = _SWEEPS,
+) -> Floats:
+    """Like :func:`minimum_norm_gradients`. It overwrites ``weights``, one for each slot."""
+    inverse, current, target = _planes(graph, weights)
     if fixed is not None:
         given = as_floats(fixed)
         held = ~np.isnan(given[:, 0])
         current[held] = target[held] = given[held]
         inverse[held] = 0
-    previous, boost = current.copy(), 1.0
+    previous, boost = copy_of(current), 1.0
     for sweep in range(sweeps):
-        arrays = stars, inverse, target, current, previous
-        for_chunks(_sweep, count, *arrays, boost, grain=_GRAIN)
+        arrays = graph, weights, inverse, target, current, previous
+        for_chunks(_sweep, len(current), *arrays, boost, grain=GRAIN)
         current, previous = previous, current
         boost = 1 / (1 - _JACOBI_RADIUS**2 * (boost if sweep else 2) / 4)
     return current
 
 
-def plane_gradients(
-    xy: Floats, heights: Floats, edges: Ints, weights: Floats
-) -> Floats:
+def plane_gradients(graph: Graph, weights: Floats) -> Floats:
     """Return the gradient of the plane through each vertex that fits its own edges best."""
-    return _planes(_stars(xy, edges, weights), heights)[1]
+    return _planes(graph, weights.copy())[1]
 
 
-def _planes(stars: _Stars, heights: ArrayLike) -> tuple[Floats, Floats]:
-    count = len(stars.xy)
-    inverse, local = np.empty((count, 3)), np.empty((count, 2))
-    arrays = stars, as_floats(heights), inverse, local
-    for_chunks(_fit_planes, count, *arrays, grain=_GRAIN)
-    return inverse, local
-
-
-def _stars(xy: Floats, edges: Ints, weights: ArrayLike) -> _Stars:
-    offsets = offsets_of(np.bincount(edges.ravel(), minlength=len(xy)))
-    stars = _Stars(xy, offsets, np.empty(edges.size, np.int32), np.empty(edges.size))
-    each = np.full(len(edges), weights, float) if np.ndim(weights) == 0 else weights
-    arrays = edges, as_floats(each), offsets.copy(), stars
-    for_each_thread(_list_stars, len(xy), *arrays, grain=_GRAIN)
-    return stars
+def _planes(graph: Graph, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    count = len(graph.xy)
+    results = np.empty((count, 3)), np.empty((count, 2)), np.empty((count, 2))
+    for_chunks(_fit_planes, count, graph, weights, *results, grain=GRAIN)
+    return results
 
 
 @lean
-def _list_stars(
-    first: int, stop: int, edges: Ints, weights: Floats, filled: Ints, stars: _Stars
-) -> None:
-    xy = stars.xy
-    for edge in range(len(edges)):
-        start, end = edges[edge, 0], edges[edge, 1]
-        if not (first <= start < stop or first <= end < stop):
-            continue
-        squared = (xy[end, 0] - xy[start, 0]) ** 2 + (xy[end, 1] - xy[start, 1]) ** 2
-        stiffness = weights[edge] / (squared * np.sqrt(squared))
-        for vertex, other in ((start, end), (end, start)):
-            if first <= vertex < stop:
-                stars.others[filled[vertex]] = other
-                stars.stiffness[filled[vertex]] = stiffness
-                filled[vertex] += 1
-
-
-@kernel
 def _fit_planes(
     first: int,
     stop: int,
-    stars: _Stars,
-    heights: Floats,
+    graph: Graph,
+    weights: Floats,
     inverse: Floats,
     local: Floats,
+    target: Floats,
 ) -> None:
-    """Invert each vertex's own 2 x 2 block, and fit a plane to its neighbours."""
-    xy, offsets, others, stiffness = stars
+    """Turn weights into stiffness, invert each vertex's own block, and fit its plane."""
+    xy, heights, offsets, others = graph
     for vertex in range(first, stop):
         xx = xn = nn = east_load = north_load = 0.0
         for slot in range(offsets[vertex], offsets[vertex + 1]):
-            other, weight = others[slot], stiffness[slot]
+            other = others[slot]
             east, north = xy[other, 0] - xy[vertex, 0], xy[other, 1] - xy[vertex, 1]
+            squared = east * east + north * north
+            weight = weights[slot] = weights[slot] / (squared * np.sqrt(squared))
             rise = heights[other] - heights[vertex]
             xx += weight * east * east
             xn += weight * east * north
@@ -143,13 +113,16 @@ def _fit_planes(
         inverse[vertex, 1] = -xn * scale
         local[vertex, 0] = (nn * east_load - xn * north_load) * scale
         local[vertex, 1] = (xx * north_load - xn * east_load) * scale
+        for axis in range(2):
+            target[vertex, axis] = 1.5 * local[vertex, axis]
 
 
-@kernel
+@lean
 def _sweep(
     first: int,
     stop: int,
-    stars: _Stars,
+    graph: Graph,
+    stiffness: Floats,
     inverse: Floats,
     target: Floats,
     current: Floats,
@@ -157,7 +130,7 @@ def _sweep(
     boost: float,
 ) -> None:
     """Write the next gradients over the previous ones."""
-    xy, offsets, others, stiffness = stars
+    xy, _, offsets, others = graph
     for vertex in range(first, stop):
         east_pull = north_pull = 0.0
         for slot in range(offsets[vertex], offsets[vertex + 1]):

@@ -3,7 +3,8 @@
 Each tile gets the triangles that touch it, so tiles need no overlap and show no seam.
 """
 
-from collections.abc import Collection, Iterator
+import math
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,22 +13,28 @@ from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.geometry.frame import PLANAR, Frame
-from terrainfit.geometry.grid import Grid
+from terrainfit.geometry.grid import Bounds, Grid, Window
 from terrainfit.geometry.surfaces import aspect_of
 from terrainfit.mesh import triangle_of_cells
 from terrainfit.mnn.extension import extend
 from terrainfit.mnn.patches import Patches
 from terrainfit.mnn.sampling import sample_cells
-from terrainfit.mnn.surface import Surface
+from terrainfit.mnn.surface import Surface, Triangles
+from terrainfit.runtime.jit import lean
+from terrainfit.runtime.parallel import for_chunks, map_threads, thread_count
 from terrainfit.tiling import LOCAL, Block, Resources, Tile, plan_tiles, run_blocks
 
 LAYERS = ("heights", "slope", "aspect")
 
 _BYTES_PER_CELL, _BYTES_PER_CELL_WITH_GRADIENT = 32, 72
 _BYTES_PER_TRIANGLE = 300
+_CELLS_PER_BAND, _MOST_BANDS = 200_000, 255
+_GRAIN = 50_000  # items that repay starting a thread
 
 
-class _Request(NamedTuple):
+class GridRequest(NamedTuple):
+    """The layers to make, and what turns the gradient into a slope."""
+
     layers: tuple[str, ...]
     frame: Frame
     zscale: float
@@ -58,7 +65,7 @@ def grid_surface(
     if extended and max_edge is not None:
         raise InputError("A surface cannot both be extended and have a longest edge")
     network = extend(surface.network, grid.bounds) if extended else surface.network
-    patches, request = network.patches, _Request(tuple(layers), frame, zscale)
+    patches, request = network.patches, GridRequest(tuple(layers), frame, zscale)
     tin = None if max_edge is None else surface.tin.within(max_edge)
     only_heights = set(layers) == {"heights"}
     plan = plan_tiles(
@@ -70,17 +77,27 @@ def grid_surface(
         reserved=_BYTES_PER_TRIANGLE * len(patches.triangles),
     )
 
-    def arguments_of(tile: Tile) -> tuple[Any, ...]:
-        part, allowed = patches, None
-        if len(plan) > 1 or resources.scheduler:
-            part = patches.select(_touching(patches.xy, patches.triangles, tile.grid))
-        if tin is not None:
-            allowed = tin.xy[tin.triangles[_touching(tin.xy, tin.triangles, tile.grid)]]
-        return part, allowed, tile.grid, request
+    def allowed_on(part: Grid) -> Floats | None:
+        if tin is None:
+            return None
+        return tin.xy[tin.triangles[touching(tin.xy, tin.triangles, part.bounds)]]
 
+    def arguments_of(tile: Tile) -> tuple[Any, ...]:
+        own = patches.select(touching(patches.xy, patches.triangles, tile.grid.bounds))
+        return own, allowed_on(tile.grid), tile.grid, request
+
+    if len(plan) > 1 or resources.scheduler:
+        blocks = run_blocks(plan, grid_layers, arguments_of, feedback)
+    else:
+        blocks = _in_bands(patches, tin, grid, request)
+    yield from refusing_blank(blocks)
+
+
+def refusing_blank(blocks: Iterable[Block]) -> Iterator[Block]:
+    """Pass blocks on, and raise :class:`InputError` if none of them had a value."""
     filled = False
-    for block in run_blocks(plan, _grid_tile, arguments_of, feedback):
-        filled = filled or not np.isnan(block[request.layers[0]]).all()
+    for block in blocks:
+        filled = filled or not np.isnan(next(iter(block.values()))).all()
         yield block
     if not filled:
         raise InputError(
@@ -89,20 +106,77 @@ def grid_surface(
         )
 
 
-def _touching(xy: Floats, triangles: Ints, grid: Grid) -> Ints:
-    """Return the triangles that do not lie wholly beyond one side of a grid."""
-    west, south, east, north = grid.bounds
+def _in_bands(
+    patches: Patches, tin: Triangles | None, grid: Grid, request: GridRequest
+) -> Iterator[Block]:
+    """Yield a few rows at a time, so that they are written while threads work on."""
+    count = min(math.ceil(grid.cells / _CELLS_PER_BAND), _MOST_BANDS)
+    rows = math.ceil(grid.rows / count)
+
+    def finder(xy: Floats, triangles: Ints) -> Callable[[int], Ints]:
+        top, bottom = np.empty((2, len(triangles)), np.uint8)
+        heights = float(grid.north), float(rows * grid.cell_height)
+        arrays = xy, triangles, top, bottom
+        for_chunks(_find_bands, len(top), *arrays, *heights, grain=_GRAIN)
+        return lambda band: np.flatnonzero((top <= band) & (bottom >= band))
+
+    patches_in = finder(patches.xy, patches.triangles)
+    allowed_in = tin and finder(tin.xy, tin.triangles)
+
+    def fill(band: int) -> Block:
+        part = grid.part(
+            Window(band * rows, 0, min(rows, grid.rows - band * rows), grid.cols)
+        )
+        allowed = None
+        if tin and allowed_in:
+            allowed = tin.xy[tin.triangles[allowed_in(band)]]
+        return grid_layers(patches, allowed, part, request, patches_in(band))
+
+    bands = range(math.ceil(grid.rows / rows))
+    return map_threads(fill, bands, at_once=min(len(bands), 4 * thread_count()))
+
+
+@lean
+def _find_bands(
+    first: int,
+    stop: int,
+    xy: Floats,
+    triangles: Ints,
+    top: Ints,
+    bottom: Ints,
+    north: float,
+    height: float,
+) -> None:
+    """Write the first and last band of each triangle; an empty range north of them all."""
+    for row in range(first, stop):
+        a, b, c = (
+            xy[triangles[row, 0], 1],
+            xy[triangles[row, 1], 1],
+            xy[triangles[row, 2], 1],
+        )
+        upper, lower = (north - max(a, b, c)) / height, (north - min(a, b, c)) / height
+        top[row] = int(min(max(upper, 0.0), _MOST_BANDS)) if lower >= 0 else 1
+        bottom[row] = int(min(max(lower, 0.0), _MOST_BANDS))
+
+
+def touching(xy: Floats, triangles: Ints, bounds: Bounds) -> Ints:
+    """Return the triangles that do not lie wholly beyond one side of the bounds."""
+    west, south, east, north = bounds
     beyond = xy[:, 0] < west, xy[:, 0] > east, xy[:, 1] < south, xy[:, 1] > north
     bits = sum(side.view(np.uint8) << bit for bit, side in enumerate(beyond))
     corners = np.take(bits, triangles)
     return np.flatnonzero((corners[:, 0] & corners[:, 1] & corners[:, 2]) == 0)
 
 
-def _grid_tile(
-    patches: Patches, allowed: Floats | None, grid: Grid, request: _Request
+def grid_layers(
+    patches: Patches,
+    allowed: Floats | None,
+    grid: Grid,
+    request: GridRequest,
+    among: Ints | None = None,
 ) -> Block:
     """Return a tile's layers, within the (k, 3, 2) triangles ``allowed`` if given."""
-    values = sample_cells(patches, grid, gradient=request.layers != ("heights",))
+    values = sample_cells(patches, grid, request.layers != ("heights",), among)
     if allowed is not None:
         corners = np.arange(3 * len(allowed)).reshape(-1, 3)
         values[:, triangle_of_cells(allowed.reshape(-1, 2), corners, grid) < 0] = np.nan

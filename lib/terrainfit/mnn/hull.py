@@ -7,11 +7,12 @@ Its arc knows nothing of the terrain between, and the slivers behind it become c
 import numpy as np
 
 from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.copying import take_rows
 from terrainfit.mesh import Mesh
 from terrainfit.mesh.slivers import SplitHull, split_hull_slivers
 from terrainfit.mnn.gradients import plane_gradients
-from terrainfit.mnn.restraint import height_ranges
-from terrainfit.mnn.weighting import Graph, edge_weights
+from terrainfit.mnn.graph import Graph
+from terrainfit.mnn.weighting import edge_weights
 
 # Degrees short of a straight angle. Not 45, which would be a tie on grids.
 _SLIVER_BEND = 44.0
@@ -55,12 +56,11 @@ def _surroundings(
     """Return the slope at some vertices, and the lowest and highest height around them."""
     wanted = np.zeros(len(heights), bool)
     wanted[vertices] = True
-    touching = np.unique(np.flatnonzero(wanted[mesh.triangles]) // 3)
+    touching = np.unique(np.flatnonzero(take_rows(wanted, mesh.triangles)) // 3)
     near, triangles = np.unique(mesh.triangles[touching].ravel(), return_inverse=True)
-    part, levels = Mesh.of(mesh.xy[near], triangles), heights[near]
-    edges = part.edges.vertices
-    weights = edge_weights(Graph.of(part.xy, levels, edges))[0]
-    gradients = plane_gradients(part.xy, levels, edges, weights)
+    part = Mesh.of(mesh.xy[near], triangles)
+    graph = Graph.of(part.xy, heights[near], part.edges.vertices)
+    gradients = plane_gradients(graph, edge_weights(graph)[0])
     rows = np.searchsorted(near, vertices)
-    lowest, highest = height_ranges(levels, edges)
+    lowest, highest = graph.height_ranges()
     return gradients[rows], lowest[rows], highest[rows]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from terrainfit.errors import InputError
-from terrainfit.geometry.arrays import Floats, Ints, as_floats, as_ints
+from terrainfit.geometry.arrays import Floats, Ints, as_floats, as_ints, offsets_of
 from terrainfit.geometry.features import places_of
 from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.surfaces import SlopedField
@@ -104,10 +104,7 @@ class CurveNetwork(SlopedField):
         """The arrays that the blend reads. Change none of the fields' after this."""
         edges, knots = self.mesh.edges, self.knots
         order = np.lexsort((knots.positions, knots.edges))
-        offsets = np.zeros(len(edges.vertices) + 1, np.int64)
-        if len(order):
-            counts = np.bincount(knots.edges, minlength=len(edges.vertices))
-            np.cumsum(counts, out=offsets[1:])
+        counts = np.bincount(knots.edges, minlength=len(order) and len(edges.vertices))
         return Patches(
             as_floats(self.mesh.xy),
             as_floats(self.heights),
@@ -119,6 +116,6 @@ class CurveNetwork(SlopedField):
             edges.vertices,
             as_floats(self.tension),
             as_floats(self.bulge),
-            offsets,
+            offsets_of(counts),
             as_floats(np.column_stack(knots[1:])[order]),
         )

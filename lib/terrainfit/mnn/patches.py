@@ -13,7 +13,8 @@ class Patches(NamedTuple):
 
     :param sides: (m, 3) the edge opposite each corner
     :param edge_ends: (e, 2) the vertices at which each edge starts and ends
-    :param knot_offsets: edge ``e`` has the rows ``knot_offsets[e]:knot_offsets[e + 1]``
+    :param knot_offsets: edge ``e`` has the rows ``knot_offsets[e]:knot_offsets[e + 1]``.
+        Without any knots it is just a 0
     :param knots: rows of position, height and slope
     """
 
@@ -35,8 +36,9 @@ class Patches(NamedTuple):
         vertices, triangles = _renumber(self.triangles[which], len(self.xy))
         gradients, sectors = _renumber(self.sectors[which], len(self.gradients))
         edges, sides = _renumber(self.sides[which], len(self.tension))
-        first = self.knot_offsets[edges]
-        counts = self.knot_offsets[edges + 1] - first
+        knotted = edges if len(self.knots) else edges[:0]
+        first = self.knot_offsets[knotted]
+        counts = self.knot_offsets[knotted + 1] - first
         offsets = offsets_of(counts)
         rows = np.arange(offsets[-1]) + np.repeat(first - offsets[:-1], counts)
         return Patches(

@@ -11,9 +11,9 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
-from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.arrays import Floats, Ints, as_floats
+from terrainfit.geometry.copying import copy_of
+from terrainfit.mnn.graph import Graph
 from terrainfit.mnn.network import CurveNetwork
 from terrainfit.mnn.patches import Patches, dot, vector
 from terrainfit.mnn.rays import Corner, ray_ends
@@ -39,33 +39,24 @@ def restrain(network: CurveNetwork, first_triangle: int = 0) -> CurveNetwork:
 
     :param first_triangle: leave the triangles before this one as they are
     """
-    mesh = network.mesh
-    lowest, highest = height_ranges(network.heights, mesh.edges.vertices)
-    limits = _Limits(highest - lowest, float(lowest.min()), float(highest.max()))
-    arcs, rays = np.array(network.tension, float), np.array(network.ray_tension, float)
-    patches = network.patches._replace(ray_tension=rays)
+    graph = Graph.of(*network.patches[:2], network.mesh.edges.vertices)
+    own = replace(network, ray_tension=copy_of(as_floats(network.ray_tension)))
+    return restrain_own(own, graph, first_triangle)
+
+
+def restrain_own(
+    network: CurveNetwork, graph: Graph, first_triangle: int = 0
+) -> CurveNetwork:
+    """Like :func:`restrain`, given the mesh's graph. It changes ``ray_tension`` in place."""
+    mesh, patches = network.mesh, network.patches
+    lowest, relief = graph.height_ranges()
+    relief -= lowest
+    limits = _Limits(relief, float(graph.heights.min()), float(graph.heights.max()))
+    arcs = copy_of(patches.tension)
     arguments = first_triangle, patches, mesh.neighbours, limits, arcs
     count = len(mesh.triangles) - first_triangle
     for_chunks(_restrain, count, *arguments, grain=_GRAIN)
-    return replace(network, tension=arcs, ray_tension=rays)
-
-
-def height_ranges(heights: Floats, edges: Ints) -> tuple[Floats, Floats]:
-    """Return the lowest and the highest height of each vertex and its neighbours."""
-    lowest, highest = heights.copy(), heights.copy()
-    _widen_ranges(heights, edges, lowest, highest)
-    return lowest, highest
-
-
-@kernel
-def _widen_ranges(
-    heights: Floats, edges: Ints, lowest: Floats, highest: Floats
-) -> None:
-    for edge in range(len(edges)):
-        for end in range(2):
-            vertex, height = edges[edge, end], heights[edges[edge, 1 - end]]
-            lowest[vertex] = min(lowest[vertex], height)
-            highest[vertex] = max(highest[vertex], height)
+    return replace(network, tension=arcs)
 
 
 @kernel

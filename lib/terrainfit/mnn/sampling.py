@@ -20,13 +20,21 @@ def sample_places(patches: Patches, found: Ints, xy: Floats, gradient: bool) -> 
     return result
 
 
-def sample_cells(patches: Patches, grid: Grid, gradient: bool) -> Floats:
-    """Like :func:`sample_places`, with a layer of the grid's shape for each row."""
-    owner = triangle_of_cells(patches.xy, patches.triangles, grid)
+def sample_cells(
+    patches: Patches, grid: Grid, gradient: bool, among: Ints | None = None
+) -> Floats:
+    """Like :func:`sample_places`, with a layer of the grid's shape for each row.
+
+    :param among: the only triangles that may touch the grid
+    """
+    triangles = patches.triangles
+    if among is not None:
+        triangles, among = triangles.take(among, axis=0), np.append(among, -1)
+    owner = triangle_of_cells(patches.xy, triangles, grid)
     result = np.empty((3 if gradient else 1, *grid.shape))
     eastings, northings = grid.eastings(), grid.northings()
     # Blocks that are about square keep their triangles in the CPU's cache.
-    width = min(grid.cols, 256)
+    width = min(grid.cols, max(256, _CELLS_AT_A_TIME // grid.rows))
     height = _CELLS_AT_A_TIME // width
     blocks = [
         (slice(row, row + height), slice(col, col + width))
@@ -36,10 +44,12 @@ def sample_cells(patches: Patches, grid: Grid, gradient: bool) -> Floats:
 
     def fill(first: int, stop: int) -> None:
         for rows, cols in blocks[first:stop]:
-            centres = np.stack(np.meshgrid(eastings[cols], northings[rows]), axis=-1)
-            found, xy = owner[rows, cols].ravel(), centres.reshape(-1, 2)
-            values = np.full((len(result), len(xy)), np.nan)
-            blend_places(0, len(xy), patches, found, xy, values)
+            found = owner[rows, cols]
+            centres = np.empty((*found.shape, 2))
+            centres[..., 0], centres[..., 1] = eastings[cols], northings[rows, None]
+            found = found.ravel() if among is None else among.take(found).ravel()
+            values = np.full((len(result), len(found)), np.nan)
+            blend_places(0, len(found), patches, found, centres.reshape(-1, 2), values)
             result[:, rows, cols] = values.reshape(-1, *centres.shape[:2])
 
     for_chunks(fill, len(blocks))

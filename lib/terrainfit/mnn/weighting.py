@@ -6,14 +6,16 @@ long edge nearby. Here each edge is compared with the terrain's slope around it,
 measured over the long edges and so is hardly touched by noise.
 """
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
-from terrainfit.geometry.arrays import Floats, Ints
-from terrainfit.mnn.gradients import minimum_norm_gradients
+from terrainfit.geometry.arrays import Bools, Floats
+from terrainfit.mnn.gradients import graph_gradients
+from terrainfit.mnn.graph import GRAIN, Graph
 from terrainfit.mnn.patches import dot, vector
-from terrainfit.runtime.jit import inlined, kernel, lean
+from terrainfit.runtime.jit import lean
+from terrainfit.runtime.parallel import for_chunks
 
 _RINGS = 2  # of neighbours, over which slope and roughness are averaged
 _STEEP = 3.0  # An edge this many times as steep as its surroundings counts half.
@@ -23,32 +25,19 @@ _ROUGHEST = 1000.0  # an arc is as good as straight by then
 _TENSION_PER_ROUGHNESS = 30.0  # chosen on the benchmark's held-out points
 
 
-class Graph(NamedTuple):
-    """Places with heights, and the (e, 2) edges between them."""
-
-    xy: Floats
-    heights: Floats
-    edges: Ints
-    degrees: Ints
-
-    @classmethod
-    def of(cls, xy: Floats, heights: Floats, edges: Ints) -> "Graph":
-        """Return the graph with the number of edges at each place, or 1 if none."""
-        degrees = np.bincount(edges.ravel(), minlength=len(xy))
-        return cls(xy, heights, edges, degrees.clip(1))
-
-
 def edge_weights(graph: Graph) -> tuple[Floats, Floats]:
-    """Return each edge's weight, and the terrain's squared slope σ² at each vertex.
+    """Return each slot's weight, and the terrain's squared slope σ² at each vertex.
 
     An edge of length ``l`` and slope ``s`` has the weight ``√l / (1 + (s / 3σ)⁴)``.
     """
-    rises, runs = np.zeros((2, len(graph.xy)))
-    _add_squares(graph, rises, runs)
-    terrain = _averaged(_ratio(rises, runs), graph)
-    weights = np.empty(len(graph.edges))
-    _weigh(graph, terrain, weights)
-    terrain[rises <= (_LEVEL * np.ptp(graph.heights)) ** 2] = 0
+    count = len(graph.xy)
+    terrain, is_level = np.empty(count), np.empty(count, bool)
+    least = float(_LEVEL * np.ptp(graph.heights)) ** 2
+    for_chunks(_find_slopes, count, graph, least, terrain, is_level, grain=GRAIN)
+    terrain = _averaged(terrain, graph)
+    weights = np.empty(len(graph.others))
+    for_chunks(_weigh, count, graph, terrain, weights, grain=GRAIN)
+    terrain[is_level] = 0
     return weights, terrain
 
 
@@ -59,68 +48,94 @@ def adaptive_gradients(graph: Graph) -> tuple[Floats, Floats]:
     points, the data are noise at that scale, and get tension.
     """
     weights, terrain = edge_weights(graph)
-    gradients = minimum_norm_gradients(*graph[:3], weights, sweeps=_SWEEPS)
-    gradients[terrain == 0] = 0  # Level ground stays level.
-    wriggle = np.zeros(len(graph.xy))
-    _add_wriggles(graph, gradients, wriggle)
-    roughness = np.minimum(_ratio(wriggle / graph.degrees, terrain), _ROUGHEST)
-    roughness = np.expm1(_averaged(np.log1p(roughness), graph))
-    return gradients, _TENSION_PER_ROUGHNESS * np.maximum(roughness - 1, 0)
+    gradients = graph_gradients(graph, weights, sweeps=_SWEEPS)
+    del weights
+    gradients[np.flatnonzero(terrain == 0)] = 0  # Level ground stays level.
+    rough = np.empty(len(terrain))
+    for_chunks(
+        _find_roughness, len(rough), graph, gradients, terrain, rough, grain=GRAIN
+    )
+    needed = _averaged(rough, graph)
 
+    def to_tension(first: int, stop: int) -> None:
+        excess = np.expm1(needed[first:stop]) - 1
+        needed[first:stop] = _TENSION_PER_ROUGHNESS * np.maximum(excess, 0)
 
-def _ratio(values: Floats, scales: Floats) -> Floats:
-    return np.divide(values, scales, out=np.zeros(len(values)), where=scales > 0)
+    for_chunks(to_tension, len(needed), grain=GRAIN)
+    return gradients, needed
 
 
 def _averaged(values: Floats, graph: Graph) -> Floats:
+    """Return the values smoothed over the rings. Those given are overwritten."""
+    means = np.empty(len(values))
     for _ in range(_RINGS):
-        around = np.zeros(len(values))
-        _add_neighbours(values, graph.edges, around)
-        values = (values + around / graph.degrees) / 2
+        for_chunks(_average, len(values), graph, values, means, grain=GRAIN)
+        values, means = means, values
     return values
 
 
-@kernel
-def _add_neighbours(values: Floats, edges: Ints, totals: Floats) -> None:
-    for edge in range(len(edges)):
-        start, end = edges[edge, 0], edges[edge, 1]
-        totals[start] += values[end]
-        totals[end] += values[start]
-
-
-@inlined
-def _edge(graph: Graph, edge: int) -> tuple[int, int, complex, float]:
-    """Return an edge's ends, and the vector and the rise from one to the other."""
-    start, end = graph.edges[edge, 0], graph.edges[edge, 1]
-    step = vector(graph.xy, end) - vector(graph.xy, start)
-    return start, end, step, graph.heights[end] - graph.heights[start]
+@lean
+def _average(
+    first: int, stop: int, graph: Graph, values: Floats, means: Floats
+) -> None:
+    _, _, offsets, others = graph
+    for vertex in range(first, stop):
+        around = 0.0
+        for slot in range(offsets[vertex], offsets[vertex + 1]):
+            around += values[others[slot]]
+        degree = max(offsets[vertex + 1] - offsets[vertex], 1)
+        means[vertex] = (values[vertex] + around / degree) / 2
 
 
 @lean
-def _add_squares(graph: Graph, rises: Floats, runs: Floats) -> None:
-    for edge in range(len(graph.edges)):
-        start, end, step, rise = _edge(graph, edge)
-        for vertex in (start, end):
-            rises[vertex] += rise * rise
-            runs[vertex] += dot(step, step)
+def _find_slopes(
+    first: int, stop: int, graph: Graph, least: float, slopes: Floats, is_level: Bools
+) -> None:
+    xy, heights, offsets, others = graph
+    for vertex in range(first, stop):
+        rises = runs = 0.0
+        for slot in range(offsets[vertex], offsets[vertex + 1]):
+            step = vector(xy, others[slot]) - vector(xy, vertex)
+            rises += (heights[others[slot]] - heights[vertex]) ** 2
+            runs += dot(step, step)
+        slopes[vertex] = rises / runs if runs > 0 else 0.0
+        is_level[vertex] = rises <= least
 
 
 @lean
-def _weigh(graph: Graph, terrain: Floats, weights: Floats) -> None:
-    for edge in range(len(graph.edges)):
-        start, end, step, rise = _edge(graph, edge)
-        squared = dot(step, step)
-        usual = _STEEP**2 * (terrain[start] + terrain[end]) / 2 * squared
-        trust = 1 / (1 + (rise * rise / usual) ** 2) if usual > 0 else 1.0
-        weights[edge] = np.sqrt(np.sqrt(squared)) * trust
+def _weigh(
+    first: int, stop: int, graph: Graph, terrain: Floats, weights: Floats
+) -> None:
+    xy, heights, offsets, others = graph
+    for vertex in range(first, stop):
+        for slot in range(offsets[vertex], offsets[vertex + 1]):
+            other = others[slot]
+            step = vector(xy, other) - vector(xy, vertex)
+            squared, rise = dot(step, step), heights[other] - heights[vertex]
+            usual = _STEEP**2 * (terrain[vertex] + terrain[other]) / 2 * squared
+            trust = 1 / (1 + (rise * rise / usual) ** 2) if usual > 0 else 1.0
+            weights[slot] = math.sqrt(math.sqrt(squared)) * trust
 
 
 @lean
-def _add_wriggles(graph: Graph, gradients: Floats, totals: Floats) -> None:
-    """Add up the squared slope by which each arc differs from a parabola."""
-    for edge in range(len(graph.edges)):
-        start, end, step, rise = _edge(graph, edge)
-        both = vector(gradients, start) + vector(gradients, end)
-        misfit = dot(both, step) - 2 * rise
-        for vertex in (start, end):
-            totals[vertex] += misfit * misfit / dot(step, step)
+def _find_roughness(
+    first: int,
+    stop: int,
+    graph: Graph,
+    gradients: Floats,
+    terrain: Floats,
+    logs: Floats,
+) -> None:
+    """Compare the squared slope by which arcs differ from parabolas with the terrain's."""
+    xy, heights, offsets, others = graph
+    for vertex in range(first, stop):
+        wriggle = 0.0
+        for slot in range(offsets[vertex], offsets[vertex + 1]):
+            other = others[slot]
+            step = vector(xy, other) - vector(xy, vertex)
+            both = vector(gradients, vertex) + vector(gradients, other)
+            misfit = dot(both, step) - 2 * (heights[other] - heights[vertex])
+            wriggle += misfit * misfit / dot(step, step)
+        wriggle /= max(offsets[vertex + 1] - offsets[vertex], 1)
+        roughness = wriggle / terrain[vertex] if terrain[vertex] > 0 else 0.0
+        logs[vertex] = math.log1p(min(roughness, _ROUGHEST))
