@@ -147,3 +147,53 @@ def test_external_output_format_is_declined_aloud(lines, probe, tmp_path):
     assert "v.external.out" in probe(lines, code).stderr
     assert lines.table("p") == [{"cat": 1, "size": 0.5}]
     assert not (tmp_path / "out.gpkg").exists()
+
+
+@pytest.mark.parametrize("flags", ["n", "nz"])
+def test_the_coor_file_reads_as_the_c_library_reads_it(session, probe, flags):
+    random, text = np.random.default_rng(2), []
+    for number in range(300):
+        kind = random.choice(list("PLBCFK" if "z" in flags else "PLBC"))
+        size, cats = 1 if kind in "PCK" else random.integers(3, 40), number % 4
+        text.append(f"{kind} {size} {cats}")
+        text += [
+            " ".join(map(str, row)) for row in random.random((size, len(flags) + 1))
+        ]
+        text += [
+            f"{random.integers(1, 3)} {number + 1000 * one}" for one in range(cats)
+        ]
+    options = {"input": "-", "format": "standard", "stdin": "\n".join(text) + "\n"}
+    session.run("v.in.ascii", output="mixed", flags=flags, **options)
+    session.run("v.edit", map="mixed", tool="delete", ids="1,2,50-60")  # Left as dead.
+    code = """
+    from terrainfit.gis import geometry
+    for is_native, vertices in (True, 10**9), (True, 7), (False, 10**9), (False, 7):
+        with geometry.opened("mixed", "1") as handle:
+            assert geometry.native_file(handle) or not is_native
+            if not is_native:
+                geometry.native_file = lambda handle: None
+            last = lambda features: [cats[-1] for cats in features]
+            parts = list(geometry.read_in_parts(handle, 2, last, vertices))
+        lines, types = geometry.joined(parts)
+        show([len(parts) > 1, types, lines.xy, lines.z, lines.offsets, lines.cats])
+    """
+    shown = probe(session, code).shown
+    assert [one[0] for one in shown] == [False, True] * 2
+    assert all(one[1:] == shown[2][1:] for one in shown)
+    assert 250 < len(shown[0][1]) < 300 and max(shown[0][-1]) > 2000
+
+
+def test_a_map_in_parts_is_judged_as_a_whole(lines, probe):
+    code = """
+    source = gis.VectorSource("c", "Elev", where="cat > 1")
+    show([part.z for part in gis.read_line_parts(source, region, "required", 1)])
+    """
+    done = probe(lines, code)
+    assert done.shown == [[[0, 0]]]
+    assert done.stderr.count("skipped 1 features without a height") == 1
+
+
+def test_a_cut_off_file_is_an_error(lines, probe):
+    file = lines.path / "PERMANENT/vector/c/coor"
+    file.write_bytes(file.read_bytes()[:-9])
+    assert "damaged" in probe(lines, reading("'c', 'Elev'"), status=1).stderr

@@ -2,10 +2,14 @@
 
 from collections.abc import Callable
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from terrainfit.errors import TerrainfitError
+from terrainfit.runtime.shortcuts import stores_kernels
 from terrainfit.runtime.startup import prepare_process
+
+_JOBS = Path(__file__).with_name("sample_jobs")
 
 
 def launch(
@@ -18,9 +22,15 @@ def launch(
         prepare_process()
     except TerrainfitError as error:
         fatal(str(error))
-    from terrainfit.gis.runner import run  # Needs the packages that were just checked.
+    # These need the packages that were just checked.
+    from terrainfit.gis.messages import FEEDBACK
+    from terrainfit.gis.runner import run
 
     def main(options: dict[str, str], flags: dict[str, bool]) -> None:
+        if stores_kernels():
+            from terrainfit.runtime.first_run import compile_ahead
+
+            compile_ahead(_JOBS / f"{module}.kernels", FEEDBACK)
         import_module(f"{__name__}.{module.replace('.', '_')}").main(options, flags)
 
     run(main, *arguments)

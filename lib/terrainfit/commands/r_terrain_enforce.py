@@ -20,7 +20,7 @@ from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.strays import without_far_strays
 from terrainfit.gis import Outputs, Region
-from terrainfit.gis.vector_reader import EmptyMapError
+from terrainfit.gis.line_reader import EmptyMapError
 from terrainfit.quality.findings import findings_table
 
 SHAPE = ("erosion", "knot")

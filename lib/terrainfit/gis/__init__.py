@@ -15,15 +15,16 @@ from terrainfit.gis.raster_writer import write_blocks
 from terrainfit.gis.region import Region, current_region
 from terrainfit.gis.resources import resources
 from terrainfit.gis.vector_reader import (
-    VectorSource,
     has_column,
     other_numeric_columns,
     read_areas,
     read_column,
     read_labels,
+    read_line_parts,
     read_lines,
     read_points,
 )
+from terrainfit.gis.vector_source import VectorSource
 
 __all__ = [
     "FEEDBACK",
@@ -42,6 +43,7 @@ __all__ = [
     "read_areas",
     "read_column",
     "read_labels",
+    "read_line_parts",
     "read_lines",
     "read_points",
     "read_raster",

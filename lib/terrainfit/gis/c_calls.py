@@ -32,11 +32,11 @@ def call(typing: Any, result: Any, function: Any, arguments: Any) -> Any:
 
 @instruction
 def value_at(typing: Any, kind: Any, address: Any) -> Any:
-    """Return the ``np.int32`` or ``np.int64`` that lies at an address."""
+    """Return the number of a NumPy type that lies at an address, aligned or not."""
     from numba import types
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer = context.get_value_type(signature.return_type).as_pointer()
-        return builder.load(builder.inttoptr(values[1], pointer))
+        return builder.load(builder.inttoptr(values[1], pointer), align=1)
 
     return kind.instance_type(kind, types.intp), generate

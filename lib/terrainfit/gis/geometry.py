@@ -18,6 +18,7 @@ from terrainfit.geometry.arrays import Floats, Ints, as_floats, as_ints, offsets
 from terrainfit.geometry.features import Lines
 from terrainfit.gis.c_calls import address_of, call, value_at
 from terrainfit.gis.library import find_map, run_tool
+from terrainfit.gis.native_geometry import DAMAGED, Tables, native_file, native_tables
 from terrainfit.runtime.jit import kernel
 
 POINT, LINE = libvector.GV_POINT, libvector.GV_LINE
@@ -99,7 +100,15 @@ def read_geometry(
 
     :param choose: picks one for each feature that has several; by default the first
     """
-    return next(read_in_parts(handle, layer, choose, sys.maxsize))
+    return joined(list(read_in_parts(handle, layer, choose, sys.maxsize)))
+
+
+def joined(parts: list[Geometry]) -> Geometry:
+    """Return the features of any number of parts, in order."""
+    if len(parts) == 1:
+        return parts[0]
+    lines = Lines.joined([Lines.of([]), *(part.lines for part in parts)])
+    return Geometry(lines, np.concatenate([as_ints([]), *(one.types for one in parts)]))
 
 
 def read_in_parts(
@@ -108,10 +117,21 @@ def read_in_parts(
     choose: Callable[[list[list[int]]], Ints] | None,
     vertices: int,
 ) -> Iterator[Geometry]:
-    """Like :func:`read_geometry`, in parts that end once they hold that many vertices.
+    """Like :func:`read_geometry`, in parts of at most about that many vertices."""
+    if file := native_file(handle):
+        parts = native_tables(file, layer, vertices)
+    else:
+        parts = _library_tables(handle, layer, vertices)
+    for xy, z, (types, sizes, chosen), several in parts:
+        if several.size and choose:
+            features, starts = np.unique(several[0], return_index=True)
+            owned = np.split(several[1], starts[1:])
+            chosen[features] = choose([own.tolist() for own in owned])
+        if len(z):
+            yield Geometry(Lines(xy, z, offsets_of(sizes), chosen.copy()), types)
 
-    There is always a last part, which may be empty.
-    """
+
+def _library_tables(handle: Any, layer: int, vertices: int) -> Iterator[Tables]:
     libvector.Vect_rewind(handle)
     points, cats = libvector.Vect_new_line_struct(), libvector.Vect_new_cats_struct()
     addresses = _addresses(
@@ -120,22 +140,12 @@ def read_in_parts(
         points,
         cats,
     )
-    status = 0
+    status, in_cats = 0, _addresses_in(cats)
     while status != _END_OF_FILE:
-        status, xyz, records, several = _read(
-            addresses, _addresses_in(cats), layer, vertices
-        )
+        status, xyz, records, several = _read(addresses, in_cats, layer, vertices)
         if status < 0 and status != _END_OF_FILE:
-            raise TerrainfitError("A vector map's geometry is damaged. Import it again")
-        types, sizes, chosen = records.copy()
-        if several.size and choose:
-            features, starts = np.unique(several[0], return_index=True)
-            chosen[features] = choose(
-                [own.tolist() for own in np.split(several[1], starts[1:])]
-            )
-        lines = Lines(as_floats(xyz[:2].T), xyz[2].copy(), offsets_of(sizes), chosen)
-        del xyz, records
-        yield Geometry(lines, types)
+            raise TerrainfitError(DAMAGED)
+        yield Tables(as_floats(xyz[:2].T), xyz[2].copy(), records.copy(), several)
 
 
 def _addresses_in(cats: Any) -> tuple[int, ...]:

@@ -5,7 +5,7 @@ import numpy as np
 from terrainfit.geometry.arrays import Ints
 from terrainfit.gis import geometry
 from terrainfit.gis.attributes import Columns, Table
-from terrainfit.gis.vector_reader import VectorSource
+from terrainfit.gis.vector_source import VectorSource
 
 
 def columns_of(source: VectorSource, cats: Ints) -> Columns | None:

@@ -2,30 +2,37 @@
 
 import sys
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from itertools import count
+from pathlib import Path
 from typing import NamedTuple
 
 from terrainfit.installing.contents import current_script, sample_jobs
 from terrainfit.installing.sample_maps import REGIONS, make_sample_maps
 from terrainfit.installing.session import ScratchSession
-from terrainfit.runtime.memory import machine_memory
-from terrainfit.runtime.parallel import thread_count
-
-_BYTES_PER_JOB = 1e9  # numba's compiler, with room to spare
+from terrainfit.runtime.first_run import LOG_VARIABLE, compilers
 
 
 class _Job(NamedTuple):
     module: str
+    number: int
     arguments: str
 
+    def log(self, session: ScratchSession) -> Path:
+        return session.folder / f"{self.module}.{self.number}.log"
 
-def compile_modules(session: ScratchSession, modules: list[str]) -> None:
-    """Run every job, one a core, and print a line as each ends."""
-    waiting = [_Job(name, line) for name in modules for line in sample_jobs(name)]
-    total, start, numbers = len(waiting), time.monotonic(), count()
-    cores = int(max(min(thread_count(), machine_memory() / _BYTES_PER_JOB), 1))
+
+def compile_modules(session: ScratchSession, modules: list[str]) -> dict[str, str]:
+    """Run every job, one a core, and print a line as each ends.
+
+    Return the list of each module's kernels, as :mod:`first_run` reads it.
+    """
+    jobs = [
+        _Job(name, *one) for name in modules for one in enumerate(sample_jobs(name))
+    ]
+    waiting, total, start, numbers = jobs.copy(), len(jobs), time.monotonic(), count()
+    cores = compilers()
     print(f"Compiling numeric code, {cores} at a time. This takes minutes.", flush=True)
     make_sample_maps(session)
     running: dict[Future[None], _Job] = {}
@@ -45,6 +52,18 @@ def compile_modules(session: ScratchSession, modules: list[str]) -> None:
                 print(
                     f"[{len(ended)}/{total}] {ended[-1]}, {seconds:.0f} s", flush=True
                 )
+    return {
+        name: _listing(session, [job for job in jobs if job.module == name])
+        for name in modules
+    }
+
+
+def _listing(session: ScratchSession, jobs: list[_Job]) -> str:
+    callers = defaultdict(list)
+    for job in jobs:
+        for line in set(job.log(session).read_text().splitlines()):
+            callers[line].append(str(job.number))
+    return "".join(f"{' '.join(callers[line])}\t{line}\n" for line in sorted(callers))
 
 
 def _next_job(waiting: list[_Job], busy: Counter[str], ended: list[str]) -> _Job | None:
@@ -61,4 +80,6 @@ def _run(session: ScratchSession, job: _Job, number: int) -> None:
     arguments = job.arguments.replace("{}", f"sample{number}").split()
     region = {"WIND_OVERRIDE": REGIONS[job.module]} if job.module in REGIONS else {}
     script = current_script(job.module)
-    session.run([sys.executable, script, *arguments, "--overwrite"], **region)
+    job.log(session).touch()
+    variables = {LOG_VARIABLE: str(job.log(session)), **region}
+    session.run([sys.executable, script, *arguments, "--overwrite"], **variables)

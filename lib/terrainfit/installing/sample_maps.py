@@ -19,6 +19,7 @@ _RETRACED = (
     "L 4 1\n50 50 30\n150 60 30\n50 50 30\n20 120 30\n1 1\n"
     "L 2 1\n30 300 60\n350 320 60\n1 2\n"
 )
+_LINKED = '{"type": "LineString", "coordinates": [[20, 30, 10], [380, 90, 40]]}'
 # Only on over 200 cells a side does r.contour.dem use the kernels of real jobs.
 REGIONS = {"r.contour.dem": "fine"}
 
@@ -26,6 +27,7 @@ REGIONS = {"r.contour.dem": "fine"}
 def make_sample_maps(session: ScratchSession) -> None:
     for step in _STEPS:
         session.run(step.split())
+    (session.folder / "linked.json").write_text(_LINKED)
     for name, text in (("stream", _STREAM), ("retraced", _RETRACED)):
         session.run(
             ["v.in.ascii", "-nz", "input=-", f"output={name}", "format=standard"], text

@@ -53,13 +53,20 @@ def load(places: list[Path]) -> MachineCode | None:
     return None
 
 
+def can_write(file: Path) -> bool:
+    """Tell whether a place's folder is writable, making it if need be."""
+    with suppress(OSError):
+        file.parent.mkdir(parents=True, exist_ok=True)
+        return os.access(file.parent, os.W_OK)
+    return False
+
+
 def save(code: MachineCode, places: list[Path]) -> None:
     """Write code to the first place that can be written, if any."""
     pickled = pickle.dumps(tuple(code))
-    for file in places:
+    for file in filter(can_write, places):
         draft = file.with_suffix(f".{os.getpid()}-{threading.get_ident()}")
         with suppress(OSError):
-            file.parent.mkdir(parents=True, exist_ok=True)
             draft.write_bytes(hashlib.sha256(pickled).digest() + pickled)
             draft.replace(file)
             return

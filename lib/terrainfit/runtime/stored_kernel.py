@@ -17,9 +17,11 @@ class StoredKernel:
     """Runs stored machine code. To other kernels it is numba's own kind of function.
 
     :cvar on_first_call: each is told of a kernel and a signature that is new to the process
+    :cvar on_missing: each may provide the stored code that such a call lacks
     """
 
     on_first_call: ClassVar[list[Callable[["StoredKernel", Signature], None]]] = []
+    on_missing: ClassVar[list[Callable[["StoredKernel", Signature], None]]] = []
 
     def __init__(
         self,
@@ -47,7 +49,11 @@ class StoredKernel:
         if signature not in self._entries:
             for listener in self.on_first_call:
                 listener(self, signature)
-            entry = self._loaded(signature) or self.compile(arguments)
+            entry = self._loaded(signature)
+            if entry is None:
+                for provider in self.on_missing:
+                    provider(self, signature)
+                entry = self._loaded(signature) or self.compile(arguments)
             self._entries[signature] = entry
         return self._entries[signature](*arguments)
 
@@ -57,6 +63,10 @@ class StoredKernel:
     def is_stored(self, signature: Signature) -> bool:
         """Tell whether some process has compiled it for a signature."""
         return any(file.is_file() for file in self._places(signature))
+
+    def can_be_stored(self, signature: Signature) -> bool:
+        """Tell whether there is a folder that would keep its code."""
+        return any(map(kernel_store.can_write, self._places(signature)))
 
     def compile(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
         """Compile it for the types of some arguments, and store the code."""

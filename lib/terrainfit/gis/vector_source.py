@@ -1,0 +1,146 @@
+"""A vector input as the user named it, and the rows that it selects from its table."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from terrainfit.errors import InputError
+from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats, as_ints
+from terrainfit.gis import drawings, geometry
+from terrainfit.gis.attributes import Table
+from terrainfit.gis.messages import FEEDBACK
+
+
+@dataclass(frozen=True)
+class VectorSource:
+    """A vector input as the user named it.
+
+    ``name`` and ``column`` may be lists with commas. ``column_option`` is the option that names its height column, for messages.
+    """
+
+    name: str
+    column: str = ""
+    layer: str = "1"
+    where: str = ""
+    column_option: str = "zcolumn"
+
+    @classmethod
+    def main(cls, options: dict[str, str], key: str) -> "VectorSource":
+        """Return the input that ``zcolumn=``, ``layer=`` and ``where=`` apply to."""
+        return cls(options[key], options["zcolumn"], options["layer"], options["where"])
+
+    @classmethod
+    def secondary(cls, options: dict[str, str], key: str) -> "VectorSource":
+        """Return an input whose column, if it can have one, is ``KEY_zcolumn=``."""
+        option, where = f"{key}_zcolumn", options.get(f"{key}_where", "")
+        if option not in options:
+            return cls(options[key], where=where, column_option="")
+        return cls(options[key], options[option], where=where, column_option=option)
+
+    def each(self) -> list["VectorSource"]:
+        """Return a source for each map, and for each layer of a drawing that is selected."""
+        names, columns = self.name.split(","), self.column.split(",")
+        if len(columns) not in (1, len(names)):
+            raise InputError(
+                f"Option {self.column_option}= names {len(columns)} columns for "
+                f"{len(names)} map{'s' * (len(names) > 1)}. Name one for all, or one for each"
+            )
+        return [
+            replace(self, name=name, column=columns[index % len(columns)], layer=layer)
+            for index, name in enumerate(names)
+            for layer in drawings.layers_selected(name, self.layer, self.where)
+        ]
+
+    @property
+    def label(self) -> str:
+        return f"Vector map <{self.name}>"
+
+
+class Layer:
+    """The rows that a source selects from its layer's table."""
+
+    def __init__(self, source: VectorSource, handle: Any) -> None:
+        self.source = source
+        self.number = geometry.layer_number(handle, source.layer)
+        if self.number == 0:
+            raise InputError(f"{source.label} has no layer <{source.layer}>")
+        self.number = max(self.number, 1)
+        self.table = Table.linked_to(handle, source.name, self.number)
+        self._cats, self._values = as_ints([]), as_floats([])
+        if not (source.column or source.where):
+            return
+        if self.table is None:
+            needs = f"column <{source.column}>" if source.column else "where="
+            raise InputError(
+                f"{source.label} has no attribute table in layer {source.layer}, "
+                f"which {needs} needs. List its layers with: "
+                f"v.category input={source.name} option=layers"
+            )
+        self._cats, self._values = self.table.select(source.column, source.where)
+
+    def selects_any(self, cats: Ints) -> bool:
+        return bool(np.isin(cats, self._cats).any() if self.source.where else len(cats))
+
+    def _find(self, cats: Ints) -> tuple[Bools, Floats]:
+        values = np.full(len(cats), np.nan)
+        listed = np.zeros(len(cats), bool)
+        if len(self._cats):
+            row = np.minimum(np.searchsorted(self._cats, cats), len(self._cats) - 1)
+            listed = self._cats[row] == cats
+            if self.source.column:
+                values[listed] = self._values[row[listed]]
+        return listed, values
+
+    def choose(self, features: list[list[int]]) -> Ints:
+        """Of each feature's categories, return the first that is selected and has a value."""
+        chosen, conflicts = [cats[0] for cats in features], []
+        for index, cats in enumerate(features):
+            if len(cats) > 1:
+                listed, values = self._find(as_ints(cats))
+                known = np.isfinite(values)
+                chosen[index] = cats[np.argmax(known if known.any() else listed)]
+                if len(set(values[known])) > 1:
+                    conflicts.append((chosen[index], values[known]))
+        if conflicts:
+            cat, values = conflicts[0]
+            FEEDBACK.warn(
+                f"{self.source.label}: {len(conflicts)} features have several categories "
+                f"with conflicting heights in column <{self.source.column}>, such as "
+                f"category {cat} ({', '.join(f'{value:.10g}' for value in values)}). "
+                "The first is used"
+            )
+        return as_ints(chosen)
+
+    def selection(self, cats: Ints) -> tuple[Bools, Floats]:
+        """Return which categories are selected, and their value in the column."""
+        listed, values = self._find(cats)
+        return listed | (not self.source.where), values
+
+    def lookup(self, cats: Ints) -> tuple[Bools, Floats]:
+        """Like :meth:`selection`, for all of a map: ``where=`` must select something."""
+        selected, values = self.selection(cats)
+        if self.source.where and not selected.any():
+            raise self.nothing_selected_error()
+        return selected, values
+
+    def nothing_selected_error(self) -> InputError:
+        return InputError(
+            f'where="{self.source.where}" selects nothing from vector map '
+            f"<{self.source.name}>. Try the condition with v.db.select"
+        )
+
+    def no_heights_error(self) -> InputError:
+        """Return the error for a 2D map that was given without a column."""
+        option = self.source.column_option
+        if not option:
+            return InputError(
+                f"{self.source.label} is 2D. Give it heights with v.to.3d"
+            )
+        columns = "It has no attribute table"
+        if self.table:
+            columns = self.table.describe_numeric_columns()
+        return InputError(
+            f"{self.source.label} is 2D, so {option}= must name the column with its "
+            f"heights. {columns}"
+        )
