@@ -7,23 +7,25 @@ come as (2, n) arrays.
 
 Most of a fit's time is spent on R. Up to u = 32 it is a polynomial in u / (u + 24), and
 beyond that a logarithm, both exact but for rounding. There is no branch, table or call
-to the C library, so the compiler computes several values at once.
+to the C library. The loops are written in vectors of several registers, since one
+value's steps each wait for the last.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from terrainfit.geometry.arrays import Floats, as_floats
-from terrainfit.runtime.jit import inlined, kernel
-from terrainfit.topo.instructions import multiply_add
+from terrainfit.runtime.jit import instruction, kernel, lean
+from terrainfit.topo.lanes import Lanes
+from terrainfit.topo.products import TILE_COLS, padded
 
 _FADED = 32.0  # exp(−u) is lost in rounding from here on.
 _POLE = 24.0  # places the change of variable for a short polynomial
+_TWO_TILES = 2 * TILE_COLS
 _SPAN = 2 * (_FADED + _POLE) / _FADED
-_LANES = 8  # doubles in the widest vector register
-_BLOCK = 64  # places whose scratch stays in the fastest cache
 
 
 def _fit_polynomials() -> Floats:
@@ -44,111 +46,117 @@ def _fit_polynomials() -> Floats:
 
 
 _VALUE_TERMS, _FIRST_TERMS, _SECOND_TERMS = map(as_floats, _fit_polynomials())
-_LOG_TERMS = np.array([2 / power for power in range(19, 0, -2)])
+_LOG_TERMS = np.array([-2 / power for power in range(19, 0, -2)])
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
-@inlined
-def _polynomial(terms: Floats, variable: float) -> float:
+def _polynomial(terms: Floats, variable: Lanes) -> Lanes:
     """Sum an even number of terms, highest first, in two chains that can overlap."""
     square = variable * variable
-    odd, even = terms[0], terms[1]
-    for pair in range(1, len(terms) // 2):
-        odd = multiply_add(odd, square, terms[2 * pair])
-        even = multiply_add(even, square, terms[2 * pair + 1])
-    return multiply_add(odd, variable, even)
+    odd, even = variable.filled(terms[0]), variable.filled(terms[1])
+    for one, other in terms[2:].reshape(-1, 2).tolist():
+        odd, even = odd.times_plus(square, one), even.times_plus(square, other)
+    return odd.times_plus(variable, even)
 
 
-@inlined
-def _logarithm(value: float) -> float:
-    """Split off the power of two, and sum the series of 2 artanh for the rest."""
-    bits = np.float64(value).view(np.int64)
-    exponent = (bits - _ROOT_HALF_BITS) >> 52
-    rest = np.int64(bits - (exponent << 52)).view(np.float64)
-    ratio = (rest - 1) / (rest + 1)
-    series = ratio * _polynomial(_LOG_TERMS, ratio * ratio)
-    return multiply_add(np.float64(np.int32(exponent)), math.log(2), series)
+def _radial(east: Lanes, north: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """Return R and its first two derivatives by u.
+
+    The logarithm splits off the power of two, and sums the series of 2 artanh for the
+    rest. It shares its division with the polynomial, as nothing else is as slow.
+    """
+    u = east.times_plus(east, north * north)
+    rest, power = u.split(_ROOT_HALF_BITS)
+    ratio = u.if_below(_FADED, u, rest - 1) / u.if_below(_FADED, u + _POLE, rest + 1)
+    variable = ratio.times_plus(_SPAN, -1.0)
+    whole = power.times_plus(-math.log(2), -np.euler_gamma)
+    far = ratio.times_plus(_polynomial(_LOG_TERMS, ratio * ratio), whole)
+    value = u.if_below(_FADED, ratio * _polynomial(_VALUE_TERMS, variable), far)
+    fade = u.filled(-1.0) / u
+    first = u.if_below(_FADED, _polynomial(_FIRST_TERMS, variable), fade)
+    second = u.if_below(_FADED, _polynomial(_SECOND_TERMS, variable), fade * fade)
+    return value, first, second
 
 
-@inlined
-def _radial(u: float) -> tuple[float, float, float]:
-    """Return R and its first two derivatives by u."""
-    near, beyond = min(u, _FADED), max(u, _FADED) * (1 / _FADED)
-    share = near / (near + _POLE)
-    variable = multiply_add(share, _SPAN, -1.0)
-    value = share * _polynomial(_VALUE_TERMS, variable) - _logarithm(beyond)
-    fade = 1 / beyond
-    first = _polynomial(_FIRST_TERMS, variable) * fade
-    return value, first, _polynomial(_SECOND_TERMS, variable) * fade * fade
+@instruction
+def _add_at(
+    typing: Any, centre: Any, easts: Any, norths: Any, sums: Any, at: Any, form: Any
+) -> Any:
+    """Add one centre's share at some places. ``centre`` is its x, y and weight.
+
+    :param at: the first place, and the step between the fields in ``sums``
+    :param form: a constant: that many places get R, or with 0 a tile gets six fields
+    """
+    from numba import types
+    from numba.core import cgutils
+
+    if not isinstance(form, types.IntegerLiteral):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        x, y, weight = cgutils.unpack_tuple(builder, values[0])
+        index, step = cgutils.unpack_tuple(builder, values[4])
+        xs, ys, total = (
+            builder.gep(context.make_array(kind)(context, builder, one).data, [index])
+            for kind, one in zip(signature.args[1:4], values[1:4], strict=True)
+        )
+        width = form.literal_value or TILE_COLS
+        east = Lanes.load(builder, xs, width) - x
+        north = Lanes.load(builder, ys, width) - y
+        value, first, second = _radial(east, north)
+        terms = [value]
+        if not form.literal_value:
+            first, second = first * 2, second * 4
+            terms += [first * east, first * north]
+            terms += [(second * east).times_plus(east, first), second * east * north]
+            terms += [(second * north).times_plus(north, first)]
+        for term in terms:
+            term.times_plus(weight, Lanes.load(builder, total, width)).store(total)
+            total = builder.gep(total, [step])
+        return context.get_dummy_value()
+
+    place, pair = types.UniTuple(types.float64, 3), types.UniTuple(types.intp, 2)
+    return types.void(place, easts, norths, sums, pair, form), generate
+
+
+@lean
+def add_radial(
+    x: float, y: float, weight: float, easts: Floats, norths: Floats, sums: Floats
+) -> None:
+    """Add ``weight`` · R around one centre to the sums, which must fill whole tiles."""
+    count = len(sums)
+    for index in range(0, count - _TWO_TILES + 1, _TWO_TILES):
+        _add_at((x, y, weight), easts, norths, sums, (index, 0), _TWO_TILES)
+    if count % _TWO_TILES:
+        _add_at((x, y, weight), easts, norths, sums, (count - TILE_COLS, 0), TILE_COLS)
 
 
 @kernel
-def add_radial(
-    x: float, y: float, weight: float, places: Floats, count: int, sums: Floats
-) -> None:
-    """Add ``weight`` · R around one centre to the sums at the first ``count`` places."""
-    # Rounding up spares the slow loop over a remainder.
-    for index in range(min(-(-count // _LANES) * _LANES, len(sums))):
-        east, north = places[0, index] - x, places[1, index] - y
-        value = _radial(multiply_add(east, east, north * north))[0]
-        sums[index] = multiply_add(weight, value, sums[index])
+def _in_tiles(places: Floats) -> Floats:
+    tiles = np.zeros((2, padded(places.shape[1])))
+    for index in range(places.shape[1]):
+        tiles[0, index], tiles[1, index] = places[0, index], places[1, index]
+    return tiles
 
 
 @kernel
 def radial_matrix(places: Floats, centres: Floats) -> Floats:
     """Return R with a row for each place and a column for each centre."""
-    matrix = np.zeros((places.shape[1], centres.shape[1]))
+    tiles = _in_tiles(centres)
+    matrix = np.zeros((places.shape[1], tiles.shape[1]))
     for row in range(len(matrix)):
-        x, y = places[0, row], places[1, row]
-        add_radial(x, y, 1.0, centres, centres.shape[1], matrix[row])
-    return matrix
-
-
-@kernel
-def sum_values(places: Floats, centres: Floats, weights: Floats) -> Floats:
-    """Return Σ weight · R at each place."""
-    sums = np.zeros(places.shape[1])
-    for centre in range(len(weights)):
-        x, y = centres[0, centre], centres[1, centre]
-        add_radial(x, y, weights[centre], places, len(sums), sums)
-    return sums
+        add_radial(places[0, row], places[1, row], 1.0, tiles[0], tiles[1], matrix[row])
+    return matrix[:, : centres.shape[1]]
 
 
 @kernel
 def sum_derivatives(places: Floats, centres: Floats, weights: Floats) -> Floats:
     """Return Σ weight · R and its derivatives x, y, xx, xy, yy, a row each."""
-    count = places.shape[1]
-    sums = np.empty((6, count))
-    # Fixed offsets into one array let the compiler see that the rows are separate.
-    block = np.empty(8 * _BLOCK)
-    for start in range(0, count, _BLOCK):
-        size = min(_BLOCK, count - start)
-        for index in range(len(block)):
-            block[index] = 0.0
-        for index in range(size):
-            block[index] = places[0, start + index]
-            block[_BLOCK + index] = places[1, start + index]
-        for centre in range(len(weights)):
-            _add_derivatives(
-                centres[0, centre], centres[1, centre], weights[centre], block
-            )
-        for field in range(6):
-            for index in range(size):
-                sums[field, start + index] = block[(field + 2) * _BLOCK + index]
-    return sums
-
-
-@inlined
-def _add_derivatives(x: float, y: float, weight: float, block: Floats) -> None:
-    """Add one centre's share to a block: eastings, northings, then the six sums."""
-    for index in range(_BLOCK):
-        east, north = block[index] - x, block[_BLOCK + index] - y
-        value, first, second = _radial(multiply_add(east, east, north * north))
-        first *= 2 * weight
-        second *= 4 * weight
-        block[2 * _BLOCK + index] += weight * value
-        block[3 * _BLOCK + index] += first * east
-        block[4 * _BLOCK + index] += first * north
-        block[5 * _BLOCK + index] += multiply_add(second * east, east, first)
-        block[6 * _BLOCK + index] += second * east * north
-        block[7 * _BLOCK + index] += multiply_add(second * north, north, first)
+    tiles = _in_tiles(places)
+    easts, norths, step = tiles[0], tiles[1], tiles.shape[1]
+    sums = np.zeros((6, step))
+    for index in range(0, step, TILE_COLS):
+        for one in range(len(weights)):
+            centre = centres[0, one], centres[1, one], weights[one]
+            _add_at(centre, easts, norths, sums, (index, step), 0)
+    return sums[:, : places.shape[1]]

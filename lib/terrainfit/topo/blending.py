@@ -6,16 +6,14 @@ Each weight w has three continuous derivatives, so curvature has neither a step 
 kink at a segment's border. The blend is differentiated with its weights.
 """
 
-import numpy as np
-
 from terrainfit.geometry.arrays import Floats, Ints
-from terrainfit.runtime.jit import kernel
+from terrainfit.runtime.jit import lean
 
 REACH = 2.0  # half-widths: a segment's weight ends at its neighbour's centre
 """How far the weight of a segment of points reaches from its centre, in half-widths."""
 
 
-@kernel
+@lean
 def weight(offset: float, reach: float) -> tuple[float, float, float]:
     """Return one axis's weight and two derivatives, at an offset in half-widths.
 
@@ -30,13 +28,18 @@ def weight(offset: float, reach: float) -> tuple[float, float, float]:
     return value, -first if offset > 0 else first, second
 
 
-@kernel
-def add_segment(
-    sums: Floats, targets: Ints, places: Floats, fields: Floats, half: Floats
+@lean
+def add_weighted(
+    sums: Floats,
+    plane: int,
+    targets: Ints,
+    places: Floats,
+    fields: Floats,
+    half: Floats,
 ) -> None:
     """Add a segment to the six derivatives of Σ w·s, and then of Σ w, at its targets.
 
-    :param sums: twelve columns, with a row for each target
+    :param sums: those twelve, each ``plane`` long
     :param places: (2, m) offsets of the targets from the segment's centre
     :param fields: (6, m) derivatives of its spline there
     :param half: its half-width and half-height
@@ -63,22 +66,21 @@ def add_segment(
             wyy,
         )
         for column in range(12):
-            sums[targets[index], column] += terms[column]
+            sums[column * plane + targets[index]] += terms[column]
 
 
-@kernel
-def quotient(sums: Floats) -> Floats:
-    """Return the six derivatives of Σ w·s / Σ w, a row each."""
-    fields = np.empty((6, len(sums)))
-    for index in range(len(sums)):
-        scale, wx, wy = 1 / sums[index, 6], sums[index, 7], sums[index, 8]
-        f = sums[index, 0] * scale
-        fx = (sums[index, 1] - wx * f) * scale
-        fy = (sums[index, 2] - wy * f) * scale
-        fxx = sums[index, 3] - sums[index, 9] * f - 2 * wx * fx
-        fxy = sums[index, 4] - sums[index, 10] * f - wx * fy - wy * fx
-        fyy = sums[index, 5] - sums[index, 11] * f - 2 * wy * fy
-        fields[0, index], fields[1, index], fields[2, index] = f, fx, fy
-        fields[3, index], fields[4, index] = fxx * scale, fxy * scale
-        fields[5, index] = fyy * scale
-    return fields
+@lean
+def divide(sums: Floats, plane: int, count: int, fields: Floats, first: int) -> None:
+    """Put the derivatives of Σ w·s / Σ w into the six rows of ``fields``, from a column."""
+    for index in range(count):
+        scale, at = 1 / sums[6 * plane + index], first + index
+        wx, wy = sums[7 * plane + index], sums[8 * plane + index]
+        f = sums[index] * scale
+        fx = (sums[plane + index] - wx * f) * scale
+        fy = (sums[2 * plane + index] - wy * f) * scale
+        fxx = sums[3 * plane + index] - sums[9 * plane + index] * f - 2 * wx * fx
+        fxy = sums[4 * plane + index] - sums[10 * plane + index] * f - wx * fy - wy * fx
+        fyy = sums[5 * plane + index] - sums[11 * plane + index] * f - 2 * wy * fy
+        fields[0, at], fields[1, at], fields[2, at] = f, fx, fy
+        fields[3, at], fields[4, at] = fxx * scale, fxy * scale
+        fields[5, at] = fyy * scale

@@ -36,7 +36,7 @@ class ClusterTree:
         low, high = xy.min(axis=0), xy.max(axis=0)
         self.centre, self.step = (low + high) / 2, (high - low).max() / 2**BITS
         steps = np.round((xy - self.centre) / self.step)
-        keys = _z_order((steps + 2**BITS).astype(np.int64))
+        keys = z_order((steps + 2**BITS).astype(np.int64))
         order = np.argsort(keys, kind="stable")
         count = 2 * len(z) - 1
         self._first_child = np.zeros(count, np.int64)
@@ -91,7 +91,8 @@ class ClusterTree:
 
 
 @kernel
-def _z_order(steps: Ints) -> Ints:
+def z_order(steps: Ints) -> Ints:
+    """Return keys that interleave the bits of (n, 2) places on the lattice."""
     keys = np.zeros(len(steps), np.int64)
     for point in range(len(steps)):
         for bit in range(BITS + 1):

@@ -8,13 +8,11 @@ import numpy as np
 
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Floats
-from terrainfit.geometry.distances import far_cells
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds, Grid, Window
-from terrainfit.geometry.hulls import HullCover
 from terrainfit.topo.derivatives import Derivatives
 from terrainfit.topo.nodes import NodeSource
-from terrainfit.topo.patches import PointPatches
+from terrainfit.topo.patches import PointPatches, hide_far_cells
 from terrainfit.topo.raster_patches import NodePatch, with_unasked
 from terrainfit.topo.response import Response
 from terrainfit.topo.spline import Deviations
@@ -40,6 +38,8 @@ def scale_filter(
     The surface levels off beyond their hull, which would spread inward. Near the hull,
     the ground inside is therefore reflected through it, which continues its slope.
     """
+    from terrainfit.geometry.hulls import HullCover  # Loads SciPy.
+
     step, centre = min(scale / _SAMPLES_PER_SCALE, spacing), points.xy.mean(axis=0)
     # The hull itself mostly lies beyond the last points, where levelling has begun.
     inset = min(_INSET * spacing, scale / 4) / np.ptp(points.xy, axis=0).max()
@@ -136,8 +136,7 @@ class FilteredPatch:
     ) -> Derivatives:
         """Return the surface at the cell centres; derivatives above ``order`` are NaN."""
         fields = self.nodes.on_axes(grid.eastings(), grid.northings(), order, feedback)
-        if self.near:
-            fields[:, far_cells(grid, *self.near)] = np.nan
+        hide_far_cells(fields, grid, self.near)
         return with_unasked(fields)
 
     def deviations(self) -> Deviations:

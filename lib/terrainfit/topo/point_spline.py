@@ -22,7 +22,7 @@ from terrainfit.topo.blending import REACH
 from terrainfit.topo.clusters import ClusterTree
 from terrainfit.topo.cross_validation import CrossValidation
 from terrainfit.topo.derivatives import Derivatives
-from terrainfit.topo.patches import PointPatches
+from terrainfit.topo.patches import CLEAN_SMOOTH, PointPatches
 from terrainfit.topo.point_filters import FilteredPatch, joining_filter, scale_filter
 from terrainfit.topo.point_index import PointIndex
 from terrainfit.topo.response import highest_frequency
@@ -40,7 +40,7 @@ _LEVEL_SAMPLE = 500  # points: gives a share to a few per cent
 _BINS_PER_SCALE = 24  # their means lose 0.3 % of a wave of that scale
 _FAINT_WAVE = 0.01  # the share kept of the shortest wave that bins must carry
 _BIN_ANGLE = 1.2  # radians of that wave in a bin
-_CLEAN_SMOOTH, _HEAVY_SMOOTH = 1e-3, 4
+_HEAVY_SMOOTH = 4
 _EVEN_WEIGHTS = 4  # times the median; a point that weighs more pins the surface
 _LEAST_POINT_SMOOTH = 1e-9  # its inverse is a point's weight
 
@@ -100,7 +100,7 @@ class PointSpline(TensionSpline):
         super().__init__(settings, float(area) / len(self._typical), feedback)
         self._weights, self._bins = weights, bins
         # Segments agree on data so clean that they were found to need no smoothing.
-        is_clean = settings.smooth is None and self.smooth < _CLEAN_SMOOTH
+        is_clean = settings.smooth is None and self.smooth < CLEAN_SMOOTH
         if len(bins.z) == len(weights) and not is_clean:
             self._bins = self._coarsened(bins)
         xy, z, weights, _ = self._bins
@@ -178,7 +178,7 @@ class PointSpline(TensionSpline):
         used = np.zeros(len(self._tree.clusters), bool)
         used[rows] = True
         members = (np.cumsum(used, dtype=np.int32) - 1)[rows]
-        fit = self._tree.clusters[used], self._base, self.k, self.smooth
+        fit = self._tree.clusters[used], self._base, self.k, float(self.smooth)
         nothing = self._samples_in(None)
         return PointPatches(segments, members, *fit, nothing, None, self._stretch), rows
 

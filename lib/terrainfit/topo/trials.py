@@ -3,16 +3,16 @@
 import math
 
 import numpy as np
-from scipy.spatial import ConvexHull, QhullError
 
-from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Points
 from terrainfit.topo.cross_validation import CrossValidation, Trial
+from terrainfit.topo.neighbourhoods import POINTS, TESTED, Neighbourhoods
 from terrainfit.topo.point_index import PointIndex
 
 _ALL_AT_ONCE = 300  # So few points are each left out of one spline through them all.
-_TRIALS = 48  # with the next, some thousands of left-out points
-_TRIAL_POINTS = 80  # enough to surround those tested, and quick to solve
+_TRIALS = 48  # holes, or places on open ground
+ANCHORS = 256  # neighbourhoods, which test some 8,000 points
 _CONTOUR_TRIALS = 96  # more than for points, as each tests fewer
 # With less, the wiggles of close vertices swing out across the band; with more, the
 # surface leaves the contours. A hole in a contour reveals neither.
@@ -21,41 +21,53 @@ _HOLE_TRIAL_POINTS = 100  # enough to line a hole's rim
 _MOST_TESTED, _MOST_AROUND = 16, 20_000  # bounds the cost of one trial
 _MIDDLE, _SURROUNDINGS = 0.7, 12  # in radii of a hole
 _SHORT_OF_NEXT = 0.99  # a hole must not take in the next contour
-_GAP = 3  # spacings from the nearest point
+GAP = 3  # spacings from the nearest point
 # Rarer gaps do not matter; more is no gap.
 _LEAST_GAP_SHARE, _MOST_GAP_SHARE = 0.05, 0.5
 _PROBES_A_SIDE = 40  # 1,600 probes give the gaps' share to about 1 %
-_HULL_SAMPLE = 2000  # points that outline the data closely enough
+HULL_SAMPLE = 2000  # points that outline the data closely enough
 
 
 def validate_points(points: Points, index: PointIndex) -> CrossValidation:
+    """Return :func:`validate_around`, for places spread over all the points."""
+    count = max(min(ANCHORS, 2 * len(points) // TESTED), _TRIALS)
+    probes = probes_within(points.xy[index.spread_sample(HULL_SAMPLE)])
+    return validate_around(points, index, points.xy[index.spread_sample(count)], probes)
+
+
+def validate_around(
+    points: Points, index: PointIndex, anchors: Floats, probes: Floats
+) -> CrossValidation:
     """Leave out one point at a time, and whole patches if the data have gaps.
 
     Along a track, each point is easily told from its neighbours. That alone would
     favour a stiff spline, which overshoots between the tracks.
+
+    :param anchors: the points around which others are left out
+    :param probes: places all over the data's hull, at which gaps are looked for
     """
-    anchors = points.xy[index.spread_sample(_TRIALS)]
-    count = min(_TRIAL_POINTS, len(points))
+    count = min(POINTS, len(points))
     distances, near = index.nearest(anchors, count)
     rank = min(count - 1, 12)
     spacing = float(np.median(distances[:, rank])) * math.sqrt(math.pi / rank)
-    if len(points) <= _ALL_AT_ONCE:
-        singly = [Trial(points.xy - index.centre, points.z[:, None], len(points))]
-    else:
-        singly = [
-            Trial(points.xy[members] - anchor, points.z[members, None], count // 2)
-            for anchor, members in zip(anchors, near, strict=True)
-        ]
-    depths = _distances_to_data(points, index)
-    gaps = depths[depths > _GAP * spacing]
+    depths = index.nearest(probes, 1)[0][:, 0]
+    gaps = depths[depths > GAP * spacing]
     share = min(len(gaps) / max(len(depths), 1), _MOST_GAP_SHARE)
-    if share < _LEAST_GAP_SHARE:
-        return CrossValidation([(1, singly)], spacing)
+    share *= share >= _LEAST_GAP_SHARE
+    groups, sample = [], None
+    if len(points) <= _ALL_AT_ONCE:
+        trial = Trial(points.xy - index.centre, points.z[:, None], len(points))
+        groups.append((1 - share, [trial]))
+    else:
+        sample = Neighbourhoods.of(points.xy[near], points.z[near])
+    if not share:
+        return CrossValidation(groups, spacing, sample=sample)
+    anchors = _at_most(anchors, _TRIALS)
     # The golden ratio pairs the depths of the gaps with the anchors without a pattern.
     ranks = (np.arange(len(anchors)) + 0.5) * (math.sqrt(5) - 1) / 2 % 1
     radii = np.quantile(gaps, ranks)
     holes = _hole_trials(points, index, anchors, radii, np.ones(len(anchors)))
-    return CrossValidation([(1 - share, singly), (share, holes)], spacing)
+    return CrossValidation([*groups, (share, holes)], spacing, sample=sample)
 
 
 def validate_contours(
@@ -115,16 +127,26 @@ def _probes() -> Floats:
     return np.stack(np.meshgrid(shares, shares), axis=-1).reshape(-1, 2)
 
 
-def _distances_to_data(points: Points, index: PointIndex) -> Floats:
-    """Return the distance to the nearest point from places all over the convex hull."""
-    probes, sample = _probes(), points.xy[index.spread_sample(_HULL_SAMPLE)]
+def probes_within(sample: Floats) -> Floats:
+    """Return places all over the convex hull of some others."""
+    probes = _probes()
     low, size = sample.min(axis=0), np.ptp(sample, axis=0)
-    try:
-        sides = ConvexHull((sample - low) / np.maximum(size, 1e-300)).equations
-    except QhullError:
-        return np.empty(0)
-    inside = (probes @ sides[:, :2].T + sides[:, 2] < 0).all(axis=1)
-    return index.nearest(probes[inside] * size + low, 1)[0][:, 0]
+    x, y = ((sample - low) / np.maximum(size, 1e-300)).T
+    inside = probes[:, 1] > _underside(x, y, probes[:, 0])
+    inside &= probes[:, 1] < -_underside(x, -y, probes[:, 0])
+    return probes[inside] * size + low
+
+
+def _underside(x: Floats, y: Floats, places: Floats) -> Floats:
+    """Return the lower side of the convex hull of some points, at other x."""
+    order = np.lexsort((y, x))
+    x, y = x[order], y[order]
+    while True:
+        across, up = np.diff(x), np.diff(y)
+        dents = np.flatnonzero(across[:-1] * up[1:] <= up[:-1] * across[1:]) + 1
+        if not len(dents):
+            return np.interp(places, x, y)
+        x, y = np.delete(x, dents), np.delete(y, dents)
 
 
 def _hole_trials(
@@ -147,5 +169,5 @@ def _hole_trials(
     return trials
 
 
-def _at_most(indices: Ints, count: int) -> Ints:
-    return indices[:: len(indices) // (count + 1) + 1]
+def _at_most(items: np.ndarray, count: int) -> np.ndarray:
+    return items[:: len(items) // (count + 1) + 1]
