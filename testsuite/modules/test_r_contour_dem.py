@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 from support.data import data_file
 from support.hills import CONTOURS, GRID, HILLS, box, ring, rms
 from terrainfit.contours import Sheet, fit_contours
+from terrainfit.geometry.polylines import subdivided
 
 MODULE = "r.contour.dem"
 LEVELS = CONTOURS.z[CONTOURS.offsets[:-1]]
@@ -27,6 +28,14 @@ def test_lines_boundaries_and_points_give_the_library_surface(sheet):
         assert rms(sheet.raster(f"from_{name}") - expected) < (
             0.1 if name == "p" else 1e-3
         )
+
+
+def test_contours_that_outgrow_the_memory_are_read_in_parts(sheet):
+    dense = subdivided(CONTOURS, 0.5)
+    sheet.put_lines("dense", list(dense.paths()), {"elev": LEVELS})
+    done = sheet.run(MODULE, contours="dense", zcolumn="elev", output="dem", memory=5)
+    assert f"Reading {len(dense.z):,} vertices in" in done.stderr
+    assert rms(sheet.raster("dem") - fit_contours(Sheet(dense), GRID).heights) < 0.05
 
 
 def test_rasterised_contours_beat_r_surf_contour(sheet):

@@ -53,15 +53,13 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         if "structure" in outputs:
             require_memory(100 * region.grid.cells, "structure=")
         checks = checking.read_checkpoints(options, region)
+        is_tiled = settings.is_banded and not (settings.drain or settings.use_valleys)
+        sheet, stored = read_sheet(options, region, resources if is_tiled else None)
         model = ContourModel(
-            read_sheet(options, region),
-            region.grid,
-            settings,
-            resources,
-            gis.FEEDBACK,
-            region.frame,
+            sheet, region.grid, settings, resources, gis.FEEDBACK, region.frame, stored
         )
-        if not model.behaves:
+        del sheet, stored  # The model keeps the contours in its own form.
+        if not (model.behaves or model.controls.stored):
             name_a_better_column(options, region)
         if "uncertainty" in outputs and not model.knows_uncertainty:
             raise InputError(

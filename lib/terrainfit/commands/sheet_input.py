@@ -13,26 +13,39 @@ from terrainfit.contours import (
     contours_from_cells,
     height_agreement,
 )
+from terrainfit.contours.reading.parts import held_or_stored, most_vertices
 from terrainfit.errors import InputError
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Grid, Window
 from terrainfit.geometry.strays import without_far_strays
 from terrainfit.gis import Region, VectorSource
+from terrainfit.tiling import Resources
+from terrainfit.tiling.line_store import LineStore
 
 RASTER_MARGIN = (
     400  # cells of rasterised contours beyond the region: the method's reach
 )
 
+# With one of these, a job needs all its contours at once.
+_IN_ONE_PIECE = ("labels", "breaklines", "streams", "lakes", "structure")
+_READS_PER_PART = 4
 _LIKE_CONTOURS = 0.85  # agreement: real sheets have more, even with some blunders
 
 
-def read_sheet(options: dict[str, str], region: Region) -> Sheet:
+def read_sheet(
+    options: dict[str, str], region: Region, resources: Resources | None
+) -> tuple[Sheet, LineStore | None]:
+    """Return the sheet, and its contours apart if they outgrow the ``resources``."""
+
     def layer(key: str) -> VectorSource:
         return VectorSource.secondary(options, key)
 
     found: dict[str, Any] = {"sea_level": gis.number(options, "sea_level")}
+    stored = None
     if options["contours"]:
-        found["contours"] = _read_contours(options, region)
+        contours = _read_contours(options, region, resources)
+        stored = contours if isinstance(contours, LineStore) else None
+        found["contours"] = None if stored else contours
     elif options["input"]:
         found["contours"], found["contour_grid"] = read_contour_cells(
             options["input"], region
@@ -74,10 +87,12 @@ def read_sheet(options: dict[str, str], region: Region) -> Sheet:
     for key in ("lakes", "sea", "boundary", "exclude"):
         if options[key]:
             found[key] = gis.read_areas(layer(key), region)
-    return Sheet(**found)
+    return Sheet(**found), stored
 
 
-def _read_contours(options: dict[str, str], region: Region) -> Lines:
+def _read_contours(
+    options: dict[str, str], region: Region, resources: Resources | None
+) -> Lines | LineStore:
     source = main_source(options, "contours")
     columns = source.column.split(",")
     if len(columns) == 2 and "," not in source.name:
@@ -88,6 +103,10 @@ def _read_contours(options: dict[str, str], region: Region) -> Lines:
         return contours_from_bands(
             bands, gis.read_column(source, columns[1], bands.cats)
         )
+    if resources and not any(options[key] for key in _IN_ONE_PIECE):
+        vertices = most_vertices(resources) // _READS_PER_PART
+        parts = gis.read_line_parts(source, region, "listed", vertices)
+        return held_or_stored(parts, resources)
     return gis.read_lines(
         source, region, "labelled" if options["labels"] else "listed", with_points=True
     )

@@ -19,6 +19,7 @@ from terrainfit.contours.learned.uncertainty import Uncertainty
 from terrainfit.contours.paper.criteria import Criteria
 from terrainfit.contours.reading.doubts import LEAST_AGREEMENT
 from terrainfit.contours.reading.notices import announce, counts_of
+from terrainfit.contours.reading.parts import prepare_in_parts
 from terrainfit.contours.reading.preparation import prepare
 from terrainfit.contours.sheet import ContourSettings, Sheet
 from terrainfit.contours.surface import Fitter
@@ -32,6 +33,7 @@ from terrainfit.geometry.surfaces import CellField
 from terrainfit.quality.findings import Finding
 from terrainfit.runtime.memory import require_memory
 from terrainfit.tiling import LOCAL, Block, Resources, collect
+from terrainfit.tiling.line_store import LineStore
 
 DEFAULTS = ContourSettings()
 
@@ -94,8 +96,13 @@ class ContourModel:
         resources: Resources = LOCAL,
         feedback: Feedback = SILENT,
         frame: Frame = PLANAR,
+        stored: LineStore | None = None,
     ) -> None:
-        """:param frame: gives the places in messages their map coordinates"""
+        """
+        :param frame: gives the places in messages their map coordinates
+        :param stored: the sheet's contours, if they are too many to hold. They suit
+            the default methods, without labels, breaklines or draining
+        """
         require_type(sheet, Sheet, "sheet")
         require_type(grid, Grid, "grid")
         self.grid, self.settings = grid, settings
@@ -118,8 +125,11 @@ class ContourModel:
             from terrainfit.contours.water.lakes import with_lagoons_at_sea_level
 
             sheet, self._lagoons = with_lagoons_at_sea_level(sheet, grid.cell_size)
-        self.controls, self.findings, self.counts, agreement = prepare(
-            sheet, feedback, settings, grid.cell_size
+        reading = sheet, feedback, settings, grid.cell_size
+        self.controls, self.findings, self.counts, agreement = (
+            prepare_in_parts(stored, *reading, resources)
+            if stored
+            else prepare(*reading)
         )
         self.sheet = replace(sheet, contours=None)  # The controls hold them now.
         if settings.beds:
@@ -197,7 +207,7 @@ class ContourModel:
         yield surface | {"heights": heights}
 
     def _measured(self, blocks: Iterator[Block]) -> Iterator[Block]:
-        contours, grid = self.controls.contours, self.grid
+        contours, grid = self.controls.typical_contours, self.grid
         criteria = Criteria(grid, contours.drawn, contours.interval)
         if self.knows_uncertainty:
             cell = grid.cell_size * float(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from terrainfit.geometry.arrays import offsets_of
+from terrainfit.geometry.arrays import Bools, offsets_of
 from terrainfit.geometry.features import Lines, Points
 from terrainfit.geometry.grid import Bounds
 
@@ -32,7 +32,12 @@ def lines_within(lines: Lines, bounds: Bounds) -> Lines:
     joined = np.zeros(len(easting) + 1, bool)
     joined[1:-1] = (beyond[1:] & beyond[:-1]) == 0
     joined[lines.offsets] = False
-    vertex = np.flatnonzero(joined[:-1] | joined[1:] | (beyond == 0))
+    return runs_of(lines, joined[:-1] | joined[1:] | (beyond == 0), joined)
+
+
+def runs_of(lines: Lines, keep: Bools, joined: Bools) -> Lines:
+    """Return some vertices as lines, which part where one is not joined to the last."""
+    vertex = np.flatnonzero(keep)
     starts = np.flatnonzero(~joined[vertex])
     line = np.searchsorted(lines.offsets, vertex[starts], side="right") - 1
     offsets = offsets_of(np.diff(starts, append=len(vertex)))

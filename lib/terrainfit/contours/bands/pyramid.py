@@ -4,6 +4,7 @@ Every grid looks only ``REACH`` cells far, and takes the rest from one four time
 coarse. One piece is computed in the same way as tiles are, so the two agree.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -25,11 +26,11 @@ from terrainfit.tiling import (
     Block,
     Resources,
     Tile,
-    collect,
     plan_tiles,
     run_tiles,
     stitch,
 )
+from terrainfit.tiling.layer_store import LayerStore, bytes_held
 
 MARGIN = 2 * REACH  # a cell sees a contour, whose slope sees one more
 LAYERS = ("heights", "lower", "upper")
@@ -40,7 +41,9 @@ Finish = Callable[[BandedFit], Block]
 _COARSENING = 4  # the coarser grids then add only a fifteenth to the work
 _COARSEST_SIDE = 200  # cells: small enough to search whole
 _BYTES_PER_CELL = 280
-_COARSE_BYTES_PER_CELL = 8 * len(LAYERS) / _COARSENING**2
+_BYTES_PER_VERTEX = (
+    150  # counted for stored contours, which may be far denser than cells
+)
 _FEATHER = 16  # cells: wider than the plate's smoothing, so no seam shows
 _FINE_STIFFNESS, _COARSE_STIFFNESS = 30.0, 6.0  # coarse cells cannot follow every bend
 # Cells between contour vertices. On the finest grid, no cell may change sides.
@@ -108,10 +111,12 @@ class _Pyramid:
             padded,
             self._resources if is_finest else replace(self._resources, scheduler=""),
             # The coarsest grid is small, and must stay in one piece.
-            bytes_per_cell=_BYTES_PER_CELL if coarser else 1e-3,
+            bytes_per_cell=self._bytes_per_cell(controls, grid) if coarser else 1e-3,
             overlap=MARGIN,
             feather=_FEATHER,
-            reserved=_COARSE_BYTES_PER_CELL * padded.cells
+            reserved=bytes_held(
+                padded.cells / _COARSENING**2, len(LAYERS), self._resources
+            )
             + 4 * controls.contours.lines.xy.nbytes,
         )
         is_alone = is_finest and len(plan) == 1 and not plan.resources.scheduler
@@ -121,8 +126,8 @@ class _Pyramid:
             around: Callable[[], BandedSurface] | None = None
             if coarse:
                 around = partial(BandedSurface, *_part_over(coarse, tile.grid))
-            elif coarser:
-                around = begin(coarser)  # The one tile finds its bands meanwhile.
+            elif coarser:  # The one tile finds its bands meanwhile.
+                around = begin(lambda: _part_over(coarser(), tile.grid))
             return finish(tile.grid), controls.near(tile.grid), tile.grid, style, around
 
         feedback = self._feedback if is_finest else SILENT
@@ -130,7 +135,13 @@ class _Pyramid:
         blocks = stitch(plan, self._checked(results), cropped=LAYERS[1:])
         return _cropped(blocks, Window(-window.row, -window.col, *grid.shape))
 
-    def _coarser(self, controls: Controls, grid: Grid, style: Style) -> BandedSurface:
+    def _bytes_per_cell(self, controls: Controls, grid: Grid) -> float:
+        if not controls.stored:
+            return _BYTES_PER_CELL
+        cells = math.prod(grid.window_over(self._data).shape)
+        return _BYTES_PER_CELL + _BYTES_PER_VERTEX * controls.stored.vertices / cells
+
+    def _coarser(self, controls: Controls, grid: Grid, style: Style) -> LayerStore:
         # Its cells are laid out from the data's corner, whatever the region is.
         corner = grid.window_over(self._data)
         lattice = replace(
@@ -147,8 +158,8 @@ class _Pyramid:
             stiffness=_COARSE_STIFFNESS,
         )
         sparse = controls.thinned(_COARSE_SPACING * coarse.cell_size)
-        arrays = collect(self.blocks(sparse, coarse, style, _picking(LAYERS)), coarse)
-        return BandedSurface(coarse, **arrays)
+        blocks = self.blocks(sparse, coarse, style, _picking(LAYERS))
+        return LayerStore(blocks, coarse, self._resources)
 
     def _checked(self, results: Iterator[tuple[Block, bool]]) -> Iterator[Block]:
         warned = False
@@ -187,11 +198,9 @@ def _covering(one: Window, other: Window) -> Window:
     return Window(row, col, row_end - row, col_end - col)
 
 
-def _part_over(surface: BandedSurface, grid: Grid) -> BandedSurface:
-    window = surface.grid.clip(surface.grid.window_over(grid.bounds).grown(2))
-    assert window is not None
-    parts = (layer[window.slices] for layer in surface[1:])
-    return BandedSurface(surface.grid.part(window), *parts)
+def _part_over(surface: LayerStore, grid: Grid) -> BandedSurface:
+    cells, layers = surface.under(grid.bounds)
+    return BandedSurface(cells, **layers)
 
 
 def _cropped(blocks: Iterator[Block], wanted: Window) -> Iterator[Block]:

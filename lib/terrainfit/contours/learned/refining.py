@@ -27,7 +27,8 @@ from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.filters import blurred, resampled
 from terrainfit.geometry.grid import Bounds, Grid
-from terrainfit.tiling import Block, Resources, collect
+from terrainfit.tiling import Block, Resources
+from terrainfit.tiling.layer_store import LayerStore
 
 # Cells between contours, at least, after merging: the best on the held-out places.
 _MODEL_SPACING = 4.5
@@ -74,15 +75,15 @@ def refined_blocks(
     smooth, tension = settings.smooth, settings.tension
     # Who asks for a calmer surface wants less of the relief that the model adds.
     strength = (settings.method == "auto") * (1 - tension) / (1 + smooth**2)
-    strength *= wildness(controls.contours) if strength else 0
+    strength *= wildness(controls.typical_contours) if strength else 0
     if not (strength or "sigma" in layers):
         return banded_blocks(
             controls, grid, smooth, tension, resources, feedback, layers
         )
     task = _Task(
-        Bounds.around(controls.contours.lines.xy),
+        controls.contour_bounds,
         strength,
-        -1 if is_upside_down(controls.contours) else 1,
+        -1 if is_upside_down(controls.typical_contours) else 1,
         layers,
     )
     rows, cols = model_cell(controls, grid)
@@ -109,13 +110,11 @@ def refined_blocks(
         replace(resources, scheduler=""),
         finish=lambda _: partial(_guide, task),
     )
-    guide = collect(blocks, merged)
+    guide = LayerStore(blocks, merged, resources)
 
     def finish_of(tile: Grid) -> Finish:
-        window = merged.clip(merged.window_over(tile.bounds).grown(2))
-        assert window is not None
-        part = {name: layer[window.slices] for name, layer in guide.items()}
-        return partial(_follow, task, part, merged.part(window))
+        cells, part = guide.under(tile.bounds)
+        return partial(_follow, task, part, cells)
 
     return fit(grid, resources=resources, feedback=feedback, finish=finish_of)
 

@@ -48,6 +48,11 @@ class Uncertainty:
         self._measured = subdivided(
             Lines.joined([controls.spots, controls.breaklines]), grid.cell_size
         )
+        contours = controls.contours
+        self._relief = max(float(contours.lines.z.std()), contours.interval)
+        self._spacing = model_cell  # of the vertices that distances are measured to
+        if controls.stored:
+            self._spacing = max(model_cell, controls.stored.sketch_spacing)
         side = 4 * model_cell
         self._lattice = Grid(
             grid.west - 2 * side, grid.north + 2 * side, side, side, 1, 1
@@ -57,8 +62,7 @@ class Uncertainty:
         """Return the standard errors of a block, which lies on a part of the grid."""
         sigma = block["sigma"] * self._near_measured(part)
         away = self._distances(part)
-        contours = self._controls.contours
-        relief = max(float(contours.lines.z.std()), contours.interval)
+        contours, relief = self._controls.contours, self._relief
         slope = _CONTINUED_SLOPE * contours.interval / contours.open_spacing
         unseen = -relief * np.expm1(
             -slope / relief * np.maximum(away - 2 * self._cell, 0)
@@ -93,7 +97,8 @@ class Uncertainty:
         return np.maximum(resampled(values, coarse, part), 0)
 
     def _distances(self, part: Grid) -> Floats:
-        return self._sampled(lambda xy: self._data.query(xy)[0], part)
+        slack = self._spacing - self._cell  # A sketch may lie that far from its lines.
+        return self._sampled(lambda xy: self._data.query(xy)[0] - slack, part)
 
     def _beyond(self, part: Grid) -> Floats:
         """Return how far each cell lies outside the hull of the data."""
@@ -108,7 +113,7 @@ class Uncertainty:
 
         lines = Lines.joined([self._controls.contours.lines, self._measured])
         return KDTree(
-            thinned(subdivided(lines, 2 * self._cell), self._cell).xy,
+            thinned(subdivided(lines, 2 * self._spacing), self._spacing).xy,
             balanced_tree=False,
         )
 

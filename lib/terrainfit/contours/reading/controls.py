@@ -8,6 +8,7 @@ from terrainfit.contours.plate.creases import ties_to
 from terrainfit.contours.plate.cuts import Cuts
 from terrainfit.contours.plate.energy import Plate
 from terrainfit.contours.reading.outline import CutEdge
+from terrainfit.contours.reading.stored import StoredContours
 from terrainfit.contours.reading.uphill import OrientedContours
 from terrainfit.geometry.features import Areas, Lines
 from terrainfit.geometry.grid import Bounds, Grid
@@ -33,6 +34,7 @@ class Controls:
     :param pads: areas that are level
     :param limits: the lowest and the highest height allowed
     :param edge: where the sheet cuts its contours off
+    :param stored: if given, ``contours`` has only a sketch of these lines
     """
 
     contours: OrientedContours
@@ -44,11 +46,26 @@ class Controls:
     pads: Areas = field(default_factory=lambda: Areas.of([]))
     limits: tuple[float, float] = (-np.inf, np.inf)
     edge: CutEdge | None = None
+    stored: StoredContours | None = None
+
+    @property
+    def contour_bounds(self) -> Bounds:
+        stored = self.stored
+        return stored.store.bounds if stored else Bounds.around(self.contours.lines.xy)
+
+    @property
+    def typical_contours(self) -> OrientedContours:
+        """All contours, or a sample with every vertex."""
+        stored = self.stored
+        return replace(self.contours, lines=stored.sample) if stored else self.contours
 
     @property
     def bounds(self) -> Bounds:
         """The rectangle around the measured heights."""
-        return Bounds.around(np.vstack([lines.xy for lines in self._measured]))
+        places = [lines.xy for lines in self._measured]
+        if self.stored:
+            places.append(np.reshape(self.contour_bounds, (2, 2)))
+        return Bounds.around(np.vstack(places))
 
     @property
     def height_range(self) -> tuple[float, float]:
@@ -72,13 +89,19 @@ class Controls:
 
     def thinned(self, spacing: float) -> "Controls":
         """Return the controls with contour vertices no closer than ``spacing``."""
+        if self.stored and spacing < self.stored.sketch_spacing:
+            return replace(self, stored=replace(self.stored, spacing=spacing))
         return self._with_contours(thinned(self.contours.lines, spacing))
 
     def near(self, grid: Grid) -> "Controls":
         """Return the part on a grid."""
         bounds = grid.bounds
+        if self.stored:
+            lines = self.stored.within(bounds)
+        else:
+            lines = lines_within(self.contours.lines, bounds)
         return replace(
-            self._with_contours(lines_within(self.contours.lines, bounds)),
+            self._with_contours(lines),
             spots=lines_within(self.spots, bounds),
             water=lines_within(self.water, bounds),
             cliffs=lines_within(self.cliffs, bounds),
@@ -113,7 +136,7 @@ class Controls:
         return Cuts.along(lines, grid) if len(lines) else None
 
     def _with_contours(self, lines: Lines) -> "Controls":
-        return replace(self, contours=replace(self.contours, lines=lines))
+        return replace(self, contours=replace(self.contours, lines=lines), stored=None)
 
 
 def hang_on(

@@ -22,12 +22,17 @@ from terrainfit.errors import InputError
 from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Bools, offsets_of
 from terrainfit.geometry.features import Areas, Lines, Points
-from terrainfit.geometry.grid import Grid
+from terrainfit.geometry.grid import Bounds, Grid
 from terrainfit.geometry.polylines import canonical, levels_of
 from terrainfit.quality.findings import Finding
+from terrainfit.tiling import lines_within
 
 _LEVEL_WITHIN, _SAME_LEVEL = 1e-4, 1e-5  # of the range of heights
 _FULLEST_RASTER = 0.75  # any fuller, and neighbouring contours cannot be told apart
+
+
+class NothingToFitError(InputError):
+    """A sheet has no heights, which a part of one may allow."""
 
 
 class Prepared(NamedTuple):
@@ -47,8 +52,12 @@ def prepare(
     feedback: Feedback,
     settings: ContourSettings = ContourSettings(),  # noqa: B008
     cell_size: float = 0.0,
+    window: Bounds | None = None,
 ) -> Prepared:
-    """Return a sheet's controls, but for its streams and lakes."""
+    """Return a sheet's controls, but for its streams and lakes.
+
+    :param window: where the sheet ends, if it is a part of a larger one
+    """
     none = Lines.of([])
     lines, given = sheet.contours or none, sheet.points or Points.of([])
     lines = lines.select(lines.sizes > 0) if not lines.sizes.all() else lines
@@ -71,12 +80,15 @@ def prepare(
     chains = chains.select(chains.sizes > 1)
     breaklines = sheet.breaklines or none
     if not (len(drawn) or len(chains) or len(spots) or _has_heights(breaklines).any()):
-        raise InputError("There are no contours and no spot heights to fit")
+        raise NothingToFitError("There are no contours and no spot heights to fit")
     counts = {"contours": len(drawn) + len(chains), "points": len(points)}
     if not settings.beds:
         warn_of_drowned(sheet, Lines.joined([drawn, chains]), points, feedback)
 
     shores, land_side = shores_of(sheet, settings.beds)
+    if window:
+        shores = lines_within(replace(shores, cats=np.arange(len(shores))), window)
+        land_side = land_side[shores.cats]
     cliffs = canonical(sheet.cliffs) if sheet.cliffs else none
     reading = Reading(OrientedContours.none(), [], 1.0)
     if len(drawn) or len(chains) or len(shores):
@@ -101,7 +113,7 @@ def prepare(
     controls = Controls(
         reading.contours.within(*limits), spots, none, cliffs, limits=limits
     )
-    if len(reading.contours.lines) and cell_size:
+    if len(reading.contours.lines) and cell_size and not window:
         controls = replace(
             controls, edge=CutEdge.of(reading.contours.drawn, 2 * cell_size)
         )

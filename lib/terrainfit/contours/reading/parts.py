@@ -1,0 +1,237 @@
+"""Preparing a sheet that outgrows the memory, as overlapping parts.
+
+Each part is read like a sheet of its own, and answers for the lines in its core. Its
+margin lets the lines near the core's edge see their neighbours.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from terrainfit.contours.reading.controls import Controls
+from terrainfit.contours.reading.outline import CutEdge
+from terrainfit.contours.reading.preparation import NothingToFitError, Prepared, prepare
+from terrainfit.contours.reading.stored import StoredContours, sketch_of
+from terrainfit.contours.reading.uphill import OrientedContours
+from terrainfit.contours.sheet import ContourSettings, Sheet
+from terrainfit.errors import InputError
+from terrainfit.feedback import Feedback
+from terrainfit.geometry.arrays import Bools, Floats
+from terrainfit.geometry.features import Lines
+from terrainfit.geometry.grid import Bounds
+from terrainfit.geometry.polygons import joined_areas
+from terrainfit.geometry.polylines import lengths_of, steps_of
+from terrainfit.tiling import Resources, lines_within, points_within
+from terrainfit.tiling.line_store import LineStore, Runs
+from terrainfit.tiling.nearby import runs_of
+
+_BYTES_PER_VERTEX = 250  # while a sheet is prepared
+_FEWEST_VERTICES = 20_000  # of a part: with fewer, it would be all edge
+_MARGIN = 0.1  # of a core's shorter side
+_MOST_CUTS = 24  # ends the cutting where many lines lie on one another
+_SKETCH_SHARE = 1 / 8  # of a part's vertices
+_SAMPLE_VERTICES = 200_000
+_EVERYWHERE = Bounds(-np.inf, -np.inf, np.inf, np.inf)
+_INNER = ("spots", "cliffs", "breaklines", "creases")
+
+
+def most_vertices(resources: Resources) -> int:
+    """Return how many vertices of contours are prepared in one piece."""
+    return max(int(resources.budget / _BYTES_PER_VERTEX), _FEWEST_VERTICES)
+
+
+def held_or_stored(parts: Iterable[Lines], resources: Resources) -> Lines | LineStore:
+    """Join contours that come part by part: in memory while they fit, else on disk."""
+    held, store, room = [], None, most_vertices(resources)
+    for part in parts:
+        held.append(part)
+        room -= len(part.z)
+        if room < 0:
+            store = store or LineStore(resources.scratch)
+            while held:
+                store.add(held.pop(0))
+    return store or (held[0] if len(held) == 1 else Lines.joined(held))
+
+
+def prepare_in_parts(
+    given: LineStore,
+    sheet: Sheet,
+    feedback: Feedback,
+    settings: ContourSettings,
+    cell_size: float,
+    resources: Resources,
+) -> Prepared:
+    """Like :func:`prepare`, for stored contours and a sheet with the other layers."""
+    most = most_vertices(resources)
+    parts = list(_parts(given.runs, _EVERYWHERE, given.bounds, most))
+    feedback.note(
+        f"Reading {given.vertices:,} vertices in {len(parts)} parts to stay within "
+        f"{resources.memory:g} MB"
+    )
+    store, kept, samples, length = LineStore(resources.scratch), [], [], 0.0
+    weights, first_cat = [], 0
+    for number, (core, window) in enumerate(parts, 1):
+        feedback.progress(number - 1, len(parts))
+        said = _PartFeedback(feedback, f"Part {number}")
+        found = _prepared(given, sheet, window, said, settings, cell_size)
+        if found is None:
+            continue
+        contours = found.controls.contours
+        lines = _owned(contours.lines, core)
+        lines = replace(lines, cats=lines.cats + first_cat)
+        first_cat += len(contours.below)
+        store.add(lines)
+        length += float(lengths_of(steps_of(lines)).sum())
+        every = given.vertices // _SAMPLE_VERTICES + 1
+        samples.append(lines.select(np.arange(0, len(lines), every)))
+        weights.append(len(lines.z))
+        kept.append(_without_lines(found, core))
+        del found, contours, lines
+    feedback.progress(1, 1)
+    if not store.count:
+        raise InputError("There are no contours with a height to fit")
+    spacing = length / (_SKETCH_SHARE * most)
+    stored = StoredContours(store, Lines.joined(samples), length, spacing)
+    whole = _joined(kept, np.array(weights), sketch_of(store, spacing))
+    # The parts' own ends would look like those that the sheet's edge cuts off.
+    uncut = sketch_of(given, spacing)
+    uncut = uncut.select(~np.isnan(uncut.z[uncut.offsets[:-1]]) & (uncut.sizes > 1))
+    edge = CutEdge.of(uncut, 2 * cell_size) if len(uncut) else None
+    counts = {"contours": given.count, "points": len(sheet.points or ())}
+    controls = replace(whole.controls, edge=edge, stored=stored)
+    return whole._replace(controls=controls, counts=counts)
+
+
+def _parts(
+    runs: Runs, core: Bounds, data: Bounds, most: int, cuts: int = 0
+) -> Iterator[tuple[Bounds, Bounds]]:
+    """Yield cores that cover the plane, each with the window that is read for it."""
+    low, high = np.maximum(core[:2], data[:2]), np.minimum(core[2:], data[2:])
+    window = core.grown(_MARGIN * float((high - low).min()))
+    runs = runs.select(runs.touching(window))
+    # A run that only grazes the window is cut to it, so its middle decides.
+    middles = (runs.boxes[:, :2] + runs.boxes[:, 2:]) / 2
+    if runs.sizes[window.contains(middles)].sum() <= most or cuts == _MOST_CUTS:
+        yield core, window
+        return
+    axis = int(np.argmax(high - low))
+    at = (low[axis] + high[axis]) / 2
+    for side in (("east", "west"), ("north", "south"))[axis]:
+        yield from _parts(runs, core._replace(**{side: at}), data, most, cuts + 1)
+
+
+@dataclass
+class _PartFeedback(Feedback):
+    whole: Feedback
+    name: str
+
+    def note(self, text: str) -> None:
+        self.whole.note(f"{self.name}: {text}")
+
+    def warn(self, text: str) -> None:
+        self.whole.warn(f"{self.name}: {text}")
+
+
+def _prepared(
+    given: LineStore,
+    sheet: Sheet,
+    window: Bounds,
+    feedback: Feedback,
+    settings: ContourSettings,
+    cell_size: float,
+) -> Prepared | None:
+    none = Lines.of([])
+    part = replace(
+        sheet,
+        contours=Lines.joined(
+            [none, *(lines_within(one, window) for one in given.batches(window))]
+        ),
+        points=sheet.points and points_within(sheet.points, window),
+        cliffs=sheet.cliffs and lines_within(sheet.cliffs, window),
+    )
+    try:
+        return prepare(part, feedback, settings, cell_size, window)
+    except NothingToFitError:
+        return None
+
+
+def _is_in(core: Bounds, xy: Floats) -> Bools:
+    """Each place lies in one core."""
+    return np.logical_and.reduce((xy >= core[:2]) & (xy < core[2:]), axis=1)
+
+
+def _owned(lines: Lines, core: Bounds) -> Lines:
+    """Return the lone vertices in a core, and the segments whose middle lies in it."""
+    if not len(lines):
+        return lines
+    joined = np.zeros(len(lines.z) + 1, bool)  # to the vertex before
+    joined[1:-1] = _is_in(core, (lines.xy[1:] + lines.xy[:-1]) / 2)
+    joined[lines.offsets] = False
+    keep = joined[:-1] | joined[1:]
+    lone = lines.offsets[:-1][lines.sizes == 1]
+    keep[lone] = _is_in(core, lines.xy[lone])
+    return runs_of(lines, keep, joined)
+
+
+def _without_lines(found: Prepared, core: Bounds) -> Prepared:
+    """Return what a core keeps in memory."""
+    controls = found.controls
+    contours = replace(controls.contours, lines=Lines.of([]))
+    inner = {name: _owned(getattr(controls, name), core) for name in _INNER}
+    places = np.reshape([one[:2] for one in found.findings], (-1, 2))
+    return found._replace(
+        controls=replace(controls, contours=contours, **inner),
+        findings=list(compress(found.findings, _is_in(core, places))),
+    )
+
+
+def _joined(parts: list[Prepared], weights: Floats, sketch: Lines) -> Prepared:
+    each = [part.controls for part in parts]
+
+    def facts(name: str) -> list[Any]:
+        return [getattr(one.contours, name) for one in each]
+
+    def known(name: str) -> tuple[Floats, Floats]:
+        values = np.array(facts(name))
+        return values[values * weights > 0], weights[values * weights > 0]
+
+    def median(name: str) -> float:
+        values, shares = known(name)
+        order = np.argsort(values)
+        middle = np.searchsorted(np.cumsum(shares[order]), shares.sum() / 2)
+        return float(values[order[middle]]) if len(values) else 0.0
+
+    def mean(name: str, power: int) -> float:
+        values, shares = known(name)
+        shares = shares * values**power
+        return (
+            float(np.exp(shares @ np.log(values) / shares.sum()))
+            if len(values)
+            else 0.0
+        )
+
+    by_line = ("is_oriented", "is_bridge", "below", "above")
+    is_oriented, is_bridge, below, above = (
+        np.concatenate(facts(one)) for one in by_line
+    )
+    contours = OrientedContours(
+        sketch,
+        is_oriented,
+        is_bridge,
+        below,
+        above,
+        median("interval"),
+        mean("spacing", 0),
+        mean("open_spacing", 1),  # It is by area, not by line.
+    )
+    inner: dict[str, Any] = {
+        name: Lines.joined([getattr(one, name) for one in each]) for name in _INNER
+    }
+    pads = joined_areas([one.pads for one in each])
+    controls = Controls(contours, pads=pads, limits=each[0].limits, **inner)
+    findings = [one for part in parts for one in part.findings]
+    agreement = np.average([part.agreement for part in parts], weights=weights)
+    return Prepared(controls, findings, {}, float(agreement))

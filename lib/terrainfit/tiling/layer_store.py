@@ -1,0 +1,58 @@
+"""The layers of a coarse pass, which wait in a scratch file if they are large."""
+
+import tempfile
+import threading
+from collections.abc import Iterable
+from itertools import chain
+
+import numpy as np
+
+from terrainfit.geometry.grid import Bounds, Grid
+from terrainfit.tiling.plan import Resources
+from terrainfit.tiling.stitching import Block, collect
+
+_SHARE = 0.05  # of the budget: a job holds a few such stores at once
+
+
+def bytes_held(cells: float, layers: int, resources: Resources) -> float:
+    """Return the memory that a store keeps."""
+    size = 8 * layers * cells
+    return size if size <= _SHARE * resources.budget else 0
+
+
+class LayerStore:
+    """Takes a grid's blocks of rows, and gives each tile the part under it."""
+
+    def __init__(
+        self, blocks: Iterable[Block], grid: Grid, resources: Resources
+    ) -> None:
+        rest = iter(blocks)
+        first = next(rest)
+        self._grid, self._names, self._lock = grid, list(first), threading.Lock()
+        self._whole: Block = {}
+        if len(first[self._names[0]]) == grid.rows or bytes_held(
+            grid.cells, len(first), resources
+        ):
+            self._whole = collect(chain([first], rest), grid)
+            return
+        self._file = tempfile.TemporaryFile(dir=resources.scratch)  # noqa: SIM115
+        for block in chain([first], rest):
+            self._file.write(np.dstack([block[name] for name in self._names]).data)
+
+    def __del__(self) -> None:
+        if hasattr(self, "_file"):
+            self._file.close()
+
+    def under(self, bounds: Bounds) -> tuple[Grid, Block]:
+        """Return the cells over a rectangle, with two more on each side, and their layers."""
+        window = self._grid.clip(self._grid.window_over(bounds).grown(2))
+        assert window is not None
+        part = self._grid.part(window)
+        if self._whole:
+            return part, {name: one[window.slices] for name, one in self._whole.items()}
+        cells = np.empty((*window.shape, len(self._names)))
+        with self._lock:
+            for row, values in enumerate(cells, window.row):
+                self._file.seek(values[0].nbytes * (row * self._grid.cols + window.col))
+                self._file.readinto(values.data)
+        return part, dict(zip(self._names, np.moveaxis(cells, 2, 0), strict=True))
