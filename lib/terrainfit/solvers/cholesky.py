@@ -4,64 +4,116 @@ Each panel gathers the updates from earlier ones in a fixed order, so independen
 subtrees can go to different threads without changing the result.
 """
 
+from itertools import pairwise
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
-from terrainfit.geometry.arrays import Floats, Ints, as_floats, as_ints
+from terrainfit.geometry.arrays import Floats, Ints, as_floats
 from terrainfit.runtime.jit import inlined, kernel, lean
 from terrainfit.runtime.parallel import for_chunks
 from terrainfit.solvers.cholesky_layout import WIDEST_PANEL, Panels, Schedule, analyse
+from terrainfit.solvers.grouping import group_by
 
 _SMALLEST_BLAS_PRODUCT = 600  # below it, the call costs more than it saves
 _SMALLEST_SHARED_FACTOR = 100_000  # entries that are worth threads
+_ENTRIES_PER_THREAD = 50_000
 # A pivot this small beside its diagonal entry is rounding error.
 _LOST_PIVOT = 1e-14
+
+
+class _Matrix(NamedTuple):
+    """Where the caller's entries go. ``order`` lists them panel by panel."""
+
+    offsets: Ints
+    order: Ints
+    positions: Ints
+
+
+class _Factor(NamedTuple):
+    """:param floors: for each column, the size below which its pivot is lost"""
+
+    panels: Panels
+    schedule: Schedule
+    values: Floats
+    floors: Floats
+    tallest: int
 
 
 class Cholesky:
     """Factorises positive semidefinite matrices that share one symmetric pattern.
 
-    Write a matrix into :attr:`values` at :meth:`positions`, then call
-    :meth:`factorise` and :meth:`solve`. An unknown that the matrix leaves
-    undetermined is solved as 0.
+    Name the entries once with :meth:`expect`, then call :meth:`factorise` and
+    :meth:`solve`. An unknown that the matrix leaves undetermined is solved as 0.
     """
 
     def __init__(self, pattern: sparse.spmatrix) -> None:
-        self._order, self._panels, self._schedule = analyse(pattern)
-        self._rank = as_ints(np.argsort(self._order))
-        self._tallest = int(np.diff(self._panels.row_offsets).max(initial=0))
-        self.values = np.zeros(self._panels.value_offsets[-1])
-        every = np.arange(len(self._order))
-        self._diagonal = self.positions(every, every)[self._order]
+        self._order, panels, schedule = analyse(pattern)
+        self._rank = np.empty_like(self._order)
+        self._rank[self._order] = np.arange(len(self._order))
+        values, floors = np.empty(panels.value_offsets[-1]), np.empty(len(self._order))
+        tallest = int(np.diff(panels.row_offsets).max(initial=0))
+        self._factor = _Factor(panels, schedule, values, floors, tallest)
+        self._grain = 1 if len(values) > _SMALLEST_SHARED_FACTOR else len(values)
 
-    def positions(self, rows: Ints, columns: Ints) -> Ints:
-        """Return where entries of the pattern are kept. (i, j) and (j, i) are one."""
-        return _positions(self._panels, self._rank[rows], self._rank[columns])
+    def expect(self, rows: Ints, columns: Ints) -> None:
+        """Name the entries. (i, j) and (j, i) are one, and repeated ones add up."""
+        panels = self._factor.panels
+        owners, positions = np.empty((2, len(rows)), np.int64)
+        arrays = panels, self._rank, rows, columns, owners, positions
+        for_chunks(_place, len(rows), *arrays, grain=_ENTRIES_PER_THREAD)
+        offsets, order = group_by(owners, len(panels.first_column) - 1)
+        self._matrix = _Matrix(offsets, order, positions[order])
 
-    def factorise(self) -> None:
-        """Replace the matrix in :attr:`values` by its factor."""
-        floors = _LOST_PIVOT * self.values[self._diagonal]
-        work = self._panels, self._schedule, self.values, floors, self._tallest
-        trunk = len(self._schedule.batch_offsets) - 2
-        grain = 1 if len(self.values) > _SMALLEST_SHARED_FACTOR else trunk
-        for_chunks(_factorise, trunk, *work, grain=grain)
-        _factorise(trunk, trunk + 1, *work)
+    def factorise(self, entries: Floats) -> None:
+        """Factorise the matrix that has these values at the expected entries."""
+        schedule = self._factor.schedule
+        work = self._factor, self._matrix, entries
+        for stage, (first, stop) in enumerate(
+            pairwise(schedule.stage_offsets.tolist())
+        ):
+            if stage:
+                # Most of the trunk's work comes from earlier stages, and is shared finely.
+                turns = np.arange(
+                    schedule.task_offsets[first], schedule.task_offsets[stop] + 1
+                )
+                self._share(turns, *work, True, False)
+            self._share(schedule.task_offsets[first : stop + 1], *work, not stage, True)
 
     def solve(self, right_side: Floats) -> Floats:
         """Solve with the matrix that was last factorised."""
-        solution = as_floats(right_side)[self._order]
-        _substitute(self._panels, self.values, solution)
+        factor, solution = self._factor, as_floats(right_side)[self._order]
+        schedule = factor.schedule
+        branches, tasks = schedule.stage_offsets[[1, -1]].tolist()
+        on_trunk = np.zeros((branches, len(schedule.trunk)))
+        for_chunks(_forward, branches, factor, solution, on_trunk, grain=self._grain)
+        solution[schedule.trunk] += on_trunk.sum(axis=0)
+        _forward(branches, tasks, factor, solution, on_trunk)
+        _backward(branches, tasks, factor, solution)
+        for_chunks(_backward, branches, factor, solution, grain=self._grain)
         return solution[self._rank]
 
+    def _share(self, turns: Ints, *arguments: object) -> None:
+        for_chunks(_factorise, len(turns) - 1, turns, *arguments, grain=self._grain)
 
-@kernel
-def _positions(panels: Panels, rows: Ints, columns: Ints) -> Ints:
-    positions = np.empty(len(rows), np.int64)
-    for entry in range(len(rows)):
-        row, column = rows[entry], columns[entry]
+
+@lean
+def _place(
+    start: int,
+    stop: int,
+    panels: Panels,
+    rank: Ints,
+    rows: Ints,
+    columns: Ints,
+    owners: Ints,
+    positions: Ints,
+) -> None:
+    for entry in range(start, stop):
+        row, column = rank[rows[entry]], rank[columns[entry]]
         if row < column:
             row, column = column, row
-        panel = panels.of_column[column]
+        owners[entry] = panel = panels.of_column[column]
         low, high = panels.row_offsets[panel], panels.row_offsets[panel + 1]
         while low < high:
             middle = (low + high) // 2
@@ -73,7 +125,6 @@ def _positions(panels: Panels, rows: Ints, columns: Ints) -> Ints:
         width = panels.first_column[panel + 1] - first
         place = (low - panels.row_offsets[panel]) * width + column - first
         positions[entry] = panels.value_offsets[panel] + place
-    return positions
 
 
 @inlined
@@ -86,30 +137,53 @@ def _panel(panels: Panels, values: Floats, panel: int) -> tuple[Ints, Floats]:
 
 @kernel
 def _factorise(
-    first_batch: int,
-    stop_batch: int,
-    panels: Panels,
-    schedule: Schedule,
-    values: Floats,
-    floors: Floats,
-    tallest: int,
+    first_task: int,
+    stop_task: int,
+    turns: Ints,
+    factor: _Factor,
+    matrix: _Matrix,
+    entries: Floats,
+    begins: bool,
+    finishes: bool,
 ) -> None:
+    """Begin panels with the matrix and earlier stages, or finish them, or both."""
+    panels, schedule, values, floors, tallest = factor
     scratch = np.empty(tallest * WIDEST_PANEL)
     place_of_row = np.empty(len(floors), np.int64)
-    update_offsets, updates, batch_offsets, order = schedule
-    for turn in range(batch_offsets[first_batch], batch_offsets[stop_batch]):
-        panel = order[turn]
+    offsets, updates = schedule.update_offsets, schedule.updates
+    for turn in range(turns[first_task], turns[stop_task]):
+        panel = schedule.order[turn]
+        if begins:
+            _load(panels, values, panel, matrix, entries, floors)
         _map_rows(panels, panel, place_of_row)
-        for update in range(update_offsets[panel], update_offsets[panel + 1]):
-            source, start, stop = (
-                updates[update, 0],
-                updates[update, 1],
-                updates[update, 2],
-            )
+        first, end = offsets[2 * panel + 1 - begins], offsets[2 * panel + 1 + finishes]
+        for update in range(first, end):
+            source = np.int64(updates[update, 0])
+            start, stop = np.int64(updates[update, 1]), np.int64(updates[update, 2])
             if not _multiply_if_small(panels, values, source, start, stop, scratch):
                 _multiply(panels, values, source, start, stop, scratch)
             _subtract(panels, values, source, start, stop, scratch, place_of_row)
-        _factorise_panel(panels, values, panel, floors)
+        if finishes:
+            _factorise_panel(panels, values, panel, floors)
+
+
+@lean
+def _load(
+    panels: Panels,
+    values: Floats,
+    panel: int,
+    matrix: _Matrix,
+    entries: Floats,
+    floors: Floats,
+) -> None:
+    start, first = panels.value_offsets[panel], panels.first_column[panel]
+    for place in range(start, panels.value_offsets[panel + 1]):
+        values[np.uint64(place)] = 0.0
+    for place in range(matrix.offsets[panel], matrix.offsets[panel + 1]):
+        values[matrix.positions[place]] += entries[matrix.order[place]]
+    width = panels.first_column[panel + 1] - first
+    for column in range(width):
+        floors[first + column] = _LOST_PIVOT * values[start + column * (width + 1)]
 
 
 @lean
@@ -189,18 +263,35 @@ def _factorise_panel(
 
 
 @lean
-def _substitute(panels: Panels, values: Floats, solution: Floats) -> None:
-    count = len(panels.first_column) - 1
-    for panel in range(count):
-        rows, block = _panel(panels, values, panel)
-        own, width = solution[rows[0] :], block.shape[1]
-        for row in range(len(rows)):
-            total = solution[rows[row]]
-            for column in range(min(row, width)):
-                total -= block[row, column] * own[column]
-            solution[rows[row]] = total * block[row, row] if row < width else total
-    for panel in range(count - 1, -1, -1):
-        rows, block = _panel(panels, values, panel)
+def _forward(
+    first_task: int, stop_task: int, factor: _Factor, solution: Floats, on_trunk: Floats
+) -> None:
+    """Substitute forward. A task of branches keeps its effect on the trunk apart."""
+    panels, schedule, values = factor.panels, factor.schedule, factor.values
+    for task in range(first_task, stop_task):
+        for turn in range(schedule.task_offsets[task], schedule.task_offsets[task + 1]):
+            rows, block = _panel(panels, values, schedule.order[turn])
+            own, width = solution[rows[0] :], block.shape[1]
+            for row in range(len(rows)):
+                total = 0.0
+                for column in range(min(row, width)):
+                    total += block[row, column] * own[column]
+                if row < width:
+                    own[row] = (own[row] - total) * block[row, row]
+                elif task < len(on_trunk) and schedule.place_in_trunk[rows[row]] >= 0:
+                    on_trunk[task, schedule.place_in_trunk[rows[row]]] -= total
+                else:
+                    solution[rows[row]] -= total
+
+
+@lean
+def _backward(
+    first_task: int, stop_task: int, factor: _Factor, solution: Floats
+) -> None:
+    panels, schedule, values = factor.panels, factor.schedule, factor.values
+    first, stop = schedule.task_offsets[first_task], schedule.task_offsets[stop_task]
+    for turn in range(stop - 1, first - 1, -1):
+        rows, block = _panel(panels, values, schedule.order[turn])
         own, width = solution[rows[0] :], block.shape[1]
         for row in range(len(rows) - 1, -1, -1):
             if row < width:

@@ -12,9 +12,11 @@ from scipy.sparse.linalg import spilu
 
 from terrainfit.geometry.arrays import Ints, as_ints, offsets_of
 from terrainfit.runtime.jit import kernel
+from terrainfit.solvers.grouping import group_by
 
 WIDEST_PANEL = 32  # columns: wide enough for BLAS, and still in cache
 _BATCHES = 16  # several for each thread, to even out the load
+_STAGE_HEIGHT = 128  # columns of the trunk: few stages, and little work within each
 
 
 class Panels(NamedTuple):
@@ -28,54 +30,95 @@ class Panels(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """The order of the work.
+    """The order of the work: stages, each of tasks that are independent.
+
+    The first stage holds the branches of the elimination tree, and the others its trunk.
 
     :param updates: rows of (panel, start, stop), where that range of the panel's rows
-        are columns of a later one; sorted by that one, as ``update_offsets`` says
-    :param order: the panels, in batches. All but the last are independent
+        are columns of a later one
+    :param update_offsets: for panel p, entry 2 p starts its updates from earlier
+        stages, and entry 2 p + 1 those from its own task
+    :param order: the panels, task by task
+    :param trunk: the columns of the trunk
+    :param place_in_trunk: each column's place among those, or -1
     """
 
     update_offsets: Ints
     updates: Ints
-    batch_offsets: Ints
+    stage_offsets: Ints
+    task_offsets: Ints
     order: Ints
+    trunk: Ints
+    place_in_trunk: Ints
 
 
 def analyse(pattern: sparse.spmatrix) -> tuple[Ints, Panels, Schedule]:
     """Return an order of the unknowns that causes little fill, and its factor's plan."""
+    pattern = sparse.csr_matrix(pattern)
+    graph = as_ints(pattern.indptr), as_ints(pattern.indices)
     order = _minimum_degree_order(pattern)
-    parent = _elimination_tree(*_lower_triangle(pattern, order))
-    order = order[np.argsort(_postorder(parent))]
-    panels, panel_parent = _lay_out(*_lower_triangle(pattern, order))
-    return order, panels, Schedule(*_updates(panels), *_batches(panel_parent))
+    parent = _elimination_tree(*_lower_triangle(*graph, order))
+    order[_postorder(parent)] = order.copy()
+    panels, panel_parent = _lay_out(*_lower_triangle(*graph, order))
+    return order, panels, _schedule(panels, panel_parent)
 
 
-def _updates(panels: Panels) -> tuple[Ints, Ints]:
-    count = len(panels.first_column) - 1
-    source = np.repeat(np.arange(count), np.diff(panels.row_offsets))
-    target = panels.of_column[panels.rows]
-    starts = np.flatnonzero(np.diff(source, prepend=-1) | np.diff(target, prepend=-1))
-    source, target = source[starts], target[starts]
-    ranges = np.array((starts, starts + np.diff(starts, append=len(panels.rows))))
-    updates = np.column_stack((source, *(ranges - panels.row_offsets[source])))
-    later = np.flatnonzero(target != source)
-    later = later[np.argsort(target[later], kind="stable")]
-    return offsets_of(np.bincount(target[later], minlength=count)), updates[later]
-
-
-def _batches(parent: Ints) -> tuple[Ints, Ints]:
-    """Group small subtrees into batches of about equal size. The trunk comes last."""
+def _schedule(panels: Panels, parent: Ints) -> Schedule:
     count = len(parent)
     sizes = np.ones(count + 1, np.int64)
     _add_up_subtrees(parent, sizes)
-    sizes[-1] = count + 1
-    small = sizes <= count // _BATCHES
-    branches = np.flatnonzero(small)
-    ends = np.flatnonzero(~small[parent[branches]]) + 1
-    share = ends * _BATCHES // max(count, 1)
-    cuts = ends[np.diff(share, append=-1) != 0]
-    order = np.concatenate((branches, np.flatnonzero(~small[:-1])))
-    return np.concatenate(([0], cuts, [count])), order
+    is_branch = sizes[:-1] <= count // _BATCHES
+    stage, root = np.zeros((2, count + 1), np.int64)
+    _find_stages(parent, np.diff(panels.first_column) * ~is_branch, stage, root)
+    stage, root = stage[:-1], root[:-1]
+    # Branches are many and small, so neighbours make one task.
+    root[is_branch] = root[is_branch] * _BATCHES // max(count, 1)
+    task = stage * (count + _BATCHES) + root
+    order = np.argsort(task, kind="stable")
+    firsts = np.flatnonzero(np.diff(task[order], prepend=-1))
+    stages = stage[order[firsts]].searchsorted(np.arange(stage.max(initial=0) + 2))
+    trunk = np.flatnonzero(~is_branch[panels.of_column])
+    place = np.full(len(panels.of_column), -1)
+    place[trunk] = np.arange(len(trunk))
+    updates, keys = _list_updates(panels, stage)
+    offsets, sorting = group_by(keys, 2 * count)
+    tasks = stages, np.append(firsts, count), order
+    return Schedule(offsets, updates.take(sorting, axis=0), *tasks, trunk, place)
+
+
+@kernel
+def _find_stages(parent: Ints, widths: Ints, stage: Ints, root: Ints) -> None:
+    """Find each panel's stage, and the top of its subtree within that stage.
+
+    :param widths: 0 for the branches
+    """
+    for panel in range(len(parent)):
+        height = stage[panel] + widths[panel]
+        stage[parent[panel]] = max(stage[parent[panel]], height)
+        stage[panel] = (height + _STAGE_HEIGHT - 1) // _STAGE_HEIGHT
+    for panel in range(len(parent) - 1, -1, -1):
+        above = parent[panel]
+        root[panel] = (
+            root[above] if above >= 0 and stage[above] == stage[panel] else panel
+        )
+
+
+@kernel
+def _list_updates(panels: Panels, stage: Ints) -> tuple[Ints, Ints]:
+    """Return the updates, and the entry of ``update_offsets`` that each belongs to."""
+    updates = np.empty((len(panels.rows), 3), np.int32)
+    keys, count = np.empty(len(panels.rows), np.int64), 0
+    for panel in range(len(stage)):
+        first, last = panels.row_offsets[panel], panel
+        for place in range(panels.row_offsets[panel + 1] - first):
+            target = panels.of_column[panels.rows[first + place]]
+            if target != last:
+                updates[count, 0], updates[count, 1] = panel, place
+                keys[count] = 2 * target + (stage[target] == stage[panel])
+                last, count = target, count + 1
+            if target != panel:
+                updates[count - 1, 2] = place + 1
+    return updates[:count], keys[:count]
 
 
 def _minimum_degree_order(pattern: sparse.spmatrix) -> Ints:
@@ -95,12 +138,26 @@ def _minimum_degree_order(pattern: sparse.spmatrix) -> Ints:
         panel_size=1,
         options={"SymmetricMode": True},
     )
-    return np.argsort(factor.perm_c)
+    order = np.empty(size, np.int64)
+    order[factor.perm_c] = np.arange(size)
+    return order
 
 
-def _lower_triangle(pattern: sparse.spmatrix, order: Ints) -> tuple[Ints, Ints]:
-    lower = sparse.tril(sparse.csr_matrix(pattern)[order][:, order], -1, format="csr")
-    return as_ints(lower.indptr), as_ints(lower.indices)
+@kernel
+def _lower_triangle(offsets: Ints, columns: Ints, order: Ints) -> tuple[Ints, Ints]:
+    """Return a pattern in a new order, without the diagonal and what lies above it."""
+    rank = np.empty(len(order), np.int64)
+    for row in range(len(order)):
+        rank[order[row]] = row
+    new_offsets = np.empty(len(offsets), np.int64)
+    new_columns, count = np.empty(len(columns), np.int64), 0
+    for row in range(len(order)):
+        new_offsets[row] = count
+        for entry in range(offsets[order[row]], offsets[order[row] + 1]):
+            new_columns[count] = rank[columns[entry]]
+            count += new_columns[count] < row
+    new_offsets[-1] = count
+    return new_offsets, new_columns[:count]
 
 
 def _lay_out(offsets: Ints, columns: Ints) -> tuple[Panels, Ints]:

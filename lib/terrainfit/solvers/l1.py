@@ -6,7 +6,9 @@ The problem and its dual, with a cost u for each residual above 0 and v below, a
     maximise  b·y         where  Aᵀ y = 0,  -v ≤ y ≤ u
 
 This is the Frisch-Newton method (Portnoy and Koenker 1997) with the predictor and
-corrector of Mehrotra (1992). Each iteration factorises the normal equations once.
+corrector of Mehrotra (1992). Each iteration factorises the normal equations once, and
+passes four times over the blocks of rows, on threads. Sums are kept for each block, so
+they do not depend on the threads.
 """
 
 from collections.abc import Callable
@@ -19,8 +21,15 @@ from scipy import sparse
 
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Floats, as_floats
-from terrainfit.runtime.jit import kernel
+from terrainfit.runtime.jit import lean
 from terrainfit.solvers.normal_equations import NormalEquations
+from terrainfit.solvers.row_blocks import (
+    RowBlocks,
+    add_up_columns,
+    add_up_pairs,
+    multiply,
+    rows_of,
+)
 
 _SHARE_OF_STEP = 0.9995  # the usual one: stays just inside the bounds
 _ROUNDING = 1e-13  # some hundred times the machine's precision
@@ -32,6 +41,7 @@ class L1Solution:
 
     :param gap: the duality gap as a share of the objective, which bounds how far the
         objective is above the optimum
+    :param residuals: ``target - matrix @ x``, until the next iterate overwrites them
     """
 
     x: Floats
@@ -42,21 +52,27 @@ class L1Solution:
     residuals: Floats
 
 
-class _Point(NamedTuple):
-    """p and n, and the slacks u - y and v + y that complement them."""
+class _Rows(NamedTuple):
+    """What is kept for each row.
 
+    :param positive: p, which the slack u - y complements
+    :param negative: n, which the slack v + y complements
+    :param rise: the step of p; ``fall`` is that of n, and ``dual`` that of y
+    :param spare: the residuals, or within an iteration any other product
+    """
+
+    target: Floats
+    upper: Floats
+    lower: Floats
     positive: Floats
     negative: Floats
     upper_slack: Floats
     lower_slack: Floats
-
-
-class _Step(NamedTuple):
-    """Changes of p, n and y."""
-
-    positive: Floats
-    negative: Floats
+    rise: Floats
+    fall: Floats
     dual: Floats
+    weights: Floats
+    spare: Floats
 
 
 def solve_l1(
@@ -88,11 +104,11 @@ def solve_l1(
     if not np.isfinite(target).all():
         raise InputError("The data of an L1 fit must be finite")
     x = np.zeros(matrix.shape[1]) if start is None else as_floats(start)
-    path = _CentralPath(NormalEquations(matrix), target, upper, lower, x)
+    path = _CentralPath(matrix, target, upper, lower, x)
     for iteration in range(max_iterations + 1):
         objective, gap = path.measure()
         solution = L1Solution(
-            path.x, objective, gap, iteration, gap <= tolerance, path.residuals
+            path.x, objective, gap, iteration, gap <= tolerance, path.rows.spare
         )
         if monitor:
             monitor(solution)
@@ -106,143 +122,184 @@ class _CentralPath:
 
     def __init__(
         self,
-        equations: NormalEquations,
+        matrix: sparse.spmatrix,
         target: Floats,
         upper: Floats,
         lower: Floats,
         start: Floats,
     ) -> None:
-        self.equations, self.matrix = equations, equations.matrix
-        self.transposed = self.matrix.T
-        self.target, self.upper, self.lower = target, upper.copy(), lower.copy()
+        self.equations = equations = NormalEquations(matrix)
         cost = (upper + lower) / 2
         equations.factorise(cost**2)
-        self.x = start + equations.least_squares(target - self.matrix @ start)
-        self.x += equations.least_squares(target - self.matrix @ self.x)
-        self.residuals = target - self.matrix @ self.x
-        size = np.abs(target) + abs(self.matrix) @ np.abs(self.x)
-        self.rounding = _ROUNDING * float(cost @ size)
-        margin = float(cost @ np.abs(self.residuals)) / max(len(cost), 1) / cost
-        self.point = _Point(
-            np.maximum(self.residuals, 0) + margin,
-            np.maximum(-self.residuals, 0) + margin,
-            upper.copy(),
-            lower.copy(),
-        )
-        self.step = _Step(*np.zeros((3, len(target))))
-        self.weights, self.pull = np.empty((2, len(target)))
+        self.x = start
+        for _ in range(2):
+            self.x = self.x + equations.least_squares(
+                equations.residuals(target, self.x)
+            )
+        residuals = equations.residuals(target, self.x)
+        mean = float(cost @ np.abs(residuals)) / max(len(cost), 1)
+        del cost
+        work = np.empty((8, len(target)))
+        self.rows = _Rows(target, upper.copy(), lower.copy(), *work, residuals)
+        self.sums = np.zeros((equations.blocks, 6))
+        equations.for_blocks(_start, self.rows, self.x, mean, self.sums)
+        self.rounding = _ROUNDING * float(self.sums[:, 0].sum())
+        self.lengths = 0.0, 0.0
 
     def measure(self) -> tuple[float, float]:
-        """Return the objective and the relative duality gap."""
-        self.residuals = self.target - self.matrix @ self.x
-        objective, gap = _measure(self.residuals, self.upper, self.lower, self.point)
+        """Finish the last step, and return the objective and the relative duality gap."""
+        equations = self.equations
+        sides = equations.pair_sums, equations.column_sums
+        equations.for_blocks(
+            _arrive, self.rows, self.x, *self.lengths, *sides, self.sums
+        )
+        objective, gap = self.sums[:, :2].sum(axis=0).tolist()
         return objective, gap / objective if gap > self.rounding else 0.0
 
     def advance(self) -> bool:
-        """Take one step. Return False if rounding error has left none to take."""
-        _newton_weights(self.point, self.weights)
-        self.equations.factorise(self.weights)
-        for change in self.step:
-            change.fill(0.0)
-        _, primal, dual = self._direction(0.0)
-        now = _complementarity(self.point, self.step, 0.0, 0.0)
-        predicted = _complementarity(self.point, self.step, primal, dual)
-        centre = (predicted / now) ** 3 * now / (2 * len(self.target))
-        change, primal, dual = self._direction(centre)
+        """Find a step. Return False if rounding error has left none to take."""
+        equations = self.equations
+        equations.factorise_sums()
+        _, primal, dual = self._direction()
+        now, *changes = self.sums[:, 2:].sum(axis=0)
+        predicted = max(now + np.dot(changes, (primal, dual, primal * dual)), 0.0)
+        centre = float((predicted / now) ** 3 * now / (2 * len(self.rows.target)))
+        equations.for_blocks(_correct, self.rows, centre, equations.column_sums)
+        change, primal, dual = self._direction()
         if not np.isfinite(change).all():
+            self.rows.spare[:] = equations.residuals(self.rows.target, self.x)
             return False
-        self.x = self.x + primal * change
-        _move(self.point, self.step, primal, dual)
+        self.x, self.lengths = self.x + primal * change, (primal, dual)
         return True
 
-    def _direction(self, centre: float) -> tuple[Floats, float, float]:
-        """Correct the step, and return the change of x and both step lengths."""
-        _aim(self.point, self.step, centre, self.weights, self.upper, self.pull)
-        change = self.equations.solve(self.transposed @ self.pull)
-        primal, dual = _complete(
-            self.point, self.step, self.weights, self.matrix @ change
-        )
+    def _direction(self) -> tuple[Floats, float, float]:
+        """Complete the step, and return the change of x and both step lengths."""
+        change = self.equations.solve_sums()
+        self.equations.for_blocks(_complete, self.rows, change, self.sums)
+        primal, dual = (_SHARE_OF_STEP / self.sums[:, :2].max(axis=0)).tolist()
         return change, primal, dual
 
 
-@kernel
-def _measure(
-    residuals: Floats, upper: Floats, lower: Floats, point: _Point
-) -> tuple[float, float]:
-    """Return the objective and its excess over r·y, which equals b·y."""
-    objective = gap = 0.0
-    for row in range(len(residuals)):
-        over, under = max(residuals[row], 0.0), max(-residuals[row], 0.0)
-        objective += over * upper[row] + under * lower[row]
-        gap += over * point.upper_slack[row] + under * point.lower_slack[row]
-    return objective, gap
+@lean
+def _start(
+    start: int,
+    stop: int,
+    matrix: RowBlocks,
+    rows: _Rows,
+    x: Floats,
+    mean: float,
+    sums: Floats,
+) -> None:
+    """Start well within the bounds, and sum the sizes that rounding is a share of."""
+    for block in range(start, stop):
+        total = 0.0
+        for group in range(matrix.groups[block], matrix.groups[block + 1]):
+            entry = matrix.first_entry[group]
+            first, end = matrix.first_column[group], matrix.first_column[group + 1]
+            for row in range(matrix.first_row[group], matrix.first_row[group + 1]):
+                size = abs(rows.target[row])
+                for place in range(first, end):
+                    size += abs(matrix.entries[entry] * x[matrix.columns[place]])
+                    entry += 1
+                cost = (rows.upper[row] + rows.lower[row]) / 2
+                total += cost * size
+                rows.positive[row] = max(rows.spare[row], 0.0) + mean / cost
+                rows.negative[row] = max(-rows.spare[row], 0.0) + mean / cost
+                rows.upper_slack[row] = rows.upper[row]
+                rows.lower_slack[row] = rows.lower[row]
+                rows.rise[row] = rows.fall[row] = rows.dual[row] = 0.0
+        sums[block, 0] = total
 
 
-@kernel
-def _newton_weights(point: _Point, weights: Floats) -> None:
-    positive, negative, upper_slack, lower_slack = point
-    for row in range(len(weights)):
-        weights[row] = (upper_slack[row] * lower_slack[row]) / (
-            positive[row] * lower_slack[row] + negative[row] * upper_slack[row]
-        )
+@lean
+def _arrive(
+    start: int,
+    stop: int,
+    matrix: RowBlocks,
+    rows: _Rows,
+    x: Floats,
+    primal: float,
+    dual: float,
+    pair_sums: Floats,
+    column_sums: Floats,
+    sums: Floats,
+) -> None:
+    """Take the step, set up the predictor's equations, and measure the new point.
+
+    The gap is the objective's excess over r·y, which equals b·y.
+    """
+    for block in range(start, stop):
+        first, end = rows_of(matrix, block)
+        for row in range(np.uint64(first), np.uint64(end)):
+            positive = rows.positive[row] + primal * rows.rise[row]
+            negative = rows.negative[row] + primal * rows.fall[row]
+            upper_slack = rows.upper_slack[row] - dual * rows.dual[row]
+            lower_slack = rows.lower_slack[row] + dual * rows.dual[row]
+            weight = upper_slack * lower_slack
+            weight /= positive * lower_slack + negative * upper_slack
+            change = weight * (positive - negative)
+            rows.positive[row], rows.negative[row] = positive, negative
+            rows.upper_slack[row], rows.lower_slack[row] = upper_slack, lower_slack
+            rows.rise[row], rows.fall[row] = -positive, -negative
+            rows.weights[row], rows.dual[row] = weight, change
+            rows.spare[row] = change + rows.upper[row] - upper_slack
+        add_up_pairs(matrix, block, rows.weights, pair_sums)
+        add_up_columns(matrix, block, rows.spare, column_sums)
+        multiply(matrix, block, x, rows.spare)
+        objective = gap = 0.0
+        for row in range(np.uint64(first), np.uint64(end)):
+            rows.spare[row] = residual = rows.target[row] - rows.spare[row]
+            over, under = max(residual, 0.0), max(-residual, 0.0)
+            objective += over * rows.upper[row] + under * rows.lower[row]
+            gap += over * rows.upper_slack[row] + under * rows.lower_slack[row]
+        sums[block, 0], sums[block, 1] = objective, gap
 
 
-@kernel
-def _aim(
-    point: _Point,
-    step: _Step,
-    centre: float,
-    weights: Floats,
-    upper: Floats,
-    pull: Floats,
+@lean
+def _correct(
+    start: int, stop: int, matrix: RowBlocks, rows: _Rows, centre: float, sums: Floats
 ) -> None:
     """Replace the predicted step by the corrected one for an unchanged x."""
-    positive, negative, upper_slack, lower_slack = point
-    rise, fall, dual = step
-    for row in range(len(weights)):
-        up = (centre + rise[row] * dual[row]) / upper_slack[row] - positive[row]
-        down = (centre - fall[row] * dual[row]) / lower_slack[row] - negative[row]
-        rise[row], fall[row], dual[row] = up, down, weights[row] * (down - up)
-        pull[row] = dual[row] + upper[row] - upper_slack[row]
+    for block in range(start, stop):
+        first, end = rows_of(matrix, block)
+        for row in range(np.uint64(first), np.uint64(end)):
+            up = (centre + rows.rise[row] * rows.dual[row]) / rows.upper_slack[row]
+            down = (centre - rows.fall[row] * rows.dual[row]) / rows.lower_slack[row]
+            up, down = up - rows.positive[row], down - rows.negative[row]
+            change = rows.weights[row] * (down - up)
+            rows.rise[row], rows.fall[row], rows.dual[row] = up, down, change
+            rows.spare[row] = change + rows.upper[row] - rows.upper_slack[row]
+        add_up_columns(matrix, block, rows.spare, sums)
 
 
-@kernel
+@lean
 def _complete(
-    point: _Point, step: _Step, weights: Floats, fit_change: Floats
-) -> tuple[float, float]:
-    """Add the effect of the change of x, and return the step lengths."""
-    positive, negative, upper_slack, lower_slack = point
-    rise, fall, dual = step
-    primal_rate = dual_rate = _SHARE_OF_STEP
-    for row in range(len(weights)):
-        dual[row] -= weights[row] * fit_change[row]
-        upper_rate = dual[row] / upper_slack[row]
-        lower_rate = -dual[row] / lower_slack[row]
-        rise[row] += positive[row] * upper_rate
-        fall[row] += negative[row] * lower_rate
-        dual_rate = max(dual_rate, max(upper_rate, lower_rate))
-        primal_rate = max(
-            primal_rate, max(-rise[row] / positive[row], -fall[row] / negative[row])
-        )
-    return _SHARE_OF_STEP / primal_rate, _SHARE_OF_STEP / dual_rate
+    start: int, stop: int, matrix: RowBlocks, rows: _Rows, change: Floats, sums: Floats
+) -> None:
+    """Add the effect of the change of x to the step.
 
-
-@kernel
-def _complementarity(point: _Point, step: _Step, primal: float, dual: float) -> float:
-    total = 0.0
-    for row in range(len(step.dual)):
-        shift = dual * step.dual[row]
-        positive = point.positive[row] + primal * step.positive[row]
-        negative = point.negative[row] + primal * step.negative[row]
-        total += positive * (point.upper_slack[row] - shift)
-        total += negative * (point.lower_slack[row] + shift)
-    return total
-
-
-@kernel
-def _move(point: _Point, step: _Step, primal: float, dual: float) -> None:
-    for row in range(len(step.dual)):
-        point.positive[row] += primal * step.positive[row]
-        point.negative[row] += primal * step.negative[row]
-        point.upper_slack[row] -= dual * step.dual[row]
-        point.lower_slack[row] += dual * step.dual[row]
+    The sums are the rates at which the primal and the dual step near a bound, and the
+    complementarity's terms in 1, each step length and their product.
+    """
+    for block in range(start, stop):
+        multiply(matrix, block, change, rows.spare)
+        first, end = rows_of(matrix, block)
+        primal_rate = dual_rate = _SHARE_OF_STEP
+        now = by_primal = by_dual = by_both = 0.0
+        for row in range(np.uint64(first), np.uint64(end)):
+            positive, negative = rows.positive[row], rows.negative[row]
+            upper_slack, lower_slack = rows.upper_slack[row], rows.lower_slack[row]
+            dual = rows.dual[row] - rows.weights[row] * rows.spare[row]
+            upper_rate, lower_rate = dual / upper_slack, -dual / lower_slack
+            rise = rows.rise[row] + positive * upper_rate
+            fall = rows.fall[row] + negative * lower_rate
+            rows.rise[row], rows.fall[row], rows.dual[row] = rise, fall, dual
+            dual_rate = max(dual_rate, max(upper_rate, lower_rate))
+            if min(rise + primal_rate * positive, fall + primal_rate * negative) < 0:
+                primal_rate = max(primal_rate, max(-rise / positive, -fall / negative))
+            now += positive * upper_slack + negative * lower_slack
+            by_primal += rise * upper_slack + fall * lower_slack
+            by_dual += (negative - positive) * dual
+            by_both += (fall - rise) * dual
+        sums[block, 0], sums[block, 1], sums[block, 2] = primal_rate, dual_rate, now
+        sums[block, 3], sums[block, 4], sums[block, 5] = by_primal, by_dual, by_both

@@ -1,108 +1,119 @@
 """Weighted least squares with one sparse matrix and changing weights."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
-from terrainfit.geometry.arrays import (
-    Bools,
-    Floats,
-    Ints,
-    as_floats,
-    as_ints,
-    offsets_of,
-)
-from terrainfit.runtime.jit import kernel, lean
+from terrainfit.geometry.arrays import Floats, Ints, as_floats
+from terrainfit.runtime.jit import lean
+from terrainfit.runtime.parallel import begin, for_chunks
 from terrainfit.solvers.cholesky import Cholesky
+from terrainfit.solvers.grouping import group_by
+from terrainfit.solvers.row_blocks import (
+    BLOCKS_PER_THREAD,
+    RowBlocks,
+    add_up_columns,
+    add_up_pairs,
+    multiply,
+)
+
+_COLUMNS_PER_THREAD = 20_000
 
 
 class NormalEquations:
     """Solves ``Aᵀ W A x = c`` for a fixed sparse A and any diagonal W ≥ 0.
 
-    Consecutive rows with the same columns, such as those of one triangle, are
-    assembled together, so sort the rows that way for speed. Unknowns that the rows
-    leave undetermined are solved as 0.
+    Consecutive rows with the same columns are assembled together, so sort the rows
+    that way for speed. Unknowns that the rows leave undetermined are solved as 0.
+
+    :ivar pair_sums: the groups' shares of the left side
+    :ivar column_sums: their shares of the right side
     """
 
     def __init__(self, matrix: sparse.spmatrix) -> None:
-        self.matrix = sparse.csr_matrix(matrix, dtype=np.float64)
-        if not self.matrix.has_canonical_format:
-            self.matrix = self.matrix.copy()
-            self.matrix.sum_duplicates()
-        self._offsets = as_ints(self.matrix.indptr)
-        first_rows = np.flatnonzero(
-            _starts_group(self._offsets, as_ints(self.matrix.indices))
+        matrix = sparse.csr_matrix(matrix, dtype=np.float64)
+        if not matrix.has_canonical_format:
+            matrix = matrix.copy()
+            matrix.sum_duplicates()
+        self.matrix = blocks = RowBlocks.of(matrix)
+        self.blocks, unknowns = len(blocks.groups) - 1, matrix.shape[1]
+        lists = begin(lambda: (blocks.pairs(), group_by(blocks.columns, unknowns)))
+        groups = sparse.csr_matrix(
+            (
+                np.ones(len(blocks.columns), np.float32),
+                blocks.columns,
+                blocks.first_column,
+            ),
+            (len(blocks.first_column) - 1, unknowns),
         )
-        self._groups = np.append(first_rows, self.matrix.shape[0])
-        groups = self.matrix[first_rows]
-        groups.data[:] = 1.0
         self._factor = Cholesky(groups.T @ groups)
-        self._positions = self._factor.positions(*_column_pairs(groups))
+        pairs, self._by_column = lists()
+        self._factor.expect(*pairs)
+        self.pair_sums = np.empty(blocks.first_pair[-1])
+        self.column_sums = np.empty(len(blocks.columns))
         self._weights: Floats = np.zeros(0)
+
+    def for_blocks(self, loop: Callable[..., Any], *arguments: Any) -> None:
+        """Call ``loop(start, stop, matrix, *arguments)`` on ranges of the blocks."""
+        for_chunks(loop, self.blocks, self.matrix, *arguments, grain=BLOCKS_PER_THREAD)
 
     def factorise(self, weights: Floats) -> None:
         """Factorise for these weights, one for each row."""
         self._weights = as_floats(weights)
-        self._factor.values.fill(0.0)
-        _assemble(
-            self._groups,
-            self._offsets,
-            self.matrix.data,
-            self._weights,
-            self._positions,
-            self._factor.values,
-        )
-        self._factor.factorise()
+        self.for_blocks(_assemble, self._weights, self.pair_sums)
+        self.factorise_sums()
 
-    def solve(self, right_side: Floats) -> Floats:
-        """Return x for the right side c."""
+    def factorise_sums(self) -> None:
+        """Factorise the matrix that :attr:`pair_sums` holds."""
+        self._factor.factorise(self.pair_sums)
+
+    def solve_sums(self) -> Floats:
+        """Return x for the right side that :attr:`column_sums` holds."""
+        right_side = np.empty(len(self._by_column[0]) - 1)
+        arrays = *self._by_column, self.column_sums, right_side
+        for_chunks(_collect, len(right_side), *arrays, grain=_COLUMNS_PER_THREAD)
         return self._factor.solve(right_side)
 
     def least_squares(self, target: Floats) -> Floats:
         """Return the x that minimises ``Σ w (target - A x)²``."""
-        return self.solve(self.matrix.T @ (self._weights * target))
+        self.for_blocks(_project, self._weights * target, self.column_sums)
+        return self.solve_sums()
 
-
-def _column_pairs(groups: sparse.csr_matrix) -> tuple[Ints, Ints]:
-    """Return the lower triangle of each row's columns, row by row."""
-    entries = np.arange(groups.nnz)
-    row_start = np.repeat(groups.indptr[:-1], np.diff(groups.indptr))
-    partners = entries - row_start + 1
-    shift = np.repeat(offsets_of(partners)[:-1] - row_start, partners)
-    second = np.arange(len(shift)) - shift
-    return np.repeat(groups.indices, partners), groups.indices[second]
-
-
-@kernel
-def _starts_group(offsets: Ints, columns: Ints) -> Bools:
-    starts = np.empty(len(offsets) - 1, np.bool_)
-    for row in range(len(starts)):
-        length = offsets[row + 1] - offsets[row]
-        same = row > 0 and length == offsets[row] - offsets[row - 1]
-        for entry in range(offsets[row], offsets[row + 1]):
-            same = same and columns[entry] == columns[entry - length]
-        starts[row] = not same
-    return starts
+    def residuals(self, target: Floats, x: Floats) -> Floats:
+        """Return ``target - A x``."""
+        fit = np.empty(len(target))
+        self.for_blocks(_fit, as_floats(x), fit)
+        return np.subtract(target, fit, out=fit)
 
 
 @lean
 def _assemble(
-    groups: Ints,
-    offsets: Ints,
-    entries: Floats,
-    weights: Floats,
-    positions: Ints,
-    values: Floats,
+    start: int, stop: int, matrix: RowBlocks, weights: Floats, sums: Floats
 ) -> None:
-    pair = 0
-    for group in range(len(groups) - 1):
-        first, stop = groups[group], groups[group + 1]
-        length = offsets[first + 1] - offsets[first]
-        block = entries[offsets[first] : offsets[stop]].reshape(stop - first, length)
-        own_weights = weights[first:stop]
-        for one in range(length):
-            for other in range(one + 1):
-                total = 0.0
-                for row in range(stop - first):
-                    total += own_weights[row] * block[row, one] * block[row, other]
-                values[positions[pair]] += total
-                pair += 1
+    for block in range(start, stop):
+        add_up_pairs(matrix, block, weights, sums)
+
+
+@lean
+def _project(start: int, stop: int, matrix: RowBlocks, y: Floats, sums: Floats) -> None:
+    for block in range(start, stop):
+        add_up_columns(matrix, block, y, sums)
+
+
+@lean
+def _fit(start: int, stop: int, matrix: RowBlocks, x: Floats, fit: Floats) -> None:
+    for block in range(start, stop):
+        multiply(matrix, block, x, fit)
+
+
+@lean
+def _collect(
+    start: int, stop: int, offsets: Ints, order: Ints, sums: Floats, totals: Floats
+) -> None:
+    for column in range(start, stop):
+        total = 0.0
+        for place in range(offsets[column], offsets[column + 1]):
+            total += sums[order[place]]
+        totals[column] = total

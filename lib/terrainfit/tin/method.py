@@ -7,10 +7,14 @@ import numpy as np
 
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Floats
+from terrainfit.runtime.jit import lean
+from terrainfit.runtime.parallel import for_chunks
 
 METHODS = ("exact", "l2", "vertex", "edge", "irls", "alternate", "none")
 SHARP = 0.01  # the paper's bound for a sharp fit
 """A point is sharp if its residual is less than this, as in the paper."""
+_BLOCK = 4096  # residuals that are summed together, whatever the threads
+_BLOCKS_PER_THREAD = 32
 
 
 @dataclass(frozen=True)
@@ -69,16 +73,31 @@ def describe_pass(
     procedure: str, number: int, residuals: Floats, method: Method, **extra: float
 ) -> Pass:
     """Return the figures of a fit with these residuals."""
-    sizes = np.abs(residuals)
-    factor = sizes if method.name == "l2" else np.ones(1)
-    total, balance = (sizes * factor).sum(), (residuals * factor).sum()
+    blocks = np.empty((math.ceil(len(residuals) / _BLOCK), 6))
+    for_chunks(_add_up, len(blocks), residuals, blocks, grain=_BLOCKS_PER_THREAD)
+    over, under, over_squared, under_squared, sharp, _ = blocks.sum(axis=0).tolist()
+    costs = (over_squared, under_squared) if method.name == "l2" else (over, under)
     return Pass(
         procedure,
         number,
-        float(method.above * (total + balance) + method.below * (total - balance)) / 2,
-        float(sizes.mean()),
-        math.sqrt(sizes @ sizes / len(sizes)),
-        float(sizes.max()),
-        int(np.count_nonzero(sizes < SHARP)),
+        method.above * costs[0] + method.below * costs[1],
+        (over + under) / len(residuals),
+        math.sqrt((over_squared + under_squared) / len(residuals)),
+        float(blocks[:, 5].max()),
+        int(sharp),
         **extra,
     )
+
+
+@lean
+def _add_up(start: int, stop: int, residuals: Floats, sums: Floats) -> None:
+    for block in range(start, stop):
+        over = under = over_squared = under_squared = sharp = largest = 0.0
+        for residual in residuals[block * _BLOCK : (block + 1) * _BLOCK]:
+            size = abs(residual)
+            up, down = (size + residual) / 2, (size - residual) / 2
+            over, over_squared = over + up, over_squared + up * up
+            under, under_squared = under + down, under_squared + down * down
+            sharp, largest = sharp + (size < SHARP), max(largest, size)
+        sums[block, 0], sums[block, 1], sums[block, 2] = over, under, over_squared
+        sums[block, 3], sums[block, 4], sums[block, 5] = under_squared, sharp, largest
