@@ -48,12 +48,13 @@ def relax(problem: Problem, start: Floats, feedback: Feedback = SILENT) -> Sibso
 def _alternate(sweeper: Sweeper, feedback: Feedback) -> bool:
     slacks = _SLACK_FOR_HEIGHTS if sweeper.finds_heights else _SLACK_FOR_SLOPES
     rounds = len(slacks)
-    objective, sizes = sweeper.measure(), np.zeros(1)
+    objective, sizes = sweeper.measure(), np.zeros(sweeper.problem.active.shape)
     for done in range(_MOST_ROUNDS):
         feedback.progress(min(done, rounds - 0.5), rounds)
         if done < rounds:
-            sizes = np.maximum(sweeper.typical_sizes(), sizes / _FASTEST_SHRINKING)
-            sweeper.set_penalties(slacks[done] * sizes)
+            sizes /= _FASTEST_SHRINKING
+            np.maximum(sweeper.typical_sizes(), sizes, out=sizes)
+            sweeper.set_penalties(sizes, float(slacks[done]))
         for step in range(_SWEEPS_PER_ROUND):
             # A plain step carries the multipliers over to new penalties.
             sweeper.sweep(_OVER_RELAXATION if step else 1.0)

@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Floats
+from terrainfit.runtime.parallel import begin
 from terrainfit.sibson.exact import solve_exactly
 from terrainfit.sibson.functional import Functional
 from terrainfit.sibson.problem import Problem
@@ -29,7 +30,10 @@ def find_slopes(
     problem = Problem(x, y, unit, functional, heights, with_all_corners(~missing))
     start = np.empty((3, *heights.shape))
     start[0] = np.where(missing, 0.0, heights)
-    start[1], start[2] = _monotone_slopes(x, heights), _monotone_slopes(y, heights.T).T
+    eastward = begin(lambda: _monotone_slopes(x, heights))
+    start[2] = _monotone_slopes(y, heights.T).T
+    start[1] = eastward()
+    del eastward
     spline = solve_exactly(problem, start) if exact else relax(problem, start, feedback)
     spline.nodes[:, missing] = np.nan
     return spline
@@ -46,7 +50,7 @@ def _monotone_slopes(axis: Floats, heights: Floats) -> Floats:
     before = np.where(np.isnan(before), after, before)
     after = np.where(np.isnan(after), before, after)
     product = before * after
-    slopes = np.zeros(heights.shape)
+    slopes = np.zeros_like(product)
     np.divide(2 * product, before + after, out=slopes, where=product > 0)
     has_chord = ~np.isnan(product)
     alone = ~has_chord & ~np.isnan(heights)

@@ -4,9 +4,8 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
-from terrainfit.geometry.arrays import Floats, Ints, as_floats, offsets_of
+from terrainfit.geometry.arrays import Floats, as_floats, offsets_of
 from terrainfit.runtime.jit import lean
 from terrainfit.runtime.parallel import for_chunks
 from terrainfit.sibson.bending import (
@@ -14,19 +13,23 @@ from terrainfit.sibson.bending import (
     STRIP,
     BendingTable,
     Rectangles,
-    aligned_zeros,
     sweep_bending,
 )
 from terrainfit.sibson.functional import Terms
 from terrainfit.sibson.misfit import Data, sweep_samples
+from terrainfit.sibson.penalties import (
+    add_misfits,
+    bound_steps,
+    diagonal_bounds,
+    find_sizes,
+    invert_sizes,
+)
 from terrainfit.sibson.problem import Problem
 
 _RESOLUTION = 1e-13  # of a height
-_OUTLIER = 3.0  # typical terms
+_CACHE_LINE = 64  # bytes
+_OUTLIER_ROUNDS = 4
 _ITEMS_PER_THREAD = 12_000
-# How a bound on a row of 12 is shared between heights and slopes.
-_BENDING_BALANCE = np.repeat([0.6, 1.0, 1.0], 4)
-_DATA_BALANCE = np.repeat([0.5, 1.0, 1.0], 4)
 
 
 class Sweeper:
@@ -41,7 +44,7 @@ class Sweeper:
         self.is_l1 = problem.functional.norm == "l1"
         self.table = _table(problem.functional.terms, self.is_l1)
         self.rectangles = self._rectangles()
-        self.data, self.rectangle_of_sample = self._data()
+        self.data = self._data()
         self.forces = np.zeros((2, *nodes.shape))
         self.steps = np.zeros(nodes.shape)
         self.grain = _ITEMS_PER_THREAD // nodes.shape[2] + 1
@@ -73,66 +76,60 @@ class Sweeper:
     def measure(self) -> float:
         """Measure the l1 costs and the residuals, and return the objective."""
         self.sweep(0.0)
-        slopes = self.problem.slope_weight * np.abs(self.nodes[1:]).sum()
-        data = self.data.weights @ np.abs(self.data.residuals)
-        return float(self.rectangles.costs.sum() + slopes + data)
+        sums = np.empty(self.nodes.shape[1])
+        arguments = self.nodes, self.problem.slope_weight, self.rectangles.costs, sums
+        for_chunks(_add_up_costs, len(sums), *arguments, grain=self.grain)
+        return float(sums.sum() + self.data.weights @ np.abs(self.data.residuals))
 
     def typical_sizes(self) -> Floats:
         """Return the mean size of the terms around each rectangle, without outliers."""
-        terms, (across, down) = (
-            self.problem.functional.terms,
-            self.problem.shape_factors(),
+        rectangles, terms = self.rectangles, self.problem.functional.terms
+        by_kind = np.bincount(terms.kinds, terms.weights)
+        shape = rectangles.costs.shape
+        sums, sizes, caps = (
+            np.empty((2, *shape)),
+            np.empty(shape),
+            np.full(shape, np.inf),
         )
-        weights = (down.T * np.bincount(terms.kinds, terms.weights)) @ across
-        weights = weights * self.problem.active + self._by_rectangle(self.data.weights)
-        weights = _around(weights) + 1e-300
-        costs = self.rectangles.costs
-        # The second part keeps the gains of ground at height 0 within single precision.
-        least = _RESOLUTION * np.abs(self.nodes[0, 1:, 1:]) + 1e-45 * self.largest
-        misfits = np.abs(self.data.residuals)
-        for _ in range(4 if len(misfits) else 1):
-            data_costs = self._by_rectangle(self.data.weights * misfits)
-            sizes = _around(costs + data_costs) / weights + least
-            misfits = np.minimum(
-                misfits, _OUTLIER * sizes.flat[self.rectangle_of_sample]
+        # The floor keeps the gains of ground at height 0 within single precision.
+        least = self.nodes, _RESOLUTION, 1e-45 * self.largest
+        own = rectangles, self.problem.active, by_kind, self.data, caps, sums
+        for _ in range(_OUTLIER_ROUNDS if len(self.data.z) else 1):
+            for_chunks(add_misfits, len(sizes), *own, grain=self.grain)
+            for_chunks(
+                find_sizes, len(sizes), sums, *least, caps, sizes, grain=self.grain
             )
         return sizes
 
-    def set_penalties(self, sizes: Floats) -> None:
+    def set_penalties(self, sizes: Floats, slack: float) -> None:
         """Make ADMM's penalties the inverse of the sizes, and less for outliers."""
-        self.rectangles.gains[:] = self.problem.active / sizes
-        own_sizes = sizes.flat[self.rectangle_of_sample] + np.abs(self.data.residuals)
-        self.data.gains[:] = 1 / own_sizes
+        arguments = sizes, slack, self.problem.active, self.rectangles.gains, self.data
+        for_chunks(invert_sizes, len(sizes), *arguments, grain=self.grain)
         self.set_steps()
 
     def set_steps(self) -> None:
         """Bound the penalised normal matrix by a diagonal, and step by its inverse."""
-        rectangles, data = self.rectangles, self.data
-        across, down = self.problem.shape_factors()
-        gains = rectangles.gains
-        bounds = _diagonal_bounds(self.problem.functional.terms, self.finds_heights)
-        pulls = data.weights * data.gains * (np.abs(data.basis) @ _DATA_BALANCE)
-        sides = 1.0, np.diff(self.problem.x), np.diff(self.problem.y)[:, None]
-        rows, cols = gains.shape
-        self.steps.fill(0.0)
-        for value in range(0 if self.finds_heights else 4, 12):
-            share = ((down.T * bounds[:, value]) @ across) * gains
-            if len(pulls):
-                own = pulls * np.abs(data.basis[:, value]) / _DATA_BALANCE[value]
-                share += self._by_rectangle(own)
-            part, (row, col) = value // 4, divmod(value % 4, 2)
-            self.steps[part, row:, col:][:rows, :cols] += share * sides[part] ** 2
-        if not self.is_l1:
-            self.steps[1:] += self.problem.slope_weight
-        np.divide(1.0, self.steps, out=self.steps, where=self.unknowns)
-        self.steps *= self.unknowns
+        bounds = diagonal_bounds(self.problem.functional.terms, self.finds_heights)
+        damping = 0.0 if self.is_l1 else self.problem.slope_weight
+        arguments = (
+            self.rectangles,
+            self.data,
+            bounds,
+            damping,
+            self.unknowns,
+            self.steps,
+        )
+        for_chunks(bound_steps, self.steps.shape[1], *arguments, grain=self.grain)
 
     def _rectangles(self) -> Rectangles:
         problem, weights = self.problem, self.table.weights
         rows, cols = problem.active.shape
         across, down = problem.shape_factors()
         strips = math.ceil(cols / STRIP)
-        states = aligned_zeros(rows * strips * len(weights) * self.is_l1, weights)
+        size = rows * strips * len(weights) * STRIP * self.is_l1
+        # NumPy leaves clearing the pages to the threads that first touch them.
+        memory = np.zeros(size + _CACHE_LINE, weights.dtype)
+        states = memory[-memory.ctypes.data % _CACHE_LINE // memory.itemsize :][:size]
         # Until the sizes are known, any gain does that avoids overflow.
         gain = 2.0 ** -math.frexp(self.largest)[1] if self.is_l1 else 1.0
         return Rectangles(
@@ -145,19 +142,14 @@ class Sweeper:
             np.zeros((rows, cols)),
         )
 
-    def _data(self) -> tuple[Data, Ints]:
+    def _data(self) -> Data:
         rectangles, basis, z, weights = self.problem.data_terms()
         count = len(rectangles)
         sizes = np.bincount(
             rectangles, minlength=self.problem.active.size * (count > 0)
         )
         work = np.ones(count), np.zeros(count * self.is_l1), np.zeros(count)
-        return Data(offsets_of(sizes), basis, z, weights, *work), rectangles
-
-    def _by_rectangle(self, values: Floats) -> Floats:
-        active = self.problem.active
-        sums = np.bincount(self.rectangle_of_sample, values, active.size)
-        return as_floats(sums).reshape(active.shape)
+        return Data(offsets_of(sizes), basis, z, weights, *work)
 
 
 def _table(terms: Terms, single_precision: bool) -> BendingTable:
@@ -169,21 +161,23 @@ def _table(terms: Terms, single_precision: bool) -> BendingTable:
     return BendingTable(rows, rows.T.copy(), weights, np.pad(terms.kinds, padding))
 
 
-def _around(values: Floats) -> Floats:
-    """Return sums over 3 × 3. Running sums would carry rounding into level ground."""
-    return ndimage.correlate(values, np.ones((3, 3)), mode="nearest")
-
-
-def _diagonal_bounds(terms: Terms, with_heights: bool) -> Floats:
-    """Return, by kind of term, a diagonal that exceeds the terms' 12 × 12 matrix."""
-    balance = _BENDING_BALANCE * ((np.arange(12) >= 4) | with_heights)
-    matrices = (
-        (terms.rows.T * terms.weights * (terms.kinds == kind)) @ terms.rows
-        for kind in range(3)
-    )
-    return (
-        np.array([np.abs(matrix) @ balance for matrix in matrices]) / _BENDING_BALANCE
-    )
+@lean
+def _add_up_costs(
+    start: int,
+    stop: int,
+    nodes: Floats,
+    slope_weight: float,
+    costs: Floats,
+    sums: Floats,
+) -> None:
+    """Sum the cost of each row's slopes, and of the rectangles after it."""
+    for row in range(start, stop):
+        slopes = bending = 0.0
+        for col in range(nodes.shape[2]):
+            slopes += abs(nodes[1, row, col]) + abs(nodes[2, row, col])
+        for col in range(costs.shape[1] if row < len(costs) else 0):
+            bending += costs[row, col]
+        sums[row] = slope_weight * slopes + bending
 
 
 @lean
