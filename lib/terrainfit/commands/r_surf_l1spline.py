@@ -2,9 +2,10 @@
 
 from terrainfit import gis, sibson
 from terrainfit.commands import checking
-from terrainfit.commands.lidar_input import lidar_name, read_lidar
+from terrainfit.commands.lidar_input import LidarInput, lidar_name
 from terrainfit.commands.vector_input import main_source
 from terrainfit.geometry.features import Points
+from terrainfit.tiling.merged_cloud import beside_merged, gathered
 
 # By option: the library's layer, the title and the colour table.
 RASTERS = {
@@ -73,5 +74,7 @@ def read_data(
     if options["input"]:
         return gis.RasterReader(options["input"], region)
     if options["lidar"]:
-        return read_lidar(options, flags, region)
+        lidar = LidarInput(options, flags, region)
+        store = lidar.store(lidar.bounds, beside_merged(gis.resources(options)))
+        return gathered(store, gis.FEEDBACK)
     return gis.read_points(main_source(options, "points"), region)

@@ -13,8 +13,9 @@ from terrainfit.formats.las_writer import KEEP, check_writable, write_classes
 from terrainfit.geometry.features import Points
 from terrainfit.gis.attributes import Columns
 from terrainfit.runtime.memory import require_memory
+from terrainfit.tiling.merged_cloud import beside_merged
 from terrainfit.tiling.point_store import PointStore
-from terrainfit.tin.bare_earth import NoDataError
+from terrainfit.tin.bare_earth import NoDataError, ReadCells
 
 _ASPRS = np.array([2, 1, 7, KEEP], np.int8)  # ground, object, low noise, and outside
 _BYTES_PER_WRITTEN_POINT = 900  # with its row of the table
@@ -55,9 +56,19 @@ class TinData:
         """All points in one piece."""
         if self.lidar is None:
             return self._maps.features
+        return self._stored(self.lidar).read(self.lidar.bounds)[0]
+
+    @property
+    def source(self) -> Points | PointStore | ReadCells:
+        """The data, in a form from which a part can be read."""
+        if self.raster:
+            return self.raster.read
+        return self._stored(self.lidar) if self.lidar else self.points
+
+    def _stored(self, lidar: LidarInput) -> PointStore:
         if self._store is None:
-            return self.lidar.points()
-        return self._store.read(self.lidar.bounds)[0]
+            self._store = lidar.store(lidar.bounds, beside_merged(self.resources))
+        return self._store
 
     def find_bare_earth(self) -> tin.BareEarth:
         """Classify the data, and write the outputs that show the classes."""

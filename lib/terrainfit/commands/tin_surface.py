@@ -2,20 +2,18 @@
 
 from collections.abc import Iterable
 
-import numpy as np
-
 from terrainfit import gis, tin
 from terrainfit.commands import checking, tin_options
 from terrainfit.commands.delivery import Delivery
 from terrainfit.commands.tin_data import TinData
 from terrainfit.geometry.arrays import Floats
-from terrainfit.geometry.strays import without_far_strays
 from terrainfit.geometry.survey import require_area
 from terrainfit.gis.area_writer import write_areas
 from terrainfit.tiling import Block, collect
+from terrainfit.tiling.merged_cloud import merge_cloud
 from terrainfit.tin import extent
 from terrainfit.tin.artifacts import require_artifact_memory
-from terrainfit.tin.cells import residual_layers
+from terrainfit.tin.fit_blocks import fit_blocks
 from terrainfit.tin.lakes import LevelLakes
 from terrainfit.tin.spacing import point_spacing
 
@@ -68,15 +66,10 @@ class SurfaceJob:
     def fit(self, earth: tin.BareEarth | None) -> tuple[tin.TinFit, LevelLakes | None]:
 
         raster, lakes = self.data.raster, None
-        data = (
-            raster.read
-            if raster
-            else without_far_strays(
-                self.data.points, self.data.region.grid.bounds, gis.FEEDBACK
-            )
-        )
         grid = self.region.grid
-        points, layout = extent.needed_for(grid, data, earth, self.layout, gis.FEEDBACK)
+        points, layout = extent.needed_for(
+            grid, self.data.source, earth, self.layout, gis.FEEDBACK
+        )
         if raster and not len(points):
             raise raster.empty_error()
         what = f"The data of <{self.name}> in the region"
@@ -88,28 +81,21 @@ class SurfaceJob:
             )
             points, layout = lakes.in_fit(points, layout)
             require_area(points.xy, f"{what} and on land")
-        return tin.fit_tin(points, layout, self.data.method, gis.FEEDBACK), lakes
+        points = merge_cloud(points, gis.FEEDBACK)  # here, so that the others are freed
+        how = self.data.method, gis.FEEDBACK, self.data.resources
+        return tin.fit_tin(points, layout, *how), lakes
 
     def write_fit(self, surface: tin.Tin, lakes: LevelLakes | None) -> Floats | None:
         """Write the TIN and its rasters, and return the residuals for artifacts."""
         self.write_tin(surface)
         if not self.layers:
             return None
-        raster, grid = self.data.raster, self.region.grid
-        block = tin.grid_tin(
-            surface,
-            raster.read(grid) if raster else self.data.points,
-            grid,
-            fill=self.flags["e"],
-            max_distance=self.max_distance,
+        grid, title = self.region.grid, f"TIN fitted to {self.name}"
+        choices = self.layers, self.data.resources, self.flags["e"], self.max_distance
+        blocks = fit_blocks(surface, self.data.source, grid, *choices)
+        return self.write_rasters(
+            blocks if lakes is None else lakes.flooded(blocks, grid), title
         )
-        if "tops" in self.layers and raster:
-            block["tops"] = np.maximum(block["residuals"], 0)
-        elif "tops" in self.layers:
-            block |= residual_layers(surface, self.data.points, grid)
-        if lakes is not None:
-            lakes.flood(block["heights"], grid)
-        return self.write_rasters([block], f"TIN fitted to {self.name}")
 
     def write_bare_earth(self, earth: tin.BareEarth) -> Floats | None:
         """Like :meth:`write_fit`, for the TIN through all of the ground."""

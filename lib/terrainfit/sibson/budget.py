@@ -35,12 +35,13 @@ class Budget:
     def plan(self) -> tuple[Plan, bool]:
         """Return the tiles, and whether the spline is fitted once for all of them."""
         nodes, cells = self.recipe.census.nodes, self.grid.cells
-        fitting, budget = nodes * self._per_node, self.resources.budget
-        plan = partial(plan_tiles, self.grid, self.resources)
+        fitting, budget = nodes * self._per_node, self._free
+        held = self.layout.source.held
+        plan = partial(plan_tiles, self.grid, self.resources, reserved=held)
         if fitting + cells * self._per_cell <= budget:
             return plan(bytes_per_cell=self._per_cell), False
         if fitting <= budget / 2 or self.recipe.exact_slopes:
-            return plan(bytes_per_cell=self._per_cell, reserved=24 * nodes), True
+            return plan(bytes_per_cell=self._per_cell, reserved=held + 24 * nodes), True
         overlap = self._overlap
         nodes_per_cell = (self.grid.cell_size / self.layout.unit) ** 2
         least = min(nodes, (3 * overlap + 16) ** 2 * nodes_per_cell) * self._per_node
@@ -55,8 +56,13 @@ class Budget:
         if not self.recipe.finds_heights or self.recipe.exact_heights:
             return 0
         per_node = self._solving + _SAMPLES_PER_GUIDE_NODE * _PER_SAMPLE
-        excess = self.recipe.census.nodes * per_node / self.resources.budget
+        excess = self.recipe.census.nodes * per_node / self._free
         return max(math.ceil(math.log(excess, 4)), 1)
+
+    @property
+    def _free(self) -> float:
+        budget = self.resources.budget
+        return max(budget - self.layout.source.held, budget / 4)
 
     @property
     def _solving(self) -> float:

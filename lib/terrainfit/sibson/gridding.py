@@ -157,15 +157,15 @@ class Gridding:
             "solver": recipe.solver,
         }
         source = self._source
-        survey = source.survey if isinstance(source, PointSource) else None
+        cloud = source.cloud if isinstance(source, PointSource) else None
         counts = {
             "node_rows": len(self._layout.y),
             "node_columns": len(self._layout.x),
             "nodes": recipe.census.nodes,
             "null_nodes": recipe.census.unknown if interpolates else 0,
             "filled": self._filled,
-            "merged": survey.merged if survey else 0,
-            "conflicts": survey.conflicts if survey else 0,
+            "merged": cloud.merged if cloud else 0,
+            "conflicts": cloud.conflicts if cloud else 0,
             "compared": errors.count,
         }
         statistics = {

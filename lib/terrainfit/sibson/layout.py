@@ -16,6 +16,7 @@ from terrainfit.sibson.sources import RasterSource, Source
 from terrainfit.sibson.spline import locate
 
 _ITEMS_PER_STRIP = 200_000  # a few megabytes at a time
+_HELD_BYTES_PER_ITEM = 600
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,9 @@ class NodeLayout:
         """Yield patches that hold each node's height and each sample just once."""
         rows, cols = self.whole.shape
         items = cols * (1 + self.samples_per_node) * align
-        height = align * math.ceil(_ITEMS_PER_STRIP / items)
+        # Points are searched through for each strip, so many need larger strips.
+        most = max(_ITEMS_PER_STRIP, self.source.held / _HELD_BYTES_PER_ITEM)
+        height = align * math.ceil(most / items)
         for top in range(0, rows - 1, height):
             bottom = min(top + height, rows - 1)
             x, y, heights, samples = self.patch(Window(top, 0, bottom - top + 1, cols))

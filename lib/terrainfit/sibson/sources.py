@@ -1,6 +1,7 @@
 """The data of a job, a raster or points, handed out piece by piece."""
 
 import math
+from bisect import bisect_left
 from contextlib import suppress
 
 import numpy as np
@@ -12,10 +13,12 @@ from terrainfit.geometry.distances import far_cells
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds, Grid, Window
 from terrainfit.geometry.hulls import HullCover
+from terrainfit.geometry.outline import outer_places
 from terrainfit.geometry.rasters import Raster
 from terrainfit.geometry.strays import find_strays
-from terrainfit.geometry.survey import merge_points, require_area, rounding_distance
+from terrainfit.geometry.survey import require_area, rounding_distance
 from terrainfit.sibson.problem import NO_SAMPLES, Samples
+from terrainfit.tiling.merged_cloud import BYTES_PER_MERGED_POINT, merge_cloud
 
 _NEIGHBOURS_IN_MARGIN = 8  # usual distances between points
 _FEWEST_NEARBY = 50  # points, so that a region in a gap still has a surface
@@ -29,7 +32,7 @@ class RasterSource:
         grid = raster.grid
         self.extent = grid.bounds
         self.origin = grid.eastings()[0], grid.northings()[0]
-        self.density = 1 / grid.cell_size**2
+        self.density, self.held = 1 / grid.cell_size**2, 0
 
     def usual_spacing(self, region: Grid) -> tuple[float, float]:
         return self.raster.grid.cell_width, self.raster.grid.cell_height
@@ -61,7 +64,10 @@ class RasterSource:
 
 
 class PointSource:
-    """Merged points as samples. They cover their convex hull."""
+    """Merged points as samples. They cover their convex hull.
+
+    :ivar held: the bytes that they take
+    """
 
     def __init__(
         self,
@@ -70,19 +76,20 @@ class PointSource:
         max_distance: float | None = None,
         feedback: Feedback = SILENT,
     ) -> None:
-        self.survey = merge_points(points, feedback=feedback)
+        self.cloud = merge_cloud(points, feedback)
         self.label, self._max_distance = label, max_distance
-        self._xy, self._z = self.survey.points.xy, self.survey.points.z
+        self._xy, self._z = self.cloud.xy, self.cloud.z
         require_area(self._xy, label)
-        self._eastings = self._xy[:, 0].copy()
+        self.held = BYTES_PER_MERGED_POINT * len(self._z)
         self._rounding = 4 * rounding_distance(self._xy)
         self.extent = Bounds.around(self._xy)
-        self._hull = hull = HullCover(self._xy)
-        typical = self._xy[~find_strays(self._xy)]
+        self._hull = hull = HullCover(self._xy[outer_places(self._xy)])
+        strays = find_strays(self._xy)
+        typical = self._xy[~strays] if strays.any() else self._xy
         if len(typical) < len(self._xy):
             with suppress(InputError):  # The strays alone may give them an area.
                 require_area(typical)
-                hull = HullCover(typical)
+                hull = HullCover(typical[outer_places(typical)])
         self.origin = typical[:, 0].min(), typical[:, 1].max()
         self.density = len(typical) / hull.area
 
@@ -101,9 +108,15 @@ class PointSource:
     def samples(self, bounds: Bounds) -> Samples:
         """Return the points inside the bounds or on them."""
         bounds = bounds.grown(self._rounding)
-        start, stop = np.searchsorted(self._eastings, (bounds.west, bounds.east))
-        inside = start + np.flatnonzero(bounds.contains(self._xy[start:stop]))
-        x, y = self._xy[inside].T
+        start, stop = (
+            bisect_left(self._xy[:, 0], x) for x in (bounds.west, bounds.east)
+        )
+        northings = self._xy[start:stop, 1]
+        inside = np.flatnonzero(
+            (northings >= bounds.south) & (northings <= bounds.north)
+        )
+        inside += start
+        x, y = self._xy.take(inside, axis=0).T
         return Samples(x, y, self._z[inside], np.ones(len(inside)))
 
     def cover(self, grid: Grid, extend: bool = False) -> Bools:

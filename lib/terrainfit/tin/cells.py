@@ -17,9 +17,13 @@ _BYTES_PER_CELL = 48
 def cells_as_points(values: Floats, grid: Grid) -> Points:
     """Return the centres of the cells that are not NaN, in canonical order."""
     values = grid.checked(values)
-    col, from_south = np.nonzero(~np.isnan(values[::-1].T))
-    row = grid.rows - 1 - from_south
-    return Points.of(grid.to_xy(row, col), values[row, col])
+    xy = np.empty((grid.cols, grid.rows, 2))
+    xy[..., 0], xy[..., 1] = grid.eastings()[:, None], grid.northings()[::-1]
+    xy, z = xy.reshape(-1, 2), values[::-1].T.flatten()
+    known = ~np.isnan(z)
+    if not known.all():
+        xy, z = xy.compress(known, axis=0), z[known]
+    return Points.of(xy, z)
 
 
 def joined(parts: Sequence[Points]) -> Points:

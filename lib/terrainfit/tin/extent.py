@@ -9,7 +9,10 @@ from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds, Grid
+from terrainfit.geometry.strays import without_far_strays
 from terrainfit.tiling import lines_within
+from terrainfit.tiling.merged_cloud import STRIP_POINTS, MergedCloud, gathered
+from terrainfit.tiling.point_store import PointStore
 from terrainfit.tin.bare_earth import BareEarth, ReadCells
 from terrainfit.tin.cells import cells_as_points
 from terrainfit.tin.fit import Layout, require_fit_memory
@@ -21,13 +24,22 @@ _MARGIN_SPACINGS = 4  # keeps the hull's slivers outside the region
 
 def needed_for(
     grid: Grid,
-    data: Points | ReadCells,
+    data: Points | PointStore | ReadCells,
     earth: BareEarth | None,
     layout: Layout,
     feedback: Feedback,
 ) -> tuple[Points, Layout]:
     """Return the data, or the ground among them, and the layout that a grid needs."""
     bounds = grid.bounds
+    if isinstance(data, PointStore):
+        if earth is not None and data.count > STRIP_POINTS:
+            require_fit_memory(earth.counts[GROUND], layout)
+            data, earth = earth.ground_points(), None
+        else:
+            require_fit_memory(data.count, layout)
+            data = without_far_strays(gathered(data, feedback), bounds, feedback)
+    elif isinstance(data, Points):
+        data = without_far_strays(data, bounds, feedback)
     if layout.nodes is not None:
         bounds = bounds_needed(layout.nodes, bounds)
     elif isinstance(data, Points):
@@ -40,7 +52,8 @@ def needed_for(
         return data_within(data, bounds, feedback), layout
     window = grid.part(grid.window_over(bounds))
     require_fit_memory(window.cells, layout)
-    return cells_as_points(data(window), window), layout
+    cells = cells_as_points(data(window), window)
+    return MergedCloud.holding(cells.xy, cells.z), layout
 
 
 def bounds_needed(xy: Floats, bounds: Bounds) -> Bounds:
@@ -63,7 +76,8 @@ def bounds_needed(xy: Floats, bounds: Bounds) -> Bounds:
 
 def data_within(data: Points, bounds: Bounds, feedback: Feedback = SILENT) -> Points:
     """Return the data within the bounds, and count the others."""
-    return data.select(_counted(data.xy, bounds, "Points", feedback))
+    inside = _counted(data.xy, bounds, "Points", feedback)
+    return data if inside.all() else data.select(inside)
 
 
 def layout_within(

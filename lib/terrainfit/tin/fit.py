@@ -13,17 +13,28 @@ from terrainfit.geometry.features import Lines, Points, places_of, require_type
 from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.surfaces import HeightField
 from terrainfit.geometry.survey import merge_points, require_area
-from terrainfit.mesh import Mesh, interpolate_linear, locate, rasterise_linear
+from terrainfit.mesh import Mesh, interpolate_linear, rasterise_linear
 from terrainfit.released import restore_names
-from terrainfit.runtime.memory import require_memory
+from terrainfit.runtime.memory import machine_memory, require_memory
+from terrainfit.solvers.grouping import group_by
+from terrainfit.tiling.merged_cloud import merge_cloud
+from terrainfit.tiling.plan import LOCAL, MEGABYTE, Resources
+from terrainfit.tin.design import LocatedData, design_matrix, triangles_under
 from terrainfit.tin.greedy import refine
-from terrainfit.tin.heights import HeightFit, design_matrix
+from terrainfit.tin.height_tiles import fit_in_tiles, fitting_bytes
+from terrainfit.tin.heights import (
+    HeightFit,
+    Outcome,
+    fill_from_neighbours,
+    tolerance_for,
+)
 from terrainfit.tin.method import Method, Pass
 from terrainfit.tin.outliers import find_outliers
 from terrainfit.tin.skeleton import build_skeleton, hull_corners
 
-_BYTES_PER_POINT = 380
-_BYTES_PER_VERTEX = 1600
+# Bytes for each point and each vertex: to lay a TIN out, and held while it is fitted.
+_LAYING_OUT, _HELD = (50, 400), (32, 260)
+_SHARE_FOR_FITTING = 0.85  # of the budget; the rest is for what the caller holds
 _POINTS_PER_VERTEX = 10  # about the paper's ratio
 _SMALLEST_DEFAULT_BUDGET = 100  # small surveys keep all their points
 
@@ -110,14 +121,13 @@ class TinFit(HeightField):
         return max(5 * self.passes[-1].mad, self.tolerance)
 
 
-def require_fit_memory(points: int, layout: Layout) -> None:
-    """Refuse a fit to this many data if the machine cannot hold it."""
+def require_fit_memory(points: int, layout: Layout) -> float:
+    """Return the bytes for laying out a TIN, or refuse if the machine has fewer."""
     vertices = layout.vertices or points // _POINTS_PER_VERTEX
     vertices = min(vertices, points) if layout.nodes is None else len(layout.nodes)
-    require_memory(
-        points * _BYTES_PER_POINT + vertices * _BYTES_PER_VERTEX,
-        f"One TIN for {points:,} heights",
-    )
+    needed = float(np.dot(_LAYING_OUT, (points, vertices)))
+    require_memory(needed, f"One TIN for {points:,} heights")
+    return needed
 
 
 def fit_tin(
@@ -125,43 +135,71 @@ def fit_tin(
     layout: Layout = Layout(),
     method: Method = Method(),  # noqa: B008
     feedback: Feedback = SILENT,
+    resources: Resources = LOCAL,
 ) -> TinFit:
-    """Triangulate, then choose the heights that fit the data best."""
+    """Triangulate, then choose the heights that fit the data best.
+
+    :param resources: if its memory is too little for one piece, the heights are fitted
+        in tiles. The triangles do not depend on it
+    """
     require_type(data, Points, "data")
-    require_fit_memory(len(data), layout)
-    data = merge_points(data, feedback=feedback).points
+    needed = require_fit_memory(len(data), layout)
+    if needed > resources.budget:
+        feedback.warn(
+            f"Laying out the TIN takes about {math.ceil(needed / MEGABYTE):,} MB of "
+            f"memory, which is more than {resources.memory:g} MB"
+        )
+    data = merge_cloud(data, feedback)
     require_area(data.xy, "The data")
     mesh, heights, fixed, outliers = _lay_out(data, layout, feedback)
 
     # A tolerance may have asked for many more vertices than were expected.
     require_fit_memory(len(data), Layout(len(heights)))
-    triangles, weights = locate(mesh, data.xy)
-    outside = int(np.count_nonzero(triangles < 0))
-    if outside == len(data):
+    offsets, order = group_by(triangles_under(mesh, data.xy), len(mesh.triangles))
+    if not len(order):
         raise InputError("No data lie within the nodes' hull. Give nodes around them")
-    if outside:
+    if outside := len(data) - len(order):
         feedback.note(f"Data left out beyond the nodes' hull: {outside:,}")
-    order = np.argsort(triangles, kind="stable")[outside:]
-    matrix = design_matrix(mesh, triangles[order], weights[order])
-    target = data.z[order]
-    del data, triangles, weights, order
+    target = data.z[order] if outside else data.z
+    span = np.array([target.min(), target.max()])
+    del target
 
-    fit = HeightFit(mesh, matrix, target, heights, fixed, method, feedback)
-    fit.run()
-    result = TinFit(
-        Tin(mesh, heights),
-        layout,
-        method,
-        tuple(fit.passes),
-        fit.converged,
-        fit.tolerance,
-        len(target),
-        outliers,
-        int(fixed.sum()),
-        int(fit.empty.sum()),
+    tolerance = tolerance_for(method, span)
+    passes, converged, empty = _fit_heights(
+        LocatedData(mesh, data, offsets, order),
+        heights,
+        fixed,
+        replace(method, tolerance=tolerance),
+        resources,
+        feedback,
     )
-    _report(result, heights[fit.free], target, feedback)
+    if empty.any():
+        fill_from_neighbours(mesh, heights, empty)
+    counts = len(order), outliers, int(fixed.sum()), int(empty.sum())
+    result = TinFit(
+        Tin(mesh, heights), layout, method, tuple(passes), converged, tolerance, *counts
+    )
+    _report(result, heights[~fixed & ~empty], span, feedback)
     return result
+
+
+def _fit_heights(
+    data: LocatedData,
+    heights: Floats,
+    fixed: Bools,
+    method: Method,
+    resources: Resources,
+    feedback: Feedback,
+) -> Outcome:
+    sizes = len(data.points), len(heights)
+    budget = _SHARE_FOR_FITTING * min(resources.budget, machine_memory())
+    room = max(budget - float(np.dot(_HELD, sizes)), budget / 4)
+    if fitting_bytes(*sizes) > room:
+        return fit_in_tiles(data, heights, fixed, method, room, feedback)
+    triangles, weights, target = data.rows(np.arange(len(data.mesh.triangles)))
+    matrix = design_matrix(data.mesh, triangles, weights)
+    del triangles, weights
+    return HeightFit(matrix, target, heights, fixed, method, feedback).run()
 
 
 def _lay_out(
@@ -180,12 +218,14 @@ def _lay_out(
     if layout.skip_outliers:
         outliers, expected = find_outliers(data)
         data = replace(data, z=np.where(outliers, expected, data.z))
+        del expected
         feedback.note(f"Outliers that get no vertex: {outliers.sum():,}")
     corners = data.select(hull_corners(data.xy))
     skeleton = build_skeleton(corners, *given, data, feedback)
     budget = _budget(layout, len(data), len(skeleton.heights))
-    candidates = data.select(~outliers) if outliers.any() else data
-    refined = refine(skeleton, candidates, budget, layout.max_error or 0.0, feedback)
+    refined = refine(
+        skeleton, data, ~outliers, budget, layout.max_error or 0.0, feedback
+    )
     return *refined, int(outliers.sum())
 
 
@@ -202,14 +242,21 @@ def _budget(layout: Layout, points: int, needed: int) -> int:
     return layout.vertices
 
 
-def _report(fit: TinFit, fitted: Floats, target: Floats, feedback: Feedback) -> None:
+def _report(fit: TinFit, fitted: Floats, span: Floats, feedback: Feedback) -> None:
+    if not fit.converged:
+        # The paper's L1 procedures creep on for ever, so this is usual for them.
+        tell = feedback.warn if fit.method.name in ("exact", "l2") else feedback.note
+        tell(
+            f"The fit had not converged after {fit.passes[-1].number} passes. "
+            "Allow more with passes="
+        )
     if fit.empty_vertices:
         feedback.note(
             f"Vertices without data in their star: {fit.empty_vertices:,}; "
             "their heights come from their neighbours"
         )
-    relief = np.ptp(target)
-    middle = target.min() + relief / 2
+    relief = np.ptp(span)
+    middle = span[0] + relief / 2
     wild = np.count_nonzero(np.abs(fitted - middle) > relief + fit.tolerance)
     if wild:
         feedback.warn(

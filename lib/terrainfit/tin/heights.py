@@ -1,6 +1,7 @@
 """Choosing the heights of a fixed triangulation."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -20,13 +21,18 @@ _NO_WEIGHT = 1e-6  # a point on the far edge of a star says nothing of its centr
 _ANCHOR = 1e-5
 
 
-def design_matrix(mesh: Mesh, triangles: Ints, weights: Floats) -> sparse.csr_matrix:
-    """Return the matrix that turns vertex heights into heights at located places."""
-    offsets = np.arange(0, weights.size + 1, 3)
-    entries = weights.ravel(), mesh.triangles[triangles].ravel(), offsets
-    matrix = sparse.csr_matrix(entries, (len(triangles), len(mesh.xy)))
-    matrix.sort_indices()
-    return matrix
+class Outcome(NamedTuple):
+    """How a fit went, and which vertices it left for want of data in their star."""
+
+    passes: list[Pass]
+    converged: bool
+    empty: Bools
+
+
+def tolerance_for(method: Method, target: Floats) -> float:
+    """Return the smallest change of height that a pass would make."""
+    share = 1e-10 if method.name == "l2" else 1e-6
+    return method.tolerance or share * (float(np.ptp(target)) or 1.0)
 
 
 class HeightFit:
@@ -34,7 +40,6 @@ class HeightFit:
 
     def __init__(
         self,
-        mesh: Mesh,
         matrix: sparse.csr_matrix,
         target: Floats,
         heights: Floats,
@@ -42,7 +47,7 @@ class HeightFit:
         method: Method,
         feedback: Feedback,
     ) -> None:
-        self.mesh, self.heights, self.method = mesh, heights, method
+        self.heights, self.method = heights, method
         self.feedback = feedback
         self.nearest_weight = np.zeros(len(heights))
         np.maximum.at(self.nearest_weight, matrix.indices, matrix.data)
@@ -50,28 +55,19 @@ class HeightFit:
         self.free = np.flatnonzero(~fixed & ~self.empty)
         self.residuals = target - matrix @ heights
         self.matrix = matrix if len(self.free) == len(heights) else matrix[:, self.free]
-        share = 1e-10 if method.name == "l2" else 1e-6
-        self.tolerance = method.tolerance or share * (float(np.ptp(target)) or 1.0)
+        self.tolerance = tolerance_for(method, target)
         self.passes: list[Pass] = [describe_pass("start", 0, self.residuals, method)]
         self.converged = True
 
-    def run(self) -> None:
-        """Fit the free vertices, then fill those without data."""
+    def run(self) -> Outcome:
+        """Fit the free vertices."""
         name = self.method.name
         if name == "exact":
             self._solve()
         elif name != "none":
             for procedure in ("irls", "edge") if name == "alternate" else (name,):
                 self._sweep(procedure)
-        if not self.converged:
-            # The paper's L1 procedures creep on for ever, so this is usual for them.
-            tell = self.feedback.warn if name in ("exact", "l2") else self.feedback.note
-            tell(
-                f"The fit had not converged after {self.passes[-1].number} passes. "
-                "Allow more with passes="
-            )
-        if self.empty.any():
-            _fill_from_neighbours(self.mesh, self.heights, self.empty)
+        return Outcome(self.passes, self.converged, self.empty)
 
     def _solve(self) -> None:
         """Solve for the change of heights, which is better scaled than they are."""
@@ -165,7 +161,7 @@ def _partners(matrix: sparse.csr_matrix) -> Ints:
     return partners
 
 
-def _fill_from_neighbours(mesh: Mesh, heights: Floats, empty: Bools) -> None:
+def fill_from_neighbours(mesh: Mesh, heights: Floats, empty: Bools) -> None:
     """Make each empty vertex the mean of its neighbours, by mean value weights.
 
     These are positive and reproduce a plane (Floater 2003), so a hole gets no new

@@ -45,7 +45,7 @@ def half_edges(mesh: Mesh, locks: Ints, capacity: int, tolerance: float) -> Half
     edge_locks = np.zeros(len(mesh.edges.vertices), np.int64)
     np.maximum.at(edge_locks, mesh.edge_between(mesh.constraints), locks)
     lock = edge_locks[mesh.edges.of_triangle[:, [2, 0, 1]].ravel()]
-    table = np.zeros((6 * capacity, 4), np.int64)
+    table = np.empty((6 * capacity, 4), np.int32)
     twin[beyond < 0] = -1
     table[: len(start)] = np.column_stack((start, end, twin, lock))
     return HalfEdges(xy, table, tolerance)

@@ -1,6 +1,6 @@
 """Level water in a TIN."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,9 +9,9 @@ import shapely
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.features import Areas, Lines, Points
-from terrainfit.geometry.grid import Bounds, Grid
+from terrainfit.geometry.grid import Bounds, Grid, Window
 from terrainfit.geometry.polygons import area_of_cells, as_polygons
-from terrainfit.tiling import lines_within
+from terrainfit.tiling import Block, lines_within
 from terrainfit.tin.fit import Layout
 
 _SHORE = 3.0  # spacings on either side: outlines are not drawn more exactly
@@ -96,6 +96,15 @@ class LevelLakes:
         """Set the lakes' cells to their levels, also where there are no data."""
         level = np.append(self.levels, np.nan)[area_of_cells(self.areas, grid)]
         np.copyto(heights, level, where=~np.isnan(level))
+
+    def flooded(self, blocks: Iterable[Block], grid: Grid) -> Iterator[Block]:
+        """Yield a grid's blocks of whole rows, after :meth:`flood` on their "heights"."""
+        top = 0
+        for block in blocks:
+            heights = block["heights"]
+            self.flood(heights, grid.part(Window(top, 0, *heights.shape)))
+            top += len(heights)
+            yield block
 
 
 def _within(shape: shapely.Geometry, xy: Floats) -> Bools:

@@ -32,8 +32,11 @@ def find_outliers(data: Points) -> tuple[Bools, Floats]:
         offsets = data.xy[near[:, 1:]] - data.xy[own, None]
         return _plane_and_scatter(offsets, data.z[near[:, 1:]], floor)
 
-    expected, scatter = np.hstack(list(map_threads(judge, range(0, len(data), _CHUNK))))
-    scatter = np.maximum(scatter, max(np.median(scatter), floor))
+    expected, scatter = np.empty(len(data)), np.empty(len(data))
+    firsts = range(0, len(data), _CHUNK)
+    for first, found in zip(firsts, map_threads(judge, firsts), strict=True):
+        expected[first : first + _CHUNK], scatter[first : first + _CHUNK] = found
+    np.maximum(scatter, max(np.median(scatter), floor), out=scatter)
     return np.abs(data.z - expected) > _SCATTERS * scatter, expected
 
 

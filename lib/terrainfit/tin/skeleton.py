@@ -9,6 +9,7 @@ from terrainfit.errors import InputError
 from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Lines, Points
+from terrainfit.geometry.outline import outer_places
 from terrainfit.geometry.survey import merge_points, require_area, rounding_distance
 from terrainfit.mesh import Mesh, interpolate_linear, triangulate
 from terrainfit.tin.insertion import UNFLIPPABLE, UNSPLITTABLE
@@ -37,7 +38,8 @@ def spans_area(xy: Floats) -> bool:
 
 def hull_corners(xy: Floats) -> Ints:
     """Return the places at the corners of the convex hull."""
-    return ConvexHull(xy - xy[0]).vertices
+    outer = outer_places(xy)
+    return outer[ConvexHull(xy[outer] - xy[0]).vertices]
 
 
 def build_skeleton(

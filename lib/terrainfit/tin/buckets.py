@@ -1,0 +1,207 @@
+"""The data points of each triangle of a growing TIN, and the worst of them all.
+
+Each triangle keeps its points in a slice of one pool. A tournament tree ranks the
+triangles by their largest error.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.runtime.jit import lean
+from terrainfit.solvers.grouping import group_by
+from terrainfit.tin.insertion import END, START, Cavity, HalfEdges
+
+_POOL_PER_POINT = 3  # so that closing its gaps is rare
+MOST_POINTS = 2**31 // 6  # Indices have 32 bits, also those of half-edges.
+_FIRST, _STOP, _WORST = range(3)
+_EAST, _NORTH, _PRIORITY = range(4, 7)  # after a wedge's two spokes
+
+
+class Candidates(NamedTuple):
+    """The data. Errors are compared in steps, so that rounding breaks no tie."""
+
+    xy: Floats
+    z: Floats
+    eligible: Bools
+    max_error: float
+    steps_per_unit: float
+
+
+class Buckets(NamedTuple):
+    """The pool, and room to work in.
+
+    :param slices: each triangle's first place in the pool, its stop, and its worst point
+    :param tournament: the triangles' priorities in its second half, and in the first the
+        greater of each pair
+    """
+
+    pool: Ints
+    slices: Ints
+    tournament: Floats
+    moved: Ints
+    wedge_of_moved: Ints
+    wedges: Floats
+
+
+def fill_buckets(owners: Ints, triangles: int, room: int) -> tuple[Buckets, int]:
+    """Return the buckets of points in given triangles, and how much of the pool is used."""
+    offsets, order = group_by(owners, triangles)
+    pool = np.empty(_POOL_PER_POINT * len(order), np.int32)
+    pool[: len(order)] = order
+    del order
+    slices = np.zeros((room, 3), np.int32)
+    slices[:triangles, _FIRST], slices[:triangles, _STOP] = offsets[:-1], offsets[1:]
+    used = int(offsets[-1])
+    work = *np.empty((2, used), np.int32), np.empty((room + 3, 7))
+    return Buckets(pool, slices, np.zeros(2 * room), *work), used
+
+
+@lean
+def find_worst(buckets: Buckets) -> tuple[int, int]:
+    """Return the triangle with the largest error, and the point that has it."""
+    tournament, node = buckets.tournament, 1
+    while node < len(buckets.slices):
+        node = 2 * node + (tournament[2 * node] < tournament[2 * node + 1])
+    triangle = node - len(buckets.slices)
+    return triangle, buckets.slices[triangle, _WORST]
+
+
+@lean
+def _rank(tournament: Floats, triangle: int, priority: float) -> None:
+    node = len(tournament) // 2 + triangle
+    while node and tournament[node] != priority:
+        tournament[node] = priority
+        priority = max(priority, tournament[node ^ 1])
+        node //= 2
+
+
+@lean
+def _gradient(mesh: HalfEdges, heights: Floats, triangle: int) -> tuple[float, float]:
+    xy, table = mesh.xy, mesh.table
+    origin = table[3 * triangle, START]
+    second, third = table[3 * triangle, END], table[3 * triangle + 1, END]
+    x, y, z = xy[origin, 0], xy[origin, 1], heights[origin]
+    x1, y1, z1 = xy[second, 0] - x, xy[second, 1] - y, heights[second] - z
+    x2, y2, z2 = xy[third, 0] - x, xy[third, 1] - y, heights[third] - z
+    area = x1 * y2 - x2 * y1
+    return (z1 * y2 - z2 * y1) / area, (z2 * x1 - z1 * x2) / area
+
+
+@lean
+def judge(
+    first: int,
+    stop: int,
+    mesh: HalfEdges,
+    heights: Floats,
+    data: Candidates,
+    buckets: Buckets,
+) -> None:
+    """Find the worst point of some triangles, and rank them by its error."""
+    for triangle in range(first, stop):
+        east, north = _gradient(mesh, heights, triangle)
+        origin = mesh.table[3 * triangle, START]
+        x, y, z = mesh.xy[origin, 0], mesh.xy[origin, 1], heights[origin]
+        own, priority = buckets.slices[triangle], 0.0
+        for point in buckets.pool[own[_FIRST] : own[_STOP]]:
+            rise = east * (data.xy[point, 0] - x) + north * (data.xy[point, 1] - y)
+            error = abs(data.z[point] - z - rise)
+            steps = error * data.steps_per_unit
+            if steps >= priority and error > data.max_error and data.eligible[point]:
+                priority, own[_WORST] = np.floor(steps) + 1, point
+        _rank(buckets.tournament, triangle, priority)
+
+
+@lean
+def share_out(
+    mesh: HalfEdges,
+    heights: Floats,
+    data: Candidates,
+    buckets: Buckets,
+    cavity: Cavity,
+    vertex: int,
+    size: int,
+    used: int,
+) -> int:
+    """Give a filled cavity's points to the wedges around its vertex, and rank those.
+
+    They go to the end of the pool, whose length in use is returned.
+    """
+    pool, slices, tournament, moved, wedge_of_moved, wedges = buckets
+    x, y, z = mesh.xy[vertex, 0], mesh.xy[vertex, 1], heights[vertex]
+    triangles, counts, needed = cavity.triangles, cavity.pending, 0
+    for slot in range(size):
+        for side in (START, END):
+            corner = cavity.rim[slot, side]
+            east, north = mesh.xy[corner, 0] - x, mesh.xy[corner, 1] - y
+            length = math.sqrt(east * east + north * north)
+            wedges[slot, 2 * side] = east / length
+            wedges[slot, 2 * side + 1] = north / length
+        wedges[slot, _EAST], wedges[slot, _NORTH] = _gradient(
+            mesh, heights, triangles[slot]
+        )
+        wedges[slot, _PRIORITY], counts[slot] = 0.0, 0
+        needed += slices[triangles[slot], _STOP] - slices[triangles[slot], _FIRST]
+    if used + needed > len(pool):
+        used = _close_gaps(buckets)
+    # Unsigned indices spare the test for negative ones.
+    count, wedge = 0, 0
+    for triangle in triangles[:size]:
+        for index in pool[slices[triangle, _FIRST] : slices[triangle, _STOP]]:
+            point = np.uint64(index)
+            east, north = data.xy[point, 0] - x, data.xy[point, 1] - y
+            best, deepest = np.uint64(wedge), -np.inf
+            for _ in range(size):
+                own = np.uint64(wedge)
+                depth = min(
+                    wedges[own, 0] * north - wedges[own, 1] * east,
+                    wedges[own, 3] * east - wedges[own, 2] * north,
+                )
+                if depth > deepest:
+                    best, deepest = own, depth
+                if depth >= -mesh.tolerance:
+                    break
+                wedge = wedge + 1 if wedge + 1 < size else 0
+            moved[np.uint64(count)], wedge_of_moved[np.uint64(count)] = index, best
+            counts[best] += 1
+            count += 1
+            rise = wedges[best, _EAST] * east + wedges[best, _NORTH] * north
+            error = abs(data.z[point] - z - rise)
+            steps = error * data.steps_per_unit
+            if (
+                steps >= wedges[best, _PRIORITY]
+                and error > data.max_error
+                and data.eligible[point]
+            ):
+                wedges[best, _PRIORITY] = np.floor(steps) + 1
+                slices[triangles[best], _WORST] = index
+    for slot in range(size):
+        triangle, end = triangles[slot], used + counts[slot]
+        slices[triangle, _FIRST], slices[triangle, _STOP] = used, end
+        counts[slot], used = used, end
+        _rank(tournament, triangle, wedges[slot, _PRIORITY])
+    for place in range(count):
+        own = np.uint64(wedge_of_moved[place])
+        pool[np.uint64(counts[own])] = moved[place]
+        counts[own] += 1
+    return used
+
+
+@lean
+def _close_gaps(buckets: Buckets) -> int:
+    pool, slices, used = buckets.pool, buckets.slices, 0
+    for triangle in range(len(slices)):
+        first, stop = slices[triangle, _FIRST], slices[triangle, _STOP]
+        if first < stop:
+            for point in pool[first:stop]:
+                buckets.moved[np.uint64(used)] = point
+                used += 1
+            slices[triangle, _FIRST], slices[triangle, _STOP] = (
+                used - (stop - first),
+                used,
+            )
+    for place in range(used):
+        pool[place] = buckets.moved[place]
+    return used
