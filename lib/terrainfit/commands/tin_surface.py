@@ -12,7 +12,6 @@ from terrainfit.gis.area_writer import write_areas
 from terrainfit.tiling import Block, collect
 from terrainfit.tiling.merged_cloud import merge_cloud
 from terrainfit.tin import extent
-from terrainfit.tin.artifacts import require_artifact_memory
 from terrainfit.tin.fit_blocks import fit_blocks
 from terrainfit.tin.lakes import LevelLakes
 from terrainfit.tin.spacing import point_spacing
@@ -39,6 +38,8 @@ class SurfaceJob:
         self.delivery = Delivery(options, self.region, self.outputs)
         self.checks = checking.read_checkpoints(options, self.region)
         if "artifacts" in self.outputs:
+            from terrainfit.tin.artifacts import require_artifact_memory
+
             require_artifact_memory(self.region.grid)
         self.threshold = gis.optional_number(options, "threshold", above=0)
         self.max_distance = gis.optional_number(options, "max_distance", above=0)
@@ -49,7 +50,7 @@ class SurfaceJob:
 
     def write(
         self, earth: tin.BareEarth | None
-    ) -> tuple[tin.TinFit | None, tin.Artifacts | None]:
+    ) -> tuple[tin.TinFit | None, "tin.Artifacts | None"]:
         """Write all outputs of the surface, and return what -p describes."""
         if earth is None or tin_options.wants_fit(self.options, self.flags):
             fit, lakes = self.fit(earth)
@@ -140,7 +141,7 @@ class SurfaceJob:
         gis.write_blocks(blocks, writers)
         return residuals
 
-    def write_artifacts(self, residuals: Floats, threshold: float) -> tin.Artifacts:
+    def write_artifacts(self, residuals: Floats, threshold: float) -> "tin.Artifacts":
 
         reach = 0.0
         if not self.data.raster:

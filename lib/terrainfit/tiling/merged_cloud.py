@@ -10,8 +10,7 @@ from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds
-from terrainfit.geometry.survey import Survey, merge_points
-from terrainfit.geometry.survey import _report as report_merging
+from terrainfit.geometry.survey import Survey, merge_points, report_merging
 from terrainfit.runtime.memory import require_memory
 from terrainfit.runtime.parallel import map_threads
 from terrainfit.tiling.plan import Resources

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from terrainfit.geometry.arrays import Bools, Floats, Ints
-from terrainfit.runtime.jit import lean
+from terrainfit.runtime.jit import inlined, lean
 from terrainfit.solvers.grouping import group_by
 from terrainfit.tin.insertion import END, START, Cavity, HalfEdges
 
@@ -36,13 +36,14 @@ class Buckets(NamedTuple):
     :param slices: each triangle's first place in the pool, its stop, and its worst point
     :param tournament: the triangles' priorities in its second half, and in the first the
         greater of each pair
+    :param lengths: those of the runs of points that go to one wedge together
     """
 
     pool: Ints
     slices: Ints
     tournament: Floats
-    moved: Ints
-    wedge_of_moved: Ints
+    lengths: Ints
+    wedge_of_run: Ints
     wedges: Floats
 
 
@@ -129,7 +130,7 @@ def share_out(
 
     They go to the end of the pool, whose length in use is returned.
     """
-    pool, slices, tournament, moved, wedge_of_moved, wedges = buckets
+    pool, slices, tournament, lengths, wedge_of_run, wedges = buckets
     x, y, z = mesh.xy[vertex, 0], mesh.xy[vertex, 1], heights[vertex]
     triangles, counts, needed = cavity.triangles, cavity.pending, 0
     for slot in range(size):
@@ -146,62 +147,104 @@ def share_out(
         needed += slices[triangles[slot], _STOP] - slices[triangles[slot], _FIRST]
     if used + needed > len(pool):
         used = _close_gaps(buckets)
-    # Unsigned indices spare the test for negative ones.
-    count, wedge = 0, 0
+    runs, wedge = 0, 0
     for triangle in triangles[:size]:
-        for index in pool[slices[triangle, _FIRST] : slices[triangle, _STOP]]:
-            point = np.uint64(index)
-            east, north = data.xy[point, 0] - x, data.xy[point, 1] - y
-            best, deepest = np.uint64(wedge), -np.inf
-            for _ in range(size):
-                own = np.uint64(wedge)
-                depth = min(
-                    wedges[own, 0] * north - wedges[own, 1] * east,
-                    wedges[own, 3] * east - wedges[own, 2] * north,
-                )
-                if depth > deepest:
-                    best, deepest = own, depth
-                if depth >= -mesh.tolerance:
-                    break
-                wedge = wedge + 1 if wedge + 1 < size else 0
-            moved[np.uint64(count)], wedge_of_moved[np.uint64(count)] = index, best
-            counts[best] += 1
-            count += 1
-            rise = wedges[best, _EAST] * east + wedges[best, _NORTH] * north
-            error = abs(data.z[point] - z - rise)
-            steps = error * data.steps_per_unit
-            if (
-                steps >= wedges[best, _PRIORITY]
-                and error > data.max_error
-                and data.eligible[point]
-            ):
-                wedges[best, _PRIORITY] = np.floor(steps) + 1
-                slices[triangles[best], _WORST] = index
+        points, done = pool[slices[triangle, _FIRST] : slices[triangle, _STOP]], 0
+        while done < len(points):
+            east, north = data.xy[points[done], 0] - x, data.xy[points[done], 1] - y
+            wedge = _find_wedge(wedges, size, wedge, east, north, mesh.tolerance)
+            length, priority, worst = _follow(
+                points[done:], data, wedges[wedge], x, y, z, mesh.tolerance
+            )
+            if worst >= 0:
+                wedges[wedge, _PRIORITY] = priority
+                slices[triangles[wedge], _WORST] = worst
+            lengths[runs], wedge_of_run[runs] = length, wedge
+            counts[wedge] += length
+            runs, done = runs + 1, done + length
+    first = used
     for slot in range(size):
-        triangle, end = triangles[slot], used + counts[slot]
-        slices[triangle, _FIRST], slices[triangle, _STOP] = used, end
-        counts[slot], used = used, end
+        counts[slot], used = used, used + counts[slot]
+    run = 0
+    for triangle in triangles[:size]:
+        place = np.int64(slices[triangle, _FIRST])
+        while place < slices[triangle, _STOP]:
+            length, goal = lengths[run], counts[wedge_of_run[run]]
+            for step in range(length):
+                pool[np.uint64(goal + step)] = pool[np.uint64(place + step)]
+            counts[wedge_of_run[run]] += length
+            run, place = run + 1, place + length
+    for slot in range(size):
+        triangle = triangles[slot]
+        slices[triangle, _FIRST], slices[triangle, _STOP] = first, counts[slot]
+        first = counts[slot]
         _rank(tournament, triangle, wedges[slot, _PRIORITY])
-    for place in range(count):
-        own = np.uint64(wedge_of_moved[place])
-        pool[np.uint64(counts[own])] = moved[place]
-        counts[own] += 1
     return used
+
+
+@inlined
+def _depth(wedge: Floats, east: float, north: float) -> float:
+    """Return how far within a wedge's spokes a place lies."""
+    return min(wedge[0] * north - wedge[1] * east, wedge[3] * east - wedge[2] * north)
+
+
+@inlined
+def _find_wedge(
+    wedges: Floats, size: int, wedge: int, east: float, north: float, tolerance: float
+) -> int:
+    """Return the next wedge that holds a place, or else the nearest."""
+    best, deepest = wedge, -np.inf
+    for _ in range(size):
+        depth = _depth(wedges[wedge], east, north)
+        if depth >= -tolerance:
+            return wedge
+        if depth > deepest:
+            best, deepest = wedge, depth
+        wedge = wedge + 1 if wedge + 1 < size else 0
+    return best
+
+
+@inlined
+def _follow(
+    points: Ints,
+    data: Candidates,
+    wedge: Floats,
+    x: float,
+    y: float,
+    z: float,
+    tolerance: float,
+) -> tuple[int, float, int]:
+    """Go on from the first point while they stay in its wedge.
+
+    :return: their number, the wedge's priority, and the point that raised it or -1
+    """
+    priority, worst, length = wedge[_PRIORITY], -1, 0
+    for index in points:
+        point = np.uint64(index)  # which spares the test for a negative one
+        east, north = data.xy[point, 0] - x, data.xy[point, 1] - y
+        if _depth(wedge, east, north) < -tolerance and length:
+            break
+        error = abs(data.z[point] - z - (wedge[_EAST] * east + wedge[_NORTH] * north))
+        steps = error * data.steps_per_unit
+        if steps >= priority and error > data.max_error and data.eligible[point]:
+            priority, worst = np.floor(steps) + 1, np.int64(index)
+        length += 1
+    return length, priority, worst
 
 
 @lean
 def _close_gaps(buckets: Buckets) -> int:
-    pool, slices, used = buckets.pool, buckets.slices, 0
+    pool, slices, spare, used = buckets.pool, buckets.slices, buckets.lengths, 0
     for triangle in range(len(slices)):
         first, stop = slices[triangle, _FIRST], slices[triangle, _STOP]
         if first < stop:
             for point in pool[first:stop]:
-                buckets.moved[np.uint64(used)] = point
+                spare[np.uint64(used)] = point
                 used += 1
             slices[triangle, _FIRST], slices[triangle, _STOP] = (
                 used - (stop - first),
                 used,
             )
     for place in range(used):
-        pool[place] = buckets.moved[place]
+        pool[place] = spare[place]
     return used

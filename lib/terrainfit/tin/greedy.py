@@ -11,7 +11,8 @@ from terrainfit.errors import TooLargeError
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Points
-from terrainfit.geometry.survey import canonical_order, rounding_distance
+from terrainfit.geometry.ordering import canonical_order
+from terrainfit.geometry.survey import rounding_distance
 from terrainfit.mesh import Mesh
 from terrainfit.runtime.jit import lean
 from terrainfit.solvers.grouping import group_by
