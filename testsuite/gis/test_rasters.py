@@ -81,6 +81,27 @@ def test_failure_leaves_the_old_map_and_nothing_else(filled, probe, failure):
     assert "tmp_" not in filled.run("db.tables", flags="p").stdout
 
 
+def test_a_refused_write_ends_cleanly_while_other_threads_compute(session, probe):
+    pytest.importorskip("resource")
+    session.set_region(Grid(0, 600, 1, 1, 600, 600))
+    code = """
+    import resource, threading
+    noise = np.random.default_rng(0).random((600, 600))
+    def compute():
+        while True:
+            noise @ noise
+    with gis.Outputs({"output": "b"}, region, rasters=["output"]) as outputs:
+        writer = outputs.raster_rows("output", "noise")
+        writer.write(noise[:1])
+        threading.Thread(target=compute, daemon=True).start()
+        resource.setrlimit(resource.RLIMIT_FSIZE, (2_000_000, 2_000_000))
+        writer.write(noise[1:])
+    """
+    assert probe(session, code, status=1).stderr.count("ERROR:") == 1
+    assert not session.maps()
+    assert not list(session.path.glob("PERMANENT/.tmp/*/*"))
+
+
 def test_latlon_cells_have_their_size_on_the_ground(latlon_session, probe):
     latlon_session.set_region(Grid(349.5, 60.5, 0.1, 0.1, 10, 10))
     latlon_session.put_raster(

@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -27,16 +28,23 @@ STOP_SIGNALS = [
 
 libgis.G_gisinit(MODULE_NAME)
 
-_ErrorHandler = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
-_handlers: list[Any] = []  # Keeps them alive while the C library points at them.
+_clean_ups: list[Callable[[], None]] = []
 
 
 def on_fatal_error(clean_up: Callable[[], None]) -> None:
     """Call this when the C library fails, since it exits without running ``finally``."""
-    handler = _ErrorHandler(lambda _: clean_up())
-    _handlers.append(handler)
-    expected = libgis.G_add_error_handler.argtypes[0]
-    libgis.G_add_error_handler(ctypes.cast(handler, expected), None)
+    if not _clean_ups:
+        expected = libgis.G_add_error_handler.argtypes[0]
+        libgis.G_add_error_handler(ctypes.cast(_end_run, expected), None)
+    _clean_ups.append(clean_up)
+
+
+@ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+def _end_run(_: Any) -> None:
+    for clean_up in _clean_ups:
+        clean_up()
+    if threading.active_count() > 1:
+        os._exit(1)  # C's exit would unload the libraries that other threads are in.
 
 
 def run_tool(name: str, stdin: str = "", /, **options: Any) -> str:

@@ -9,15 +9,18 @@ import grass.lib.raster as libraster
 import numpy as np
 
 from terrainfit.errors import InputError
-from terrainfit.geometry.arrays import Bools, Floats
+from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.grid import Grid, Window
+from terrainfit.gis.c_calls import address_of, call
 from terrainfit.gis.library import find_map, libgis, mapset_path
 from terrainfit.gis.messages import FEEDBACK
 from terrainfit.gis.nodata import exact_text, no_data_codes, warn_of_no_data
 from terrainfit.gis.region import Region, grid_of, header_of, region_header
+from terrainfit.runtime.jit import kernel
 from terrainfit.runtime.memory import require_memory
 
-ROW_POINTER = ctypes.POINTER(ctypes.c_double)
+CELLS_PER_CALL = 250_000
+"""Rows go through a kernel in runs, or each would wait for Python's lock."""
 
 
 class RasterReader:
@@ -108,12 +111,20 @@ class RasterReader:
         header = header_of(self._region.frame.map_grid(grid))
         libraster.Rast_set_input_window(ctypes.byref(header))
         file = libraster.Rast_open_old(self._name, self._mapset)
+        get_row = address_of(libraster.Rast_get_d_row_nomask)
+        step = CELLS_PER_CALL // grid.cols + 1
         try:
-            for row, cells in enumerate(values):
-                pointer = cells.ctypes.data_as(ROW_POINTER)
-                libraster.Rast_get_d_row_nomask(file, pointer, row)
+            for start in range(0, grid.rows, step):
+                _get_rows(get_row, file, start, values[start : start + step])
         finally:
             libraster.Rast_close(file)
+
+
+@kernel
+def _get_rows(get_row: int, file: int, first: int, values: Floats) -> None:
+    for row in range(len(values)):
+        cells = np.int64(values[row].ctypes.data)
+        call(np.int32, get_row, (np.int32(file), cells, np.int32(first + row)))
 
 
 def _circles_the_globe(header: Any) -> bool:
@@ -151,11 +162,11 @@ class Mask:
         file = libraster.Rast_maskfd()
         self._packed = list(self._read(file, header.rows)) if file >= 0 else []
 
-    def hidden(self, row: int) -> Bools | None:
-        """Return which cells of a row are masked, or None without a mask."""
-        if not self._packed:
-            return None
-        return np.unpackbits(self._packed[row], count=self._cols).view(np.bool_)
+    def hide(self, rows: Floats, first: int) -> None:
+        """Set the masked cells of some rows to NaN."""
+        if packed := self._packed[first : first + len(rows)]:
+            hidden = np.unpackbits(packed, axis=1, count=self._cols)
+            rows[hidden.view(np.bool_)] = np.nan
 
     def _read(self, file: int, rows: int) -> Iterator[np.ndarray]:
         cells = np.empty(self._cols, np.int32)

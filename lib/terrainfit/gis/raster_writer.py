@@ -9,10 +9,12 @@ import grass.lib.raster as libraster
 import numpy as np
 
 from terrainfit.geometry.arrays import Floats
+from terrainfit.gis.c_calls import address_of, call
 from terrainfit.gis.library import libgis
-from terrainfit.gis.raster_reader import ROW_POINTER, Mask
+from terrainfit.gis.raster_reader import CELLS_PER_CALL, Mask
 from terrainfit.gis.raster_style import write_categories, write_colors, write_history
 from terrainfit.gis.region import region_header
+from terrainfit.runtime.jit import kernel
 from terrainfit.tiling import Block
 
 
@@ -49,17 +51,17 @@ class RasterWriter:
         height, width = self._shape
         if rows.shape[1:] != (width,) or self._next_row + len(rows) > height:
             raise ValueError(f"A block of shape {rows.shape} does not fit the region")
-        cells = np.empty(width)
-        pointer = cells.ctypes.data_as(ROW_POINTER)
-        for row in rows:
-            cells[:] = row
-            hidden = self._mask.hidden(self._next_row)
-            if hidden is not None:
-                cells[hidden] = np.nan
-            self._lowest = np.fmin.reduce(cells, initial=self._lowest)
-            self._highest = np.fmax.reduce(cells, initial=self._highest)
-            libraster.Rast_put_d_row(self._file, pointer)
-            self._next_row += 1
+        put_row, step = (
+            address_of(libraster.Rast_put_d_row),
+            CELLS_PER_CALL // width + 1,
+        )
+        for start in range(0, len(rows), step):
+            cells = np.array(rows[start : start + step], float, order="C")
+            self._mask.hide(cells, self._next_row)
+            self._lowest = np.fmin.reduce(cells, None, initial=self._lowest)
+            self._highest = np.fmax.reduce(cells, None, initial=self._highest)
+            _put_rows(put_row, self._file, cells)
+            self._next_row += len(cells)
 
     def close(self) -> None:
         """Finish the map and give it its title, history, colours and labels."""
@@ -81,6 +83,12 @@ class RasterWriter:
             libraster.Rast_unopen(file)
 
 
+@kernel
+def _put_rows(put_row: int, file: int, cells: Floats) -> None:
+    for row in range(len(cells)):
+        call(np.int32, put_row, (np.int32(file), np.int64(cells[row].ctypes.data)))
+
+
 def remove_partial_rows() -> None:
     """Remove the files that the C library leaves behind for discarded rasters."""
     next_file = Path(os.fsdecode(bytes(libgis.G_tempfile())))  # PID.NUMBER
@@ -90,7 +98,10 @@ def remove_partial_rows() -> None:
 
 
 def write_blocks(blocks: Iterable[Block], writers: Mapping[str, RasterWriter]) -> None:
-    """Stream blocks of whole rows into the writers that have their arrays' names."""
+    """Stream blocks of whole rows into the writers that have their arrays' names.
+
+    One thread writes them all: if two met a full disk, the C library would crash.
+    """
     for block in blocks:
         for name, writer in writers.items():
             writer.write(block[name])

@@ -1,6 +1,5 @@
 """Running a module's ``main``: threads, signals, and errors as one GRASS message."""
 
-import gc
 import os
 import signal
 import sys
@@ -20,8 +19,6 @@ from terrainfit.runtime.parallel import set_threads
 from terrainfit.runtime.shortcuts import takes_shortcuts
 
 Main = Callable[[dict[str, str], dict[str, bool]], None]
-
-_ALLOCATIONS_PER_COLLECTION = 50_000  # few collections while numba loads
 
 
 @cache
@@ -46,11 +43,6 @@ class _StopRequest:
 
 def run(main: Main, options: dict[str, str], flags: dict[str, bool]) -> NoReturn:
     """Run ``main`` and exit. An expected failure gives one error and exit code 1."""
-    # Searching the many objects of numba and SciPy for garbage while they load
-    # would take a large share of a small job's time.
-    if takes_shortcuts():
-        gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
-        gc.freeze()
     on_compiling.append(_say_why_it_is_slow)
     stop = _StopRequest()
     try:

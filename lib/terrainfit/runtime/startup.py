@@ -1,5 +1,6 @@
 """What a module script does before NumPy may be imported."""
 
+import gc
 import os
 import re
 import shlex
@@ -11,6 +12,7 @@ from terrainfit.errors import TerrainfitError
 from terrainfit.runtime.allocator import reuse_freed_memory
 from terrainfit.runtime.shortcuts import NUMBA_BELOW, takes_shortcuts
 
+_ALLOCATIONS_PER_COLLECTION = 50_000
 _REQUIRED = {
     "numpy": "numpy",
     "scipy": "scipy",
@@ -84,6 +86,9 @@ def prepare_process() -> None:
         os.environ[variable] = "1"
     if takes_shortcuts():
         reuse_freed_memory()
+        # Searching the libraries' many objects for garbage while they load would
+        # take a large share of a small job's time.
+        gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     if folder := _private_packages():
         sys.path.insert(0, str(folder))
     require_packages(_REQUIRED)
