@@ -17,6 +17,8 @@ sys.path[:0] = [str(ROOT / "lib"), str(ROOT / "testsuite")]
 
 from support.session import Session  # noqa: E402
 
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # An installation has its bytecode.
+
 RUNS = 3  # The fastest counts: a first run may compile, and any may be disturbed.
 
 
@@ -77,6 +79,23 @@ def measure_module(
     """Run a GRASS module, ours or a peer, and return the fastest of its runs."""
     command = session.command(module, overwrite=True, **options)
     return min(measure(command, session.env) for _ in range(runs))
+
+
+def in_session(session: Session, *words: Any) -> list[float]:
+    """Run a step of in_session.py, and return the numbers that it prints."""
+    script = Path(__file__).with_name("in_session.py")
+    cost = measure([sys.executable, script, *words], session.env)
+    return list(map(float, cost.stdout.split()))
+
+
+def floor(session: Session, options: dict[str, Any], outputs: Sequence[str]) -> float:
+    """Return the seconds that only reading a job's maps and writing its rasters take."""
+    named = sorted(session.maps() & set(map(str, options.values())) - set(outputs))
+    is_raster = {name: any(session.path.glob(f"*/cellhd/{name}")) for name in named}
+    rasters = [name for name in named if is_raster[name]]
+    vectors = [name for name in named if not is_raster[name]]
+    lists = [" ".join(names) for names in (rasters, vectors, outputs)]
+    return min(sum(in_session(session, "transfer", *lists)) for _ in range(RUNS))
 
 
 def rmse(values: np.ndarray, truth: np.ndarray) -> float:

@@ -5,6 +5,9 @@
 
 import math
 import os
+import subprocess
+import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -17,17 +20,23 @@ from harness import (
     Session,
     data_file,
     dem_project,
+    floor,
+    in_session,
     measure,
     measure_module,
     print_table,
+    rmse,
     run_parts,
 )
-from terrainfit.geometry import Window
+from terrainfit.geometry import Grid, Window
 
 DEM = "dem/highlands_big_50m.tif"
 SHARE = float(os.environ.get("SHARE", 1))
 INTERVAL = 100
 RUNS = 2  # One fewer than elsewhere, as these jobs are long.
+
+COPIES = 4  # of the Highlands, each way, in the largest job
+PLAIN_LOOP = "for _ in range(30_000_000): pass"
 
 Options = dict[str, Any]
 Preparation = Callable[[Session], Options]
@@ -77,6 +86,26 @@ def figures(cost: Cost) -> list[float]:
     return [cost.seconds, cost.peak_mb]
 
 
+def plain_gain() -> float:
+    """Return how many times the work of one copy of a plain loop two copies do."""
+
+    def seconds(copies: int) -> float:
+        start = time.perf_counter()
+        command = [sys.executable, "-c", PLAIN_LOOP]
+        for process in [subprocess.Popen(command) for _ in range(copies)]:
+            process.wait()
+        return time.perf_counter() - start
+
+    alone, together = map(
+        min, zip(*((seconds(1), seconds(2)) for _ in range(RUNS)), strict=True)
+    )
+    return 2 * alone / together
+
+
+def results_of(options: Options) -> list[str]:
+    return [name for name in map(str, options.values()) if name.startswith("result")]
+
+
 def tenfold(module: str, job: str, cells: float, prepare: Preparation) -> list[Any]:
     """Return a table row for a job on ``cells`` cells, and on ten times the area."""
     with highlands() as (session, crop):
@@ -87,21 +116,24 @@ def tenfold(module: str, job: str, cells: float, prepare: Preparation) -> list[A
         crop(10 * cells * SHARE)
         options = prepare(session)
         large = timed(nprocs=2, **options)
+        plain = plain_gain()
         alone = timed(nprocs=1, **options)
+        least = floor(session, options, results_of(options))
     return [
         job,
         f"{size:,}",
         *figures(usual),
         *figures(large),
-        large.seconds / usual.seconds,
+        least,
         alone.seconds / large.seconds,
+        f"{alone.seconds / large.seconds / plain:.0%}",
     ]
 
 
 def print_tenfold(module: str, *jobs: tuple[str, float, Preparation]) -> None:
-    header = ["Job", "Cells", "s", "MB", "Tenfold: s", "Tenfold: MB", "Time ratio"]
+    header = ["Job", "Cells", "s", "MB", "Tenfold: s", "Tenfold: MB", "Floor, s"]
     rows = (tenfold(module, *job) for job in jobs)
-    print_table(module, [*header, "Two threads against one"], rows)
+    print_table(module, [*header, "Two threads' gain", "Of a plain loop's"], rows)
 
 
 def largest_difference(session: Session, maps: Sequence[str]) -> float:
@@ -138,6 +170,26 @@ def speed_contour_dem() -> None:
     print_table("r.contour.dem", header, rows)
     share = 100 * difference / INTERVAL
     print(f"\nTiles differ from one piece by at most {share:.3g} % of the interval.")
+
+
+def speed_ceiling() -> None:
+    """A billion cells, from mirrored copies of the contours."""
+    with highlands() as (session, crop):
+        crop(9e6 * SHARE)
+        options, grid = contours(session), session.region()
+        (vertices,) = in_session(
+            session, "mirror", "contours", "elev", COPIES, "copies"
+        )
+        side = round(math.sqrt(1e9 * SHARE))
+        cell = COPIES * grid.cols * grid.cell_width / side
+        session.set_region(Grid(grid.west, grid.north, cell, cell, side, side))
+        options = {"contours": "copies", "output": "result", "nprocs": 2}
+        cost = measure_module(session, "r.contour.dem", **options)
+        session.set_region(grid)
+        error = rmse(session.raster("result"), session.raster("dem"))
+    row = [f"{side**2:,}", f"{vertices:,.0f}", *figures(cost), error]
+    header = ["Cells", "Vertices", "s", "MB", "RMSE of the first copy (m)"]
+    print_table("r.contour.dem", header, [row])
 
 
 def speed_surf_mnn() -> None:
@@ -206,6 +258,7 @@ def speed_topo_params() -> None:
 if __name__ == "__main__":
     run_parts(
         speed_contour_dem,
+        speed_ceiling,
         speed_surf_mnn,
         speed_terrain_enforce,
         speed_tin_l1fit,
