@@ -55,4 +55,4 @@ def mirror(source: str, column: str, copies: str, output: str) -> None:
 
 
 if __name__ == "__main__":
-    {"transfer": transfer, "mirror": mirror}[sys.argv[1]](*sys.argv[2:])
+    globals()[sys.argv[1]](*sys.argv[2:])

@@ -45,7 +45,8 @@ class LineReader:
 
     def parts(self, vertices: int) -> Iterator[Lines]:
         """Yield the lines in map coordinates, about that many vertices at a time."""
-        source, of_areas = self._source, []
+        source = self._source
+        of_areas: list[geometry.Geometry] = []
         with geometry.opened(source.name, source.layer) as handle:
             number = max(geometry.layer_number(handle, source.layer), 1)
             layer_of = cache(
@@ -102,8 +103,8 @@ class LineReader:
         labels_area = (types == CENTROID) & is_boundary.any()
         if self._with_points:
             wanted |= ((types == POINT) | (types == CENTROID)) & ~labels_area
-        self._counts["wanted"] += np.count_nonzero(wanted)
-        self._counts["others"] += np.count_nonzero(~wanted & ~labels_area)
+        self._counts["wanted"] += int(np.count_nonzero(wanted))
+        self._counts["others"] += int(np.count_nonzero(~wanted & ~labels_area))
         unlabelled = is_boundary & (lines.cats < 0)
         if (source.column or source.where) and unlabelled.any() and labels_area.any():
             labelled = lines.select(wanted & ~unlabelled)
@@ -121,7 +122,7 @@ class LineReader:
             whole = np.logical_and.reduceat(usable, lines.offsets[:-1])
         if self._heights == "listed":
             is_blank = np.isnan(lines.z[lines.offsets[:-1]])
-            self._counts["levelled"] += np.count_nonzero(~is_blank)
+            self._counts["levelled"] += int(np.count_nonzero(~is_blank))
             whole &= ~(is_blank & ((lines.sizes == 1) | (lines.cats < 0)))
         lines = lines if whole.all() else lines.select(whole)
         self._counts["whole"] += len(lines)

@@ -142,4 +142,4 @@ def _parse(
                 if axes == 3:
                     z[vertices + v] = value_at(np.float64, at + 8 * (2 * size + v))
         vertices, features = vertices + size, features + 1
-    return done - first, vertices, features, listed
+    return int(done - first), vertices, features, listed

@@ -17,7 +17,7 @@ import numpy as np
 Signature = tuple[Any, ...]
 
 _C_ORDER, _F_ORDER, _WRITEABLE = 1, 2, 0x400  # NumPy's flags
-_SCALARS: dict[type, str] = {float: "float64", bool: "bool", type(None): "none"} | {
+_SCALARS: dict[Any, str] = {float: "float64", bool: "bool", type(None): "none"} | {
     np.dtype(code).type: np.dtype(code).name for code in "?bBhHiIlLqQfdFD"
 }
 
@@ -32,7 +32,7 @@ def signature_of(arguments: Sequence[Any]) -> Signature:
 
 
 def _type_of(value: Any) -> Any:
-    kind = type(value)
+    kind: Any = type(value)
     if kind is np.ndarray:
         flags = value.flags.num & (_C_ORDER | _F_ORDER | _WRITEABLE)
         return _array_type(value.dtype, value.ndim, flags)

@@ -43,7 +43,7 @@ def _reachable(module: str, file: str) -> set[str]:
 
 @cache
 def _imported_files(file: str, root: str) -> frozenset[str]:
-    found = set()
+    found: set[str | None] = set()
     for package, names in _IMPORT.findall(b"\n" + _read(file)):
         start = package.decode()
         home = _file_of(start, root) if start else None

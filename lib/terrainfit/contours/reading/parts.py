@@ -180,7 +180,9 @@ def _without_lines(found: Prepared, core: Bounds) -> Prepared:
     """Return what a core keeps in memory."""
     controls = found.controls
     contours = replace(controls.contours, lines=Lines.of([]))
-    inner = {name: _owned(getattr(controls, name), core) for name in _INNER}
+    inner: dict[str, Any] = {
+        name: _owned(getattr(controls, name), core) for name in _INNER
+    }
     places = np.reshape([one[:2] for one in found.findings], (-1, 2))
     return found._replace(
         controls=replace(controls, contours=contours, **inner),
