@@ -4,6 +4,7 @@ import gzip
 import math
 import sys
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
@@ -36,6 +37,7 @@ METHODS = [
     "v.surf.rst",
     "v.surf.bspline",
 ]
+LARGE_COUNT, LARGE_GRID = 20_000_000, Grid(0, 4000, 1, 1, 4000, 4000)
 SCIPY_SCRIPT = """
 import sys
 import numpy as np
@@ -311,5 +313,41 @@ def speed() -> None:
     print_table("Onto 2000 × 2000 cells", header, rows)
 
 
+def write_cloud(file: Path) -> None:
+    """Write random points of Franke's function as LAS, in no spatial order."""
+    import laspy
+
+    header, random = laspy.LasHeader(point_format=0), np.random.default_rng(0)
+    header.scales = np.full(3, 0.001)
+    with laspy.open(file, "w", header=header) as writer:
+        for _ in range(LARGE_COUNT // 500_000):
+            xy = random.random((500_000, 2))
+            records = laspy.ScaleAwarePointRecord.zeros(len(xy), header=header)
+            records.x, records.y = LARGE_GRID.north * xy.T
+            records.z = 500 * franke(xy).z
+            writer.write_points(records)
+
+
+def print_large(session: Session, title: str, **source: Any) -> None:
+    cost = measure_module(session, "v.surf.mnn", output="dem", nprocs=2, **source)
+    row = [title, f"{LARGE_COUNT:,}", cost.seconds, cost.peak_mb]
+    print_table("Onto 4000 × 4000 cells", ["Input", "Points", "s", "MB"], [row])
+
+
+def large_lidar() -> None:
+    with project() as session:
+        session.set_region(LARGE_GRID)
+        write_cloud(session.path / "cloud.las")
+        print_large(session, "A LAS file", lidar=session.path / "cloud.las")
+
+
+def large_vector() -> None:
+    with project() as session:
+        session.set_region(LARGE_GRID)
+        options = {"npoints": LARGE_COUNT, "zmin": 100, "zmax": 101, "seed": 1}
+        session.run("v.random", flags="zb", output="points", **options)
+        print_large(session, "A 3D vector map", input="points")
+
+
 if __name__ == "__main__":
-    run_parts(accuracy, folds, road, speed)
+    run_parts(accuracy, folds, road, speed, large_lidar, large_vector)

@@ -1,16 +1,22 @@
 """What v.surf.mnn does between its options and its maps."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from terrainfit import gis, mnn
 from terrainfit.commands import checking
+from terrainfit.commands.cloud_input import read_whole, read_within_memory
 from terrainfit.commands.delivery import Delivery
-from terrainfit.commands.lidar_input import height_scale, lidar_name, read_lidar
-from terrainfit.commands.vector_input import main_source, zero_as_unknown
+from terrainfit.commands.lidar_input import height_scale, lidar_name
+from terrainfit.commands.vector_input import zero_as_unknown
 from terrainfit.geometry.features import Lines, Points
 from terrainfit.geometry.polygons import area_of_points
-from terrainfit.geometry.strays import without_far_strays
+from terrainfit.mnn.tiled.cloud import grid_cloud
+from terrainfit.mnn.tiled.layout import points_in_one_piece
 from terrainfit.quality.checkpoints import CheckPoints
+from terrainfit.tiling.point_store import PointStore
 
 # By option: the library's layer, the title, the colour table and the units.
 RASTERS = {
@@ -35,23 +41,36 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         vectors=["tin", "network", checking.VECTOR],
         files=["mesh"],
     ) as outputs:
-        if options["lidar"]:
-            points = read_lidar(options, flags, region)
+        whole_for = [f"{key}=" for key in ("tin", "mesh", "network") if key in outputs]
+        whole_for += ["-p"] * flags["p"]
+        if whole_for:
+            points: Points | PointStore = read_whole(options, flags, region)
         else:
-            points = gis.read_points(main_source(options, "input"), region)
-        points = without_far_strays(points, region.grid.bounds, gis.FEEDBACK)
+            points = read_within_memory(options, flags, region, resources)
         delivery = Delivery(options, region, outputs)
         checks = checking.read_checkpoints(options, region)
-        surface = mnn.fit_surface(
-            points,
-            read_breaklines(options, region, points),
-            weighting=options["weighting"],
-            tension=tension,
-            dmin=dmin,
-            duplicates=options["duplicates"],
-            label=f"The points of <{name}>",
-            feedback=gis.FEEDBACK,
-        )
+        lines = read_breaklines(options, region, points)
+        if isinstance(points, PointStore) and lines and np.isnan(lines.z).any():
+            whole_for = ["a breakline without heights"]
+            with points as store:
+                points = store.read(store.bounds)[0]
+        fitting: dict[str, Any] = {
+            "weighting": options["weighting"],
+            "tension": tension,
+            "dmin": dmin,
+            "duplicates": options["duplicates"],
+            "label": f"The points of <{name}>",
+        }
+        if isinstance(points, PointStore):
+            grid_with = partial(grid_cloud, points, breaklines=lines, **fitting)
+        else:
+            if len(points) > points_in_one_piece(resources):
+                gis.FEEDBACK.warn(
+                    f"With {' and '.join(whole_for)} the points are fitted in one piece, "
+                    "which takes more than memory="
+                )
+            surface = mnn.fit_surface(points, lines, feedback=gis.FEEDBACK, **fitting)
+            grid_with = partial(mnn.grid_surface, surface)
         writers = {
             layer: outputs.raster_rows(key, f"{title} from {name}", colors, units=units)
             for key, (layer, title, colors, units) in RASTERS.items()
@@ -59,8 +78,7 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         }
         on_cells = None if delivery.is_only_tin else checks
         if layers := {*writers, *(["heights"] if on_cells else [])}:
-            blocks = mnn.grid_surface(
-                surface,
+            blocks = grid_with(
                 region.grid,
                 sorted(layers),
                 extended=flags["e"],
@@ -78,7 +96,9 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
             gis.FEEDBACK.note(
                 "Without a raster output, -e and scheduler= have no effect"
             )
-        write_triangles(surface, max_edge, delivery, None if on_cells else checks, name)
+        if whole_for:
+            on_tin = None if on_cells else checks
+            write_triangles(surface, max_edge, delivery, on_tin, name)
         checking.report_checkpoints(checks, outputs)
         if flags["p"]:
             summary = mnn.summarise(
@@ -92,13 +112,15 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
 
 
 def read_breaklines(
-    options: dict[str, str], region: gis.Region, points: Points
+    options: dict[str, str], region: gis.Region, points: Points | PointStore
 ) -> Lines | None:
     if not options["breaklines"]:
         return None
     source = gis.VectorSource.secondary(options, "breaklines")
     lines = gis.read_lines(source, region, "labelled", must_overlap=False)
-    lines = zero_as_unknown(lines, source, points.z)
+    parts = points.points() if isinstance(points, PointStore) else [points]
+    extremes = np.ravel([(part.z.min(), part.z.max()) for part in parts])
+    lines = zero_as_unknown(lines, source, extremes)
     if blank := np.count_nonzero(np.isnan(lines.z[lines.offsets[:-1]])):
         gis.FEEDBACK.note(
             f"{source.label}: {blank} lines are creases whose heights come from the "

@@ -1,6 +1,6 @@
 """The few points that lie far from all others, such as one left at 0,0."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -18,11 +18,11 @@ _PART = 200_000  # places
 def find_strays(xy: Floats) -> Bools:
     """Tell which places lie well beyond the rectangle that holds all but a few."""
     parts = (xy[first : first + _PART] for first in range(0, len(xy), _PART))
-    fence = fence_around(parts, len(xy))
+    fence = _fence_around(parts, len(xy))
     return np.zeros(len(xy), bool) if fence is None else ~fence.contains(xy)
 
 
-def fence_around(parts: Iterable[Floats], count: int) -> Bounds | None:
+def _fence_around(parts: Iterable[Floats], count: int) -> Bounds | None:
     """Return the rectangle beyond which places are strays, or None if none of them is."""
     few = int(min(max(_FEW, _FEW_SHARE * count), _MOST_SHARE * count))
     if not few:
@@ -57,14 +57,49 @@ def without_far_strays(
     points: Points, bounds: Bounds, feedback: Feedback = SILENT
 ) -> Points:
     """Leave out, and count, the strays that are also far from the bounds."""
-    strays = find_strays(points.xy)
-    if strays.any():
-        extent = np.ptp(points.xy[~strays], axis=0).max()
-        strays &= ~bounds.grown(extent).contains(points.xy)
-    if not strays.any():
-        return points
+
+    def parts() -> Iterator[Points]:
+        for first in range(0, len(points), _PART):
+            rows = slice(first, first + _PART)
+            yield Points(points.xy[rows], points.z[rows], points.cats[rows])
+
+    is_kept = _far_stray_test(parts, len(points), bounds, feedback)
+    return points if is_kept is None else points.select(is_kept(points.xy))
+
+
+def parts_without_far_strays(
+    parts: Callable[[], Iterable[Points]],
+    count: int,
+    bounds: Bounds,
+    feedback: Feedback = SILENT,
+) -> Iterator[Points] | None:
+    """Like :func:`without_far_strays`, for points in parts; None if there are no strays."""
+    is_kept = _far_stray_test(parts, count, bounds, feedback)
+    return None if is_kept is None else (one.select(is_kept(one.xy)) for one in parts())
+
+
+def _far_stray_test(
+    parts: Callable[[], Iterable[Points]],
+    count: int,
+    bounds: Bounds,
+    feedback: Feedback,
+) -> Callable[[Floats], Bools] | None:
+    """Warn of any far strays, and return what tells the other places from them."""
+    fence = _fence_around((part.xy for part in parts()), count)
+    if fence is None:
+        return None
+    inner = (part.xy[fence.contains(part.xy)] for part in parts())
+    corners = np.reshape([Bounds.around(xy) for xy in inner if len(xy)], (-1, 2))
+    near = bounds.grown(np.ptp(corners, axis=0).max())
+
+    def is_kept(xy: Floats) -> Bools:
+        return fence.contains(xy) | near.contains(xy)
+
+    cats = np.concatenate([part.cats[~is_kept(part.xy)] for part in parts()])
+    if not len(cats):
+        return None
     feedback.warn(
         f"Stray points left out, far from the region and from all others: "
-        f"{strays.sum():,} (the first has category {points.cats[strays.argmax()]})"
+        f"{len(cats):,} (the first has category {cats[0]})"
     )
-    return points.select(np.flatnonzero(~strays))
+    return is_kept

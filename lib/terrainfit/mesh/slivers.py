@@ -32,7 +32,15 @@ def split_hull_slivers(mesh: Mesh, angle: float) -> SplitHull:
     The mesh covers the same area and stays Delaunay. Slivers stay where they have a
     constraint as their base or at their obtuse corner.
     """
-    count, room = len(mesh.xy), len(mesh.xy) // 8 + 1000
+    room = len(mesh.xy) // 8 + 1000
+    split = _split_within(mesh, angle, room)
+    if len(split.sources) == room:  # Most vertices lie along the hull.
+        return _split_within(mesh, angle, 16 * room)
+    return split
+
+
+def _split_within(mesh: Mesh, angle: float, room: int) -> SplitHull:
+    count = len(mesh.xy)
     xy, triangles, neighbours = (
         copy_of(table, room) for table in (mesh.xy, mesh.triangles, mesh.neighbours)
     )

@@ -36,6 +36,11 @@ class Breaklines:
     @classmethod
     def among(cls, lines: Lines, points: Points) -> "Breaklines":
         """Cut lines to suit points, which must be in canonical order."""
+        return cls.cut(lines, usual_spacing(points.xy), len(points))
+
+    @classmethod
+    def cut(cls, lines: Lines, spacing: float, points: int) -> "Breaklines":
+        """Cut lines to suit a number of points with a usual spacing."""
         if np.isinf(lines.z).any():
             raise InputError("A breakline's heights must be finite, or NaN if unknown")
         xyz, first = np.column_stack((lines.xy, lines.z)), lines.segment_starts()
@@ -43,7 +48,7 @@ class Breaklines:
         lengths = np.hypot(step[:, 0], step[:, 1])
         if not lengths.any():
             raise InputError("The breaklines have no length. Give points as points")
-        spacing = max(usual_spacing(points.xy), lengths.sum() / (len(points) + 1000))
+        spacing = max(spacing, lengths.sum() / (points + 1000))
         # The slope can only jump at a vertex with a piece on either hand.
         line = lines.line_of_vertex()[first]
         fewest = np.where(np.bincount(line, lengths > 0)[line] == 1, 2, 1)

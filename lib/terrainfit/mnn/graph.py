@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.arrays import Floats, Ints, spread_runs
 from terrainfit.runtime.jit import lean
 from terrainfit.runtime.parallel import for_chunks, for_each_thread
 
@@ -34,6 +34,12 @@ class Graph(NamedTuple):
         """Return for each slot its row in the edges that the graph was made of."""
         rows = np.arange(len(edges)).repeat(2).reshape(-1, 2)
         return _dealt(edges, rows, self.offsets)
+
+    def neighbours_of(self, vertices: Ints) -> Ints:
+        """Return the other end of each edge of some vertices."""
+        first = self.offsets[vertices]
+        vertex, index = spread_runs(self.offsets[vertices + 1] - first)
+        return self.others[first[vertex] + index]
 
     def height_ranges(self) -> tuple[Floats, Floats]:
         """Return the lowest and the highest height of each vertex and its neighbours."""

@@ -29,6 +29,7 @@ LAYERS = ("heights", "slope", "aspect")
 _BYTES_PER_CELL, _BYTES_PER_CELL_WITH_GRADIENT = 32, 72
 _BYTES_PER_TRIANGLE = 300
 _CELLS_PER_BAND, _MOST_BANDS = 200_000, 255
+_BANDS_SHARE, _FEWEST_BANDS = 0.1, 4  # of the budget, and at one time
 _GRAIN = 50_000  # items that repay starting a thread
 
 
@@ -38,6 +39,29 @@ class GridRequest(NamedTuple):
     layers: tuple[str, ...]
     frame: Frame
     zscale: float
+
+    @classmethod
+    def of(
+        cls,
+        layers: Collection[str],
+        frame: Frame,
+        zscale: float,
+        extended: bool,
+        max_edge: float | None,
+    ) -> "GridRequest":
+        """Check the arguments of :func:`grid_surface`."""
+        if not layers or not set(layers) <= set(LAYERS):
+            raise InputError(f"The layers must be some of: {', '.join(LAYERS)}")
+        if extended and max_edge is not None:
+            raise InputError(
+                "A surface cannot both be extended and have a longest edge"
+            )
+        return cls(tuple(layers), frame, zscale)
+
+    @property
+    def bytes_per_cell(self) -> int:
+        only_heights = set(self.layers) == {"heights"}
+        return _BYTES_PER_CELL if only_heights else _BYTES_PER_CELL_WITH_GRADIENT
 
 
 def grid_surface(
@@ -60,21 +84,18 @@ def grid_surface(
     :param max_edge: leave cells NaN in Delaunay triangles with a longer side
     :param zscale: what turns heights into the unit of distance, for the slope
     """
-    if not layers or not set(layers) <= set(LAYERS):
-        raise InputError(f"The layers must be some of: {', '.join(LAYERS)}")
-    if extended and max_edge is not None:
-        raise InputError("A surface cannot both be extended and have a longest edge")
+    request = GridRequest.of(layers, frame, zscale, extended, max_edge)
     network = extend(surface.network, grid.bounds) if extended else surface.network
-    patches, request = network.patches, GridRequest(tuple(layers), frame, zscale)
+    patches = network.patches
     tin = None if max_edge is None else surface.tin.within(max_edge)
-    only_heights = set(layers) == {"heights"}
+    reserved = _BYTES_PER_TRIANGLE * len(patches.triangles)
     plan = plan_tiles(
-        grid,
-        resources,
-        bytes_per_cell=_BYTES_PER_CELL
-        if only_heights
-        else _BYTES_PER_CELL_WITH_GRADIENT,
-        reserved=_BYTES_PER_TRIANGLE * len(patches.triangles),
+        grid, resources, bytes_per_cell=request.bytes_per_cell, reserved=reserved
+    )
+    bands = min(math.ceil(grid.cells / _CELLS_PER_BAND), _MOST_BANDS)
+    rows = math.ceil(grid.rows / bands)
+    room = int(
+        _BANDS_SHARE * resources.budget / (rows * grid.cols * request.bytes_per_cell)
     )
 
     def allowed_on(part: Grid) -> Floats | None:
@@ -86,10 +107,10 @@ def grid_surface(
         own = patches.select(touching(patches.xy, patches.triangles, tile.grid.bounds))
         return own, allowed_on(tile.grid), tile.grid, request
 
-    if len(plan) > 1 or resources.scheduler:
+    if resources.scheduler or (len(plan) > 1 and room < _FEWEST_BANDS):
         blocks = run_blocks(plan, grid_layers, arguments_of, feedback)
     else:
-        blocks = _in_bands(patches, tin, grid, request)
+        blocks = _in_bands(patches, tin, grid, request, rows, max(room, _FEWEST_BANDS))
     yield from refusing_blank(blocks)
 
 
@@ -107,11 +128,14 @@ def refusing_blank(blocks: Iterable[Block]) -> Iterator[Block]:
 
 
 def _in_bands(
-    patches: Patches, tin: Triangles | None, grid: Grid, request: GridRequest
+    patches: Patches,
+    tin: Triangles | None,
+    grid: Grid,
+    request: GridRequest,
+    rows: int,
+    room: int,
 ) -> Iterator[Block]:
     """Yield a few rows at a time, so that they are written while threads work on."""
-    count = min(math.ceil(grid.cells / _CELLS_PER_BAND), _MOST_BANDS)
-    rows = math.ceil(grid.rows / count)
 
     def finder(xy: Floats, triangles: Ints) -> Callable[[int], Ints]:
         top, bottom = np.empty((2, len(triangles)), np.uint8)
@@ -133,7 +157,7 @@ def _in_bands(
         return grid_layers(patches, allowed, part, request, patches_in(band))
 
     bands = range(math.ceil(grid.rows / rows))
-    return map_threads(fill, bands, at_once=min(len(bands), 4 * thread_count()))
+    return map_threads(fill, bands, at_once=min(len(bands), room, 4 * thread_count()))
 
 
 @lean

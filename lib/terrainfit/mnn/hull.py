@@ -18,15 +18,18 @@ from terrainfit.mnn.weighting import edge_weights
 _SLIVER_BEND = 44.0
 
 
+def split_hull(mesh: Mesh, tension: float) -> SplitHull:
+    """Split the slivers. Towards a tension of 1, ever thinner ones stay as they are."""
+    return split_hull_slivers(mesh, 180 - _SLIVER_BEND * (1 - tension) ** 3)
+
+
 def support_hull(mesh: Mesh, heights: Floats, tension: float) -> tuple[Mesh, Floats]:
     """Return the mesh without hull slivers, and the heights of all its vertices.
 
     A new vertex continues the slope of the point beside it, within the heights around
     that point.
-
-    :param tension: towards 1, ever thinner slivers are left as the linear TIN has them
     """
-    split = split_hull_slivers(mesh, 180 - _SLIVER_BEND * (1 - tension) ** 3)
+    split = split_hull(mesh, tension)
     if not len(split.sources):
         return mesh, heights
     chords = _chord_heights(split, heights)

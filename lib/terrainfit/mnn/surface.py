@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Lines, Points, require_type
 from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.surfaces import SlopedField
@@ -20,7 +20,7 @@ from terrainfit.mnn.hull import support_hull
 from terrainfit.mnn.network import CurveNetwork
 from terrainfit.runtime.memory import require_memory
 
-_BYTES_PER_POINT = 900
+BYTES_PER_POINT = 900
 
 
 class Triangles(NamedTuple):
@@ -34,18 +34,25 @@ class Triangles(NamedTuple):
         """Return the triangles that have no side longer than ``max_edge``."""
         if max_edge is None:
             return self
+        short = self.are_within(max_edge)
+        if not short.any():
+            raise InputError(
+                f"Every triangle has a side longer than {max_edge:g}, so no cell would "
+                f"get a height. Allow edges of more than {self._longest().min():.6g}"
+            )
+        return self._replace(triangles=self.triangles[short])
+
+    def are_within(self, max_edge: float) -> Bools:
+        """Tell which triangles have no side longer than ``max_edge``."""
+        return self._longest() <= max_edge * (1 + 1e-9)
+
+    def _longest(self) -> Floats:
         places = self.xy @ (1, 1j)
         longest = np.zeros(len(self.triangles))
         for side in range(3):
             step = places[self.triangles[:, side]] - places[self.triangles[:, side - 1]]
             np.maximum(longest, np.abs(step), out=longest)
-        short = longest <= max_edge * (1 + 1e-9)
-        if not short.any():
-            raise InputError(
-                f"Every triangle has a side longer than {max_edge:g}, so no cell would "
-                f"get a height. Allow edges of more than {longest.min():.6g}"
-            )
-        return self._replace(triangles=self.triangles[short])
+        return longest
 
 
 @dataclass(frozen=True)
@@ -112,33 +119,35 @@ def fit_surface(
     require_type(points, Points, "points")
     check_settings(weighting, tension)
     require_memory(
-        _BYTES_PER_POINT * len(points),
+        BYTES_PER_POINT * len(points),
         f"A network of {len(points):,} points",
         "Thin the points with v.decimate, or cut them into parts with v.select",
     )
     survey = merge_points(points, dmin, duplicates, feedback)
-    kept, lines = survey.points, None
+    kept, lines, joined = survey.points, None, 0
     if breaklines is not None and len(breaklines):
         require_type(breaklines, Lines, "breaklines")
-        joined = 0
         if np.isnan(breaklines.z).any():
             from terrainfit.mnn.creases import through_points  # Loads SciPy.
 
             breaklines, joined = through_points(breaklines, kept, survey.dmin)
         lines = Breaklines.among(breaklines, kept)
         kept = kept.select(~lines.covers(kept.xy, survey.dmin))
-        if (dropped := len(survey.points) - len(kept) - joined) > 0:
-            feedback.note(
-                f"Points that give way to a breakline through them: {dropped:,}"
-            )
     require_area(kept.xy if lines is None else np.vstack((kept.xy, lines.xy)), label)
     network, tin, conflicts = span(kept, lines, weighting, tension)
+    report_breaklines(len(survey.points) - len(kept) - joined, conflicts, feedback)
+    return Surface(network, tin, survey, kept, lines, conflicts, weighting, tension)
+
+
+def report_breaklines(dropped: int, conflicts: int, feedback: Feedback) -> None:
+    """Say how many points gave way to breaklines, and where those disagree."""
+    if dropped > 0:
+        feedback.note(f"Points that give way to a breakline through them: {dropped:,}")
     if conflicts:
         feedback.warn(
             f"Places where breaklines meet at different heights: {conflicts:,}. "
             "The mean was used"
         )
-    return Surface(network, tin, survey, kept, lines, conflicts, weighting, tension)
 
 
 def span(

@@ -48,6 +48,15 @@ class PointStore:
                 self._pieces.append((points, is_last))
                 self._boxes.append(Bounds.around(points.xy))
 
+    def __enter__(self) -> "PointStore":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        """Give up the points, and with them the memory and the file."""
+        self._pieces, self._boxes = [], []
+        if self._file is not None:
+            self._file.close()
+
     @property
     def bounds(self) -> Bounds:
         """The rectangle around all points."""
@@ -62,6 +71,11 @@ class PointStore:
         columns = ((one.xy, one.z, one.cats, last) for one, last in [empty, *parts])
         xy, z, cats, is_last = map(np.concatenate, zip(*columns, strict=True))
         return Points(xy, z, cats), is_last
+
+    def points(self, bounds: Bounds | None = None) -> Iterator[Points]:
+        """Yield all points, or those within a rectangle, a piece at a time."""
+        for points, _ in self._parts(bounds or self.bounds):
+            yield points
 
     def places(self) -> Iterator[Floats]:
         """Yield the places of the last returns, a piece at a time."""

@@ -1,0 +1,70 @@
+"""The points of v.surf.mnn: in one piece if the memory allows, and else stored on disk."""
+
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+
+from terrainfit import gis
+from terrainfit.commands.lidar_input import LidarInput, read_lidar
+from terrainfit.commands.vector_input import main_source
+from terrainfit.geometry.features import Points
+from terrainfit.geometry.strays import parts_without_far_strays, without_far_strays
+from terrainfit.mnn.tiled.cloud import store_cloud
+from terrainfit.mnn.tiled.layout import points_in_one_piece
+from terrainfit.tiling import Resources
+from terrainfit.tiling.point_store import PointStore
+
+
+def read_whole(
+    options: dict[str, str], flags: dict[str, bool], region: gis.Region
+) -> Points:
+    """Return the points of input= or lidar=, but for far strays."""
+    if options["lidar"]:
+        points = read_lidar(options, flags, region)
+    else:
+        points = gis.read_points(main_source(options, "input"), region)
+    return without_far_strays(points, region.grid.bounds, gis.FEEDBACK)
+
+
+def read_within_memory(
+    options: dict[str, str],
+    flags: dict[str, bool],
+    region: gis.Region,
+    resources: Resources,
+) -> Points | PointStore:
+    """Like :func:`read_whole`, but store the points if they are too many for one fit."""
+    most, bounds = points_in_one_piece(resources), region.grid.bounds
+    parts, held = _parts(options, flags, region, most), []
+    for part in parts:
+        held.append(part)
+        if sum(map(len, held)) > most:
+            break
+    else:
+        columns = zip(*((part.xy, part.z, part.cats) for part in held), strict=True)
+        points = Points(*map(np.concatenate, columns)) if held[1:] else held[0]
+        return without_far_strays(points, bounds, gis.FEEDBACK)
+    early = (held.pop(0) for _ in range(len(held)))
+    store = store_cloud(chain(early, parts), resources)
+    kept = parts_without_far_strays(store.points, store.count, bounds, gis.FEEDBACK)
+    if kept is None:
+        return store
+    with store:
+        return store_cloud(kept, resources)
+
+
+def _parts(
+    options: dict[str, str], flags: dict[str, bool], region: gis.Region, size: int
+) -> Iterator[Points]:
+    if options["lidar"]:
+        lidar = LidarInput(options, flags, region)
+        yield from (points for points, _ in lidar.chunks(lidar.bounds))
+        return
+    source, with_vertices = main_source(options, "input"), 0
+    for lines in gis.read_line_parts(source, region, "required", size):
+        with_vertices += np.count_nonzero(lines.sizes > 1)
+        yield lines.vertices()
+    if with_vertices:
+        gis.FEEDBACK.note(
+            f"{source.label}: using the vertices of {with_vertices} lines"
+        )
