@@ -9,18 +9,23 @@ import numpy as np
 
 from terrainfit import gis, topo
 from terrainfit.commands import checking
-from terrainfit.commands.lidar_input import height_scale, lidar_name, read_lidar
+from terrainfit.commands.lidar_input import LidarInput, height_scale, lidar_name
 from terrainfit.commands.vector_input import JoinedMaps, main_source
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.geometry.strays import without_far_strays
 from terrainfit.gis.existing import refuse_existing
 from terrainfit.quality.summary import Summary
+from terrainfit.runtime.memory import require_memory
+from terrainfit.tiling import Resources
+from terrainfit.topo.segmented import BYTES_PER_POINT
 from terrainfit.topo.styles import raster_styles
 
 FLOW_RASTERS = ("flowlength", "flowaccumulation")
 RASTERS = (*topo.PARAMETERS, *FLOW_RASTERS)
 VECTORS = ("flowline", "singular", "deviations", "cvdev", checking.VECTOR)
+# Not tied to memory=, which would then change the sample for cross-validation.
+MOST_HELD_POINTS = 250_000
 
 Fit = Callable[[topo.SplineSettings], topo.TensionSpline]
 
@@ -50,7 +55,7 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
             flow = None
             if any(options[key] for key in ("flowline", *FLOW_RASTERS)):
                 flow = prepare_flow(options, flags, region, conventions)
-            fit = fit or read_data(options, flags, region)
+            fit = fit or read_data(options, flags, region, resources)
             analysis = topo.Analysis(
                 fit(replace(settings, scale=scale)),
                 region.grid,
@@ -155,7 +160,10 @@ def read_settings(
 
 
 def read_data(
-    options: dict[str, str], flags: dict[str, bool], region: gis.Region
+    options: dict[str, str],
+    flags: dict[str, bool],
+    region: gis.Region,
+    resources: Resources,
 ) -> Fit:
     """Read the input once, and return what fits a spline to it."""
     grid, feedback = region.grid, gis.FEEDBACK
@@ -184,7 +192,19 @@ def read_data(
 
     if key == "points":
         if options["lidar"]:
-            points = read_lidar(options, flags, region)
+            lidar = LidarInput(options, flags, region)
+            store = lidar.store(lidar.bounds, resources)
+            if store.count > MOST_HELD_POINTS and not options["cvdev"]:
+                from terrainfit.topo.cloud.spline import CloudSpline, MergedCloud
+
+                cloud = MergedCloud(store, dmin, resources, label, feedback)
+                return partial(CloudSpline, cloud, max_distance=far, feedback=feedback)
+            require_memory(
+                BYTES_PER_POINT * store.count,
+                f"{store.count:,} points",
+                "Leave out cvdev=",
+            )
+            points = store.read(store.bounds)[0]
         else:
             maps = JoinedMaps(gis.read_points, main_source(options, key), region)
             points = maps.features

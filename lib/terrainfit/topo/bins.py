@@ -22,13 +22,26 @@ class Bins(NamedTuple):
 
 def gathered(points: Bins, side: float) -> Bins:
     """Return a mean for each square, or the points if that would not halve them."""
-    xy, z, weights, _ = points
-    centre = (xy.min(axis=0) + xy.max(axis=0)) / 2
+    centre = (points.xy.min(axis=0) + points.xy.max(axis=0)) / 2
+    bins = square_means(points, centre, side)
+    return bins if halves(len(bins.z), len(points.z)) else points
+
+
+def halves(bins: int, points: int) -> bool:
+    """Tell whether so many bins are worth having, and enough for a surface."""
+    return 3 <= bins <= points / 2
+
+
+def squares_of(xy: Floats, centre: Floats, side: float) -> np.ndarray:
+    """Return each place's column and row, as a complex number."""
     # The odd shift keeps the points of a lattice off the squares' borders.
-    squares = np.floor((xy - centre) / side + 0.4871) @ (1, 1j)
-    distinct, of_point = np.unique(squares, return_inverse=True)
-    if not 3 <= len(distinct) <= len(z) / 2:
-        return points
+    return np.floor((xy - centre) / side + 0.4871) @ (1, 1j)
+
+
+def square_means(points: Bins, centre: Floats, side: float) -> Bins:
+    """Return a mean for each square of a lattice around a centre."""
+    xy, z, weights, _ = points
+    of_point = np.unique(squares_of(xy, centre, side), return_inverse=True)[1]
     totals = as_floats(np.bincount(of_point, weights))
     east, north, heights = (
         np.bincount(of_point, weights * values) / totals

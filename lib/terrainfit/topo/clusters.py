@@ -7,10 +7,11 @@ clusters that grow with distance. All segments thus approximate one and the same
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.geometry.arrays import Floats, Ints, as_floats
+from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats, as_ints
 from terrainfit.runtime.jit import kernel, lean
 from terrainfit.runtime.parallel import for_chunks
 
@@ -25,74 +26,154 @@ BITS = 28  # for each axis, so that both fit one 64-bit key
 grid is full of, then fall the same way in any unit and at any origin."""
 
 
+_OPEN, _CLOSED, _WANTED = range(3)
+
+
+class Lattice(NamedTuple):
+    """The lattice of 2²⁸ steps across some data."""
+
+    centre: Floats
+    step: float
+
+    @classmethod
+    def over(cls, xy: Floats) -> "Lattice":
+        low, high = xy.min(axis=0), xy.max(axis=0)
+        return cls((low + high) / 2, (float((high - low).max()) or 1.0) / 2**BITS)
+
+    def steps(self, xy: Floats) -> Floats:
+        """Return the nearest whole steps from the centre."""
+        return as_floats(np.round((xy - self.centre) / self.step))
+
+    @staticmethod
+    def keys(steps: Floats) -> Ints:
+        """Return the keys of Z order, which interleave the bits of both axes."""
+        return _z_order(as_ints(steps + 2**BITS))
+
+
+class ClosedClusters(NamedTuple):
+    """Clusters whose points are not at hand: their rows, and their boxes in steps."""
+
+    clusters: Floats
+    boxes: Floats
+
+    @classmethod
+    def of_points(cls, rows: Floats, steps: Floats) -> "ClosedClusters":
+        """Take rows of easting, northing, height and weight."""
+        clusters = np.empty((len(rows), 6))
+        clusters[:, :COUNT], clusters[:, WEIGHT] = rows[:, :3], rows[:, 3]
+        clusters[:, COUNT], clusters[:, SPREAD] = 1, 0
+        return cls(clusters, np.tile(steps, 2))
+
+    def select(self, which: Bools | Ints) -> "ClosedClusters":
+        return ClosedClusters(self.clusters[which], self.boxes[which])
+
+    def joined(self, firsts: Ints) -> "ClosedClusters":
+        """Return one cluster for each run, given where the runs start."""
+        clusters, sizes = self.clusters, np.diff(firsts, append=len(self.clusters))
+        joined = clusters[firsts]
+        for column in (COUNT, WEIGHT):
+            joined[:, column] = np.add.reduceat(clusters[:, column], firsts)
+        shares = clusters[:, WEIGHT] / joined[:, WEIGHT].repeat(sizes)
+        joined[:, SPREAD] = np.add.reduceat(shares * clusters[:, SPREAD], firsts)
+        for column in (EASTING, NORTHING, HEIGHT):
+            offsets = clusters[:, column] - joined[:, column].repeat(sizes)
+            mean = np.add.reduceat(shares * offsets, firsts)
+            joined[:, column] += mean
+            if column != HEIGHT:
+                squares = (offsets - mean.repeat(sizes)) ** 2
+                joined[:, SPREAD] += np.add.reduceat(shares * squares, firsts)
+        low = np.minimum.reduceat(self.boxes[:, :2], firsts)
+        high = np.maximum.reduceat(self.boxes[:, 2:], firsts)
+        return ClosedClusters(joined, np.hstack((low, high)))
+
+
 class ClusterTree:
     """Points in Z order, halved until each cluster is one point.
 
+    :param closed: further leaves, each with all the points of one square of Z order
     :ivar clusters: a row for each node; the root comes first
     :ivar point_of: the point that each node is, or -1 if it holds several
     """
 
-    def __init__(self, xy: Floats, z: Floats, weights: Floats | None = None) -> None:
-        low, high = xy.min(axis=0), xy.max(axis=0)
-        self.centre, self.step = (low + high) / 2, (high - low).max() / 2**BITS
-        steps = np.round((xy - self.centre) / self.step)
-        keys = z_order((steps + 2**BITS).astype(np.int64))
+    def __init__(
+        self,
+        xy: Floats,
+        z: Floats,
+        weights: Floats | None = None,
+        lattice: Lattice | None = None,
+        closed: ClosedClusters | None = None,
+    ) -> None:
+        self.lattice = lattice = lattice or Lattice.over(xy)
+        closed = closed or ClosedClusters(np.empty((0, 6)), np.empty((0, 4)))
+        steps = lattice.steps(xy)
+        keys = lattice.keys(np.vstack((steps, closed.boxes[:, :2])))
         order = np.argsort(keys, kind="stable")
-        count = 2 * len(z) - 1
+        count = 2 * len(keys) - 1
         self._first_child = np.zeros(count, np.int64)
         self._boxes = np.empty((count, 4), np.int32)
         self.clusters = np.empty((count, 6))
         starts = _link(keys[order], self._first_child)
-        leaves = np.flatnonzero(self._first_child == 0)
-        point = order[starts[leaves]]
-        self._boxes[leaves] = np.tile(steps[point], 2)
-        self.clusters[leaves, :HEIGHT], self.clusters[leaves, HEIGHT] = (
-            xy[point],
-            z[point],
-        )
+        leaves, nodes = np.flatnonzero(self._first_child == 0), np.empty_like(order)
+        nodes[order[starts[leaves]]] = leaves
+        leaves, self._closed = nodes[: len(z)], nodes[len(z) :].copy()
+        self._boxes[leaves] = np.tile(steps, 2)
+        self.clusters[leaves, :HEIGHT], self.clusters[leaves, HEIGHT] = xy, z
         self.clusters[leaves, COUNT:] = 1, 0, 1
         if weights is not None:
-            self.clusters[leaves, WEIGHT] = weights[point]
+            self.clusters[leaves, WEIGHT] = weights
+        self.clusters[self._closed], self._boxes[self._closed] = closed
         self.point_of = np.full(count, -1, np.int32)
-        self.point_of[leaves] = point
+        self.point_of[leaves] = np.arange(len(z))
+        self._states = np.full(count, _OPEN, np.int8)
+        self._states[self._closed] = _CLOSED * (closed.clusters[:, COUNT] > 1)
         _combine(self._first_child, self._boxes, self.clusters)
 
     def __len__(self) -> int:
-        return (len(self.clusters) + 1) // 2
+        return int(self.clusters[0, COUNT])
 
     def count(self, centres: Floats, halves: Floats) -> Ints:
-        """Return the number of points in each rectangle, given in lattice steps."""
-        counts = np.empty(len(centres), np.int64)
-        tree = self._first_child, self._boxes, self.clusters
-        _count(
-            *tree, as_floats(np.hstack((centres - halves, centres + halves))), counts
-        )
-        return counts
+        """Return the number of points in each rectangle, given in lattice steps.
+
+        A closed cluster that lies partly inside counts for nothing.
+        """
+        return self._count(np.hstack((centres - halves, centres + halves)), False)
+
+    def straddling(self, centres: Floats, halves: Floats) -> Bools:
+        """Tell which closed clusters lie partly inside some rectangle."""
+        self._count(self._rectangles(centres, halves), True)
+        return self.wanted
+
+    @property
+    def wanted(self) -> Bools:
+        """The closed clusters that kept some answer from being that of the whole tree."""
+        return self._states[self._closed] == _WANTED
 
     def members(self, centres: Floats, halves: Floats, count: int, blur: float) -> Ints:
         """Return, for each rectangle, ``count`` clusters that hold every point once.
 
+        They are valid only if no closed cluster is :attr:`wanted` afterwards.
+
         :param blur: distances much less than this are all alike to the spline
         """
         members = np.empty((len(centres), min(count, len(self))), np.int64)
-        corners = np.hstack((centres - halves, centres + halves))
-        rectangles = np.round((corners - np.tile(self.centre, 2)) / self.step)
-        tree = self._first_child, self._boxes
-        for_chunks(
-            _choose,
-            len(members),
-            *tree,
-            rectangles,
-            blur / self.step,
-            members,
-            grain=16,
-        )
+        tree = self._first_child, self._boxes, self._states
+        sought = self._rectangles(centres, halves), blur / self.lattice.step
+        for_chunks(_choose, len(members), *tree, *sought, members, grain=16)
         return members
+
+    def _rectangles(self, centres: Floats, halves: Floats) -> Floats:
+        steps = self.lattice.steps
+        return np.hstack((steps(centres - halves), steps(centres + halves)))
+
+    def _count(self, rectangles: Floats, marking: bool) -> Ints:
+        counts = np.empty(len(rectangles), np.int64)
+        tree = self._first_child, self._boxes, self.clusters, self._states
+        _count(*tree, as_floats(rectangles), marking, counts)
+        return counts
 
 
 @kernel
-def z_order(steps: Ints) -> Ints:
-    """Return keys that interleave the bits of (n, 2) places on the lattice."""
+def _z_order(steps: Ints) -> Ints:
     keys = np.zeros(len(steps), np.int64)
     for point in range(len(steps)):
         for bit in range(BITS + 1):
@@ -158,7 +239,13 @@ def _gap(boxes: Ints, node: int, rectangles: Floats, row: int) -> float:
 
 @kernel
 def _count(
-    first_child: Ints, boxes: Ints, clusters: Floats, rectangles: Floats, counts: Ints
+    first_child: Ints,
+    boxes: Ints,
+    clusters: Floats,
+    states: Ints,
+    rectangles: Floats,
+    marking: bool,
+    counts: Ints,
 ) -> None:
     stack = np.empty(len(first_child), np.int64)
     for row in range(len(rectangles)):
@@ -174,9 +261,11 @@ def _count(
                 inside &= boxes[node, axis + 2] <= rectangles[row, axis + 2]
             if inside:
                 counts[row] += int(clusters[node, COUNT])
-            else:
+            elif first_child[node]:
                 stack[size], stack[size + 1] = first_child[node], first_child[node] + 1
                 size += 2
+            elif marking:
+                states[node] = _WANTED
 
 
 @kernel
@@ -185,6 +274,7 @@ def _choose(
     stop: int,
     first_child: Ints,
     boxes: Ints,
+    states: Ints,
     rectangles: Floats,
     blur: float,
     members: Ints,
@@ -199,9 +289,13 @@ def _choose(
                 if urgency[slot] > most:
                     most, split = urgency[slot], slot
             first = first_child[members[row, split]]
+            if not first:
+                node = members[row, size] = members[row, split]
+                states[node], urgency[split], urgency[size] = _WANTED, -1.0, -1.0
+                continue
             for slot, node in ((split, first), (size, first + 1)):
                 members[row, slot], urgency[slot] = node, -1.0
-                if first_child[node]:
+                if first_child[node] or states[node] != _OPEN:
                     width = boxes[node, 2] - boxes[node, 0] + 1.0
                     height = boxes[node, 3] - boxes[node, 1] + 1.0
                     gap = _gap(boxes, node, rectangles, row)

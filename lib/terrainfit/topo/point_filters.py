@@ -30,6 +30,7 @@ _BLOCK_SIDE = 512  # nodes sampled at a time
 def scale_filter(
     patches_of: Callable[[Bounds], PointPatches],
     points: Points,
+    centre: Floats,
     spacing: float,
     scale: float,
 ) -> NodeSource:
@@ -37,10 +38,12 @@ def scale_filter(
 
     The surface levels off beyond their hull, which would spread inward. Near the hull,
     the ground inside is therefore reflected through it, which continues its slope.
+
+    :param points: enough of them to give the hull and the usual height
     """
     from terrainfit.geometry.hulls import HullCover  # Loads SciPy.
 
-    step, centre = min(scale / _SAMPLES_PER_SCALE, spacing), points.xy.mean(axis=0)
+    step = min(scale / _SAMPLES_PER_SCALE, spacing)
     # The hull itself mostly lies beyond the last points, where levelling has begun.
     inset = min(_INSET * spacing, scale / 4) / np.ptp(points.xy, axis=0).max()
     hull = HullCover(centre + (points.xy - centre) * max(1 - 2 * inset, 0.7))
@@ -65,8 +68,8 @@ def scale_filter(
 
 def joining_filter(
     patches_of: Callable[[Bounds], PointPatches],
+    data_in: Callable[[Bounds], tuple[Floats, Floats, Floats]],
     points: Points,
-    weights: Floats,
     k: float,
     smooth: float,
     spacing: float,
@@ -76,6 +79,9 @@ def joining_filter(
     Such a spline f feels data far beyond a segment. But it is also the grid's spline of
     f plus its residuals, put where the points are and each given the same area. In that
     sum the errors of the segments cancel, or else are smoothed away.
+
+    :param data_in: returns the places, heights and weights in a rectangle
+    :param points: enough of them to give the bounds and the usual height
     """
     step = max(1 / k, spacing / _NODES_PER_SPACING)
     longest = _LONGEST_JOIN * max(spacing, step)
@@ -85,10 +91,9 @@ def joining_filter(
         around = cells.padded(2)
         patches = patches_of(around.bounds)
         heights = np.pad(patches.on_grid(cells).z, 2)
-        near = np.flatnonzero(cells.bounds.grown(step / 2).contains(points.xy))
-        if len(near):
-            xy = points.xy[near]
-            loads = area * weights[near] * (points.z[near] - patches.at(xy).z)
+        xy, z, weights = data_in(cells.bounds.grown(step / 2))
+        if len(z):
+            loads = area * weights * (z - patches.at(xy).z)
             (down, row), (right, col) = map(np.modf, around.to_cells(xy))
             for below, beside in np.ndindex(2, 2):
                 shares = abs(1 - below - down) * abs(1 - beside - right)

@@ -4,7 +4,7 @@ import numpy as np
 
 from terrainfit.geometry.arrays import Floats, Ints, as_floats
 from terrainfit.runtime.jit import kernel, lean
-from terrainfit.topo.clusters import BITS, z_order
+from terrainfit.topo.clusters import BITS, Lattice
 
 _PROBE_DISTANCES = np.array([1.5, 3, 6, 12])
 _DIRECTIONS = 4  # enough to surround a place
@@ -21,14 +21,13 @@ class PointIndex:
     """
 
     def __init__(self, xy: Floats) -> None:
-        low, high = xy.min(axis=0), xy.max(axis=0)
-        self.centre, self.extent = (low + high) / 2, float((high - low).max()) or 1.0
-        self._step = self.extent / 2**BITS
-        self._lattice = self._steps(xy)
-        keys = z_order((self._lattice + 2**BITS).astype(np.int64))
-        self.order = np.argsort(keys, kind="stable")
+        lattice = Lattice.over(xy)
+        self.centre, self._step = lattice
+        self.extent, self._steps = lattice.step * 2**BITS, lattice.steps
+        self._places = lattice.steps(xy)
+        self.order = np.argsort(lattice.keys(self._places), kind="stable")
         leaves = 1 << ((len(xy) - 1) // _LEAF).bit_length()
-        self._tree = self._lattice, self.order, np.full((2 * leaves, 4), np.inf)
+        self._tree = self._places, self.order, np.full((2 * leaves, 4), np.inf)
         _enclose(*self._tree)
 
     def __len__(self) -> int:
@@ -42,7 +41,7 @@ class PointIndex:
     def within(self, place: Floats, radius: float) -> Ints:
         """Return the points within a distance of one place, in their order."""
         found = self.in_rectangles(place[None], np.full((1, 2), radius))[1]
-        away = np.hypot(*(self._lattice[found] - self._steps(place)).T)
+        away = np.hypot(*(self._places[found] - self._steps(place)).T)
         return np.sort(found[away <= radius / self._step])
 
     def in_rectangles(self, centres: Floats, halves: Floats) -> tuple[Ints, Ints]:
@@ -76,7 +75,7 @@ class PointIndex:
         # Each far point that is new takes the place of one of the furthest near ones.
         far.sort(axis=1)
         new = np.diff(far, axis=1, prepend=-1) > 0
-        away = np.linalg.norm(self._lattice[far] - steps[:, None], axis=2)
+        away = np.linalg.norm(self._places[far] - steps[:, None], axis=2)
         new &= away > distances[:, -1:] * (1 + 1e-9)
         near[np.nonzero(new)[0], count - np.cumsum(new, axis=1)[new]] = far[new]
         return near
@@ -85,9 +84,6 @@ class PointIndex:
         """Return points spread over the data in proportion to their density."""
         ranks = (np.arange(min(count, len(self))) + 0.5) / min(count, len(self))
         return self.order[(ranks * len(self)).astype(np.int64)]
-
-    def _steps(self, xy: Floats) -> Floats:
-        return as_floats(np.round((xy - self.centre) / self._step))
 
     def _nearest(self, steps: Floats, count: int) -> tuple[Floats, Ints]:
         squares = np.full((len(steps), count), np.inf)

@@ -1,6 +1,5 @@
 """The spline through scattered points or contours."""
 
-import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.geometry.arrays import Floats, Ints, as_floats
+from terrainfit.geometry.arrays import Floats, as_floats
 from terrainfit.geometry.features import Lines, Points, require_type
 from terrainfit.geometry.grid import Bounds
 from terrainfit.geometry.polylines import lengths_of, steps_of, subdivided
@@ -18,40 +17,32 @@ from terrainfit.geometry.survey import Survey, merge_points, require_area, usual
 from terrainfit.runtime.memory import require_memory
 from terrainfit.runtime.parallel import map_threads
 from terrainfit.topo.bins import Bins, gathered
-from terrainfit.topo.blending import REACH
 from terrainfit.topo.clusters import ClusterTree
 from terrainfit.topo.cross_validation import CrossValidation
-from terrainfit.topo.derivatives import Derivatives
-from terrainfit.topo.patches import CLEAN_SMOOTH, PointPatches
-from terrainfit.topo.point_filters import FilteredPatch, joining_filter, scale_filter
+from terrainfit.topo.patches import PointPatches
 from terrainfit.topo.point_index import PointIndex
-from terrainfit.topo.response import highest_frequency
+from terrainfit.topo.segmented import (
+    BYTES_PER_MEMBER,
+    BYTES_PER_POINT,
+    SegmentedSpline,
+    bin_side_for,
+)
 from terrainfit.topo.segments import SegmentBoxes, cut_segments
 from terrainfit.topo.settings import SplineSettings
-from terrainfit.topo.spline import Deviations, Footprint, Part, TensionSpline
+from terrainfit.topo.spline import Deviations, Footprint
 from terrainfit.topo.trials import validate_contours, validate_points
 
 _DEFAULTS = SplineSettings()
-_BYTES_PER_POINT = 350
-_BYTES_PER_MEMBER = 40
-_BYTES_PER_CELL = 260
 _DMAX_IN_DMINS = 5  # as in v.surf.rst
 _LEVEL_SAMPLE = 500  # points: gives a share to a few per cent
-_BINS_PER_SCALE = 24  # their means lose 0.3 % of a wave of that scale
-_FAINT_WAVE = 0.01  # the share kept of the shortest wave that bins must carry
-_BIN_ANGLE = 1.2  # radians of that wave in a bin
-_HEAVY_SMOOTH = 4
 _EVEN_WEIGHTS = 4  # times the median; a point that weighs more pins the surface
 _LEAST_POINT_SMOOTH = 1e-9  # its inverse is a point's weight
 
 
-class PointSpline(TensionSpline):
+class PointSpline(SegmentedSpline):
     """A spline through points; see :func:`fit_points` and :func:`fit_contours`.
 
     :ivar points: the data after merging and scaling
-    :ivar dmin: the distance within which points were merged
-    :ivar merged: how many fewer points there are for that
-    :ivar segments: the rectangles that are blended
     """
 
     def __init__(
@@ -67,19 +58,15 @@ class PointSpline(TensionSpline):
         smoothings: Floats | None = None,
     ) -> None:
         require_memory(
-            _BYTES_PER_POINT * len(data), f"{len(data):,} points", "Use fewer"
+            BYTES_PER_POINT * len(data), f"{len(data):,} points", "Use fewer"
         )
-        if max_distance is not None and not max_distance > 0:
-            raise InputError(
-                f"The greatest distance must be above 0, not {max_distance}"
-            )
         survey = merge_points(data, dmin, feedback=feedback)
         require_area(survey.points.xy, label)
         self.points, self.dmin = _scaled(survey.points, settings.zscale), survey.dmin
         self._samples = _scaled(samples, settings.zscale)
-        self._max_distance = max_distance or math.inf
         self._base = float(np.median(self.points.z))
-        self.merged, self._stretch = survey.merged, settings.stretch
+        self.count, self.merged = len(self.points), survey.merged
+        self._stretch = settings.stretch
         weights: Floats = np.ones(len(self.points))
         if smoothings is not None:
             settings, weights = _with_weights(settings, smoothings, survey)
@@ -87,9 +74,8 @@ class PointSpline(TensionSpline):
         self._typical = main_body(self.points)
         extent = np.ptp(self._typical.xy, axis=0)
         settings.check_scale(2 * self.dmin, extent.max())
-        if settings.scale and levels is None and _is_all_chosen(settings):
-            # Detail far below the scale would cost time, only to be filtered away.
-            bins = gathered(bins, settings.scale / _BINS_PER_SCALE)
+        if levels is None and (side := bin_side_for(settings)):
+            bins = gathered(bins, side)
             bins = bins._replace(weights=np.ones(len(bins.z)))
             self._typical = main_body(Points.of(bins.xy, bins.z))
         if levels is None and self._lies_on_contours():
@@ -97,46 +83,28 @@ class PointSpline(TensionSpline):
             levels = np.unique(data.z[np.isfinite(data.z)])
         self._levels = None if levels is None else np.sort(levels * settings.zscale)
         area = extent.prod() or np.ptp(self.points.xy, axis=0).prod()
-        super().__init__(settings, float(area) / len(self._typical), feedback)
+        area_per_point = float(area) / len(self._typical)
+        super().__init__(settings, area_per_point, max_distance, feedback)
+        side = self._coarse_side(settings, self.count, weights.mean())
+        if side and len(bins.z) == self.count:
+            bins = gathered(bins, side)
         self._weights, self._bins = weights, bins
-        # Segments agree on data so clean that they were found to need no smoothing.
-        is_clean = settings.smooth is None and self.smooth < CLEAN_SMOOTH
-        if len(bins.z) == len(weights) and not is_clean:
-            self._bins = self._coarsened(bins)
-        xy, z, weights, _ = self._bins
-        self._tree = ClusterTree(xy, z - self._base, weights)
-        self.segments = cut_segments(self._tree, settings.segmax, settings.npmin)
-        # A spline that reaches past many points needs more for its segments to agree.
-        far_reaching = (
-            levels is not None or self.k * self.spacing < 1 or self.smooth > 1
+        self._tree = ClusterTree(bins.xy, bins.z - self._base, bins.weights)
+        self._segments = cut_segments(self._tree, settings.segmax, settings.npmin)
+        is_even = bool(weights.max() <= _EVEN_WEIGHTS)
+        self._plan_blend(
+            len(bins.z), area, on_contours=levels is not None, even_weights=is_even
         )
-        self._members = settings.npmin * (4 if far_reaching else 3) // 3
-        self._filter = None
-        if settings.scale:
-            spacing = math.sqrt(area / len(z))
-            self._filter = scale_filter(
-                self._within, self._typical, spacing, settings.scale
-            )
-        elif self._outreaches_segments():
-            # Where points are crowded, more than their own area would magnify errors.
-            spacing = min(self.spacing, usual_spacing(self._typical.xy))
-            fit = self._weights, self.k, self.smooth, spacing
-            self._filter = joining_filter(self._within, self.points, *fit)
 
-    def part(self, bounds: Bounds, owned: Bounds | None = None) -> Part:
-        near, samples = None, self._samples_in(owned)
-        if self._max_distance < math.inf:
-            inside = bounds.grown(self._max_distance).contains(self.points.xy)
-            near = self.points.xy[inside], self._max_distance
-        if self._filter:
-            return FilteredPatch(self._filter.patch(bounds), samples, near)
-        return replace(self._within(bounds), samples=samples, near=near)
+    @property
+    def segments(self) -> SegmentBoxes:
+        return self._segments
 
     def left_out_deviations(self, bounds: Bounds) -> Deviations:
         """Return, at each point in the bounds, the surface of the others less its height."""
         if self.settings.scale:
             raise InputError("Points cannot be cross-validated at a scale")
-        patches, rows = self._patches(self.segments.reaching(bounds))
+        patches, rows = self._patches(self._tree, self.segments.reaching(bounds))
         (centres, halves), bins = patches.segments, self._bins
         errors, own_shares = np.empty((2, len(bins.z)))
         offsets = np.full(len(bins.z), np.inf)
@@ -159,47 +127,21 @@ class PointSpline(TensionSpline):
         values[shared] = residuals / (1 - (share * own_shares[found])[shared])
         return Deviations(points, values)
 
-    def _at(self, places: Floats) -> Derivatives:
-        if not self._filter:
-            return self._within(Bounds.around(places)).at(places)
-        found = np.empty((6, len(places)))
-        for group in self._filter.groups(places, np.ones(len(places), bool)):
-            patch = self._filter.patch(Bounds.around(places[group]))
-            found[:, group] = patch.at(places[group])
-        return Derivatives(*found)
-
     def _within(self, bounds: Bounds) -> PointPatches:
-        return self._patches(self.segments.reaching(bounds))[0]
+        return self._patches(self._tree, self.segments.reaching(bounds))[0]
 
-    def _patches(self, segments: SegmentBoxes) -> tuple[PointPatches, Ints]:
-        """Return some segments with their data, and those data's rows in the tree."""
-        reach = REACH * segments.halves
-        rows = self._tree.members(segments.centres, reach, self._members, 2 / self.k)
-        used = np.zeros(len(self._tree.clusters), bool)
-        used[rows] = True
-        members = (np.cumsum(used, dtype=np.int32) - 1)[rows]
-        fit = self._tree.clusters[used], self._base, self.k, float(self.smooth)
-        nothing = self._samples_in(None)
-        return PointPatches(segments, members, *fit, nothing, None, self._stretch), rows
+    def _data_in(self, bounds: Bounds) -> tuple[Floats, Floats, Floats]:
+        inside = np.flatnonzero(bounds.contains(self.points.xy))
+        return self.points.xy[inside], self.points.z[inside], self._weights[inside]
 
-    def _outreaches_segments(self) -> bool:
-        """Tell whether smoothing spreads each point much further than tension does."""
-        reach = self.spacing * math.sqrt(self.smooth / (4 * math.pi))
-        in_segments = len(self._tree) > self.settings.npmin and self._stretch is None
-        even = self._weights.max() <= _EVEN_WEIGHTS
-        return (
-            in_segments and even and self.smooth > _HEAVY_SMOOTH and reach * self.k > 1
-        )
+    def _samples_near(self, bounds: Bounds) -> Points:
+        return self._samples
 
-    def _coarsened(self, points: Bins) -> Bins:
-        """Gather the points of a very smooth spline, so that segments span its waves."""
-        if len(points.z) <= self.settings.npmin:
-            return points
-        smooth = self.smooth / points.weights.mean()
-        highest = highest_frequency(self.k, smooth, self.spacing**2, _FAINT_WAVE)
-        highest = max(highest, self.k) * math.sqrt(max(self.settings.scalex, 1))
-        side = _BIN_ANGLE / highest
-        return gathered(points, side) if side > self.spacing else points
+    def _outline(self) -> tuple[Points, Floats]:
+        return self._typical, self._typical.xy.mean(axis=0)
+
+    def _usual_spacing(self) -> float:
+        return usual_spacing(self._typical.xy)
 
     @cached_property
     def _trial_data(self) -> tuple[Points, PointIndex]:
@@ -216,13 +158,10 @@ class PointSpline(TensionSpline):
     def footprint(self) -> Footprint:
         members = len(self.segments.centres) * self._members
         area = self.spacing**2 * len(self.points)
-        held = _BYTES_PER_POINT * len(self.points)
-        if self._filter:
-            held += int(self._filter.margin_bytes)
-            return Footprint(held, _BYTES_PER_CELL, self._filter.bytes_per_area)
-        if len(self._tree) <= self.settings.npmin:
-            return Footprint(held, _BYTES_PER_CELL, 0)
-        return Footprint(held, _BYTES_PER_CELL, _BYTES_PER_MEMBER * members / area)
+        held = BYTES_PER_POINT * len(self.points)
+        if self._filter or len(self._tree) <= self.settings.npmin:
+            return self._footprint(held, 0)
+        return self._footprint(held, BYTES_PER_MEMBER * members / area)
 
     def _plan_validation(self) -> CrossValidation:
         if self._levels is None:
@@ -241,16 +180,6 @@ class PointSpline(TensionSpline):
         offsets = points.xy[near] - points.xy[near].mean(axis=1, keepdims=True)
         spreads = np.linalg.svd(offsets, compute_uv=False)
         return bool((same & (spreads[:, 1] < 0.4 * spreads[:, 0])).mean() > 0.6)
-
-    def _samples_in(self, owned: Bounds | None) -> Points:
-        if owned is None:
-            return self._samples.select(np.arange(0))
-        easting, northing = self._samples.xy.T
-        inside = (easting >= owned.west) & (easting < owned.east)
-        inside &= (northing > owned.south) & (northing <= owned.north)
-        return self._samples.select(
-            np.flatnonzero(inside & np.isfinite(self._samples.z))
-        )
 
 
 def fit_points(
@@ -313,10 +242,6 @@ def fit_contours(
     )
 
 
-def _is_all_chosen(settings: SplineSettings) -> bool:
-    return settings.tension is None and settings.smooth is None
-
-
 def _with_weights(
     settings: SplineSettings, smoothings: Floats, survey: Survey
 ) -> tuple[SplineSettings, Floats]:
@@ -345,5 +270,5 @@ def _densified(lines: Lines, dmax: float) -> Lines:
         return lines
     lengths = lengths_of(steps_of(lines))
     job = f"Dividing the contours into {lengths.sum() / dmax:,.0f} points"
-    require_memory(_BYTES_PER_POINT * lengths.sum() / dmax, job, "Raise dmin")
+    require_memory(BYTES_PER_POINT * lengths.sum() / dmax, job, "Raise dmin")
     return subdivided(lines, dmax)

@@ -4,7 +4,7 @@ from collections import Counter
 
 from terrainfit.quality.summary import Summary
 from terrainfit.topo.analysis import Analysis
-from terrainfit.topo.point_spline import PointSpline
+from terrainfit.topo.segmented import SegmentedSpline
 
 
 def summarise(analysis: Analysis) -> Summary:
@@ -13,10 +13,10 @@ def summarise(analysis: Analysis) -> Summary:
     parameters = {**vars(settings), "min_slope": analysis.conventions.min_slope}
     parameters["tolerance"] = analysis.conventions.tolerance
     counts = {"cells": analysis.grid.cells}
-    if isinstance(spline, PointSpline):
+    if isinstance(spline, SegmentedSpline):
         parameters["dmin"] = spline.dmin
         segments = spline.segments.reaching(analysis.grid.bounds)
-        counts["points"], counts["merged_points"] = len(spline.points), spline.merged
+        counts["points"], counts["merged_points"] = spline.count, spline.merged
         counts["segments"] = len(segments.centres)
     if analysis.singular_points is not None:
         kinds = Counter(analysis.singular_points.kind.tolist())

@@ -32,17 +32,25 @@ class SegmentBoxes(NamedTuple):
         return self.select(inside[:, 0] & inside[:, 1])
 
 
-def cut_segments(tree: ClusterTree, segmax: int, npmin: int) -> SegmentBoxes:
+def cut_segments(
+    tree: ClusterTree, segmax: int, npmin: int, bounds: Bounds | None = None
+) -> SegmentBoxes:
     """Halve rectangles until none holds more than ``segmax`` points.
 
     A segment is also halved while too many points lie in reach of its weight, for its
     spline must be fitted to each of those. The region plays no part.
+
+    :param bounds: return only the segments that have weight there
     """
+    centre, step = tree.lattice
     if len(tree) <= npmin:
-        whole = np.full((1, 2), tree.step * 2.0 ** (BITS + _OUTER_RINGS))
-        return SegmentBoxes(tree.centre[None], whole)
+        whole = np.full((1, 2), step * 2.0 ** (BITS + _OUTER_RINGS))
+        return SegmentBoxes(centre[None], whole)
     pending, done = _nested_squares(), []
     while len(pending.centres):
+        if bounds:
+            corners = (np.reshape(bounds, (2, 2)) - centre) / step
+            pending = pending.reaching(Bounds(*corners.ravel()))
         centres, halves = pending
         crowded = tree.count(centres, halves) > segmax
         covered = tree.count(centres[~crowded], REACH * halves[~crowded])
@@ -51,7 +59,7 @@ def cut_segments(tree: ClusterTree, segmax: int, npmin: int) -> SegmentBoxes:
         done.append(pending.select(~crowded))
         pending = _halved(pending.select(crowded))
     centres, halves = map(np.concatenate, zip(*done, strict=True))
-    return SegmentBoxes(centres * tree.step + tree.centre, halves * tree.step)
+    return SegmentBoxes(centres * step + centre, halves * step)
 
 
 def _nested_squares() -> SegmentBoxes:

@@ -1,0 +1,1 @@
+"""The spline through more points than memory holds."""
