@@ -13,7 +13,6 @@ from scipy.interpolate import griddata
 
 from harness import (
     RUNS,
-    Cost,
     Session,
     data_file,
     dem_project,
@@ -24,6 +23,7 @@ from harness import (
     rmse,
     run_parts,
 )
+from large_jobs import largest_difference
 from terrainfit import mnn
 from terrainfit.geometry import Grid, LatLonFrame, Lines, Points
 from terrainfit.geometry.survey import merge_points
@@ -288,29 +288,31 @@ def road() -> None:
     print_table(f"{len(spots):,} points and {len(theirs):,} triangles", header, rows)
 
 
-def timed(session: Session, count: int) -> tuple[Cost, Cost]:
+def timed(session: Session, count: int) -> list[Any]:
+    """Return a table row: each one's cost and its error in the cells within the hull."""
     xy = np.random.default_rng(2000).random((count, 2))
     points = Points.of(2000 * xy, 500 * franke(xy).z)
     put_points(session, points)
     table, result = session.path / "points.npy", session.path / "cells.npy"
     np.save(table, np.column_stack((points.xy, points.z)))
+    truth = 500 * franke(centres(session.region()) / 2000).z
+    command = [sys.executable, "-c", SCIPY_SCRIPT, table, result]
+    peer = min(measure(command) for _ in range(RUNS))
     ours = measure_module(
         session, "v.surf.mnn", RUNS, input="points", output="dem", nprocs=2
     )
-    peer = [sys.executable, "-c", SCIPY_SCRIPT, table, result]
-    return ours, min(measure(peer) for _ in range(RUNS))
+    row: list[Any] = [f"{count:,}"]
+    for cost, cells in ((ours, session.raster("dem")), (peer, np.load(result))):
+        row += [cost.seconds, cost.peak_mb, rmse(cells.ravel(), truth)]
+    return [*row, peer.seconds / ours.seconds]
 
 
 def speed() -> None:
-    rows = []
+    costs = "v.surf.mnn: s", "MB", "RMSE", "SciPy cubic: s", "MB", "RMSE"
     with project() as session:
         session.set_region(Grid(0, 2000, 1, 1, 2000, 2000))
-        for count in (100_000, 300_000, 1_000_000):
-            ours, peer = timed(session, count)
-            figures = ours.seconds, ours.peak_mb, peer.seconds, peer.peak_mb
-            rows.append([f"{count:,}", *figures, peer.seconds / ours.seconds])
-    header = ["Points", "v.surf.mnn: s", "MB", "SciPy cubic: s", "MB", "Times as fast"]
-    print_table("Onto 2000 × 2000 cells", header, rows)
+        rows = (timed(session, count) for count in (100_000, 300_000, 1_000_000))
+        print_table("Onto 2000 × 2000 cells", ["Points", *costs, "Times as fast"], rows)
 
 
 def write_cloud(file: Path) -> None:
@@ -329,9 +331,19 @@ def write_cloud(file: Path) -> None:
 
 
 def print_large(session: Session, title: str, **source: Any) -> None:
-    cost = measure_module(session, "v.surf.mnn", output="dem", nprocs=2, **source)
-    row = [title, f"{LARGE_COUNT:,}", cost.seconds, cost.peak_mb]
-    print_table("Onto 4000 × 4000 cells", ["Input", "Points", "s", "MB"], [row])
+    """Grid a cloud in tiles, and then in one piece."""
+
+    def rows() -> Iterator[list[Any]]:
+        for memory in (2000, 20_000):
+            options = {"output": f"dem{memory}", "memory": memory, **source}
+            cost = measure_module(session, "v.surf.mnn", nprocs=2, **options)
+            yield [memory, cost.seconds, cost.cpu_seconds, cost.peak_mb]
+
+    print_table(
+        f"{title}, {LARGE_COUNT:,} points", ["memory=", "s", "CPU s", "MB"], rows()
+    )
+    difference = largest_difference(session, ["dem2000", "dem20000"])
+    print(f"\nTiles differ from one piece by at most {difference:.2g}.")
 
 
 def large_lidar() -> None:

@@ -7,6 +7,7 @@ from scipy.spatial import Delaunay
 
 from support.cad import read_landxml, write_drawing
 from support.data import data_file
+from support.las import write_las
 from support.session import Session
 from terrainfit.grid import Grid
 
@@ -90,6 +91,37 @@ def test_extending_fills_the_region_and_tiles_change_nothing(survey):
     plain, wide = survey.raster("dem"), survey.raster("wide")
     assert np.isnan(plain).any() and np.isfinite(wide).all()
     assert np.nanmax(np.abs(wide - plain)) < 1e-9
+
+
+def test_only_strays_far_from_the_region_are_left_out(survey):
+    xyz = np.column_stack((XY, hills(XY)))
+    survey.put_points("far", np.vstack((xyz, (-5000, -4000, 0))))
+    survey.run(MODULE, input="spots", output="dem")
+    said = survey.run(MODULE, input="far", output="same").stderr
+    assert "Stray points left out" in said and "category 121" in said
+    np.testing.assert_array_equal(survey.raster("same"), survey.raster("dem"))
+    survey.run("g.region", w=-5000, s=-4000, res=100)
+    assert "Stray" not in survey.run(MODULE, input="far", output="wide").stderr
+    assert np.nanmin(survey.raster("wide")) < 100
+
+
+@pytest.mark.parametrize("option", ["input", "lidar"])
+def test_a_cloud_beyond_memory_agrees_with_one_piece(session, tmp_path, option):
+    xy = np.random.default_rng(0).uniform(0, 100, (70_000, 2)).round(3)
+    xyz = np.vstack((np.column_stack((xy, hills(xy))), (-5000, -4000, 0)))
+    session.set_region(GRID)
+    if option == "lidar":
+        source = {"lidar": write_las(tmp_path / "cloud.las", xyz)}
+    else:
+        np.savetxt(file := tmp_path / "cloud.txt", xyz, "%.3f", "|")
+        session.run("v.in.ascii", flags="ztb", input=file, output="cloud", z=3)
+        source = {"input": "cloud"}
+    session.run(MODULE, output="whole", **source)
+    said = session.run(MODULE, output="tiled", memory=55, **source).stderr
+    assert "tiles" in said and ("Stray" in said) == (option == "input")
+    np.testing.assert_allclose(
+        session.raster("tiled"), session.raster("whole"), atol=1e-9, rtol=0
+    )
 
 
 def test_max_edge_leaves_long_triangles_out_of_every_output(survey):

@@ -8,12 +8,15 @@ import numpy as np
 from terrainfit import gis
 from terrainfit.commands.lidar_input import LidarInput, read_lidar
 from terrainfit.commands.vector_input import main_source
+from terrainfit.geometry.copying import joined
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.strays import parts_without_far_strays, without_far_strays
 from terrainfit.mnn.tiled.cloud import store_cloud
 from terrainfit.mnn.tiled.layout import points_in_one_piece
 from terrainfit.tiling import Resources
 from terrainfit.tiling.point_store import PointStore
+
+_PART = 300_000  # vertices: reading reuses its scratch memory, part after part
 
 
 def read_whole(
@@ -35,14 +38,14 @@ def read_within_memory(
 ) -> Points | PointStore:
     """Like :func:`read_whole`, but store the points if they are too many for one fit."""
     most, bounds = points_in_one_piece(resources), region.grid.bounds
-    parts, held = _parts(options, flags, region, most), []
+    parts, held = _parts(options, flags, region, min(most, _PART)), []
     for part in parts:
         held.append(part)
         if sum(map(len, held)) > most:
             break
     else:
         columns = zip(*((part.xy, part.z, part.cats) for part in held), strict=True)
-        points = Points(*map(np.concatenate, columns)) if held[1:] else held[0]
+        points = Points(*map(joined, columns)) if held[1:] else held[0]
         return without_far_strays(points, bounds, gis.FEEDBACK)
     early = (held.pop(0) for _ in range(len(held)))
     store = store_cloud(chain(early, parts), resources)

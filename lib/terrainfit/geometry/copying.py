@@ -1,8 +1,10 @@
 """Making large arrays on all threads. Touching fresh memory costs more than copying."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.arrays import Floats, Ints, offsets_of
 from terrainfit.runtime.parallel import for_chunks
 
 _GRAIN = 100_000  # rows that repay starting a thread
@@ -28,6 +30,18 @@ def copy_of(table: np.ndarray, spare_rows: int = 0) -> np.ndarray:
 
     for_chunks(copy, len(table), grain=_GRAIN)
     return copied
+
+
+def joined(tables: Sequence[np.ndarray]) -> np.ndarray:
+    """Return ``np.concatenate(tables)``, for tables of one type."""
+    starts = offsets_of([len(table) for table in tables])
+    whole = np.empty((starts[-1], *tables[0].shape[1:]), tables[0].dtype)
+
+    def copy(first: int, stop: int) -> None:
+        np.concatenate(tables[first:stop], out=whole[starts[first] : starts[stop]])
+
+    for_chunks(copy, len(tables))
+    return whole
 
 
 def zeros(count: int) -> Floats:

@@ -37,6 +37,12 @@ def is_canonical(xy: Floats) -> bool:
     return _ascends(as_floats(xy))
 
 
+def distinct(values: Ints) -> Ints:
+    """Return ``np.unique(values)``, which itself loads ``numpy.ma`` and is slower."""
+    ordered = np.sort(values, axis=None)
+    return np.append(ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]])
+
+
 def _sorted_rows(rows: Ints, xy: Floats, tie_breakers: tuple[np.ndarray, ...]) -> Ints:
     easting = xy.ravel().take(2 * rows)
     order = np.argsort(easting)

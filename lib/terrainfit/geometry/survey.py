@@ -138,14 +138,16 @@ def spacing_of_runs(runs: Iterable[Floats], count: int) -> float:
         held = np.append(held, places) if len(held) else places
         while index < count and min(index + reach, count) <= start + len(held):
             own = index - start
-            away = np.abs(held[max(own - reach, 0) : own + reach] - held[own])
+            steps = held[max(own - reach, 0) : own + reach] - held[own]
+            away = steps.real**2 + steps.imag**2
             away = away[away > 0]
             if rank := min(_SPACING_NEIGHBOUR, len(away)):
-                distances.append(np.partition(away, rank - 1)[rank - 1])
+                distances.append(math.sqrt(np.partition(away, rank - 1)[rank - 1]))
             index += count // _SPACING_SAMPLES + 1
         passed = max(len(held) - 2 * reach, 0)
         held, start = held[passed:], start + passed
-    return float(np.median(distances))
+    distances.sort()  # np.median would load numpy.ma.
+    return (distances[len(distances) // 2] + distances[(len(distances) - 1) // 2]) / 2
 
 
 def _length_and_width(xy: Floats) -> tuple[float, float]:
