@@ -1,6 +1,7 @@
 """The surface of r.tin.l1fit, fitted or through the ground, and what shows it."""
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from terrainfit import gis, tin
 from terrainfit.commands import checking, tin_options
@@ -13,8 +14,10 @@ from terrainfit.tiling import Block, collect
 from terrainfit.tiling.merged_cloud import merge_cloud
 from terrainfit.tin import extent
 from terrainfit.tin.fit_blocks import fit_blocks
-from terrainfit.tin.lakes import LevelLakes
 from terrainfit.tin.spacing import point_spacing
+
+if TYPE_CHECKING:
+    from terrainfit.tin.lakes import LevelLakes
 
 # Cells that points leave empty join a patch from up to this many spacings away.
 PATCH_REACH = 1.5
@@ -64,7 +67,9 @@ class SurfaceJob:
             return fit, None
         return fit, self.write_artifacts(residuals, self.threshold or threshold)
 
-    def fit(self, earth: tin.BareEarth | None) -> tuple[tin.TinFit, LevelLakes | None]:
+    def fit(
+        self, earth: tin.BareEarth | None
+    ) -> tuple[tin.TinFit, "LevelLakes | None"]:
 
         raster, lakes = self.data.raster, None
         grid = self.region.grid
@@ -76,6 +81,8 @@ class SurfaceJob:
         what = f"The data of <{self.name}> in the region"
         require_area(points.xy, what)
         if self.data.lakes is not None:
+            from terrainfit.tin.lakes import LevelLakes  # Loads shapely.
+
             spacing = point_spacing(points.xy)
             lakes = LevelLakes.measured(
                 self.data.lakes, [points], spacing, gis.FEEDBACK
@@ -86,7 +93,7 @@ class SurfaceJob:
         how = self.data.method, gis.FEEDBACK, self.data.resources
         return tin.fit_tin(points, layout, *how), lakes
 
-    def write_fit(self, surface: tin.Tin, lakes: LevelLakes | None) -> Floats | None:
+    def write_fit(self, surface: tin.Tin, lakes: "LevelLakes | None") -> Floats | None:
         """Write the TIN and its rasters, and return the residuals for artifacts."""
         self.write_tin(surface)
         if not self.layers:

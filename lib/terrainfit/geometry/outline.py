@@ -1,4 +1,4 @@
-"""The few of many places that may lie on their convex hull."""
+"""The convex hull of many places, of which few may lie on it."""
 
 import numpy as np
 
@@ -6,6 +6,18 @@ from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats
 from terrainfit.runtime.jit import lean
 
 _COLUMNS = 2048
+_STRAIGHT = 1e-14  # of the extent: a corner that stands out less is rounding
+
+
+def hull_corners(xy: Floats) -> Ints:
+    """Return the places at the corners of the hull, counter-clockwise (Andrew 1979)."""
+    outer = outer_places(xy)
+    outer = outer[np.lexsort(xy[outer].T[::-1])]
+    places = as_floats(xy[outer] - xy[outer[0]])
+    tolerance, chain = _STRAIGHT * float(np.abs(places).max()), np.empty_like(outer)
+    south = outer[chain[: _find_chain(places, tolerance, chain) - 1]]
+    north = outer[::-1][chain[: _find_chain(places[::-1].copy(), tolerance, chain) - 1]]
+    return np.concatenate((south, north))
 
 
 def outer_places(xy: Floats) -> Ints:
@@ -49,3 +61,19 @@ def _mark(
     for place in range(len(xy)):
         column, northing = int((xy[place, 0] - west) * scale), xy[place, 1]
         is_outer[place] = northing > reach[0, column] or -northing > reach[1, column]
+
+
+@lean
+def _find_chain(xy: Floats, tolerance: float, chain: Ints) -> int:
+    """List the sorted places at which the hull turns left, and return their number."""
+    count = 0
+    for place in range(len(xy)):
+        while count > 1:
+            start, middle = xy[chain[count - 2]], xy[chain[count - 1]]
+            east, north = xy[place, 0] - start[0], xy[place, 1] - start[1]
+            area = (middle[0] - start[0]) * north - (middle[1] - start[1]) * east
+            if area > tolerance * (abs(east) + abs(north)):
+                break
+            count -= 1
+        chain[count], count = place, count + 1
+    return count

@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg.cython_blas  # noqa: F401 (else the first product would load it)
 from scipy import sparse
 
 from terrainfit.geometry.arrays import Floats, Ints, as_floats

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spilu
 
 from terrainfit.geometry.arrays import Ints, as_ints, offsets_of
 from terrainfit.runtime.jit import kernel
 from terrainfit.solvers.grouping import group_by
+from terrainfit.solvers.minimum_degree import minimum_degree_order
 
 WIDEST_PANEL = 32  # columns: wide enough for BLAS, and still in cache
 _BATCHES = 16  # several for each thread, to even out the load
@@ -56,7 +56,7 @@ def analyse(pattern: sparse.spmatrix) -> tuple[Ints, Panels, Schedule]:
     """Return an order of the unknowns that causes little fill, and its factor's plan."""
     pattern = sparse.csr_matrix(pattern)
     graph = as_ints(pattern.indptr), as_ints(pattern.indices)
-    order = _minimum_degree_order(pattern)
+    order = minimum_degree_order(*graph)
     parent = _elimination_tree(*_lower_triangle(*graph, order))
     order[_postorder(parent)] = order.copy()
     panels, panel_parent = _lay_out(*_lower_triangle(*graph, order))
@@ -119,28 +119,6 @@ def _list_updates(panels: Panels, stage: Ints) -> tuple[Ints, Ints]:
             if target != panel:
                 updates[count - 1, 2] = place + 1
     return updates[:count], keys[:count]
-
-
-def _minimum_degree_order(pattern: sparse.spmatrix) -> Ints:
-    # SciPy offers the ordering only with a factorisation. This one drops everything.
-    size = pattern.shape[0]
-    if size == 0:
-        return np.zeros(0, np.int64)
-    dominant = sparse.csc_matrix(pattern, dtype=np.float64, copy=True)
-    dominant.data[:] = 1e-9
-    factor = spilu(
-        dominant + sparse.identity(size, format="csc"),
-        drop_tol=1.0,
-        fill_factor=1,
-        permc_spec="MMD_AT_PLUS_A",
-        diag_pivot_thresh=0.0,
-        relax=1,
-        panel_size=1,
-        options={"SymmetricMode": True},
-    )
-    order = np.empty(size, np.int64)
-    order[factor.perm_c] = np.arange(size)
-    return order
 
 
 @kernel

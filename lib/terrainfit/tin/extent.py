@@ -9,6 +9,7 @@ from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds, Grid
+from terrainfit.geometry.outline import hull_corners
 from terrainfit.geometry.strays import without_far_strays
 from terrainfit.tiling import lines_within
 from terrainfit.tiling.merged_cloud import STRIP_POINTS, MergedCloud, gathered
@@ -17,7 +18,7 @@ from terrainfit.tin.bare_earth import BareEarth, ReadCells
 from terrainfit.tin.cells import cells_as_points
 from terrainfit.tin.fit import Layout, require_fit_memory
 from terrainfit.tin.ground import GROUND
-from terrainfit.tin.skeleton import hull_corners, spans_area
+from terrainfit.tin.skeleton import spans_area
 
 _MARGIN_SPACINGS = 4  # keeps the hull's slivers outside the region
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from importlib import import_module
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,30 +12,23 @@ from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Bools, Floats, as_xy
 from terrainfit.geometry.features import Lines, Points, places_of, require_type
 from terrainfit.geometry.grid import Grid
+from terrainfit.geometry.outline import hull_corners
 from terrainfit.geometry.surfaces import HeightField
 from terrainfit.geometry.survey import merge_points, require_area
 from terrainfit.mesh import Mesh, interpolate_linear, rasterise_linear
 from terrainfit.released import restore_names
-from terrainfit.runtime.memory import machine_memory, require_memory
+from terrainfit.runtime.memory import require_memory
+from terrainfit.runtime.parallel import begin
 from terrainfit.solvers.grouping import group_by
 from terrainfit.tiling.merged_cloud import merge_cloud
 from terrainfit.tiling.plan import LOCAL, MEGABYTE, Resources
-from terrainfit.tin.design import LocatedData, design_matrix, triangles_under
 from terrainfit.tin.greedy import refine
-from terrainfit.tin.height_tiles import fit_in_tiles, fitting_bytes
-from terrainfit.tin.heights import (
-    HeightFit,
-    Outcome,
-    fill_from_neighbours,
-    tolerance_for,
-)
+from terrainfit.tin.located import LocatedData, triangles_under
 from terrainfit.tin.method import Method, Pass
 from terrainfit.tin.outliers import find_outliers
-from terrainfit.tin.skeleton import build_skeleton, hull_corners
+from terrainfit.tin.skeleton import build_skeleton
 
-# Bytes for each point and each vertex: to lay a TIN out, and held while it is fitted.
-_LAYING_OUT, _HELD = (50, 400), (32, 260)
-_SHARE_FOR_FITTING = 0.85  # of the budget; the rest is for what the caller holds
+_LAYING_OUT = 50, 400  # bytes for each point and each vertex
 _POINTS_PER_VERTEX = 10  # about the paper's ratio
 _SMALLEST_DEFAULT_BUDGET = 100  # small surveys keep all their points
 
@@ -152,6 +146,8 @@ def fit_tin(
     data = merge_cloud(data, feedback)
     require_area(data.xy, "The data")
     mesh, heights, fixed, outliers = _lay_out(data, layout, feedback)
+    from terrainfit.tin.height_tiles import fit_heights
+    from terrainfit.tin.heights import fill_from_neighbours, tolerance_for
 
     # A tolerance may have asked for many more vertices than were expected.
     require_fit_memory(len(data), Layout(len(heights)))
@@ -165,7 +161,7 @@ def fit_tin(
     del target
 
     tolerance = tolerance_for(method, span)
-    passes, converged, empty = _fit_heights(
+    passes, converged, empty = fit_heights(
         LocatedData(mesh, data, offsets, order),
         heights,
         fixed,
@@ -181,25 +177,6 @@ def fit_tin(
     )
     _report(result, heights[~fixed & ~empty], span, feedback)
     return result
-
-
-def _fit_heights(
-    data: LocatedData,
-    heights: Floats,
-    fixed: Bools,
-    method: Method,
-    resources: Resources,
-    feedback: Feedback,
-) -> Outcome:
-    sizes = len(data.points), len(heights)
-    budget = _SHARE_FOR_FITTING * min(resources.budget, machine_memory())
-    room = max(budget - float(np.dot(_HELD, sizes)), budget / 4)
-    if fitting_bytes(*sizes) > room:
-        return fit_in_tiles(data, heights, fixed, method, room, feedback)
-    triangles, weights, target = data.rows(np.arange(len(data.mesh.triangles)))
-    matrix = design_matrix(data.mesh, triangles, weights)
-    del triangles, weights
-    return HeightFit(matrix, target, heights, fixed, method, feedback).run()
 
 
 def _lay_out(
@@ -223,9 +200,12 @@ def _lay_out(
     corners = data.select(hull_corners(data.xy))
     skeleton = build_skeleton(corners, *given, data, feedback)
     budget = _budget(layout, len(data), len(skeleton.heights))
+    # Refining leaves a thread free to load the solver, which takes as long for a small TIN.
+    loaded = begin(lambda: import_module("terrainfit.tin.height_tiles"))
     refined = refine(
         skeleton, data, ~outliers, budget, layout.max_error or 0.0, feedback
     )
+    loaded()
     return *refined, int(outliers.sum())
 
 

@@ -25,7 +25,6 @@ from terrainfit.tin.buckets import (
     judge,
     share_out,
 )
-from terrainfit.tin.design import triangles_under
 from terrainfit.tin.insertion import (
     START,
     TWIN,
@@ -35,6 +34,7 @@ from terrainfit.tin.insertion import (
     find_cavity,
     half_edges,
 )
+from terrainfit.tin.located import triangles_under
 from terrainfit.tin.skeleton import Skeleton
 
 _ERROR_STEP = math.pi * 1e-7  # of the relief

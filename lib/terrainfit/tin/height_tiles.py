@@ -13,18 +13,43 @@ import numpy as np
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints, spread_runs
 from terrainfit.mesh import Mesh
+from terrainfit.runtime.memory import machine_memory
 from terrainfit.runtime.parallel import map_threads
 from terrainfit.solvers.grouping import group_by
-from terrainfit.tin.design import LocatedData, design_matrix
+from terrainfit.tiling.plan import Resources
+from terrainfit.tin.design import design_matrix
 from terrainfit.tin.heights import HeightFit, Outcome
+from terrainfit.tin.located import LocatedData
 from terrainfit.tin.method import Method, describe_pass
 
 _BYTES_PER_POINT, _BYTES_PER_VERTEX = 260, 1600
+_HELD = 32, 260  # bytes for each point and each vertex, beside those
+_SHARE_FOR_FITTING = 0.85  # of the budget; the rest is for what the caller holds
 _RINGS = 10
 _WITH_RINGS = 1.4  # times the memory of a tile's own vertices
 _TILES_AT_ONCE = 4
 _LARGEST_TILE = 150e6  # bytes: larger ones take longer for each point
 _FEWEST_VERTICES = 1000  # smaller tiles are nearly all rings
+
+
+def fit_heights(
+    data: LocatedData,
+    heights: Floats,
+    fixed: Bools,
+    method: Method,
+    resources: Resources,
+    feedback: Feedback,
+) -> Outcome:
+    """Fit the heights in place, in tiles if one piece exceeds the memory."""
+    sizes = len(data.points), len(heights)
+    budget = _SHARE_FOR_FITTING * min(resources.budget, machine_memory())
+    room = max(budget - float(np.dot(_HELD, sizes)), budget / 4)
+    if fitting_bytes(*sizes) > room:
+        return fit_in_tiles(data, heights, fixed, method, room, feedback)
+    triangles, weights, target = data.rows(np.arange(len(data.mesh.triangles)))
+    matrix = design_matrix(data.mesh, triangles, weights)
+    del triangles, weights
+    return HeightFit(matrix, target, heights, fixed, method, feedback).run()
 
 
 def fitting_bytes(points: float, vertices: float) -> float:

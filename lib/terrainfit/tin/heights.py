@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
 from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints
@@ -167,6 +166,8 @@ def fill_from_neighbours(mesh: Mesh, heights: Floats, empty: Bools) -> None:
     These are positive and reproduce a plane (Floater 2003), so a hole gets no new
     summit or pit.
     """
+    from scipy.sparse.linalg import spsolve
+
     corners = mesh.triangles[empty[mesh.triangles].any(axis=1)]
     centre = corners.ravel()
     ends = np.stack([np.roll(corners, turn, axis=1).ravel() for turn in (1, 2)])

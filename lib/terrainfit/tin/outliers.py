@@ -1,7 +1,6 @@
 """Finding data that disagree with their neighbours, so that no vertex goes to them."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.features import Points
@@ -21,6 +20,8 @@ def find_outliers(data: Points) -> tuple[Bools, Floats]:
     """
     if len(data) <= _NEIGHBOURS:
         return np.zeros(len(data), bool), data.z
+    from scipy.spatial import KDTree
+
     tree = KDTree(data.xy, balanced_tree=False)
     floor = 1e-9 * float(np.ptp(data.z)) or 1.0
     # A slight skew orders the equally near neighbours of a grid, whatever the rounding.

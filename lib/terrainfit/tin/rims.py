@@ -8,11 +8,12 @@ from scipy.spatial import KDTree
 from terrainfit.geometry.arrays import Bools, Floats, spread_runs
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds
+from terrainfit.geometry.outline import hull_corners
 from terrainfit.geometry.survey import merge_points, require_area
 from terrainfit.mesh import triangulate
 from terrainfit.tin.cells import joined
 from terrainfit.tin.fit import Tin
-from terrainfit.tin.skeleton import hull_corners, spans_area
+from terrainfit.tin.skeleton import spans_area
 
 _NEAR = 1e-3  # of the spacing
 _OUTLINE_NEIGHBOURS = 8

@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import ConvexHull, KDTree
 
 from terrainfit.errors import InputError
 from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Lines, Points
-from terrainfit.geometry.outline import outer_places
+from terrainfit.geometry.outline import hull_corners
 from terrainfit.geometry.survey import merge_points, require_area, rounding_distance
 from terrainfit.mesh import Mesh, interpolate_linear, triangulate
 from terrainfit.tin.insertion import UNFLIPPABLE, UNSPLITTABLE
@@ -34,12 +33,6 @@ def spans_area(xy: Floats) -> bool:
     except InputError:
         return False
     return True
-
-
-def hull_corners(xy: Floats) -> Ints:
-    """Return the places at the corners of the convex hull."""
-    outer = outer_places(xy)
-    return outer[ConvexHull(xy[outer] - xy[0]).vertices]
 
 
 def build_skeleton(
@@ -92,6 +85,8 @@ def _fix_along(xy: Floats, pieces: Ints, ends: Ints, heights: Floats) -> None:
 
 def heights_at(data: Points, xy: Floats) -> Floats:
     """Interpolate the nearest data linearly. Beyond them, take the nearest height."""
+    from scipy.spatial import KDTree
+
     tree = KDTree(data.xy, balanced_tree=False)
     distances, nearest = tree.query(xy, range(1, min(_NEIGHBOURS, len(data)) + 1))
     heights = data.z[nearest[:, 0]]
