@@ -1,6 +1,7 @@
 """One LAS or LAZ file: its header, and its records in chunks."""
 
 import os
+import sys
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,8 +27,15 @@ def laspy_module() -> Any:
     """Import laspy, or raise with the command that installs it."""
     require_packages({"laspy": "laspy", "lazrs": "lazrs"})
     os.environ.setdefault("RAYON_NUM_THREADS", str(thread_count()))
-    import laspy
-
+    # laspy would load pyproj just for an annotation, which takes as long as a small job.
+    hides = not {"laspy", "pyproj"} & sys.modules.keys()
+    if hides:
+        sys.modules["pyproj"] = None  # type: ignore[assignment]
+    try:
+        import laspy
+    finally:
+        if hides:
+            del sys.modules["pyproj"]
     return laspy
 
 
