@@ -6,7 +6,7 @@ from scipy.spatial import ConvexHull
 
 from terrainfit.feedback import Feedback
 from terrainfit.geometry import Grid, Points
-from terrainfit.geometry.outline import outer_places
+from terrainfit.geometry.outline import hull_corners, outer_places
 from terrainfit.geometry.survey import merge_points
 from terrainfit.mesh import Mesh
 from terrainfit.runtime import set_threads
@@ -110,3 +110,6 @@ def test_outer_places_are_few_and_hold_the_hull(seed):
     assert len(outer) < 500
     corners = xy[ConvexHull(xy).vertices]
     assert set(map(tuple, corners)) <= set(map(tuple, xy[outer]))
+    found = xy[hull_corners(xy)]
+    first = np.flatnonzero((found == corners[0]).all(axis=1))[0]
+    np.testing.assert_array_equal(np.roll(found, -first, axis=0), corners)

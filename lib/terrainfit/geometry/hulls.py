@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.spatial import ConvexHull
 
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.grid import Grid
@@ -16,6 +15,8 @@ class HullCover:
     """
 
     def __init__(self, xy: Floats) -> None:
+        from scipy.spatial import ConvexHull
+
         self._origin = xy.min(axis=0)
         hull = ConvexHull(xy - self._origin)
         self._corners = hull.points[hull.vertices] @ (1, 1j)

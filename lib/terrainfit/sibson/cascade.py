@@ -5,15 +5,13 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Floats
-from terrainfit.sibson.exact import solve_exactly
 from terrainfit.sibson.functional import Functional
 from terrainfit.sibson.problem import Problem, Samples
 from terrainfit.sibson.relaxation import relax
-from terrainfit.sibson.spline import SibsonSpline
+from terrainfit.sibson.spline import SibsonSpline, widened
 
 _COARSEST_NODES = 600  # few enough to solve exactly at once
 _REACH = 8  # coarse rectangles around the active ones
@@ -38,6 +36,8 @@ def find_heights(
     :param guide: stands in for the coarsest grids, which a tile cannot see all of
     """
     if exact:
+        from terrainfit.sibson.exact import solve_exactly
+
         return solve_exactly(problem, _level_start(problem))
     if guide is not None and guide.halvings == 1:
         coarse = guide.spline
@@ -100,7 +100,7 @@ def _coarsened(problem: Problem) -> Problem:
     rows, cols = np.nonzero(problem.active)
     active = np.zeros((len(y) - 1, len(x) - 1), bool)
     active[rows // 2, cols // 2] = True
-    active = ndimage.maximum_filter(active, 2 * _REACH + 1)
+    active = widened(active, _REACH)
     unknown = np.full((len(y), len(x)), np.nan)
     return Problem(x, y, unit, problem.functional, unknown, active, samples, smooth)
 

@@ -25,7 +25,6 @@ from terrainfit.sibson.settings import GriddingSettings
 from terrainfit.sibson.sources import PointSource, RasterSource, Source
 from terrainfit.sibson.spline import SibsonSpline, nodes_around
 from terrainfit.sibson.tiles import Cells, Errors, Fit, compute_tile
-from terrainfit.sibson.voids import VoidChoice, fill_voids
 from terrainfit.tiling import (
     LOCAL,
     Block,
@@ -177,6 +176,8 @@ class Gridding:
         return Summary("r.surf.l1spline", parameters, counts, statistics)
 
     def _with_voids_filled(self, raster: Raster, resources: Resources) -> Raster:
+        from terrainfit.sibson.voids import VoidChoice, fill_voids  # Loads SciPy.
+
         settings = self._settings
         whole = GriddingSettings(settings.functional, extend=True, exact=settings.exact)
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Floats
@@ -15,7 +14,7 @@ from terrainfit.sibson.functional import Functional
 from terrainfit.sibson.problem import NO_SAMPLES, Problem, Samples
 from terrainfit.sibson.rim import with_rim
 from terrainfit.sibson.slopes import find_slopes
-from terrainfit.sibson.spline import SibsonSpline, with_any_corner
+from terrainfit.sibson.spline import SibsonSpline, widened, with_any_corner
 
 _EXACT_SLOPES = 129**2  # nodes: the paper's largest case
 _EXACT_VOIDS = 1000  # nodes: factorising so few is quicker than sweeping
@@ -155,7 +154,7 @@ def _with_heights(
         recipe.unit,
         recipe.functional,
         patch.heights,
-        ndimage.maximum_filter(touching, 2 * _VOID_REACH + 1),
+        widened(touching, _VOID_REACH),
         patch.samples,
         recipe.bending_weight,
     )

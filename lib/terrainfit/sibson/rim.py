@@ -3,10 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from terrainfit.geometry.arrays import Floats
-from terrainfit.sibson.spline import SibsonSpline
+from terrainfit.sibson.spline import SibsonSpline, widened
 
 _SLACK = 2.0  # changes of chord; a parabola needs 1.5
 _TURN = 4  # The cubic is then back on the calm line half-way, at the map's edge.
@@ -22,7 +21,7 @@ def with_rim(spline: SibsonSpline, bounded: bool = False) -> SibsonSpline:
     x, y = _lengthened(spline.x), _lengthened(spline.y)
     nodes = np.pad(spline.nodes, ((0, 0), (1, 1), (1, 1)), constant_values=np.nan)
     known = ~np.isnan(nodes[0])
-    row, col = np.nonzero(ndimage.maximum_filter(known, 3) & ~known)
+    row, col = np.nonzero(widened(known, 1) & ~known)
     totals, weights = np.zeros((3, len(row))), np.zeros(len(row))
     lowest, highest = np.full((2, len(row)), np.nan)
     for down, right in np.ndindex(3, 3):

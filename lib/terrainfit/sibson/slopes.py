@@ -1,12 +1,10 @@
 """The paper's problem: the slopes of a spline whose heights are given."""
 
 import numpy as np
-from scipy import ndimage
 
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Floats
 from terrainfit.runtime.parallel import begin
-from terrainfit.sibson.exact import solve_exactly
 from terrainfit.sibson.functional import Functional
 from terrainfit.sibson.problem import Problem
 from terrainfit.sibson.relaxation import relax
@@ -34,7 +32,12 @@ def find_slopes(
     start[2] = _monotone_slopes(y, heights.T).T
     start[1] = eastward()
     del eastward
-    spline = solve_exactly(problem, start) if exact else relax(problem, start, feedback)
+    if exact:
+        from terrainfit.sibson.exact import solve_exactly  # Loads SciPy.
+
+        spline = solve_exactly(problem, start)
+    else:
+        spline = relax(problem, start, feedback)
     spline.nodes[:, missing] = np.nan
     return spline
 
@@ -55,6 +58,8 @@ def _monotone_slopes(axis: Floats, heights: Floats) -> Floats:
     has_chord = ~np.isnan(product)
     alone = ~has_chord & ~np.isnan(heights)
     if alone.any():
+        from scipy import ndimage
+
         total, count = (
             ndimage.correlate(values, np.ones((5, 5)), float, "constant")[alone]
             for values in (slopes, has_chord)

@@ -124,6 +124,16 @@ def with_any_corner(nodes: Bools) -> Bools:
     return ~with_all_corners(~nodes)
 
 
+def widened(chosen: Bools, reach: int) -> Bools:
+    """Return the items that have a chosen one within ``reach`` rows and columns."""
+    result = chosen.copy()
+    for lines in (result, result.T):
+        for _ in range(reach):
+            lines[1:] |= lines[:-1]
+            lines[:-1] |= lines[1:]
+    return result
+
+
 def corners_of(rectangles: Bools) -> Bools:
     """Return the nodes that are a corner of one of the rectangles."""
     return with_any_corner(np.pad(rectangles, 1))

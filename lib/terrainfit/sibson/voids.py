@@ -17,7 +17,7 @@ from terrainfit.runtime.parallel import map_threads
 from terrainfit.sibson.exact import solve_exactly
 from terrainfit.sibson.functional import Functional
 from terrainfit.sibson.problem import Problem
-from terrainfit.sibson.spline import with_any_corner
+from terrainfit.sibson.spline import widened, with_any_corner
 
 _BYTES_PER_CELL, _BYTES_PER_NEAR_CELL = 20, 50
 _FIRST_MARGIN = 64  # cells beyond the region; more are read while a void leads on
@@ -202,7 +202,7 @@ def _fill_small(
         np.arange(shape[1]) * grid.cell_width,
         -np.arange(shape[0]) * grid.cell_height,
     )
-    active = ndimage.maximum_filter(with_any_corner(voids), 2 * _REACH + 1)
+    active = widened(with_any_corner(voids), _REACH)
     start = np.zeros((3, *shape))
     start[0] = np.nan_to_num(fixed)
     problem = Problem(
