@@ -5,7 +5,7 @@ cells, and the fine surface takes over its shape there and keeps its own detail.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -48,6 +48,19 @@ class _Task(NamedTuple):
     strength: float
     sense: int
     layers: tuple[str, ...]
+
+
+@dataclass
+class _GuideFeedback(Feedback):
+    """Shows the progress of the pass on merged cells. The fine pass gives any warnings."""
+
+    whole: Feedback
+
+    def note(self, text: str) -> None:
+        self.whole.note(f"First pass, for the terrain model. {text}")
+
+    def progress(self, done: float, total: float) -> None:
+        self.whole.progress(done, total)
 
 
 def can_refine(controls: Controls) -> bool:
@@ -108,6 +121,7 @@ def refined_blocks(
         0,
         0,
         replace(resources, scheduler=""),
+        _GuideFeedback(feedback),
         finish=lambda _: partial(_guide, task),
     )
     guide = LayerStore(blocks, merged, resources)
