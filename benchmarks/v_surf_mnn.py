@@ -13,9 +13,11 @@ from scipy.interpolate import griddata
 
 from harness import (
     RUNS,
+    Cost,
     Session,
     data_file,
     dem_project,
+    floor,
     measure,
     measure_module,
     print_table,
@@ -288,8 +290,8 @@ def road() -> None:
     print_table(f"{len(spots):,} points and {len(theirs):,} triangles", header, rows)
 
 
-def timed(session: Session, count: int) -> list[Any]:
-    """Return a table row: each one's cost and its error in the cells within the hull."""
+def timed(session: Session, count: int) -> Iterator[list[Any]]:
+    """Yield each method's cost, and its error in the cells within the hull."""
     xy = np.random.default_rng(2000).random((count, 2))
     points = Points.of(2000 * xy, 500 * franke(xy).z)
     put_points(session, points)
@@ -298,21 +300,28 @@ def timed(session: Session, count: int) -> list[Any]:
     truth = 500 * franke(centres(session.region()) / 2000).z
     command = [sys.executable, "-c", SCIPY_SCRIPT, table, result]
     peer = min(measure(command) for _ in range(RUNS))
-    ours = measure_module(
-        session, "v.surf.mnn", RUNS, input="points", output="dem", nprocs=2
-    )
-    row: list[Any] = [f"{count:,}"]
-    for cost, cells in ((ours, session.raster("dem")), (peer, np.load(result))):
-        row += [cost.seconds, cost.peak_mb, rmse(cells.ravel(), truth)]
-    return [*row, peer.seconds / ours.seconds]
+
+    def row(method: str, cost: Cost, cells: np.ndarray) -> list[Any]:
+        figures = cost.seconds, cost.peak_mb, rmse(cells.ravel(), truth)
+        return [f"{count:,}", method, *figures, peer.seconds / cost.seconds]
+
+    options = {"input": "points", "output": "dem", "nprocs": 2}
+    for method, weighting in zip(METHODS[:2], ("adaptive", "none"), strict=True):
+        cost = measure_module(
+            session, "v.surf.mnn", RUNS, weighting=weighting, **options
+        )
+        yield row(method, cost, session.raster("dem"))
+    yield row("SciPy cubic", peer, np.load(result))
 
 
 def speed() -> None:
-    costs = "v.surf.mnn: s", "MB", "RMSE", "SciPy cubic: s", "MB", "RMSE"
+    header = ["Points", "Method", "s", "MB", "RMSE", "Times as fast"]
     with project() as session:
         session.set_region(Grid(0, 2000, 1, 1, 2000, 2000))
-        rows = (timed(session, count) for count in (100_000, 300_000, 1_000_000))
-        print_table("Onto 2000 × 2000 cells", ["Points", *costs, "Times as fast"], rows)
+        rows = (row for count in (100_000, 1_000_000) for row in timed(session, count))
+        print_table("Onto 2000 × 2000 cells", header, rows)
+        least = floor(session, {"input": "points"}, ["dem"])
+    print(f"\nOnly reading the last points and writing the raster takes {least:.3g} s.")
 
 
 def write_cloud(file: Path) -> None:
