@@ -44,3 +44,11 @@ def test_waves_along_a_hull_fade_without_ripples():
     outward = mnn.extend(network, beyond.bounds).heights_on(beyond)[::-1, 0]
     assert outward[0] > 0.9 and outward.min() > -0.05
     assert np.diff(outward).clip(0).sum() < 0.03
+
+
+def test_strays_are_found_among_many_parts():
+    xy = np.random.default_rng(0).random((50_000, 2))
+    xy[[7, 49_000]] = (-30, 0.5), (0.5, 40)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("terrainfit.geometry.strays._PART", 150)
+        assert np.flatnonzero(find_strays(xy)).tolist() == [7, 49_000]

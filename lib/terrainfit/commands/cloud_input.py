@@ -1,6 +1,6 @@
 """The points of v.surf.mnn: in one piece if the memory allows, and else stored on disk."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 
 import numpy as np
@@ -44,16 +44,31 @@ def read_within_memory(
         if sum(map(len, held)) > most:
             break
     else:
-        columns = zip(*((part.xy, part.z, part.cats) for part in held), strict=True)
-        points = Points(*map(joined, columns)) if held[1:] else held[0]
-        return without_far_strays(points, bounds, gis.FEEDBACK)
+        return without_far_strays(_as_one(held), bounds, gis.FEEDBACK)
     early = (held.pop(0) for _ in range(len(held)))
-    store = store_cloud(chain(early, parts), resources)
+    store = store_cloud(_batches(chain(early, parts), most // 2), resources)
     kept = parts_without_far_strays(store.points, store.count, bounds, gis.FEEDBACK)
     if kept is None:
         return store
     with store:
-        return store_cloud(kept, resources)
+        return store_cloud(_batches(kept, most // 2), resources)
+
+
+def _as_one(parts: list[Points]) -> Points:
+    columns = zip(*((part.xy, part.z, part.cats) for part in parts), strict=True)
+    return Points(*map(joined, columns)) if parts[1:] else parts[0]
+
+
+def _batches(parts: Iterable[Points], size: int) -> Iterator[Points]:
+    """Join parts, as the store cuts each into blocks, and small blocks are slow."""
+    held: list[Points] = []
+    for part in parts:
+        held.append(part)
+        if sum(map(len, held)) >= size:
+            batch, held = _as_one(held), []
+            yield batch
+    if held:
+        yield _as_one(held)
 
 
 def _parts(

@@ -1,8 +1,8 @@
 """One LAS or LAZ file: its header, and its records in chunks."""
 
 import os
-import sys
 import struct
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass

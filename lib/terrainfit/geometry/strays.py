@@ -27,9 +27,13 @@ def _fence_around(parts: Iterable[Floats], count: int) -> Bounds | None:
     few = int(min(max(_FEW, _FEW_SHARE * count), _MOST_SHARE * count))
     if not few:
         return None
-    outermost = np.empty((2, 0))
+    held, size = [], 0
     for found in map_threads(lambda xy: _outermost(xy.T, few + 1), parts):
-        outermost = _outermost(np.hstack((outermost, found)), few + 1)
+        held.append(found)
+        size += found.shape[1]
+        if size > _PART + 4 * few:  # Not after each part, as those may be tiny.
+            held, size = [_outermost(np.hstack(held), few + 1)], 0
+    outermost = _outermost(np.hstack(held), few + 1)
     outermost.sort()
     (west, east), (south, north) = outermost[:, [few, -1 - few]]
     extent = max(east - west, north - south) or np.inf

@@ -39,10 +39,11 @@ def fit_network(
     values, straight = as_floats(heights), distinct(as_ints(creases))
     if values.shape != (len(mesh.xy),) or not np.isfinite(values).all():
         raise InputError("A network needs one finite height for each vertex")
-    sectors, vertex_of_sector = find_sectors(mesh, straight)
+    sectors = mesh.triangles
     edges, count = mesh.edges.vertices, len(mesh.edges.vertices)
     graph = of_vertices = Graph.of(mesh.xy, values, edges)
     if len(straight):
+        sectors, vertex_of_sector = find_sectors(mesh, straight)
         edges = edges_between_sectors(mesh, sectors, straight)
         graph = Graph.of(mesh.xy[vertex_of_sector], values[vertex_of_sector], edges)
     if weighting == "none":
