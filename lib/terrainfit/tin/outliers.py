@@ -20,10 +20,19 @@ def find_outliers(data: Points) -> tuple[Bools, Floats]:
     """
     if len(data) <= _NEIGHBOURS:
         return np.zeros(len(data), bool), data.z
+    floor = 1e-9 * float(np.ptp(data.z)) or 1.0
+    expected, scatter = _planes_of_neighbours(data, floor)
+    np.maximum(scatter, max(np.median(scatter), floor), out=scatter)
+    scatter *= _SCATTERS
+    misfit = data.z - expected
+    return np.abs(misfit, out=misfit) > scatter, expected
+
+
+def _planes_of_neighbours(data: Points, floor: float) -> tuple[Floats, Floats]:
+    """Return the height of each point's plane, and the scatter about it."""
     from scipy.spatial import KDTree
 
     tree = KDTree(data.xy, balanced_tree=False)
-    floor = 1e-9 * float(np.ptp(data.z)) or 1.0
     # A slight skew orders the equally near neighbours of a grid, whatever the rounding.
     skew = 1e-3 * tree.query(data.xy[:: len(data) // 100 + 1], 2)[0][:, 1].min()
 
@@ -37,8 +46,7 @@ def find_outliers(data: Points) -> tuple[Bools, Floats]:
     firsts = range(0, len(data), _CHUNK)
     for first, found in zip(firsts, map_threads(judge, firsts), strict=True):
         expected[first : first + _CHUNK], scatter[first : first + _CHUNK] = found
-    np.maximum(scatter, max(np.median(scatter), floor), out=scatter)
-    return np.abs(data.z - expected) > _SCATTERS * scatter, expected
+    return expected, scatter
 
 
 def _plane_and_scatter(offsets: Floats, heights: Floats, floor: float) -> Floats:
