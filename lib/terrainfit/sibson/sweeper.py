@@ -46,7 +46,7 @@ class Sweeper:
         self.rectangles = self._rectangles()
         self.data = self._data()
         self.forces = np.zeros((2, *nodes.shape))
-        self.steps = np.zeros(nodes.shape)
+        self.steps: Floats = np.zeros(nodes.shape)
         self.grain = _ITEMS_PER_THREAD // nodes.shape[2] + 1
         self.sample_grain = _ITEMS_PER_THREAD * nodes.shape[1] // (len(self.data.z) + 1)
 

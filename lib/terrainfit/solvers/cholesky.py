@@ -15,7 +15,7 @@ from terrainfit.geometry.arrays import Floats, Ints, as_floats
 from terrainfit.runtime.jit import inlined, kernel, lean
 from terrainfit.runtime.parallel import for_chunks
 from terrainfit.solvers.cholesky_layout import WIDEST_PANEL, Panels, Schedule, analyse
-from terrainfit.solvers.grouping import group_by
+from terrainfit.solvers.grouping import as_index, group_by
 
 _SMALLEST_BLAS_PRODUCT = 600  # below it, the call costs more than it saves
 _SMALLEST_SHARED_FACTOR = 100_000  # entries that are worth threads
@@ -159,8 +159,8 @@ def _factorise(
         _map_rows(panels, panel, place_of_row)
         first, end = offsets[2 * panel + 1 - begins], offsets[2 * panel + 1 + finishes]
         for update in range(first, end):
-            source = np.int64(updates[update, 0])
-            start, stop = np.int64(updates[update, 1]), np.int64(updates[update, 2])
+            source = as_index(updates[update, 0])
+            start, stop = as_index(updates[update, 1]), as_index(updates[update, 2])
             if not _multiply_if_small(panels, values, source, start, stop, scratch):
                 _multiply(panels, values, source, start, stop, scratch)
             _subtract(panels, values, source, start, stop, scratch, place_of_row)

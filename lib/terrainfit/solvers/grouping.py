@@ -1,9 +1,14 @@
 """Sorting by small whole numbers, in linear time."""
 
+from typing import Any
+
 import numpy as np
 
 from terrainfit.geometry.arrays import Ints, as_ints
 from terrainfit.runtime.jit import lean
+
+as_index: Any = np.int64
+"""Widens an index in a kernel, so that what it is passed to has one signature."""
 
 
 def group_by(keys: Ints, count: int) -> tuple[Ints, Ints]:

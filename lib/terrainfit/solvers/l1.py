@@ -140,7 +140,7 @@ class _CentralPath:
         mean = float(cost @ np.abs(residuals)) / max(len(cost), 1)
         del cost
         work = np.empty((8, len(target)))
-        self.rows = _Rows(target, upper.copy(), lower.copy(), *work, residuals)
+        self.rows = _Rows._make((target, upper.copy(), lower.copy(), *work, residuals))
         self.sums = np.zeros((equations.blocks, 6))
         equations.for_blocks(_start, self.rows, self.x, mean, self.sums)
         self.rounding = _ROUNDING * float(self.sums[:, 0].sum())

@@ -9,6 +9,7 @@ import numpy as np
 
 from terrainfit.geometry.arrays import Ints
 from terrainfit.runtime.jit import lean
+from terrainfit.solvers.grouping import as_index
 
 # The columns of a node. An unknown's list holds its elements, and then other unknowns.
 (
@@ -67,16 +68,16 @@ def _eliminate(
     while done < len(nodes) and used + len(nodes) - done <= len(lists):
         while by_degree[least] < 0:
             least += 1
-        pivot = np.int64(by_degree[least])
+        pivot = as_index(by_degree[least])
         _dequeue(nodes, by_degree, pivot)
         members = lists[used : _gather(nodes, lists, pivot, used)]
         for member in members:
-            _dequeue(nodes, by_degree, np.int64(member))
-            _weigh_outside(nodes, lists, pivot, np.int64(member))
+            _dequeue(nodes, by_degree, as_index(member))
+            _weigh_outside(nodes, lists, pivot, as_index(member))
         for member in members:
-            _update(nodes, lists, heads[1], pivot, np.int64(member))
+            _update(nodes, lists, heads[1], pivot, as_index(member))
         for member in members:
-            _merge_alike(nodes, lists, heads, np.int64(member))
+            _merge_alike(nodes, lists, heads, as_index(member))
         follower = pivot
         while follower >= 0:
             order[done], follower, done = follower, nodes[follower, _FOLLOWER], done + 1
@@ -89,7 +90,7 @@ def _eliminate(
                 own[_DEGREE] = (
                     min(own[_DEGREE] + weight, len(nodes) - done) - own[_WEIGHT]
                 )
-                _enqueue(nodes, by_degree, np.int64(member))
+                _enqueue(nodes, by_degree, as_index(member))
                 lists[used], used, least = member, used + 1, min(least, own[_DEGREE])
         nodes[pivot, _LENGTH], nodes[pivot, _DEGREE] = (
             used - nodes[pivot, _START],
@@ -129,7 +130,7 @@ def _weigh_outside(nodes: Ints, lists: Ints, pivot: int, member: int) -> None:
 def _update(nodes: Ints, lists: Ints, by_digest: Ints, pivot: int, member: int) -> None:
     """Replace what the new element covers in a member's list, and weigh the rest."""
     own = nodes[member]
-    start = end = np.int64(own[_START])
+    start = end = as_index(own[_START])
     degree = digest = 0
     for element in lists[start : start + own[_ELEMENTS]]:
         if nodes[element, _OUTSIDE] > 0:
@@ -154,10 +155,10 @@ def _update(nodes: Ints, lists: Ints, by_digest: Ints, pivot: int, member: int) 
 def _merge_alike(nodes: Ints, lists: Ints, heads: Ints, member: int) -> None:
     """Merge the equal ones among the unknowns with this member's digest."""
     by_digest, marks = heads[1], heads[2]
-    one = np.int64(by_digest[nodes[member, _DIGEST]])
+    one = as_index(by_digest[nodes[member, _DIGEST]])
     by_digest[nodes[member, _DIGEST]] = -1
     while one >= 0 and nodes[one, _AFTER] >= 0:
-        own, other = nodes[one], np.int64(nodes[one, _AFTER])
+        own, other = nodes[one], as_index(nodes[one, _AFTER])
         listed = lists[own[_START] : own[_START] + own[_LENGTH]]
         for entry in listed:
             marks[entry] = 1
@@ -168,10 +169,10 @@ def _merge_alike(nodes: Ints, lists: Ints, heads: Ints, member: int) -> None:
             if same:
                 own[_WEIGHT] += nodes[other, _WEIGHT]
                 _join(nodes, one, other)
-            other = np.int64(nodes[other, _AFTER])
+            other = as_index(nodes[other, _AFTER])
         for entry in listed:
             marks[entry] = -1
-        one = np.int64(own[_AFTER])
+        one = as_index(own[_AFTER])
 
 
 @lean

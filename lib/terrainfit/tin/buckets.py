@@ -11,7 +11,7 @@ import numpy as np
 
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.runtime.jit import inlined, lean
-from terrainfit.solvers.grouping import group_by
+from terrainfit.solvers.grouping import as_index, group_by
 from terrainfit.tin.insertion import END, START, Cavity, HalfEdges
 
 _POOL_PER_POINT = 3  # so that closing its gaps is rare
@@ -56,7 +56,8 @@ def fill_buckets(owners: Ints, triangles: int, room: int) -> tuple[Buckets, int]
     slices = np.zeros((room, 3), np.int32)
     slices[:triangles, _FIRST], slices[:triangles, _STOP] = offsets[:-1], offsets[1:]
     used = int(offsets[-1])
-    work = *np.empty((2, used), np.int32), np.empty((room + 3, 7))
+    lengths, wedge_of_run = np.empty((2, used), np.int32)
+    work = lengths, wedge_of_run, np.empty((room + 3, 7))
     return Buckets(pool, slices, np.zeros(2 * room), *work), used
 
 
@@ -167,7 +168,7 @@ def share_out(
         counts[slot], used = used, used + counts[slot]
     run = 0
     for triangle in triangles[:size]:
-        place = np.int64(slices[triangle, _FIRST])
+        place = as_index(slices[triangle, _FIRST])
         while place < slices[triangle, _STOP]:
             length, goal = lengths[run], counts[wedge_of_run[run]]
             for step in range(length):
@@ -227,7 +228,7 @@ def _follow(
         error = abs(data.z[point] - z - (wedge[_EAST] * east + wedge[_NORTH] * north))
         steps = error * data.steps_per_unit
         if steps >= priority and error > data.max_error and data.eligible[point]:
-            priority, worst = np.floor(steps) + 1, np.int64(index)
+            priority, worst = np.floor(steps) + 1, as_index(index)
         length += 1
     return length, priority, worst
 

@@ -17,7 +17,7 @@ _BYTES_PER_CELL = 48
 def cells_as_points(values: Floats, grid: Grid) -> Points:
     """Return the centres of the cells that are not NaN, in canonical order."""
     values = grid.checked(values)
-    xy = np.empty((grid.cols, grid.rows, 2))
+    xy: Floats = np.empty((grid.cols, grid.rows, 2))
     xy[..., 0], xy[..., 1] = grid.eastings()[:, None], grid.northings()[::-1]
     xy, z = xy.reshape(-1, 2), values[::-1].T.flatten()
     known = ~np.isnan(z)

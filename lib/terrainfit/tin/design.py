@@ -17,7 +17,7 @@ def design_matrix(mesh: Mesh, triangles: Ints, weights: Floats) -> sparse.csr_ma
     entries, columns = np.empty((count, 3)), np.empty((count, 3), np.int32)
     arrays = mesh.triangles, as_ints(triangles), as_floats(weights), entries, columns
     for_chunks(_sorted_rows, count, *arrays, grain=_ROWS_PER_THREAD)
-    offsets = np.arange(0, entries.size + 1, 3, np.int32)
+    offsets = np.arange(0, entries.size + 1, 3, dtype=np.int32)
     matrix = sparse.csr_matrix(
         (entries.ravel(), columns.ravel(), offsets), (count, len(mesh.xy))
     )

@@ -13,7 +13,7 @@ import numpy as np
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints, spread_runs
 from terrainfit.mesh import Mesh
-from terrainfit.runtime.memory import machine_memory
+from terrainfit.runtime.memory import machine_memory, require_memory
 from terrainfit.runtime.parallel import map_threads
 from terrainfit.solvers.grouping import group_by
 from terrainfit.tiling.plan import Resources
@@ -44,17 +44,14 @@ def fit_heights(
     sizes = len(data.points), len(heights)
     budget = _SHARE_FOR_FITTING * min(resources.budget, machine_memory())
     room = max(budget - float(np.dot(_HELD, sizes)), budget / 4)
-    if fitting_bytes(*sizes) > room:
+    needed = float(np.dot((_BYTES_PER_POINT, _BYTES_PER_VERTEX), sizes))
+    if needed > room:
         return fit_in_tiles(data, heights, fixed, method, room, feedback)
+    require_memory(needed, f"Fitting {len(heights):,} heights")
     triangles, weights, target = data.rows(np.arange(len(data.mesh.triangles)))
     matrix = design_matrix(data.mesh, triangles, weights)
     del triangles, weights
     return HeightFit(matrix, target, heights, fixed, method, feedback).run()
-
-
-def fitting_bytes(points: float, vertices: float) -> float:
-    """Return the memory that fitting heights takes, beside the data and the mesh."""
-    return points * _BYTES_PER_POINT + vertices * _BYTES_PER_VERTEX
 
 
 def fit_in_tiles(
@@ -71,7 +68,7 @@ def fit_in_tiles(
     # Each point counts for a third at each corner.
     sizes = np.diff(data.offsets) / 3
     points = sum(np.bincount(corner, sizes, len(start)) for corner in mesh.triangles.T)
-    costs = _WITH_RINGS * fitting_bytes(points, 1)
+    costs = _WITH_RINGS * (np.asarray(points) * _BYTES_PER_POINT + _BYTES_PER_VERTEX)
     largest = min(room / _TILES_AT_ONCE, _LARGEST_TILE)
     cores = list(_split(np.arange(len(start)), mesh.xy, costs, largest))
     at_once = max(int(room / max(costs[core].sum() for core in cores)), 1)

@@ -22,7 +22,7 @@ def find_outliers(data: Points) -> tuple[Bools, Floats]:
         return np.zeros(len(data), bool), data.z
     floor = 1e-9 * float(np.ptp(data.z)) or 1.0
     expected, scatter = _planes_of_neighbours(data, floor)
-    np.maximum(scatter, max(np.median(scatter), floor), out=scatter)
+    np.maximum(scatter, max(float(np.median(scatter)), floor), out=scatter)
     scatter *= _SCATTERS
     misfit = data.z - expected
     return np.abs(misfit, out=misfit) > scatter, expected
