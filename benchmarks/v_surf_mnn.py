@@ -324,51 +324,48 @@ def speed() -> None:
     print(f"\nOnly reading the last points and writing the raster takes {least:.3g} s.")
 
 
-def write_cloud(file: Path) -> None:
-    """Write random points of Franke's function as LAS, in no spatial order."""
+def put_cloud(session: Session) -> Path:
+    """Write random points of Franke's function, in no spatial order, as LAS and <cloud>."""
     import laspy
 
+    file, text = session.path / "cloud.las", session.path / "cloud.txt"
     header, random = laspy.LasHeader(point_format=0), np.random.default_rng(0)
     header.scales = np.full(3, 0.001)
-    with laspy.open(file, "w", header=header) as writer:
+    with laspy.open(file, "w", header=header) as writer, text.open("w") as stream:
         for _ in range(LARGE_COUNT // 500_000):
             xy = random.random((500_000, 2))
             records = laspy.ScaleAwarePointRecord.zeros(len(xy), header=header)
             records.x, records.y = LARGE_GRID.north * xy.T
             records.z = 500 * franke(xy).z
             writer.write_points(records)
+            xyz = np.column_stack((records.x, records.y, records.z))
+            np.savetxt(stream, xyz, "%.17g", "|")
+    session.run("v.in.ascii", flags="ztb", input=text, output="cloud", z=3)
+    text.unlink()
+    return file
 
 
-def print_large(session: Session, title: str, **source: Any) -> None:
-    """Grid a cloud in tiles, and then in one piece."""
+def large() -> None:
+    """A cloud in one piece, which takes 13 GB, and in tiles."""
 
-    def rows() -> Iterator[list[Any]]:
-        for memory in (2000, 20_000):
-            options = {"output": f"dem{memory}", "memory": memory, **source}
-            cost = measure_module(session, "v.surf.mnn", nprocs=2, **options)
-            yield [memory, cost.seconds, cost.cpu_seconds, cost.peak_mb]
+    def row(title: str, output: str, memory: int, **source: Any) -> list[Any]:
+        cost = measure_module(
+            session, "v.surf.mnn", output=output, memory=memory, nprocs=2, **source
+        )
+        difference = largest_difference(session, ["whole", output])
+        return [title, memory, cost.cpu_seconds, cost.seconds, cost.peak_mb, difference]
 
-    print_table(
-        f"{title}, {LARGE_COUNT:,} points", ["memory=", "s", "CPU s", "MB"], rows()
-    )
-    difference = largest_difference(session, ["dem2000", "dem20000"])
-    print(f"\nTiles differ from one piece by at most {difference:.2g}.")
-
-
-def large_lidar() -> None:
     with project() as session:
         session.set_region(LARGE_GRID)
-        write_cloud(session.path / "cloud.las")
-        print_large(session, "A LAS file", lidar=session.path / "cloud.las")
-
-
-def large_vector() -> None:
-    with project() as session:
-        session.set_region(LARGE_GRID)
-        options = {"npoints": LARGE_COUNT, "zmin": 100, "zmax": 101, "seed": 1}
-        session.run("v.random", flags="zb", output="points", **options)
-        print_large(session, "A 3D vector map", input="points")
+        file = put_cloud(session)
+        rows = [
+            row("LAS file, in one piece", "whole", 20_000, lidar=file),
+            row("LAS file", "tiled", 2000, lidar=file),
+            row("3D vector map", "tiled", 2000, input="cloud"),
+        ]
+    header = ["Input", "memory=", "CPU s", "s", "MB", "Largest difference"]
+    print_table(f"{LARGE_COUNT:,} points onto 4000 × 4000 cells", header, rows)
 
 
 if __name__ == "__main__":
-    run_parts(accuracy, folds, road, speed, large_lidar, large_vector)
+    run_parts(accuracy, folds, road, speed, large)
