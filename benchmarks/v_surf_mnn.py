@@ -302,7 +302,12 @@ def timed(session: Session, count: int) -> Iterator[list[Any]]:
     peer = min(measure(command) for _ in range(RUNS))
 
     def row(method: str, cost: Cost, cells: np.ndarray) -> list[Any]:
-        figures = cost.seconds, cost.peak_mb, rmse(cells.ravel(), truth)
+        figures = (
+            cost.cpu_seconds,
+            cost.peak_mb,
+            rmse(cells.ravel(), truth),
+            cost.seconds,
+        )
         return [f"{count:,}", method, *figures, peer.seconds / cost.seconds]
 
     options = {"input": "points", "output": "dem", "nprocs": 2}
@@ -315,7 +320,7 @@ def timed(session: Session, count: int) -> Iterator[list[Any]]:
 
 
 def speed() -> None:
-    header = ["Points", "Method", "s", "MB", "RMSE", "Times as fast"]
+    header = ["Points", "Method", "CPU s", "MB", "RMSE", "s", "Times as fast"]
     with project() as session:
         session.set_region(Grid(0, 2000, 1, 1, 2000, 2000))
         rows = (row for count in (100_000, 1_000_000) for row in timed(session, count))
@@ -353,7 +358,7 @@ def large() -> None:
             session, "v.surf.mnn", output=output, memory=memory, nprocs=2, **source
         )
         difference = largest_difference(session, ["whole", output])
-        return [title, memory, cost.cpu_seconds, cost.seconds, cost.peak_mb, difference]
+        return [title, memory, cost.cpu_seconds, cost.peak_mb, difference, cost.seconds]
 
     with project() as session:
         session.set_region(LARGE_GRID)
@@ -363,7 +368,7 @@ def large() -> None:
             row("LAS file", "tiled", 2000, lidar=file),
             row("3D vector map", "tiled", 2000, input="cloud"),
         ]
-    header = ["Input", "memory=", "CPU s", "s", "MB", "Largest difference"]
+    header = ["Input", "memory=", "CPU s", "MB", "Largest difference", "s"]
     print_table(f"{LARGE_COUNT:,} points onto 4000 × 4000 cells", header, rows)
 
 
