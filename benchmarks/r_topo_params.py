@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import contourpy
@@ -187,6 +188,31 @@ def speed() -> None:
     )
 
 
+def speed_terrains() -> None:
+    """20,000 random points of each terrain: time and error at the defaults."""
+
+    def row(name: str) -> list[Any]:
+        with dem_project(name) as session:
+            put_random_points(session)
+            timed = partial(measure_module, session, nprocs=2)
+            ours = timed(MODULE, RUNS, points="points", **OURS).seconds
+            peer = timed("v.surf.rst", RUNS, input="points", **THEIRS).seconds
+            truth = session.raster("truth")
+            error, peers = (
+                rmse(session.raster(maps["elevation"]), truth)
+                for maps in (OURS, THEIRS)
+            )
+        times, errors = (
+            (ours, peer, peer / ours),
+            (error, peers, f"{error / peers:.3f}"),
+        )
+        return [name.split("/")[1][:-4], f"{truth.size:,}", *times, *errors]
+
+    times = ["Ours (s)", "v.surf.rst (s)", "Times as fast"]
+    header = ["DEM", "Cells", *times, "RMSE (m)", "v.surf.rst's", "Ratio"]
+    print_table("20,000 points, six outputs", header, map(row, CONTOURED))
+
+
 def _put_generated_contours(session: Session, rows: int, cols: int, count: int) -> None:
     """Set a region of 20 m cells, and fill it with about ``count`` contour vertices."""
     session.set_region(Grid(0, 20 * rows, 20, 20, rows, cols))
@@ -235,4 +261,4 @@ def speed_size() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(points, seams, contours, speed, speed_size)
+    run_parts(points, seams, contours, speed, speed_terrains, speed_size)

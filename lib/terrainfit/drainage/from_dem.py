@@ -1,21 +1,24 @@
 """Enforcing mapped streams on a DEM."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from terrainfit.drainage.basins.lattice import Lattice
 from terrainfit.drainage.basins.water import Water
+from terrainfit.drainage.cells.channels import Channels
 from terrainfit.drainage.cells.culverts import with_culverts
-from terrainfit.drainage.cells.draining import drain
+from terrainfit.drainage.cells.draining import drain, traced
 from terrainfit.drainage.cells.ground import Allowance
 from terrainfit.drainage.cells.measures import stream_cells
 from terrainfit.drainage.cells.pits import without_pits
 from terrainfit.drainage.cells.tracing import cells_under
 from terrainfit.drainage.paper.profiles import Profiles
 from terrainfit.drainage.paper.shapes import Sides
-from terrainfit.drainage.paper.valleys import Corridor, Surroundings, corridor
+from terrainfit.drainage.paper.valleys import Corridor, Feet, Surroundings
 from terrainfit.drainage.results import (
     GIVEN_WEIGHT,
     DrainageSettings,
@@ -23,14 +26,17 @@ from terrainfit.drainage.results import (
     finished,
     require_room,
 )
+from terrainfit.drainage.streams.builder import tidied
 from terrainfit.drainage.streams.network import Network
 from terrainfit.drainage.streams.simplifying import simplified
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.geometry.arrays import Bools, Floats
+from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Lines, require_type
 from terrainfit.geometry.grid import Grid
 from terrainfit.quality.findings import Finding
+from terrainfit.runtime.parallel import begin
+from terrainfit.solvers.graphs import nodes_among
 
 DEFAULT_WIDTH = 5  # cells
 
@@ -67,35 +73,61 @@ def enforce_on_dem(
     water = settings.water_on(grid)
     culverts = with_culverts(before, grid, settings.culverts, feedback)
     shaped, allowance = culverts.heights, settings.allowance(culverts.heights)
-    network = Network.empty({})
+    network, channels = Network.empty({}), None
     if len(streams):
+        tidy = begin(partial(tidied, streams, grid, None, settings.snap))
         pits: list[Finding] = []
         # Given heights say themselves how a stream crosses a pit.
-        flat = streams.select(np.unique(streams.line_of_vertex()[np.isnan(streams.z)]))
-        if len(flat):
+        if np.isnan(streams.z).any():
+            under = begin(partial(_cells_without_heights, streams, grid))
             shaped, water, pits = without_pits(
-                shaped, grid, stream_cells(flat, grid), water, allowance.fill
+                shaped, grid, under, water, allowance.fill
             )
         if pits:
             feedback.note(f"{len(pits)} pits on streams were filled or kept as sinks")
-        network = settings.network_of(streams, grid, shaped, water, feedback)
+        network = settings.network_of(streams, grid, shaped, water, feedback, tidy=tidy)
         feedback.progress(1, 3)
         network = _with_cubic_profiles(network, grid, settings)
         network = replace(network, findings=(*network.findings, *pits))
+        feet = begin(partial(Feet, network))
+        channels = begin(partial(traced, shaped, grid, network, water))
         is_stream = cells_under(Lattice(grid), network.xy.take(network.edges, axis=0))
         is_stream &= ~np.isnan(before) & ~water.is_wet
         if is_stream.any():
             shaped, allowance = _valleys(
-                shaped, grid, network, is_stream, water, settings, allowance, width
+                shaped,
+                grid,
+                network,
+                is_stream,
+                water,
+                settings,
+                allowance,
+                width,
+                feet,
+                channels,
             )
     if settings.remove_pools:
         allowance = replace(allowance, lower=None, upper=None)
     feedback.progress(2, 3)
     result = finished(
-        before, shaped, grid, network, water, culverts, settings, allowance, feedback
+        before,
+        shaped,
+        grid,
+        network,
+        water,
+        culverts,
+        settings,
+        allowance,
+        feedback,
+        channels() if channels else None,
     )
     feedback.progress(3, 3)
     return replace(result, width=width)
+
+
+def _cells_without_heights(streams: Lines, grid: Grid) -> Bools:
+    flat = streams.select(nodes_among(streams.line_of_vertex()[np.isnan(streams.z)]))
+    return stream_cells(flat, grid)
 
 
 def _with_cubic_profiles(
@@ -124,15 +156,16 @@ def _valleys(
     settings: DrainageSettings,
     allowance: Allowance,
     width: float,
+    feet: Callable[[], Feet],
+    channels: Callable[[], Channels],
 ) -> tuple[Floats, Allowance]:
     """Cut the beds and shape their sides. Also return what may move afterwards."""
     around = Surroundings(is_stream, grid)
     slack = np.hypot(grid.cell_width, grid.cell_height)
-    near = corridor(
-        network, grid, (around.distance <= width + slack) & ~np.isnan(before)
-    )
+    near = feet().corridor(grid, (around.distance <= width + slack) & ~np.isnan(before))
     on_bed = is_stream.ravel()[near.cells]
     on_side = ~on_bed & (near.distance < width) & ~water.is_wet.ravel()[near.cells]
+    beside = begin(partial(_sides, near, on_side, network, settings, width))
     held = np.where(water.is_wet, np.nan, before)
     held.ravel()[near.cells[on_bed | on_side]] = np.nan
 
@@ -147,14 +180,36 @@ def _valleys(
         allowance, lower=held, upper=held, weights=weights if known.any() else None
     )
     bedded = drain(
-        start, grid, network, water=water, remove_pools=False, allowance=allowance
+        start,
+        grid,
+        network,
+        water=water,
+        remove_pools=False,
+        allowance=allowance,
+        channels=channels(),
     ).heights
 
-    side = Corridor._make(values[on_side] for values in near)
-    change = np.where(water.is_wet, 0, np.nan_to_num(bedded - before))
-    sections = Sides(side.vertex, np.stack((side.foot, side.centres), axis=1))
-    shape = settings.shape.of_sides(network, sections, width)
-    new = around.eroded(before, change, side.cells, side.distance / width, *shape)
-    floor = before.ravel()[side.cells] - settings.max_cut
-    bedded.ravel()[side.cells] = np.maximum(new, floor)
+    cells, *shape = beside()
+    change = np.zeros(grid.shape)  # Only the bed's is looked at.
+    beds = np.flatnonzero(is_stream)
+    change.ravel()[beds] = bedded.ravel()[beds] - before.ravel()[beds]
+    new = around.eroded(before, change, cells, *shape)
+    if settings.max_cut < np.inf:
+        new = np.maximum(new, before.ravel()[cells] - settings.max_cut)
+    bedded.ravel()[cells] = new
     return bedded, allowance
+
+
+def _sides(
+    near: Corridor,
+    on_side: Bools,
+    network: Network,
+    settings: DrainageSettings,
+    width: float,
+) -> tuple[Ints, Floats, Floats, Floats]:
+    """Return the sides' cells, their shares of the width, their erosion and knot."""
+    rows = np.flatnonzero(on_side)
+    ends = [places.take(rows, axis=0) for places in (near.foot, near.centres)]
+    sections = Sides(near.vertex[rows], np.stack(ends, axis=1))
+    shape = settings.shape.of_sides(network, sections, width)
+    return near.cells[rows], near.distance[rows] / width, *shape

@@ -1,8 +1,8 @@
 """What both ways of enforcing streams take, do last, and return."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,13 +10,14 @@ from scipy import ndimage
 
 from terrainfit.drainage.basins.lattice import Lattice
 from terrainfit.drainage.basins.water import Water
+from terrainfit.drainage.cells.channels import Channels
 from terrainfit.drainage.cells.culverts import Culverted
 from terrainfit.drainage.cells.directions import Runoff
 from terrainfit.drainage.cells.draining import drain, require_room_to_drain
 from terrainfit.drainage.cells.ground import Allowance
 from terrainfit.drainage.paper.profiles import ProfileRule
 from terrainfit.drainage.paper.shapes import ValleyShape
-from terrainfit.drainage.streams.builder import build_network
+from terrainfit.drainage.streams.builder import Tidied, network_from, tidied
 from terrainfit.drainage.streams.network import Network
 from terrainfit.drainage.streams.ordering import reach_table
 from terrainfit.errors import InputError
@@ -26,6 +27,7 @@ from terrainfit.geometry.features import Areas, Lines, Points
 from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.surfaces import CellField
 from terrainfit.quality.findings import Finding, findings_at
+from terrainfit.runtime.parallel import begin
 from terrainfit.solvers.graphs import least_of_groups
 from terrainfit.solvers.isotonic import least_step
 
@@ -81,17 +83,15 @@ class DrainageSettings:
         water: Water,
         feedback: Feedback,
         known: Points | None = None,
+        tidy: Callable[[], Tidied] | None = None,
     ) -> Network:
-        """Build the network, which must not be empty."""
-        network = build_network(
-            streams,
-            grid,
-            terrain,
-            known=known,
-            water=water,
-            snap=self.snap,
-            trust_direction=self.trust_direction,
-            feedback=feedback,
+        """Build the network, which must not be empty.
+
+        :param tidy: gives the tidied streams, if that work has begun already
+        """
+        tidy = tidy or partial(tidied, streams, grid, known, self.snap)
+        network = network_from(
+            tidy, grid, terrain, water, self.trust_direction, feedback
         )
         if not len(network):
             raise InputError(
@@ -158,6 +158,7 @@ def finished(
     settings: DrainageSettings,
     allowance: Allowance,
     feedback: Feedback,
+    channels: Channels | None = None,
 ) -> Enforced:
     """Drain the cells of a shaped terrain, and lay the network on the result."""
     drained = drain(
@@ -168,19 +169,18 @@ def finished(
         remove_pools=settings.remove_pools,
         allowance=allowance,
         feedback=feedback,
+        channels=channels,
     )
-    lattice, network = Lattice(grid), network.within(grid.bounds)
-    if len(network):
-        row, col, _ = grid.cells_at(network.xy)
-        z, on_land = drained.heights[row, col], water.lake[row, col] < 0
-        keeps = np.isnan(z) | (network.is_between_given & on_land)
-        z = np.where(keeps, network.z - settings.depth, z)
-        network = network.with_heights(z, least_step(z) / grid.cell_size)
+    lattice = Lattice(grid)
+    laid = begin(
+        partial(_laid_on, drained.heights, grid, network, water, settings.depth)
+    )
     change = drained.heights - shaped
     change[np.isnan(change) | water.is_wet] = 0
     moved = _far_moves(change, float(np.nanmax(shaped) - np.nanmin(shaped)), grid)
     is_dug = lattice.flat(change < 0, False)
     is_dug[drained.courses] = is_dug[culverts.cells] = True
+    network = laid()
     findings = (*network.findings, *drained.findings, *moved)
     counts = {
         **network.counts,
@@ -204,6 +204,19 @@ def finished(
         dug=np.flatnonzero(is_dug),
         culvert_cells=culverts.cells,
     )
+
+
+def _laid_on(
+    heights: Floats, grid: Grid, network: Network, water: Water, depth: float
+) -> Network:
+    network = network.within(grid.bounds)
+    if not len(network):
+        return network
+    row, col, _ = grid.cells_at(network.xy)
+    z, on_land = heights[row, col], water.lake[row, col] < 0
+    keeps = np.isnan(z) | (network.is_between_given & on_land)
+    z = np.where(keeps, network.z - depth, z)
+    return network.with_heights(z, least_step(z) / grid.cell_size)
 
 
 def _far_moves(change: Floats, relief: float, grid: Grid) -> list[Finding]:

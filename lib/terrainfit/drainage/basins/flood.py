@@ -1,57 +1,103 @@
-"""The way out of every cell, over the lowest pass, by a priority flood."""
+"""How deep the pools are, and the ways out of them, by a priority flood."""
 
 import heapq
-from typing import NamedTuple
 
 import numpy as np
 
 from terrainfit.drainage.basins.lattice import Lattice
+from terrainfit.drainage.basins.levels import spill_levels
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.runtime.jit import kernel
 
-_NEW, _QUEUED, _DONE, _VOID = 0, 1, 2, 3
+_VOID, _NEW, _QUEUED, _DONE = 0, 1, 2, 3
 
 
-class Routes(NamedTuple):
-    """The cells from the outlets up, and the earlier cell that each drains to."""
-
-    order: Ints
-    receiver: Ints
-
-
-def fill_pools(
-    lattice: Lattice, heights: Floats, outlets: Bools | None
-) -> tuple[Floats, Routes]:
-    """Return flat heights with every pool filled to its rim, and the ways out.
+def fill_pools(lattice: Lattice, heights: Floats, outlets: Bools | None) -> Floats:
+    """Return flat heights with every pool filled to its rim.
 
     Water leaves at the grid's edge, beside NULL, and at the flat mask ``outlets``.
     """
-    is_outlet, flooded = lattice.beside(np.isnan(heights)), heights
-    if outlets is not None:
-        is_outlet |= outlets
-        # The inside of a sea would only slow the flood down.
-        flooded = np.where(lattice.beside(~is_outlet), heights, np.nan)
-    state = np.where(np.isnan(flooded), _VOID, _NEW).astype(np.uint8)
-    seeds = np.flatnonzero(is_outlet & (state == _NEW))
-    routes = Routes(*_flood(flooded, state, seeds, lattice.steps))
-    filled = heights.copy()
-    filled[routes.order] = np.maximum.accumulate(heights[routes.order])
-    return filled, routes
+    return spill_levels(heights, _outlets(lattice, heights, outlets), lattice.steps)
+
+
+def steps_to_spillways(
+    lattice: Lattice,
+    heights: Floats,
+    outlets: Bools,
+    filled: Floats,
+    cells: Ints,
+    most: int,
+) -> Ints:
+    """Count the steps from each cell until water has left its pool or level ground."""
+    is_outlet, state = (
+        _outlets(lattice, heights, outlets),
+        np.zeros(len(heights), np.uint8),
+    )
+    receiver = np.empty(len(heights), np.int32)
+    seeds = _spillways(filled, is_outlet, cells, lattice.steps, state, receiver)
+    _flood(heights, state, seeds, lattice.steps, receiver)
+    steps, reached = np.zeros(len(cells), np.int64), cells.copy()
+    going = np.flatnonzero(state[cells] == _DONE)
+    for _ in range(most):
+        onward = receiver[reached[going]]
+        goes_on = (onward >= 0) & (filled[onward] == filled[cells[going]])
+        going = going[goes_on]
+        reached[going] = onward[goes_on]
+        steps[going] += 1
+    return steps
+
+
+def _outlets(lattice: Lattice, heights: Floats, more: Bools | None) -> Bools:
+    is_outlet = lattice.beside(np.isnan(heights))
+    return is_outlet if more is None else is_outlet | more
+
+
+@kernel
+def _spillways(
+    filled: Floats,
+    is_outlet: Bools,
+    cells: Ints,
+    steps: Ints,
+    state: np.ndarray,
+    queue: Ints,
+) -> Ints:
+    """Mark the level ground around some cells as new, and return its ways out."""
+    queued = done = 0
+    for cell in cells:
+        if state[cell] == _VOID and not is_outlet[cell]:
+            state[cell], queue[queued] = _NEW, cell
+            queued += 1
+    spills = 0
+    while done < queued:
+        cell = np.int64(queue[done])
+        done += 1
+        leaves = is_outlet[cell]
+        for step in steps[: 0 if leaves else 8]:
+            other = cell + step
+            leaves |= filled[other] < filled[cell]
+            if state[other] == _VOID and filled[other] == filled[cell]:
+                state[other], queue[queued] = _NEW, other
+                queued += 1
+        if leaves:
+            queue[spills] = cell
+            spills += 1
+    return queue[:spills].astype(np.int64)
 
 
 @kernel
 def _flood(
-    heights: Floats, state: np.ndarray, seeds: Ints, steps: Ints
-) -> tuple[Ints, Ints]:
-    order, receiver = np.empty(len(heights), np.int64), np.full(len(heights), -1)
+    heights: Floats, state: np.ndarray, seeds: Ints, steps: Ints, receiver: Ints
+) -> None:
+    """Give each new cell the earlier one that it drains to, and each seed -1."""
     # The ticket keeps equal heights in their order of arrival, so flats drain straight.
     queue = [(heights[cell], ticket, cell) for ticket, cell in enumerate(seeds)]
     heapq.heapify(queue)
-    state[seeds] = _QUEUED
-    ticket, done = len(seeds), 0
+    for cell in seeds:
+        state[cell], receiver[cell] = _QUEUED, -1
+    ticket = len(seeds)
     while queue:
         cell = heapq.heappop(queue)[2]
-        lowest = receiver[cell]
+        lowest = np.int64(receiver[cell])
         for step in steps:
             other = cell + step
             if state[other] == _DONE:
@@ -61,6 +107,4 @@ def _flood(
                 state[other], receiver[other] = _QUEUED, cell
                 heapq.heappush(queue, (heights[other], ticket, other))
                 ticket += 1
-        receiver[cell], state[cell], order[done] = lowest, _DONE, cell
-        done += 1
-    return order[:done], receiver
+        receiver[cell], state[cell] = lowest, _DONE

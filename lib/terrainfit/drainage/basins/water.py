@@ -54,7 +54,14 @@ class Water:
     @property
     def is_wet(self) -> Bools:
         """The cells of lakes and sea."""
-        return self.sea | (self.lake >= 0)
+        return self.sea | (self.lake >= 0) if len(self.levels) else self.sea.copy()
+
+    def flat(self, lattice: Lattice, is_null: Bools) -> tuple[Ints, Bools]:
+        """Return ``lake`` and ``sea`` on a lattice, with neither in its NULL cells."""
+        lake: Ints = np.broadcast_to(-1, is_null.shape)
+        if len(self.levels):
+            lake = np.where(is_null, -1, lattice.flat(self.lake, -1))
+        return lake, lattice.flat(self.sea, False) & ~is_null
 
 
 def flat_heights(lattice: Lattice, heights: ArrayLike) -> Floats:

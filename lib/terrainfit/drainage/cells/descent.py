@@ -4,14 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from terrainfit.drainage.cells.channels import Forest
 from terrainfit.drainage.cells.ground import Ground
+from terrainfit.drainage.pieces import in_pieces
 from terrainfit.geometry.arrays import Bools, Floats, Ints
-from terrainfit.solvers.graphs import (
-    nodes_among,
-    outlets_first,
-    positions,
-    without_circles,
-)
+from terrainfit.runtime.jit import kernel
 from terrainfit.solvers.isotonic import cut_to_descend, fill_to_descend
 
 _BANK_ROUNDS = 3  # later ones move almost nothing
@@ -19,14 +16,7 @@ _BANK_SLOPE = 0.9  # of the stream's: how steeply the ground beside it may fall 
 # Of the usual height step between cells: how far a bank stands above a level reach.
 # Tools that round heights, as r.watershed does, would see no bank one least step high.
 _FREEBOARD = 0.01
-
-
-class Forest(NamedTuple):
-    """Nodes from the outlets up, each one's parent, and all edges that must descend."""
-
-    cells: Ints
-    parent: Ints
-    edges: Ints
+_BAND = 1 << 17  # cells
 
 
 class Banks(NamedTuple):
@@ -37,20 +27,6 @@ class Banks(NamedTuple):
     rise: Floats
 
 
-def channel_forest(ground: Ground, is_channel: Bools, receiver: Ints) -> Forest:
-    """Order the channel nodes, with the sea cells that they drain to."""
-    sources = np.flatnonzero(is_channel & ground.is_node())
-    tree = np.column_stack((sources, receiver[sources]))[receiver[sources] >= 0]
-    passages = ground.channels.passages
-    extra = passages[receiver[passages[:, 0]] != passages[:, 1]]
-    extra = extra[~np.isin(extra[:, 0], ground.sinks)]
-    edges = np.vstack((tree, without_circles(tree, extra)))
-    cells = nodes_among(np.r_[sources, edges[:, 1]])
-    cells = cells[outlets_first(len(cells), np.searchsorted(cells, edges))]
-    place = positions(cells, len(receiver))
-    return Forest(cells, place[receiver[cells]], place[edges])
-
-
 def descend_with_banks(ground: Ground, forest: Forest) -> None:
     """Move channels and banks by the least that makes water follow the channels.
 
@@ -59,25 +35,35 @@ def descend_with_banks(ground: Ground, forest: Forest) -> None:
     """
     cells, count = forest.cells, len(forest.cells)
     drop = np.full(count, ground.step)
-    place = positions(cells, len(ground.z))
+    place = np.full(len(ground.z), -1, np.int32)
+    place[cells] = np.arange(count)
     start = ground.z[cells]
     fitted, every = ground.fitted(cells, forest.parent, drop), cells
     for _ in range(_BANK_ROUNDS):
         ground.put(cells, fitted[:count])
         banks = find_banks(ground, ground.channels.is_channel)
         ground.put(cells, start)
-        lowest_channel = ground.limits(banks.channel).lower
-        can_hold = ground.limits(banks.cells).upper >= lowest_channel + banks.rise
-        every = np.r_[cells, banks.cells[can_hold]]
-        parent = np.r_[forest.parent, place[banks.channel[can_hold]]]
-        fitted = ground.fitted(every, parent, np.r_[drop, banks.rise[can_hold]])
+        more, parent, rise = _holding(ground, banks, place)
+        every = np.r_[cells, more]
+        fitted = ground.fitted(every, np.r_[forest.parent, parent], np.r_[drop, rise])
     ground.put(every, fitted)
+
+
+def _holding(ground: Ground, banks: Banks, place: Ints) -> list[np.ndarray]:
+    """Return the banks that may rise far enough, with their channels' places."""
+
+    def work(start: int, stop: int) -> tuple[Ints, Ints, Floats]:
+        cells, channel, rise = (values[start:stop] for values in banks)
+        can_hold = ground.highest(cells) >= ground.lowest(channel) + rise
+        return cells[can_hold], place[channel[can_hold]], rise[can_hold]
+
+    return in_pieces(work, len(banks.cells))
 
 
 def descend_everywhere(ground: Ground, forest: Forest) -> None:
     """Lower the channels where streams part, or share a cell and go separate ways."""
     z, drop = ground.z[forest.cells], np.full(len(forest.cells), ground.step)
-    floor = fill_to_descend(forest.parent, ground.limits(forest.cells).lower, drop)
+    floor = fill_to_descend(forest.parent, ground.lowest(forest.cells), drop)
     # A little under a step, so that rounding moves nothing that descends already.
     drops = np.full(len(forest.edges), 0.99 * ground.step)
     ground.put(forest.cells, cut_to_descend(z, forest.edges, drops, floor))
@@ -87,8 +73,9 @@ def raise_banks(ground: Ground, is_channel: Bools) -> None:
     """Raise the banks over which water would still leave, as far as they may rise."""
     banks = find_banks(ground, is_channel)
     needed = ground.z[banks.channel] + banks.rise
-    limits = ground.limits(banks.cells)
-    ground.z[banks.cells] = np.clip(needed, ground.z[banks.cells], limits.upper)
+    is_low = needed > ground.z[banks.cells]
+    cells = banks.cells[is_low]
+    ground.z[cells] = np.minimum(needed[is_low], ground.highest(cells))
 
 
 def find_banks(ground: Ground, is_channel: Bools) -> Banks:
@@ -96,24 +83,67 @@ def find_banks(ground: Ground, is_channel: Bools) -> Banks:
 
     Steepest descent stays in the channel if the ground falls less steeply than it.
     """
-    lattice, z = ground.lattice, ground.z
-    is_water = is_channel | ground.sea
-    is_bank = ~is_water & ~np.isnan(z)
-    is_bank[ground.sinks] = False
-    cells = np.flatnonzero(ground.channels.is_channel & lattice.beside(is_bank))
-    around = cells[:, None] + lattice.steps
-    slopes = np.where(is_water[around], z[cells, None] - z[around], 0)
-    slope = (slopes / lattice.distances).max(axis=1, initial=0)
-    in_lake = ground.lake[cells] >= 0
-    slope[in_lake] = 0
-    holds = in_lake | ((slope > 0) & ~ground.at_edge[cells])
-    source, side = np.nonzero(is_bank[around] & holds[:, None])
-    fall = _BANK_SLOPE * slope[source] * lattice.distances[side]
-    freeboard = np.where(in_lake[source], 0, _FREEBOARD * ground.roughness)
-    rise = np.minimum(3 * ground.step - fall, ground.step) + freeboard
-    bank, channel = around[source, side], ground.channels.node[cells[source]]
-    needed = np.full(len(z), -np.inf)
-    np.maximum.at(needed, bank, z[channel] + rise)
-    highest = np.flatnonzero(z[channel] + rise == needed[bank])
-    highest = highest[np.unique(bank[highest], return_index=True)[1]]
-    return Banks(bank[highest], channel[highest], rise[highest])
+    lattice, is_water = ground.lattice, is_channel | ground.sea
+    is_kept, in_lake = is_water.copy(), np.zeros(len(is_water), bool)
+    is_kept[ground.sinks] = in_lake[ground.wet] = True
+    mapped = ground.channels
+    masks = mapped.is_channel, is_water, is_kept, in_lake, ground.at_edge
+    sides = lattice.steps, lattice.distances
+    terms = (
+        ground.z,
+        mapped.node,
+        masks,
+        sides,
+        ground.step,
+        _FREEBOARD * ground.roughness,
+    )
+    return Banks(*in_pieces(lambda *band: _banks(*band, *terms), len(is_water), _BAND))
+
+
+@kernel
+def _banks(
+    start: int,
+    stop: int,
+    z: Floats,
+    node: Ints,
+    masks: tuple[Bools, Bools, Bools, Bools, Bools],
+    sides: tuple[Ints, Floats],
+    step: float,
+    freeboard: float,
+) -> tuple[Ints, Ints, Floats]:
+    """Return the banks in a range, each with the channel that needs it highest."""
+    is_mapped, is_water, is_kept, in_lake, at_edge = masks
+    steps, distances = sides
+    channel, rises = np.full(stop - start, -1), np.empty(stop - start)
+    for cell in range(max(start - steps[4], 0), min(stop + steps[4], len(z))):
+        if not is_mapped[cell]:
+            continue
+        slope, above = 0.0, 0.0
+        if not in_lake[cell]:
+            for side in range(8):
+                if is_water[cell + steps[side]]:
+                    slope = max(
+                        slope, (z[cell] - z[cell + steps[side]]) / distances[side]
+                    )
+            if slope == 0 or at_edge[cell]:
+                continue
+            above = freeboard
+        for side in range(8):
+            bank = cell + steps[side]
+            if bank < start or bank >= stop or is_kept[bank] or np.isnan(z[bank]):
+                continue
+            rise = min(3 * step - _BANK_SLOPE * slope * distances[side], step) + above
+            at = bank - start
+            if channel[at] < 0 or z[node[cell]] + rise > z[channel[at]] + rises[at]:
+                channel[at], rises[at] = node[cell], rise
+    count = 0
+    banks = np.empty(stop - start, np.int64)
+    for at in range(stop - start):
+        if channel[at] >= 0:
+            banks[count], channel[count], rises[count] = (
+                start + at,
+                channel[at],
+                rises[at],
+            )
+            count += 1
+    return banks[:count].copy(), channel[:count].copy(), rises[:count].copy()

@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from terrainfit.drainage.basins.flood import fill_pools
+from terrainfit.drainage.basins.lattice import Lattice
 from terrainfit.drainage.basins.water import Water
 from terrainfit.drainage.breaching.opening import Pits
 from terrainfit.drainage.cells import descent, pools
+from terrainfit.drainage.cells.channels import Channels
 from terrainfit.drainage.cells.ground import Allowance, Ground
 from terrainfit.drainage.streams.network import Network
 from terrainfit.errors import TooLargeError
@@ -48,6 +50,7 @@ def drain(
     remove_pools: bool = True,
     allowance: Allowance | None = None,
     feedback: Feedback = SILENT,
+    channels: Channels | None = None,
 ) -> Drained:
     """Change the heights as little as possible so that water follows the network.
 
@@ -59,6 +62,7 @@ def drain(
     :param remove_pools: also give every other cell a strictly descending way to an
         outlet or a sink. Each pool is cut open and filled by the mix that moves
         the least earth. Otherwise only streams, lakes and their banks move
+    :param channels: from :func:`traced`, to save time on a terrain that is drained twice
     """
     require_type(grid, Grid, "grid")
     water, allowance = water or Water.on(grid), allowance or Allowance()
@@ -68,10 +72,10 @@ def drain(
     require_room_to_drain(
         grid, (_BYTES_PER_CELL_WITH_MORE if has_more else BYTES_PER_CELL) * grid.cells
     )
-    ground = Ground(heights, grid, network, water, allowance)
+    ground = Ground(heights, grid, network, water, allowance, channels)
     is_channel, receiver = ground.channels.is_channel, ground.channels.receiver
     if has_channels:
-        forest = descent.channel_forest(ground, is_channel, receiver)
+        forest = ground.channels.forest
         descent.descend_with_banks(ground, forest)
         descent.descend_everywhere(ground, forest)
     left: list[Finding] = []
@@ -107,6 +111,17 @@ def drain(
     )
 
 
+def traced(heights: Floats, grid: Grid, network: Network, water: Water) -> Channels:
+    """Return the channels of any terrain with the same NULL cells, already ordered."""
+    lattice = Lattice(grid)
+    is_null = lattice.flat(~np.isfinite(heights), True)
+    lake, sea = water.flat(lattice, is_null)
+    channels = Channels.of(lattice, network, lake, is_null, sea)
+    if not len(water.sinks):
+        _ = channels.forest
+    return channels
+
+
 def require_room_to_drain(grid: Grid, needed: float) -> None:
     """Refuse a job that needs more bytes than there are. Drainage cannot be tiled."""
     job = f"Draining {grid.rows:,} x {grid.cols:,} cells"
@@ -126,7 +141,7 @@ def _courses(ground: Ground, is_channel: Bools, receiver: Ints) -> Ints:
 
 def _hold_banks(ground: Ground, is_channel: Bools, receiver: Ints) -> pools.Opened:
     """Mend the banks that the cuts have opened, and drain what is then behind them."""
-    forest = descent.channel_forest(ground, is_channel, receiver)
+    forest = ground.channels.forest_of(is_channel, receiver)
     descent.descend_everywhere(ground, forest)
     descent.raise_banks(ground, is_channel)
     uncut = is_channel | ground.lattice.beside(ground.channels.is_channel)
@@ -145,7 +160,7 @@ def _pools_left(ground: Ground, bottoms: Ints) -> list[Finding]:
         return []
     is_outlet = ground.sea.copy()
     is_outlet[ground.sinks] = True
-    depths = (fill_pools(ground.lattice, ground.z, is_outlet)[0] - ground.z)[bottoms]
+    depths = (fill_pools(ground.lattice, ground.z, is_outlet) - ground.z)[bottoms]
     reason = "A pool {size} deep was left: the limits on cut and fill keep it"
     return findings_at(ground.lattice.centres(bottoms), -1, "pool", reason, depths)
 

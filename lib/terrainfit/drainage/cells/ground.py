@@ -71,7 +71,9 @@ class Ground:
         network: Network | None,
         water: Water,
         allowance: Allowance,
+        channels: Channels | None = None,
     ) -> None:
+        """:param channels: those of an earlier ground with the same streams and NULLs"""
         self.lattice = lattice = Lattice(grid)
         self.z = flat_heights(lattice, heights)
         given = heights if allowance.original is None else allowance.original
@@ -79,39 +81,50 @@ class Ground:
         self.original = self._flat(given if is_limited else None, np.nan)
         self.allowance = allowance
         is_null = np.isnan(self.z)
-        self.sea = lattice.flat(water.sea, False) & ~is_null
-        self.lake: Ints = np.broadcast_to(-1, self.z.shape)
-        if len(water.levels):
-            self.lake = np.where(is_null, -1, lattice.flat(water.lake, -1))
+        self.lake, self.sea = water.flat(lattice, is_null)
         self.at_edge = lattice.beside(is_null) & ~is_null
-        self.channels = Channels.of(lattice, network, self.lake, is_null, self.sea)
+        self.channels = channels or Channels.of(
+            lattice, network, self.lake, is_null, self.sea
+        )
         self.sinks = self._bottoms(lattice.cell_at(water.sinks))
-        self.channels.receiver[self.sinks] = -1
+        self.channels = self.channels.ending_at(self.sinks)
         self.lower = self._flat(allowance.lower, np.nan)
-        self.upper = self._flat(allowance.upper, np.nan)
+        is_same = allowance.upper is allowance.lower
+        self.upper = self.lower if is_same else self._flat(allowance.upper, np.nan)
         self.weights = self._flat(allowance.weights, 1.0)
         self._levels = np.r_[water.levels, np.nan]
-        self.wet = np.flatnonzero(self.lake >= 0)
+        self.wet = np.flatnonzero(self.lake >= 0 if len(water.levels) else [])
         self._level_lakes()
         self.step = least_step(self.z)
         self.roughness = roughness_of(self.z.reshape(-1, lattice.stride))
 
     def limits(self, cells: Ints) -> Limits:
         """Return the bounds of some nodes, widened to hold their present heights."""
-        z, on_land = self.z[cells], self.lake[cells] < 0
-        original = np.where(on_land, self.original[cells], np.nan)
-        lower = np.fmax(self.lower[cells], original - self.allowance.max_cut)
-        upper = np.fmin(self.upper[cells], original + self.allowance.fill)
-        fixed = self.sea[cells] | self.has_given_level(cells)
-        lower = np.where(np.isnan(lower), -np.inf, np.minimum(lower, z))
-        upper = np.where(np.isnan(upper), np.inf, np.maximum(upper, z))
+        fixed = self._is_fixed(cells)
         lower_rank = FIRM if self.allowance.max_cut < np.inf else SOFT
-        return Limits(
-            np.where(fixed, z, lower),
-            np.where(fixed, z, upper),
-            np.where(fixed, FIXED, lower_rank),
-            np.where(fixed, FIXED, SOFT),
-        )
+        ranks = np.where(fixed, FIXED, lower_rank), np.where(fixed, FIXED, SOFT)
+        return Limits(self.lowest(cells), self.highest(cells), *ranks)
+
+    def lowest(self, cells: Ints) -> Floats:
+        """Return the lower of the :meth:`limits`."""
+        return -self._bound(cells, self.lower, self.allowance.max_cut, -1)
+
+    def highest(self, cells: Ints) -> Floats:
+        """Return the upper of the :meth:`limits`."""
+        return self._bound(cells, self.upper, self.allowance.fill, 1)
+
+    def _bound(self, cells: Ints, given: Floats, change: float, sign: int) -> Floats:
+        """Return the upper bound of the heights times a sign."""
+        z, bound = sign * self.z[cells], sign * given[cells]
+        if change < np.inf:
+            original = np.where(self.lake[cells] < 0, self.original[cells], np.nan)
+            bound = np.fmin(bound, sign * original + change)
+        bound = np.where(np.isnan(bound), np.inf, np.maximum(bound, z))
+        return np.where(self._is_fixed(cells), z, bound)
+
+    def _is_fixed(self, cells: Ints) -> Bools:
+        at_sea = self.sea[cells]
+        return at_sea | self.has_given_level(cells) if len(self.wet) else at_sea
 
     def has_given_level(self, cells: Ints) -> Bools:
         """Tell which cells lie in a lake whose level was given."""
@@ -140,10 +153,6 @@ class Ground:
     def spread_lake_levels(self) -> None:
         """Give the cells of each lake the height of its node."""
         self.z[self.wet] = self.z[self.channels.node[self.wet]]
-
-    def is_node(self) -> Bools:
-        """Tell which cells stand for themselves."""
-        return self.channels.node == np.arange(len(self.z), dtype=np.int32)
 
     def _flat(self, values: ArrayLike | None, default: float) -> Floats:
         if values is None:
@@ -186,6 +195,8 @@ class Ground:
         np.fmax.at(lower, lake, self.lower[wet])
         np.fmin.at(upper, lake, self.upper[wet])
         lower, upper = np.minimum(lower, upper), np.maximum(lower, upper)
+        if self.upper is self.lower and self.upper.flags.writeable:
+            self.upper = self.upper.copy()
         for bounds, shared in ((self.lower, lower), (self.upper, upper)):
             if bounds.flags.writeable:
                 bounds[wet] = shared[lake]

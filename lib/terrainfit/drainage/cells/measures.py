@@ -41,7 +41,7 @@ def pool_depths(heights: ArrayLike, grid: Grid, water: Water | None = None) -> F
     lattice = Lattice(grid)
     flat = flat_heights(lattice, heights)
     wet = None if water is None else lattice.flat(water.is_wet, False)
-    return lattice.unflat(fill_pools(lattice, flat, wet)[0] - flat)
+    return lattice.unflat(fill_pools(lattice, flat, wet) - flat)
 
 
 def pooled_share(

@@ -1,5 +1,6 @@
 """Quarries and mines on a stream, which must not drag its bed down with them."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -26,13 +27,18 @@ class Mended(NamedTuple):
 
 
 def without_pits(
-    heights: Floats, grid: Grid, is_stream: Bools, water: Water, max_fill: float
+    heights: Floats,
+    grid: Grid,
+    under_streams: Callable[[], Bools],
+    water: Water,
+    max_fill: float,
 ) -> Mended:
     """Fill each pit under a stream to its rim, or make it a sink if that is too far."""
     ground = Ground(heights, grid, None, water, Allowance())
-    pits = remove_pools(ground, np.empty((0, 2), np.int64)).pits
+    pits = remove_pools(ground, np.empty((0, 2), np.int64), for_pits=True).pits
     if not len(pits.bottoms):
         return Mended(heights, water, [])
+    is_stream = under_streams()
     drained, places = (
         ground.lattice.unflat(ground.z),
         ground.lattice.centres(pits.bottoms),

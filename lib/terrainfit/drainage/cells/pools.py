@@ -24,11 +24,14 @@ class Opened(NamedTuple):
     left: Ints
 
 
-def remove_pools(ground: Ground, forced: Ints, uncut: Bools | None = None) -> Opened:
+def remove_pools(
+    ground: Ground, forced: Ints, uncut: Bools | None = None, *, for_pits: bool = False
+) -> Opened:
     """Give every node a strictly descending way to an outlet, as far as limits allow.
 
     :param forced: the (from, to) pairs of nodes that water must run between
     :param uncut: cells that may only be filled
+    :param for_pits: leave the heights as they are, unless there is a pit
     """
     graph, allowance = _graph_of(ground, forced), ground.allowance
     if uncut is not None:
@@ -45,7 +48,8 @@ def remove_pools(ground: Ground, forced: Ints, uncut: Bools | None = None) -> Op
         _PIT_DEPTH * max(ground.roughness, ground.step),
     )
     pits = open_pools(graph, terms)
-    settle(graph, terms, ground.z)
+    if len(pits.bottoms) or not for_pits:
+        settle(graph, terms, ground.z)
     ground.spread_lake_levels()
     return Opened(graph.receiver, pits, bottoms_of(graph))
 

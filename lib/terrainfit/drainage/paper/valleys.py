@@ -1,5 +1,7 @@
 """Shaping valleys in a grid of heights around a bed that is already cut."""
 
+from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -7,13 +9,15 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from terrainfit.drainage.paper.erosion import valley_side
+from terrainfit.drainage.pieces import PIECE, in_pieces
 from terrainfit.drainage.streams.network import Network
 from terrainfit.drainage.streams.segments import nearest_shares
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.grid import Grid
-from terrainfit.runtime.parallel import thread_count
+from terrainfit.runtime.jit import kernel
 
 _BLUR = 0.6  # of the distance from the bed: how far along it a cell looks
+_BAND_ROWS, _BAND_OF_MARGIN = 64, 6
 
 
 class Corridor(NamedTuple):
@@ -32,11 +36,20 @@ class Surroundings:
 
     def __init__(self, is_bed: Bools, grid: Grid) -> None:
         self._spacing = (grid.cell_height, grid.cell_width)
-        self.distance, nearest = ndimage.distance_transform_edt(
-            ~is_bed, np.divide(self._spacing, grid.cell_size), return_indices=True
+        sampling = np.divide(self._spacing, grid.cell_size)
+        nearest = ndimage.distance_transform_edt(
+            ~is_bed, sampling, return_distances=False, return_indices=True
         )
-        self.distance *= grid.cell_size
-        self._nearest = tuple(nearest)
+
+        def measure(top: int, bottom: int) -> tuple[Floats, Ints]:
+            row, col = nearest[:, top:bottom]
+            down = (row - np.arange(top, bottom)[:, None]) * sampling[0]
+            across = (col - np.arange(grid.cols)) * sampling[1]
+            return np.sqrt(down**2 + across**2) * grid.cell_size, row * grid.cols + col
+
+        self.distance, self._nearest = in_pieces(
+            measure, grid.rows, PIECE // grid.cols + 1
+        )
 
     def eroded(
         self,
@@ -47,46 +60,103 @@ class Surroundings:
         erosion: Floats,
         knot: Floats,
     ) -> Floats:
-        """Return the new heights of flat cells, after the bed's heights had a change."""
-        bed = self._spread(heights + change, cells)
-        cut = self._spread(np.maximum(-change, 0), cells)
-        lift = self._spread(np.maximum(change, 0), cells)
-        return eroded(heights.ravel()[cells], bed, cut, lift, along, erosion, knot)
+        """Return the new heights of flat, ascending cells, after the bed had a change."""
+        rows, cols = heights.shape
+        distance, heights, change = map(np.ravel, (self.distance, heights, change))
+        radii = [0.0]
+        while radii[-1] < _BLUR * distance[cells].max(initial=0):
+            radii.append(2 * radii[-1] or min(self._spacing))
+        margin = sum(round(radius / self._spacing[0]) for radius in radii)
+        shape = np.broadcast_arrays(along, erosion, knot)
 
-    def _spread(self, values: Floats, cells: Ints) -> Floats:
+        def work(top: int, bottom: int) -> tuple[Floats]:
+            part = slice(*np.searchsorted(cells, (top * cols, bottom * cols)))
+            own, first = cells[part], max(top - margin, 0)
+            if not len(own):
+                return (np.empty(0),)
+            nearest = self._nearest[first : bottom + margin]
+            moved, inside = change.take(nearest), own - first * cols
+            fields = (
+                heights.take(nearest) + moved,
+                np.maximum(-moved, 0),
+                np.maximum(moved, 0),
+            )
+            wanted = _BLUR * distance[own]
+            bed, cut, lift = (
+                self._spread(one, inside, wanted, radii) for one in fields
+            )
+            return (
+                eroded(heights[own], bed, cut, lift, *(one[part] for one in shape)),
+            )
+
+        return in_pieces(work, rows, max(_BAND_ROWS, _BAND_OF_MARGIN * margin))[0]
+
+    def _spread(
+        self, field: Floats, cells: Ints, wanted: Floats, radii: list[float]
+    ) -> Floats:
         """Return the nearest bed cell's value, the more blurred the farther it is.
 
         Unblurred, the valleys would show rays, and a step between any two of them.
         """
-        field = values[self._nearest]
-        wanted = _BLUR * self.distance.ravel()[cells]
-        result, reached, radius = field.ravel()[cells], 0.0, min(self._spacing)
-        while reached < wanted.max(initial=0):
-            size = [2 * round(radius / step) + 1 for step in self._spacing]
-            field = ndimage.uniform_filter(field, size, mode="nearest")
+        result = field.take(cells)
+        for reached, radius in pairwise(radii):
+            field = _box_means(field, *(round(radius / step) for step in self._spacing))
             share = np.clip((wanted - reached) / (radius - reached), 0, 1)
-            result += share * (field.ravel()[cells] - result)
-            reached, radius = radius, 2 * radius
+            result += share * (field.take(cells) - result)
         return result
 
 
-def corridor(network: Network, grid: Grid, candidates: Bools) -> Corridor:
-    """Find the nearest place on the network for each candidate cell."""
-    cells = np.flatnonzero(candidates)
-    centres = grid.to_xy(*np.divmod(cells, grid.cols))
-    ends = network.xy.take(network.edges, axis=0)
-    middles = (ends[:, 0] + ends[:, 1]) / 2
-    tree = cKDTree(middles, balanced_tree=False)
-    count = min(2, len(ends))
-    near = tree.query(centres, range(1, count + 1), workers=thread_count())[1].T
-    shares, distances = np.array(
-        [nearest_shares(ends.take(edge, axis=0), centres) for edge in near]
-    ).swapaxes(0, 1)
-    best = np.argmin(distances, axis=0), np.arange(len(cells))
-    (upper, lower), share = network.edges[near[best]].T, shares[best]
-    foot = network.xy[upper] + share[:, None] * (network.xy[lower] - network.xy[upper])
-    foot_z = network.z[upper] + share * (network.z[lower] - network.z[upper])
-    return Corridor(cells, centres, distances[best], upper, foot, foot_z)
+@kernel
+def _box_means(field: Floats, down: int, across: int) -> Floats:
+    """Average over so many cells to each side. The outermost cells repeat beyond."""
+    rows, cols = field.shape
+    means, sums = np.empty((rows, cols)), np.zeros(cols)
+    share = 1 / ((2 * down + 1) * (2 * across + 1))
+    for row in range(-2 * down, rows):
+        new, old = min(max(row + down, 0), rows - 1), max(row - down - 1, 0)
+        for col in range(cols):
+            sums[col] += field[new, col] - (field[old, col] if row > 0 else 0.0)
+        if row < 0:
+            continue
+        total = 0.0
+        for col in range(-across, across + 1):
+            total += sums[min(max(col, 0), cols - 1)]
+        for col in range(cols):
+            means[row, col] = total * share
+            total += sums[min(col + across + 1, cols - 1)] - sums[max(col - across, 0)]
+    return means
+
+
+class Feet:
+    """Finds the nearest place on a network."""
+
+    def __init__(self, network: Network) -> None:
+        self._network, self._ends = network, network.xy.take(network.edges, axis=0)
+        middles = (self._ends[:, 0] + self._ends[:, 1]) / 2
+        self._tree = cKDTree(middles, balanced_tree=False)
+
+    def corridor(self, grid: Grid, candidates: Bools) -> Corridor:
+        """Return it for each candidate cell."""
+        cells = np.flatnonzero(candidates)
+        found = in_pieces(lambda *ends: self._of(grid, cells[slice(*ends)]), len(cells))
+        return Corridor(cells, *found)
+
+    def _of(self, grid: Grid, cells: Ints) -> tuple[np.ndarray, ...]:
+        network, centres = self._network, grid.to_xy(*np.divmod(cells, grid.cols))
+        near = self._tree.query(centres, range(1, min(2, len(self._ends)) + 1))[1].T
+        first, second = (
+            (edge, *nearest_shares(self._ends.take(edge, axis=0), centres))
+            for edge in (near[0], near[-1])
+        )
+        is_nearer = second[2] < first[2]
+        edge, share, distance = map(partial(np.where, is_nearer), second, first)
+        (upper, lower), ends = (
+            network.edges.take(edge, axis=0).T,
+            self._ends.take(edge, axis=0),
+        )
+        foot = ends[:, 0] + share[:, None] * (ends[:, 1] - ends[:, 0])
+        foot_z = network.z[upper] + share * (network.z[lower] - network.z[upper])
+        return centres, distance, upper, foot, foot_z
 
 
 def eroded(

@@ -1,6 +1,9 @@
 """From stream lines as people have them to an oriented network that descends."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,6 +38,15 @@ from terrainfit.solvers.isotonic import least_step
 _SAME_PLACE = 1e-5  # of a cell
 
 
+class Tidied(NamedTuple):
+    """Stream lines, their planar graph, the snapping distance, and what was done."""
+
+    streams: Lines
+    segments: Segments
+    snap: float
+    counts: dict[str, int]
+
+
 def build_network(
     streams: Lines,
     grid: Grid,
@@ -61,13 +73,26 @@ def build_network(
     """
     require_type(streams, Lines, "streams")
     require_type(grid, Grid, "grid")
-    snap = grid.cell_size if snap is None else snap
-    if not 0 <= snap < np.inf:
-        raise InputError(f"The snapping distance must be 0 or more, not {snap}")
-    lattice, water = Lattice(grid), water or Water.on(grid)
+    lines = partial(tidied, streams, grid, known, snap)
+    water = water or Water.on(grid)
+    return network_from(lines, grid, terrain, water, trust_direction, feedback)
+
+
+def network_from(
+    tidy: Callable[[], Tidied],
+    grid: Grid,
+    terrain: ArrayLike | None,
+    water: Water,
+    trust_direction: bool,
+    feedback: Feedback,
+) -> Network:
+    """Do the part of :func:`build_network` that needs the terrain."""
+    lattice = Lattice(grid)
     flat = None if terrain is None else flat_heights(lattice, terrain)
+    streams, segments, snap, counts = tidy()
     shores = Shores(lattice, flat, water, snap)
-    segments, is_given, counts = _tidied(streams, grid, known, shores, snap)
+    segments, is_given, into_water = _on_land(segments, shores, grid)
+    counts = counts | {"ends_snapped": counts["ends_snapped"] + into_water}
     lake_level = np.r_[water.levels, np.nan][shores.lake_at(segments.xy)]
     ground = None if flat is None else lattice.unflat(flat)
     lines = draped(segments, is_given, lake_level, grid, ground)
@@ -90,10 +115,13 @@ def build_network(
     return replace(network, findings=tuple(findings), counts=counts)
 
 
-def _tidied(
-    streams: Lines, grid: Grid, known: Points | None, shores: Shores, snap: float
-) -> tuple[Segments, Bools, dict[str, int]]:
-    """Return the planar graph on land, which vertices have given heights, and counts."""
+def tidied(
+    streams: Lines, grid: Grid, known: Points | None, snap: float | None
+) -> Tidied:
+    """Do the part of :func:`build_network` that needs no terrain."""
+    snap = grid.cell_size if snap is None else snap
+    if not 0 <= snap < np.inf:
+        raise InputError(f"The snapping distance must be 0 or more, not {snap}")
     tolerance = _SAME_PLACE * grid.cell_size
     segments = noding.clipped(Segments.of(streams), grid.bounds, tolerance)
     segments = segments.welded(tolerance)
@@ -105,12 +133,22 @@ def _tidied(
         segments, counts["ends_snapped"] = noding.snapped(segments, snap, tolerance)
     if len(segments.edges) and known is not None:
         segments = noding.with_heights(segments, known, snap + tolerance, tolerance)
+    return Tidied(streams, segments, snap, counts)
+
+
+def _on_land(
+    segments: Segments, shores: Shores, grid: Grid
+) -> tuple[Segments, Bools, int]:
+    """Return the graph on land, which vertices have given heights, and the ends snapped."""
     segments, into_water = shores.snapped(segments)
-    counts["ends_snapped"] += into_water
     dense = segments.densified(min(grid.cell_width, grid.cell_height))
     is_given = ~np.isnan(dense.z) & (np.arange(len(dense.z)) < len(segments.z))
     on_land = shores.on_land(dense)
-    return dense.select(on_land), is_given[nodes_among(dense.edges[on_land])], counts
+    return (
+        dense.select(on_land),
+        is_given[nodes_among(dense.edges[on_land])],
+        into_water,
+    )
 
 
 class _Graph:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy.spatial import cKDTree
 
-from terrainfit.drainage.basins.flood import fill_pools
+from terrainfit.drainage.basins.flood import fill_pools, steps_to_spillways
 from terrainfit.drainage.basins.lattice import Lattice
 from terrainfit.drainage.basins.water import Water
 from terrainfit.drainage.streams.orientation import EDGE, JUNCTION, LOOSE_END, Outlets
@@ -115,13 +115,9 @@ class Shores:
 
     def _in_pools(self, terrain: Floats, cells: Ints) -> tuple[Floats, Ints]:
         """Return each cell's depth in its pool, and its steps to the pool's spillway."""
-        filled, routes = self._flooded()
-        steps, reached = np.zeros(len(cells), np.int64), cells.copy()
-        for _ in range(_FAR_STEPS):
-            onward = routes.receiver[reached]
-            goes_on = (onward >= 0) & (filled[onward] == filled[cells])
-            reached[goes_on] = onward[goes_on]
-            steps += goes_on
+        filled = self._flooded()
+        ground = self._lattice, terrain, self._sea, filled
+        steps = steps_to_spillways(*ground, cells, _FAR_STEPS)
         return np.nan_to_num(filled[cells] - terrain[cells]), steps
 
     def _at_sinks(self, segments: Segments, is_hub: Bools) -> Ints:
