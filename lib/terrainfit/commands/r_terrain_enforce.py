@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 
@@ -22,10 +23,12 @@ from terrainfit.geometry.strays import without_far_strays
 from terrainfit.gis import Outputs, Region
 from terrainfit.gis.line_reader import EmptyMapError
 from terrainfit.quality.findings import findings_table
+from terrainfit.runtime.parallel import begin
 
 SHAPE = ("erosion", "knot")
 CURVE_NORMS = {"square": math.inf, "circle": 2.0, "line": 1.0}
 FINER = 1.001  # Cells that differ by less are the same, but for rounding.
+FOR_STREAMS = ("scipy.spatial", "scipy.sparse.csgraph", "scipy.ndimage")
 
 
 def read_any_lines(
@@ -49,13 +52,15 @@ def lines_of(maps: JoinedMaps | None) -> Lines:
     return maps.features if maps else Lines.of([])
 
 
-def read_dem(name: str, region: Region) -> Floats:
+def read_dem(name: str, region: Region, has_streams: bool) -> Floats:
     """Read the DEM on the region's cells, interpolating if its own are larger."""
 
     reader, grid = gis.RasterReader(name, region), region.grid
     own = reader.grid
     ratio = max(own.cell_width / grid.cell_width, own.cell_height / grid.cell_height)
     if ratio < FINER:
+        if has_streams:  # These load while the DEM is read and searched for pits.
+            begin(lambda: list(map(import_module, FOR_STREAMS)))
         heights = reader.read(grid)
     else:
         from terrainfit.drainage.resampling import refined
@@ -167,15 +172,13 @@ def enforce(
                     f"Option {key}= is for points=. Leave it out with input="
                 )
         width = gis.optional_number(options, "width", above=0)
-        heights = read_dem(options["input"], region)
+        maps = read_any_lines(options, "streams", region)
+        heights = read_dem(options["input"], region, maps is not None)
     else:
         source = main_source(options, "points")
         points = without_far_strays(
             gis.read_points(source, region), region.grid.bounds, gis.FEEDBACK
         )
-    if options["input"]:
-        maps = read_any_lines(options, "streams", region)
-    else:
         lines = gis.VectorSource.secondary(options, "streams")
         maps = JoinedMaps(gis.read_lines, lines, region, "optional")
     streams, settings = lines_of(maps), read_settings(options, flags, region, maps)

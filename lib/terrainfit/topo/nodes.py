@@ -5,7 +5,7 @@ Nodes are the cells themselves, or every so many if the surface has no short wav
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -57,15 +57,20 @@ class NodeSource:
         groups = np.split(index[order], np.flatnonzero(np.diff(block[order])) + 1)
         return [group for group in groups if len(group)]
 
+    def remembering(self, bounds: Bounds) -> "NodeSource":
+        """Return a source for some bounds that has read its cells, if they are its nodes."""
+        cells = self.grid.clip(self._nodes_for(bounds))
+        if cells is None or self.response.strides != (1, 1):
+            return self
+        self._require_room(cells)
+        held = self.values(cells)
+        return replace(self, values=lambda window: held[window.within(cells).slices])
+
     def patch(self, bounds: Bounds) -> NodePatch:
         """Read what the surface within the bounds depends on."""
-        grid, strides = self.grid, self.response.strides
-        wanted = grid.window_over(bounds)
-        axes = wanted[:2], wanted[2:], grid.shape, strides, self.response.reach
-        (row, rows), (col, cols) = map(_span, *axes)
-        nodes = Window(row, col, rows, cols)
-        job = f"A spline as smooth as this, on {rows * cols:,} nodes,"
-        require_memory(_BYTES_PER_NODE * rows * cols, job, "Lower smooth or memory")
+        grid, strides, nodes = self.grid, self.response.strides, self._nodes_for(bounds)
+        rows, cols = nodes.shape
+        self._require_room(nodes)
         width, height = grid.cell_width * strides[1], grid.cell_height * strides[0]
         west = grid.west + (grid.cell_width - width) / 2
         north = grid.north - (grid.cell_height - height) / 2
@@ -77,6 +82,17 @@ class NodeSource:
             inside = grid.clip(nodes) if self.exact_holes else None
         own = inside.within(nodes) if inside else None
         return NodePatch(means, lattice, own, self.response, self.trend)
+
+    def _require_room(self, nodes: Window) -> None:
+        count = nodes.rows * nodes.cols
+        job = f"A spline as smooth as this, on {count:,} nodes,"
+        require_memory(_BYTES_PER_NODE * count, job, "Lower smooth or memory")
+
+    def _nodes_for(self, bounds: Bounds) -> Window:
+        wanted, response = self.grid.window_over(bounds), self.response
+        axes = wanted[:2], wanted[2:], self.grid.shape, response.strides, response.reach
+        (row, rows), (col, cols) = map(_span, *axes)
+        return Window(row, col, rows, cols)
 
     def _read(self, window: Window) -> Floats:
         """Return 1 and the height less the trend for each cell with data, else 0 and 0."""

@@ -84,9 +84,12 @@ class RasterSpline(TensionSpline):
 
     def part(self, bounds: Bounds, owned: Bounds | None = None) -> RasterPatches:
         window = self.grid.clip(self.grid.window_over(bounds).grown(1))
-        window = window or Window(-2, -2, 1, 1)
-        values, grid = self._values(window), self.grid.part(window)
-        nodes = None if np.isnan(values).all() else self._nodes.patch(grid.bounds)
+        grid = self.grid.part(window or Window(-2, -2, 1, 1))
+        if window is None:
+            return RasterPatches(None, np.full(grid.shape, np.nan), grid, owned)
+        source = self._nodes.remembering(grid.bounds)
+        values = as_floats(source.values(window))
+        nodes = None if np.isnan(values).all() else source.patch(grid.bounds)
         return RasterPatches(nodes, values, grid, owned)
 
     def cells_on(self, grid: Grid) -> Floats | None:

@@ -7,9 +7,11 @@ import numpy as np
 from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats, as_ints
 from terrainfit.geometry.grid import Grid
 from terrainfit.runtime.jit import kernel
+from terrainfit.runtime.parallel import for_chunks
 
 _ROWS = np.array([0, 1, 0, -1, 1, 1, -1, -1])
 _COLS = np.array([1, 0, -1, 0, 1, -1, -1, 1])
+_COPY_BYTES = 1 << 21  # the least that is worth a thread
 
 
 @dataclass(frozen=True)
@@ -34,11 +36,15 @@ class Lattice:
 
     def flat(self, values: np.ndarray, border: float = np.nan) -> np.ndarray:
         """Return a copy of a grid's values with the border added."""
-        return np.pad(values, 1, constant_values=border).ravel()
+        padded = np.empty((len(values) + 2, self.stride), values.dtype)
+        padded[[0, -1]] = padded[:, [0, -1]] = border
+        _copy(values, padded[1:-1, 1:-1])
+        return padded.ravel()
 
     def unflat(self, values: np.ndarray) -> np.ndarray:
         """Return a copy of flat values in the grid's shape."""
-        return values.reshape(-1, self.stride)[1:-1, 1:-1].copy()
+        inner = values.reshape(-1, self.stride)[1:-1, 1:-1]
+        return _copy(inner, np.empty(inner.shape, inner.dtype))
 
     def mask_of(self, cells: Ints) -> Bools:
         """Return a mask in the grid's shape that is true at the cells."""
@@ -74,6 +80,14 @@ class Lattice:
     def steepest(self, heights: Floats, cells: Ints) -> Ints:
         """Return each cell's neighbour of steepest descent (D8), or the cell itself."""
         return _steepest(as_floats(heights), as_ints(cells), self.steps, self.distances)
+
+
+def _copy(source: np.ndarray, target: np.ndarray) -> np.ndarray:
+    def copy(top: int, bottom: int) -> None:
+        target[top:bottom] = source[top:bottom]
+
+    for_chunks(copy, len(source), grain=_COPY_BYTES // target[0].nbytes)
+    return target
 
 
 @kernel

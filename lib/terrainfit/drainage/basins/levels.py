@@ -71,7 +71,10 @@ def _passes(
     start: int, stop: int, heights: Floats, basin: Ints, steps: Ints
 ) -> tuple[Ints, Floats]:
     """Return pairs of basins that touch, and the height at which they do."""
-    pairs, crests = np.empty((8 * (stop - start), 2), np.int32), np.empty(8 * _BAND)
+    pairs, crests = (
+        np.empty((8 * (stop - start), 2), np.int32),
+        np.empty(8 * (stop - start)),
+    )
     recent, count = np.full(_RECENT, -1), 0
     for cell in range(start, stop):
         own = basin[cell]

@@ -11,8 +11,10 @@ from terrainfit.drainage.cells.channels import Channels
 from terrainfit.drainage.cells.measures import roughness_of
 from terrainfit.drainage.streams.network import Network
 from terrainfit.errors import InputError
-from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.geometry.arrays import Bools, Floats, Ints, as_ints
 from terrainfit.geometry.grid import Grid
+from terrainfit.runtime.jit import kernel
+from terrainfit.runtime.parallel import for_chunks
 from terrainfit.solvers.graphs import least_of_groups
 from terrainfit.solvers.isotonic import (
     FIRM,
@@ -25,6 +27,7 @@ from terrainfit.solvers.isotonic import (
 )
 
 _ROUNDING = 1e-3  # of a step: a smaller change is none
+_GROUP = 4096  # nodes that are worth a thread
 
 
 @dataclass(frozen=True)
@@ -134,15 +137,20 @@ class Ground:
         """Return the nearest heights of the nodes that descend to their parents."""
         z = self.z[cells]
         moving = np.flatnonzero(may_move(parent, z, drop))
-        nodes, within = cells[moving], np.full(len(cells) + 1, -1)
+        moving, starts = _by_tree(as_ints(parent), moving)
+        within = np.full(len(cells) + 1, -1)
         within[moving] = np.arange(len(moving))
         sizes = np.r_[np.bincount(self.lake[self.wet]), 1]
-        weight = self.weights[nodes] * sizes[self.lake[nodes]]
-        old = z[moving]
-        new = fit_descent(
-            within[parent[moving]], old, drop[moving], weight, self.limits(nodes)
-        )
-        z[moving] = np.where(np.abs(new - old) > _ROUNDING * self.step, new, old)
+
+        def fit(first: int, last: int) -> None:
+            own = moving[starts[first] : starts[last]]
+            nodes, old = cells[own], z[own]
+            weight = self.weights[nodes] * sizes[self.lake[nodes]]
+            below = np.maximum(within[parent[own]] - starts[first], -1)
+            new = fit_descent(below, old, drop[own], weight, self.limits(nodes))
+            z[own] = np.where(np.abs(new - old) > _ROUNDING * self.step, new, old)
+
+        for_chunks(fit, len(starts) - 1)
         return z
 
     def put(self, cells: Ints, heights: Floats) -> None:
@@ -202,3 +210,23 @@ class Ground:
                 bounds[wet] = shared[lake]
         level = np.clip(level, lower, upper)
         self.z[wet] = np.where(np.isnan(self._levels), level, self._levels)[lake]
+
+
+@kernel
+def _by_tree(parent: Ints, nodes: Ints) -> tuple[Ints, Ints]:
+    """Sort ascending nodes into groups that no edge joins. Also return the offsets."""
+    count, trees = len(nodes) // _GROUP + 1, 0
+    group, starts = np.full(len(parent) + 1, -1), np.zeros(count + 2, np.int64)
+    for node in nodes:
+        group[node] = group[parent[node]]
+        if group[node] < 0:
+            group[node] = trees % count
+            trees += 1
+        starts[group[node] + 2] += 1
+    for index in range(count):
+        starts[index + 2] += starts[index + 1]
+    order = np.empty(len(nodes), np.int64)
+    for node in nodes:
+        order[starts[group[node] + 1]] = node
+        starts[group[node] + 1] += 1
+    return order, starts[:-1]

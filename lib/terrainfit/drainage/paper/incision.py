@@ -6,10 +6,9 @@ stream lie lower than their neighbours. Heights are modelled as a smooth part pl
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from terrainfit.drainage.streams.noding import clipped
 from terrainfit.drainage.streams.segments import Segments
@@ -19,6 +18,9 @@ from terrainfit.geometry.grid import Bounds, Grid
 from terrainfit.mnn import CurveNetwork, Surface, extend, fit_surface
 from terrainfit.runtime.parallel import thread_count
 from terrainfit.solvers.graphs import adjacency, positions
+
+if TYPE_CHECKING:
+    from scipy.spatial import cKDTree
 
 _REACHES = (0.5, 1.0, 2.0, 4.0)  # in median distances from a point to a stream
 _LEAST_POINTS = 30  # fewer cannot tell valleys from chance
@@ -76,7 +78,7 @@ class IncisedTerrain:
 
     floors: CurveNetwork
     incision: Incision
-    streams: cKDTree | None = None
+    streams: "cKDTree | None" = None
 
     def heights_at(self, xy: Floats) -> Floats:
         return self.floors.heights_at(xy) + self._rise(xy)
@@ -97,6 +99,8 @@ def incised_terrain(
     plain: Surface, extended: CurveNetwork, streams: Lines, grid: Grid
 ) -> IncisedTerrain:
     """Add the valleys that the points on the grid imply, if they imply any."""
+    from scipy.spatial import cKDTree
+
     points, unchanged = plain.points, IncisedTerrain(extended, Incision())
     lines = clipped(Segments.of(streams), grid.bounds, 0.0)
     if not len(lines.edges):

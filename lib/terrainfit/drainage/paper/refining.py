@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.grid import Bounds
@@ -33,6 +32,8 @@ class Detail(NamedTuple):
 
 def fine_points(streams: Floats, benchmarks: Floats, detail: Detail) -> Floats:
     """Return nested triangular lattices, each twice as coarse and wide as the last."""
+    from scipy.spatial import cKDTree
+
     to_stream, to_benchmark = cKDTree(streams), cKDTree(benchmarks)
     west, south, east, north = detail.bounds
     found, spacing, covered = [np.empty((0, 2))], detail.spacing, 0.0

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from terrainfit.drainage.paper.erosion import valley_side
 from terrainfit.drainage.paper.profiles import Profiles
@@ -79,6 +78,8 @@ def sections_through(
     The side starts at the nearest stream vertex. It goes on past the point for as far
     as the nearest benchmark is away, so erosion fades out at every benchmark.
     """
+    from scipy.spatial import cKDTree
+
     distance, vertex = cKDTree(streams).query(points, workers=thread_count())
     beyond = cKDTree(benchmarks).query(points, workers=thread_count())[0]
     along, feet = distance / (distance + beyond), streams[vertex]

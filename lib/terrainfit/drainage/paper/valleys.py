@@ -5,8 +5,6 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
-from scipy.spatial import cKDTree
 
 from terrainfit.drainage.paper.erosion import valley_side
 from terrainfit.drainage.pieces import PIECE, in_pieces
@@ -35,6 +33,8 @@ class Surroundings:
     """Carries values from the cells of a bed to the cells around it."""
 
     def __init__(self, is_bed: Bools, grid: Grid) -> None:
+        from scipy import ndimage
+
         self._spacing = (grid.cell_height, grid.cell_width)
         sampling = np.divide(self._spacing, grid.cell_size)
         nearest = ndimage.distance_transform_edt(
@@ -131,6 +131,8 @@ class Feet:
     """Finds the nearest place on a network."""
 
     def __init__(self, network: Network) -> None:
+        from scipy.spatial import cKDTree
+
         self._network, self._ends = network, network.xy.take(network.edges, axis=0)
         middles = (self._ends[:, 0] + self._ends[:, 1]) / 2
         self._tree = cKDTree(middles, balanced_tree=False)

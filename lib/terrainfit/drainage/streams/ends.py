@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from terrainfit.drainage.basins.flood import fill_pools, steps_to_spillways
 from terrainfit.drainage.basins.lattice import Lattice
@@ -121,6 +120,8 @@ class Shores:
         return np.nan_to_num(filled[cells] - terrain[cells]), steps
 
     def _at_sinks(self, segments: Segments, is_hub: Bools) -> Ints:
+        from scipy.spatial import cKDTree
+
         sinks = self._water.sinks
         if not len(sinks):
             return np.empty(0, np.int64)
@@ -136,6 +137,8 @@ class Shores:
 
     def _nearest(self, mask: Bools, xy: Floats) -> tuple[Ints, Floats]:
         """Return which places are near the mask's rim, and the cell centre there."""
+        from scipy.spatial import cKDTree
+
         rim = self._lattice.centres(np.flatnonzero(mask & self._lattice.beside(~mask)))
         distance, cell = cKDTree(rim).query(xy, distance_upper_bound=self._reach)
         near = np.flatnonzero(np.isfinite(distance))

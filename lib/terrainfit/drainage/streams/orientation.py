@@ -7,7 +7,6 @@ Within a basin water takes the way that climbs least. What is left over closes l
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 
 from terrainfit.geometry.arrays import Bools, Floats, Ints, as_ints
 from terrainfit.geometry.disjoint_sets import root_of
@@ -129,6 +128,8 @@ def pool_depths_along(
 
 
 def _cheapest_ways(count: int, edges: Ints, cost: Floats, roots: Ints) -> Ints:
+    from scipy.sparse.csgraph import dijkstra
+
     upstream = adjacency(count, edges[:, ::-1], cost)
     found = dijkstra(upstream, indices=roots, return_predecessors=True, min_only=True)
     return as_ints(np.maximum(found[1], -1))

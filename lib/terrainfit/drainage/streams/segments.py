@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from terrainfit.drainage.streams.boxes import boxes_of, overlapping_boxes
 from terrainfit.geometry.arrays import (
@@ -145,6 +144,8 @@ class Segments:
 
 def _merged(xy: Floats, tolerance: float) -> tuple[Floats, Ints]:
     """Return the distinct places from west to east, and which of them each place is."""
+    from scipy.spatial import cKDTree
+
     places = as_floats(xy).view(np.complex128).ravel()
     order = np.argsort(places, kind="stable")
     places = places[order]
