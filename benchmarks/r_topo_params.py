@@ -20,7 +20,7 @@ from harness import (
 from support.session import Session
 from terrainfit import topo
 from terrainfit.geometry import Grid, Lines, Window
-from terrainfit.geometry.arrays import Bools, Floats
+from terrainfit.geometry.arrays import Bools, Floats, Ints
 
 MODULE = "r.topo.params"
 SAGEHEN = "dem/sagehen_10m.tif"
@@ -38,14 +38,15 @@ CONTOURED = {
 }
 
 
-def put_random_points(session: Session, count: int = 20_000) -> None:
-    """Write <points>, at random cell centres of <truth>."""
+def put_random_points(session: Session, count: int = 20_000) -> Ints:
+    """Write <points>, at random cell centres of <truth>, and return those cells."""
     truth, grid = session.raster("truth"), session.region()
     cells = np.random.default_rng(1).choice(
         np.flatnonzero(~np.isnan(truth)), count, False
     )
     xy = grid.to_xy(*np.divmod(cells, grid.cols))
     session.put_points("points", np.column_stack((xy, truth.flat[cells])))
+    return cells
 
 
 def crop(session: Session, side: int) -> Grid:
@@ -193,23 +194,27 @@ def speed_terrains() -> None:
 
     def row(name: str) -> list[Any]:
         with dem_project(name) as session:
-            put_random_points(session)
+            given = put_random_points(session)
             timed = partial(measure_module, session, nprocs=2)
             ours = timed(MODULE, RUNS, points="points", **OURS).seconds
             peer = timed("v.surf.rst", RUNS, input="points", **THEIRS).seconds
             truth = session.raster("truth")
-            error, peers = (
-                rmse(session.raster(maps["elevation"]), truth)
-                for maps in (OURS, THEIRS)
-            )
-        times, errors = (
-            (ours, peer, peer / ours),
-            (error, peers, f"{error / peers:.3f}"),
-        )
-        return [name.split("/")[1][:-4], f"{truth.size:,}", *times, *errors]
+            surfaces = [session.raster(maps["elevation"]) for maps in (OURS, THEIRS)]
+        error, peers = (rmse(surface, truth) for surface in surfaces)
+        truth.flat[given] = np.nan
+        unseen = rmse(surfaces[0], truth) / rmse(surfaces[1], truth)
+        errors = error, peers, f"{error / peers:.3f}", f"{unseen:.3f}"
+        return [name.split("/")[1][:-4], ours, peer, peer / ours, *errors]
 
     times = ["Ours (s)", "v.surf.rst (s)", "Times as fast"]
-    header = ["DEM", "Cells", *times, "RMSE (m)", "v.surf.rst's", "Ratio"]
+    header = [
+        "DEM",
+        *times,
+        "RMSE (m)",
+        "v.surf.rst's",
+        "Ratio",
+        "Without the points' cells",
+    ]
     print_table("20,000 points, six outputs", header, map(row, CONTOURED))
 
 
