@@ -12,7 +12,7 @@ from terrainfit.geometry.survey import merge_points
 from terrainfit.grid import Grid, Window
 from terrainfit.tiling import Resources
 from terrainfit.tiling.point_store import PointStore
-from terrainfit.topo.cloud.spline import CloudSpline, MergedCloud
+from terrainfit.topo.cloud.spline import BlockedCloud, CloudSpline
 
 GRID = Grid(-100, 1100, 20, 20, 60, 60)
 TIGHT = Resources(memory=1)
@@ -30,7 +30,7 @@ def cloud_around_a_lake(count, hills, seed=0):
 def stored(points, dmin, **more):
     parts = map(points.select, np.array_split(np.arange(len(points)), 5))
     chunks = ((part, np.ones(len(part), bool)) for part in parts)
-    return MergedCloud(PointStore(chunks, TIGHT), dmin, TIGHT, **more)
+    return BlockedCloud(PointStore(chunks, TIGHT), dmin, TIGHT, **more)
 
 
 @pytest.mark.parametrize(("seed", "dmin"), [(0, 0), (1, 2), (2, 8), (3, 15)])

@@ -195,9 +195,9 @@ def read_data(
             lidar = LidarInput(options, flags, region)
             store = lidar.store(lidar.bounds, resources)
             if store.count > MOST_HELD_POINTS and not options["cvdev"]:
-                from terrainfit.topo.cloud.spline import CloudSpline, MergedCloud
+                from terrainfit.topo.cloud.spline import BlockedCloud, CloudSpline
 
-                cloud = MergedCloud(store, dmin, resources, label, feedback)
+                cloud = BlockedCloud(store, dmin, resources, label, feedback)
                 return partial(CloudSpline, cloud, max_distance=far, feedback=feedback)
             require_memory(
                 BYTES_PER_POINT * store.count,

@@ -6,6 +6,8 @@ Each weight w has three continuous derivatives, so curvature has neither a step 
 kink at a segment's border. The blend is differentiated with its weights.
 """
 
+import numpy as np
+
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.runtime.jit import lean
 
@@ -70,7 +72,9 @@ def add_weighted(
 
 
 @lean
-def divide(sums: Floats, plane: int, count: int, fields: Floats, first: int) -> None:
+def divide(
+    sums: Floats, plane: int, count: int, fields: Floats, first: int | np.int64
+) -> None:
     """Put the derivatives of Σ w·s / Σ w into the six rows of ``fields``, from a column."""
     for index in range(count):
         scale, at = 1 / sums[6 * plane + index], first + index

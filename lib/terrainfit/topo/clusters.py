@@ -29,14 +29,14 @@ grid is full of, then fall the same way in any unit and at any origin."""
 _OPEN, _CLOSED, _WANTED = range(3)
 
 
-class Lattice(NamedTuple):
+class StepLattice(NamedTuple):
     """The lattice of 2²⁸ steps across some data."""
 
     centre: Floats
     step: float
 
     @classmethod
-    def over(cls, xy: Floats) -> "Lattice":
+    def over(cls, xy: Floats) -> "StepLattice":
         low, high = xy.min(axis=0), xy.max(axis=0)
         return cls((low + high) / 2, (float((high - low).max()) or 1.0) / 2**BITS)
 
@@ -100,10 +100,10 @@ class ClusterTree:
         xy: Floats,
         z: Floats,
         weights: Floats | None = None,
-        lattice: Lattice | None = None,
+        lattice: StepLattice | None = None,
         closed: ClosedClusters | None = None,
     ) -> None:
-        self.lattice = lattice = lattice or Lattice.over(xy)
+        self.lattice = lattice = lattice or StepLattice.over(xy)
         closed = closed or ClosedClusters(np.empty((0, 6)), np.empty((0, 4)))
         steps = lattice.steps(xy)
         keys = lattice.keys(np.vstack((steps, closed.boxes[:, :2])))

@@ -85,7 +85,7 @@ class GridAxis:
         tables, offsets = np.zeros(sizes.sum()), np.empty(counts.sum())
         for one, count in enumerate(counts.tolist()):
             places = self._places[first[one] : stop[one]] - self._centres[one]
-            shares = np.empty((3, 0, 0))
+            shares: Floats = np.empty((3, 0, 0))
             if count:
                 middle, width = self._middles[one], self._widths[one]
                 terms = int(self._counts[1][one])

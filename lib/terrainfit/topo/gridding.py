@@ -13,6 +13,7 @@ from terrainfit.topo.grid_axes import AxisTables, GridAxis, cells_in_reach
 from terrainfit.topo.products import (
     TILE_COLS,
     TILE_ROWS,
+    Indices,
     add_product,
     aligned_zeros,
     padded,
@@ -151,6 +152,8 @@ def _add_polynomial(
     step = padded(across)
     layer = (rows + TILE_ROWS) * step
     partial = aligned_zeros(3 * layer)
+    left: Indices
+    right: Indices
     for order in range(3):
         left = _table_row(y, segment, order, 1) + skipped, np.int64(1), y_step
         to, right, shape = (

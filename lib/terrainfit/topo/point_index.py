@@ -4,7 +4,7 @@ import numpy as np
 
 from terrainfit.geometry.arrays import Floats, Ints, as_floats
 from terrainfit.runtime.jit import kernel, lean
-from terrainfit.topo.clusters import BITS, Lattice
+from terrainfit.topo.clusters import BITS, StepLattice
 
 _PROBE_DISTANCES = np.array([1.5, 3, 6, 12])
 _DIRECTIONS = 4  # enough to surround a place
@@ -21,7 +21,7 @@ class PointIndex:
     """
 
     def __init__(self, xy: Floats) -> None:
-        lattice = Lattice.over(xy)
+        lattice = StepLattice.over(xy)
         self.centre, self._step = lattice
         self.extent, self._steps = lattice.step * 2**BITS, lattice.steps
         self._places = lattice.steps(xy)

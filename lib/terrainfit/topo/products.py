@@ -15,6 +15,9 @@ from terrainfit.topo.lanes import Lanes
 LANES = 8  # doubles in the widest vector register
 TILE_ROWS, TILE_COLS = 8, 2 * LANES
 
+Indices = tuple[Any, ...]
+"""Whole numbers. Constants are passed as ``np.int64``, so that one compilation serves."""
+
 
 @instruction
 def prefer_wide_vectors(typing: Any) -> Any:
@@ -87,12 +90,12 @@ def _add_tile(
 @lean
 def add_product(
     total: Floats,
-    at: tuple[int, int],
+    at: Indices,
     left: Floats,
-    left_at: tuple[int, int, int],
+    left_at: Indices,
     right: Floats,
-    right_at: tuple[int, int],
-    shape: tuple[int, int, int],
+    right_at: Indices,
+    shape: Indices,
     factor: float,
 ) -> None:
     """Add ``factor`` · left · right. The shape is rows, columns and the inner size."""
@@ -130,7 +133,7 @@ def dot(first: Floats, second: Floats) -> float:
 
 
 @lean
-def padded(count: int) -> int:
+def padded(count: Any) -> int:
     """Round up to whole tiles."""
     return -(-count // TILE_COLS) * TILE_COLS
 

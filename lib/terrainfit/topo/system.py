@@ -15,6 +15,7 @@ from terrainfit.topo.clusters import EASTING, HEIGHT, NORTHING, SPREAD, WEIGHT
 from terrainfit.topo.products import (
     TILE_COLS,
     TILE_ROWS,
+    Indices,
     add_product,
     aligned_zeros,
     dot,
@@ -199,6 +200,7 @@ def _eliminate(matrix: Floats, step: int, smoothings: Floats) -> None:
     """Run Cholesky's method in place, a tile's width of rows at a time."""
     prefer_wide_vectors()
     size, one = len(smoothings) - 1, np.int64(1)
+    shape: Indices
     for top in range(0, size, TILE_COLS):
         bottom, cols = min(top + TILE_COLS, size), step - top
         at, left, shape = (

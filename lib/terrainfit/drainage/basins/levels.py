@@ -27,7 +27,7 @@ def spill_levels(heights: Floats, is_outlet: Bools, steps: Ints) -> Floats:
     for_chunks(_point_down, count, heights, is_outlet, steps, basin, grain=_BAND)
     for_chunks(_follow_down, count, basin, grain=_BAND)
     pairs, crests = in_pieces(
-        lambda *band: _passes(*band, heights, basin, steps), count, _BAND
+        lambda start, stop: _passes(start, stop, heights, basin, steps), count, _BAND
     )
     bottoms, pairs = np.unique(np.r_[_OUT, pairs.ravel()], return_inverse=True)
     filled[bottoms] = _spills(np.argsort(crests), pairs[1:], crests, len(bottoms))

@@ -53,7 +53,8 @@ def _holding(ground: Ground, banks: Banks, place: Ints) -> list[np.ndarray]:
     """Return the banks that may rise far enough, with their channels' places."""
 
     def work(start: int, stop: int) -> tuple[Ints, Ints, Floats]:
-        cells, channel, rise = (values[start:stop] for values in banks)
+        cells, channel = banks.cells[start:stop], banks.channel[start:stop]
+        rise = banks.rise[start:stop]
         can_hold = ground.highest(cells) >= ground.lowest(channel) + rise
         return cells[can_hold], place[channel[can_hold]], rise[can_hold]
 
@@ -97,7 +98,11 @@ def find_banks(ground: Ground, is_channel: Bools) -> Banks:
         ground.step,
         _FREEBOARD * ground.roughness,
     )
-    return Banks(*in_pieces(lambda *band: _banks(*band, *terms), len(is_water), _BAND))
+    return Banks(
+        *in_pieces(
+            lambda start, stop: _banks(start, stop, *terms), len(is_water), _BAND
+        )
+    )
 
 
 @kernel

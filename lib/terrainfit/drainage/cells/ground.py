@@ -136,8 +136,8 @@ class Ground:
     def fitted(self, cells: Ints, parent: Ints, drop: Floats) -> Floats:
         """Return the nearest heights of the nodes that descend to their parents."""
         z = self.z[cells]
-        moving = np.flatnonzero(may_move(parent, z, drop))
-        moving, starts = _by_tree(as_ints(parent), moving)
+        loose = np.flatnonzero(may_move(parent, z, drop))
+        moving, starts = _by_tree(as_ints(parent), loose)
         within = np.full(len(cells) + 1, -1)
         within[moving] = np.arange(len(moving))
         sizes = np.r_[np.bincount(self.lake[self.wet]), 1]

@@ -1,6 +1,5 @@
 """Shaping valleys in a grid of heights around a bed that is already cut."""
 
-from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -151,7 +150,9 @@ class Feet:
             for edge in (near[0], near[-1])
         )
         is_nearer = second[2] < first[2]
-        edge, share, distance = map(partial(np.where, is_nearer), second, first)
+        edge, share, distance = (
+            np.where(is_nearer, *pair) for pair in zip(second, first, strict=True)
+        )
         (upper, lower), ends = (
             network.edges.take(edge, axis=0).T,
             self._ends.take(edge, axis=0),

@@ -9,7 +9,7 @@ import numpy as np
 
 from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats
 from terrainfit.geometry.grid import Bounds
-from terrainfit.topo.clusters import BITS, ClosedClusters, ClusterTree, Lattice
+from terrainfit.topo.clusters import BITS, ClosedClusters, ClusterTree, StepLattice
 
 _COLUMNS = 4  # easting, northing, height and weight
 _ROW_BYTES = 8 * _COLUMNS
@@ -34,7 +34,7 @@ class PointBlocks:
             self._starts.append(self._starts[-1] + len(rows))
             corners.append(Bounds.around(rows[:, :2]))
         self.bounds = Bounds.around(np.reshape(corners, (-1, 2)))
-        self._lattice = lattice = Lattice.over(np.reshape(self.bounds, (2, 2)))
+        self._lattice = lattice = StepLattice.over(np.reshape(self.bounds, (2, 2)))
         area = np.subtract(self.bounds[2:], self.bounds[:2]).prod()
         side = math.sqrt(area * max(_POINTS_PER_BLOCK / len(self), 1 / _MOST_BLOCKS))
         self._bits = min(round(math.log2(max(side / lattice.step, 1))), BITS)
@@ -99,11 +99,11 @@ class PointBlocks:
             firsts = np.flatnonzero(np.diff(keys, prepend=-1))
             runs = ClosedClusters.of_points(rows, steps).joined(firsts)
             parts.append((keys[firsts], start + firsts, rows[firsts], *runs))
-        keys, starts, rows, *runs = map(np.concatenate, zip(*parts, strict=True))
+        keys, starts, rows, *joined = map(np.concatenate, zip(*parts, strict=True))
         self._runs = np.array([starts, np.append(starts[1:], len(self))])
         self._block_of_run = np.unique(keys, return_inverse=True)[1]
         order = np.argsort(keys, kind="stable")
         firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
-        self.closed = ClosedClusters(*runs).select(order).joined(firsts)
+        self.closed = ClosedClusters(*joined).select(order).joined(firsts)
         self.first_rows = rows[order[firsts]]
         self.boxes = self.closed.boxes * lattice.step + np.tile(lattice.centre, 2)

@@ -52,7 +52,7 @@ _FEW_BLOCKS = 100  # a point of each may not show that the cloud spans an area
 _USUAL_SEGMENT = 0.5  # of segmax
 
 
-class MergedCloud:
+class BlockedCloud:
     """A stored cloud after merging. It can be fitted with any settings.
 
     :param dmin: points this close are merged
@@ -85,7 +85,7 @@ class CloudSpline(SegmentedSpline):
 
     def __init__(
         self,
-        cloud: MergedCloud,
+        cloud: BlockedCloud,
         settings: SplineSettings,
         max_distance: float | None = None,
         feedback: Feedback = SILENT,
