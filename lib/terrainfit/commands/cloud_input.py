@@ -80,7 +80,7 @@ def _parts(
         return
     source, with_vertices = main_source(options, "input"), 0
     for lines in gis.read_line_parts(source, region, "required", size):
-        with_vertices += np.count_nonzero(lines.sizes > 1)
+        with_vertices += int(np.count_nonzero(lines.sizes > 1))
         yield lines.vertices()
     if with_vertices:
         gis.FEEDBACK.note(

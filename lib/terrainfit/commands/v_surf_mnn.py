@@ -1,5 +1,6 @@
 """What v.surf.mnn does between its options and its maps."""
 
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
@@ -16,6 +17,7 @@ from terrainfit.geometry.polygons import area_of_points
 from terrainfit.mnn.tiled.cloud import grid_cloud
 from terrainfit.mnn.tiled.layout import points_in_one_piece
 from terrainfit.quality.checkpoints import CheckPoints
+from terrainfit.tiling import Block
 from terrainfit.tiling.point_store import PointStore
 
 # By option: the library's layer, the title, the colour table and the units.
@@ -61,6 +63,7 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
             "duplicates": options["duplicates"],
             "label": f"The points of <{name}>",
         }
+        grid_with: Callable[..., Iterable[Block]]
         if isinstance(points, PointStore):
             grid_with = partial(grid_cloud, points, breaklines=lines, **fitting)
         else:

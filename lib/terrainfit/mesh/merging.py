@@ -6,7 +6,7 @@ first vertex counter-clockwise, the one that leaves its last vertex clockwise, a
 edge that heads the ring of its other spare edges.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from terrainfit.runtime.jit import lean
 # and the triangle on its left.
 ORIGIN, AFTER, BEFORE, FACE = range(4)
 ROWS_PER_VERTEX = 6
+_signed: Any = np.int64  # In a kernel that is the type of any int.
 
 
 class Links(NamedTuple):
@@ -82,9 +83,9 @@ def merge_pairs(
 def _link_few(links: Links, sums: Floats, spare: int, few: Ints) -> tuple[int, int]:
     """Join two or three vertices, and return the hull edges of the first and last."""
     xy, table, spokes = links
-    lower = upper = np.int64(0)
+    lower = upper = _signed(0)
     for index in range(len(few) - 1):
-        upper = np.int64(table[spare, AFTER])
+        upper = _signed(table[spare, AFTER])
         table[spare, AFTER] = table[upper, AFTER]
         for end in range(2):
             edge, vertex = upper + end, few[index + end]
@@ -95,7 +96,7 @@ def _link_few(links: Links, sums: Floats, spare: int, few: Ints) -> tuple[int, i
     if len(few) == 3:
         table[upper, AFTER] = table[upper, BEFORE] = lower ^ 1
         table[lower ^ 1, AFTER] = table[lower ^ 1, BEFORE] = upper
-        bend = turn(xy, sums, np.int64(few[0]), np.int64(few[1]), np.int64(few[2]))
+        bend = turn(xy, sums, _signed(few[0]), _signed(few[1]), _signed(few[2]))
         if bend != 0:
             closing = _connect(table, spare, upper ^ 1, lower)
             if bend < 0:
@@ -109,15 +110,15 @@ def _merge(links: Links, sums: Floats, spare: int, left: Ints, right: Ints) -> N
     xy, table, spokes = links
 
     def origin(edge: int) -> int:
-        return np.int64(table[edge, ORIGIN])
+        return _signed(table[edge, ORIGIN])
 
     def after(edge: int) -> int:
-        return np.int64(table[edge, AFTER])
+        return _signed(table[edge, AFTER])
 
     def before(edge: int) -> int:
-        return np.int64(table[edge, BEFORE])
+        return _signed(table[edge, BEFORE])
 
-    west, east = np.int64(left[1]), np.int64(right[0])
+    west, east = _signed(left[1]), _signed(right[0])
     while True:
         low, high = origin(west), origin(east)
         if turn(xy, sums, high, low, origin(west ^ 1)) > 0:
@@ -162,7 +163,7 @@ def _merge(links: Links, sums: Floats, spare: int, left: Ints, right: Ints) -> N
 @lean
 def _connect(table: Ints, spare: int, start: int, end: int) -> int:
     """Return a new edge between the origins of two edges, which comes after each."""
-    new = np.int64(table[spare, AFTER])
+    new = _signed(table[spare, AFTER])
     table[spare, AFTER] = table[new, AFTER]
     for edge, earlier in ((new, start), (new ^ 1, end)):
         later = table[earlier, AFTER]

@@ -5,6 +5,8 @@ rest (Shewchuk 1997). Such a sum is held as terms that ascend and share no bits,
 last term has its sign.
 """
 
+from typing import Any
+
 import numpy as np
 
 from terrainfit.geometry.arrays import Floats
@@ -15,7 +17,8 @@ SCRATCH_SHAPE = 9, 1540
 
 # The first six rows hold differences of coordinates. Plain numbers would each get their
 # own copy of a kernel that they are passed to.
-_TOTAL, _LIFT, _CROSS = np.arange(6, 9)
+_FURTHER_ROWS: Any = np.arange(6, 9)
+_TOTAL, _LIFT, _CROSS = _FURTHER_ROWS
 _TURN_ERROR, _CIRCLE_ERROR = 4 * 2.0**-53, 11 * 2.0**-53
 _SPLITTER = 2.0**27 + 1
 

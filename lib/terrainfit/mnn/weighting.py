@@ -31,10 +31,10 @@ def edge_weights(graph: Graph) -> tuple[Floats, Floats]:
     An edge of length ``l`` and slope ``s`` has the weight ``√l / (1 + (s / 3σ)⁴)``.
     """
     count = len(graph.xy)
-    terrain, is_level = np.empty(count), np.empty(count, bool)
+    slopes, is_level = np.empty(count), np.empty(count, bool)
     least = float(_LEVEL * np.ptp(graph.heights)) ** 2
-    for_chunks(_find_slopes, count, graph, least, terrain, is_level, grain=GRAIN)
-    terrain = _averaged(terrain, graph)
+    for_chunks(_find_slopes, count, graph, least, slopes, is_level, grain=GRAIN)
+    terrain = _averaged(slopes, graph)
     weights = np.empty(len(graph.others))
     for_chunks(_weigh, count, graph, terrain, weights, grain=GRAIN)
     terrain[is_level] = 0

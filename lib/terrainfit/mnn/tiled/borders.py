@@ -42,7 +42,7 @@ class Border(NamedTuple):
         edges = mesh.edges.vertices
         is_kept = np.zeros(len(xy), bool)
         is_kept[mesh.triangles[_reach_out(mesh, box)]] = True
-        whole, rings = Graph.of(xy, heights, edges), [np.flatnonzero(is_kept)]
+        whole, rings = Graph.of(xy, heights, edges), [as_ints(np.flatnonzero(is_kept))]
         for _ in range(RINGS):
             around = whole.neighbours_of(rings[-1])
             rings.append(distinct(around[~is_kept[around]]))

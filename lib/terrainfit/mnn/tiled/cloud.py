@@ -87,7 +87,7 @@ def grid_cloud(
         lines = Breaklines.cut(breaklines, spacing, store.count)
         merged = (_own_points(store, box) for box in layout.boxes)
     plan, parcel_of = layout.plan(grid, resources)
-    fit, rings = _Fit(lines, weighting, tension, max_edge, request), []
+    fit, rings = _Fit(lines, weighting, tension, max_edge, request), list[int]()
 
     def arguments_of(tile: Tile) -> tuple[Any, ...]:
         is_extended = extended and not parcels.covers(tile.grid.bounds)

@@ -100,7 +100,7 @@ class Parcels(AbstractContextManager["Parcels"]):
             graph = Graph(*self._read(self._stored[parcel][1], len(Graph._fields)))
             return graph, np.zeros(len(graph.xy), bool)
 
-        on_seam, inner = np.flatnonzero(reached), dict[int, Ints]()
+        on_seam, inner = as_ints(np.flatnonzero(reached)), dict[int, Ints]()
         found = [self._xyz[on_seam]]
         for ring in range(RINGS):
             ahead, added = [as_ints(self._seam.neighbours_of(on_seam))], []
