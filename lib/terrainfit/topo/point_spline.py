@@ -96,6 +96,8 @@ class PointSpline(SegmentedSpline):
             len(bins.z), area, on_contours=levels is not None, even_weights=is_even
         )
 
+    part = SegmentedSpline.part  # A released name of this class.
+
     @property
     def segments(self) -> SegmentBoxes:
         return self._segments

@@ -27,7 +27,9 @@ from terrainfit.runtime.parallel import map_threads
 from terrainfit.tiling import Resources
 from terrainfit.tiling.point_store import PointStore
 
-_MARGIN = 8  # merging distances, beyond which later sweeps are not felt
+_MARGIN = (
+    8  # merging distances. Later sweeps seldom reach further, and more costs memory
+)
 _BYTES_PER_POINT = 260
 _SHARE = 0.6  # of the budget, beside the store's own
 _STRIPS_IN_SHARE = 5  # those being merged, read and written, with their margins
