@@ -26,11 +26,9 @@ def checkouts() -> Iterator[dict[str, Path]]:
         yield {"1.0.0": Path(folder), "Now": ROOT}
 
 
-def rebuild(
-    session: Session, checkout: Path, nprocs: int = 2, **variables: str
-) -> Cost:
+def rebuild(session: Session, checkout: Path, **variables: str) -> Cost:
     script = checkout / "r.contour.dem" / "r.contour.dem.py"
-    options = f"contours=contours zcolumn=elev output=dem nprocs={nprocs} --overwrite"
+    options = "contours=contours zcolumn=elev output=dem nprocs=2 --overwrite"
     return measure([sys.executable, script, *options.split()], session.env | variables)
 
 
@@ -42,17 +40,17 @@ def in_turns(session: Session, versions: dict[str, Path]) -> list[float]:
     return list(map(min, zip(*rounds, strict=True)))
 
 
-def first_run(session: Session, checkout: Path, nprocs: int) -> float:
+def first_run(session: Session, checkout: Path) -> float:
     with tempfile.TemporaryDirectory() as cache:
-        return rebuild(session, checkout, nprocs, NUMBA_CACHE_DIR=cache).seconds
+        return rebuild(session, checkout, NUMBA_CACHE_DIR=cache).seconds
 
 
 def speed_start() -> None:
     with checkouts() as versions, contoured(*TERRAINS["Sagehen"]) as session:
         times = {"Sagehen": in_turns(session, versions)}
-        for nprocs in (1, 2):
-            firsts = [first_run(session, one, nprocs) for one in versions.values()]
-            times[f"Sagehen, first run, nprocs={nprocs}"] = firsts
+        times["Sagehen, first run"] = [
+            first_run(session, one) for one in versions.values()
+        ]
         session.set_region(session.region().part(Window(100, 100, 40, 40)))
         levels = {"input": "truth", "output": "contours", "step": 40}
         session.run("r.contour", overwrite=True, **levels)

@@ -146,7 +146,7 @@ def largest_difference(session: Session, maps: Sequence[str]) -> float:
 def speed_contour_dem() -> None:
     with highlands() as (session, crop):
         crop(9e6 * SHARE)
-        options, grid = contours(session), session.region()
+        options = contours(session)
         rows: list[list[Any]] = []
 
         def run(output: str, memory: int, nprocs: int = 2) -> Cost:
@@ -163,13 +163,12 @@ def speed_contour_dem() -> None:
         run("tiled", 300)
         run("result", 300, nprocs=1)
         difference = largest_difference(session, ["whole", "tiled"])
-        side = round(grid.rows * math.sqrt(10))
-        session.run("g.region", rows=side, cols=side)
-        run("result", 2000)
+        least = floor(session, options, ["result"])
     header = ["Cells", "memory=", "nprocs=", "s", "MB", "µs a cell"]
     print_table("r.contour.dem", header, rows)
     share = 100 * difference / INTERVAL
     print(f"\nTiles differ from one piece by at most {share:.3g} % of the interval.")
+    print(f"The floor is {least:.3g} s.")
 
 
 def speed_ceiling() -> None:
