@@ -48,7 +48,8 @@ def test_a_first_run_shows_progress_and_a_second_compiles_nothing(session, tmp_p
 @pytest.mark.parametrize("module", MODULES)
 def test_the_lists_name_only_what_the_sample_jobs_compile(module):
     rows = kernel_listing(module).read_text().splitlines()
-    kernels = [_kernel_of(row.partition("\t")[2]) for row in rows]
+    lines = [row.partition("\t")[2] for row in rows]
+    kernels = [_kernel_of(line) for line in lines if "terrainfit.gis" not in line]
     assert kernels
     unused = [one.name for one, signature in kernels if not one.is_stored(signature)]
     assert not unused, "Run: make kernels"

@@ -7,9 +7,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
-from functools import cache
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from support.session import GRASS, ROOT
 
@@ -108,26 +106,11 @@ def share_kernels(package):
     That saves most of the time, and still shows whether compiling takes place.
     """
     source = ROOT / "lib" / "terrainfit"
-    left_out = _smallest_kernel()
-    for file in source.rglob("*.nb[ic]"):
-        if not file.name.startswith(left_out):
+    for file in [*source.rglob("*.nb[ic]"), *source.rglob("*.kernel")]:
+        if not file.name.startswith("raster_writer._put_rows"):
             copy = package / file.relative_to(source)
             copy.parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(file, copy)
-
-
-@cache
-def _smallest_kernel():
-    module = [sys.executable, ROOT / "r.contour.dem" / "r.contour.dem.py"]
-    with TemporaryDirectory() as home:
-        user = User(home)
-        user.env["NUMBA_DEBUG_CACHE"] = "1"
-        job = user.main_job_command(*module)
-        log = user.run(*job).stdout
-        if "data saved" in log:
-            log = user.run(*job).stdout
-    loaded = re.findall(r"data loaded from '(.*)'", log)
-    return Path(min(loaded, key=os.path.getsize)).name.rsplit(".", 2)[0]
 
 
 def assert_library_is_whole(package):

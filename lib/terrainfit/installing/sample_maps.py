@@ -8,6 +8,7 @@ _STEPS = [
     "r.mapcalc expression=dem=y()/5+abs(x()-200)/4+9*sin(1.5*x())*cos(2*y())",
     "r.contour input=dem output=contours step=10",
     "r.random input=dem vector=spots npoints=300 seed=1 -z",
+    "r.random input=dem vector=more_spots npoints=500 seed=2 -z",
     "r.mapcalc expression=holed=if(abs(x()-105)+abs(y()-105)<25,null(),dem)",
     "v.to.rast input=contours output=cells use=attr attribute_column=level",
     "v.to.points input=contours output=vertices use=vertex",
