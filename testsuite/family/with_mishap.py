@@ -16,6 +16,9 @@ from terrainfit.errors import TerrainfitError
 from terrainfit.tiling import running
 
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
+
+
 def interrupt():
     os.killpg(0, signal.SIGINT)  # As a terminal does, to the test's own process group.
     time.sleep(60)
