@@ -36,7 +36,7 @@ INTERVAL = 100
 RUNS = 2  # One fewer than elsewhere, as these jobs are long.
 
 COPIES = 4  # of the Highlands, each way, in the largest job
-PLAIN_LOOP = "for _ in range(30_000_000): pass"
+PLAIN_LOOP = "import hashlib; hashlib.pbkdf2_hmac('md5', b'', b'', 600_000)"
 
 Options = dict[str, Any]
 Preparation = Callable[[Session], Options]
@@ -97,7 +97,7 @@ def plain_gain() -> float:
         return time.perf_counter() - start
 
     alone, together = map(
-        min, zip(*((seconds(1), seconds(2)) for _ in range(RUNS)), strict=True)
+        min, zip(*((seconds(1), seconds(2)) for _ in range(7)), strict=True)
     )
     return 2 * alone / together
 
