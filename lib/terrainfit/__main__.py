@@ -5,7 +5,6 @@ import sys
 
 from terrainfit.errors import TerrainfitError
 from terrainfit.installing import addons
-from terrainfit.installing.compiling import compile_modules
 from terrainfit.installing.contents import MODULES
 from terrainfit.installing.session import scratch_session
 
@@ -41,6 +40,9 @@ def main() -> None:
         if arguments.action == "install":
             print(f"Added {', '.join(MODULES)} to {addons.add(session)}", flush=True)
         if arguments.modules:
+            # It needs NumPy and numba, which uninstalling must do without.
+            from terrainfit.installing.compiling import compile_modules
+
             compile_modules(session, arguments.modules)
 
 
