@@ -15,7 +15,6 @@ from terrainfit import gis  # noqa: F401
 from terrainfit.errors import TerrainfitError
 from terrainfit.tiling import running
 
-
 signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
 
 
