@@ -57,7 +57,11 @@ def speed_start() -> None:
         session.run("v.db.renamecolumn", map="contours", column="level,elev")
         times["Start-up: 40 × 40 cells of it"] = in_turns(session, versions)
     rows = ([job, old, new, new / old] for job, (old, new) in times.items())
-    print_table("r.contour.dem, seconds", ["Job", *(f"{one} (s)" for one in versions), "Ratio"], rows)
+    print_table(
+        "r.contour.dem, seconds",
+        ["Job", *(f"{one} (s)" for one in versions), "Ratio"],
+        rows,
+    )
 
 
 if __name__ == "__main__":
