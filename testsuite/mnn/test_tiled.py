@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from support.hills import Listener
 from terrainfit.errors import InputError
-from terrainfit.feedback import Feedback
 from terrainfit.geometry import Grid, Lines, Points
 from terrainfit.mnn import fit_surface, grid_surface
 from terrainfit.mnn.tiled import cloud, layout
@@ -13,17 +13,6 @@ COUNT = 30_000
 GRID = Grid(-8, 107, 0.5, 0.5, 230, 232)
 LAYERS = ["heights", "slope"]
 SMALL = Resources(60)
-
-
-class Messages(Feedback):
-    def __init__(self):
-        self.notes, self.warnings = [], []
-
-    def note(self, text):
-        self.notes.append(text)
-
-    def warn(self, text):
-        self.warnings.append(text)
 
 
 @pytest.fixture(autouse=True)
@@ -56,13 +45,13 @@ def survey(kind):
 
 def in_tiles(points, lines=None, grid=GRID, **settings):
     parts = map(points.select, np.array_split(np.arange(len(points)), 7))
-    store, said = store_cloud(parts, Resources(1)), Messages()
+    store, said = store_cloud(parts, Resources(1)), Listener()
     settings |= {"resources": SMALL, "feedback": said}
     return collect(grid_cloud(store, grid, LAYERS, lines, **settings), grid), said
 
 
 def check_agreement(points, lines=None, fitting=(), gridding=(), grid=GRID):
-    fitting, gridding, expected = dict(fitting), dict(gridding), Messages()
+    fitting, gridding, expected = dict(fitting), dict(gridding), Listener()
     surface = fit_surface(points, lines, feedback=expected, **fitting)
     whole = collect(grid_surface(surface, grid, LAYERS, **gridding), grid)
     tiled, said = in_tiles(points, lines, grid, **fitting, **gridding)

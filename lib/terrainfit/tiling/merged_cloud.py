@@ -1,13 +1,14 @@
 """A cloud of any size without its duplicates, in 24 bytes a point."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.geometry.arrays import Bools, Floats, Ints, as_ints
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds
 from terrainfit.geometry.survey import Survey, merge_points, report_merging
@@ -78,6 +79,29 @@ def merge_cloud(data: Points | PointStore, feedback: Feedback = SILENT) -> Merge
     assert total is not None
     report_merging(total, "mean", feedback)
     return MergedCloud.holding(xy[:count], z[:count], total.merged, total.conflicts)
+
+
+def with_merging_report(
+    parts: Iterable[tuple[Points, Floats]],
+    count: int,
+    dmin: float,
+    duplicates: str,
+    feedback: Feedback,
+) -> Iterator[Points]:
+    """Yield the merged parts of ``count`` points, and then say how many were merged.
+
+    :param parts: each one's points, and the spread of heights within its groups
+    """
+    total = Survey(Points.of(np.empty((0, 2))), as_ints([]), dmin, 0, count, 0, 0.0)
+    for points, spread in parts:
+        total = replace(
+            total,
+            merged=total.merged - len(points),
+            conflicts=total.conflicts + int(np.count_nonzero(spread)),
+            largest_conflict=float(spread.max(initial=total.largest_conflict)),
+        )
+        yield points
+    report_merging(total, duplicates, feedback)
 
 
 def gathered(store: PointStore, feedback: Feedback = SILENT) -> Points:

@@ -2,22 +2,19 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from terrainfit.feedback import Feedback
-from terrainfit.geometry.arrays import Floats, as_ints
+from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.copying import take_rows
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds
 from terrainfit.geometry.ordering import canonical_order
 from terrainfit.geometry.survey import (
     NEAR_SHARE,
-    Survey,
     merge_points,
-    report_merging,
     rounding_distance,
     spacing_of_runs,
 )
@@ -30,6 +27,7 @@ from terrainfit.mnn.tiled.layout import (
 )
 from terrainfit.runtime.parallel import map_threads
 from terrainfit.tiling import Resources
+from terrainfit.tiling.merged_cloud import with_merging_report
 from terrainfit.tiling.point_store import PointStore
 
 _MARGIN = 4  # merging distances: a group on a border is whole from either side
@@ -83,14 +81,5 @@ def merged_parcels(
         return survey.points.select(is_own), spread
 
     jobs = ((box, store.read(box.grown(_MARGIN * dmin))[0]) for box in layout.boxes)
-    none = Points.of(np.empty((0, 2)))
-    total = Survey(none, as_ints([]), dmin, 0, store.count, 0, 0.0)
-    for points, spread in map_threads(merge, jobs, at_once=tiles_at_once(resources)):
-        total = replace(
-            total,
-            merged=total.merged - len(points),
-            conflicts=total.conflicts + int(np.count_nonzero(spread)),
-            largest_conflict=float(spread.max(initial=total.largest_conflict)),
-        )
-        yield points
-    report_merging(total, duplicates, feedback)
+    parts = map_threads(merge, jobs, at_once=tiles_at_once(resources))
+    yield from with_merging_report(parts, store.count, dmin, duplicates, feedback)

@@ -6,25 +6,23 @@ strip therefore takes over that sweep's last groups. Later sweeps act only local
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from terrainfit.feedback import Feedback
-from terrainfit.geometry.arrays import Floats, as_ints
+from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds
 from terrainfit.geometry.ordering import canonical_order
 from terrainfit.geometry.survey import (
-    Survey,
     _gather,
     merge_points,
-    report_merging,
 )
 from terrainfit.runtime.memory import require_memory
 from terrainfit.runtime.parallel import map_threads
 from terrainfit.tiling import Resources
+from terrainfit.tiling.merged_cloud import with_merging_report
 from terrainfit.tiling.point_store import PointStore
 
 _MARGIN = (
@@ -59,19 +57,10 @@ def merged_strips(
         is_own = (x >= west) & (x < east)
         return survey.points.select(is_own), (high - low)[is_own]
 
-    total = Survey(Points.of(np.empty((0, 2))), as_ints([]), dmin, 0, store.count, 0, 0)
-    for points, spread in map_threads(
-        merge, _strips(store, cuts, dmin), at_once=at_once
-    ):
-        total = replace(
-            total,
-            merged=total.merged - len(points),
-            conflicts=total.conflicts + int(np.count_nonzero(spread)),
-            largest_conflict=float(spread.max(initial=total.largest_conflict)),
-        )
-        if len(points):
-            yield points
-    report_merging(total, "mean", feedback)
+    parts = map_threads(merge, _strips(store, cuts, dmin), at_once=at_once)
+    yield from filter(
+        len, with_merging_report(parts, store.count, dmin, "mean", feedback)
+    )
 
 
 def _strips(store: PointStore, cuts: list[float], dmin: float) -> Iterator[_Strip]:
