@@ -6,10 +6,20 @@ from pathlib import Path
 from typing import Any
 
 from terrainfit.errors import TerrainfitError
+from terrainfit.runtime.preloading import import_while_linking, lasting_objects
 from terrainfit.runtime.shortcuts import stores_kernels
 from terrainfit.runtime.startup import prepare_process
 
 _JOBS = Path(__file__).with_name("sample_jobs")
+_SHARED = ("numpy.ma", "terrainfit.formats.number_text", "terrainfit.quality.summary")
+_FAMILIES = {
+    "r.contour.dem": "contours",
+    "v.surf.mnn": "mnn",
+    "r.terrain.enforce": "drainage",
+    "r.tin.l1fit": "tin",
+    "r.surf.l1spline": "sibson",
+    "r.topo.params": "topo",
+}
 
 
 def launch(
@@ -23,8 +33,10 @@ def launch(
     except TerrainfitError as error:
         fatal(str(error))
     # These need the packages that were just checked.
-    from terrainfit.gis.messages import FEEDBACK
-    from terrainfit.gis.runner import run
+    with lasting_objects():
+        import_while_linking(*_SHARED, f"terrainfit.{_FAMILIES[module]}")
+        from terrainfit.gis.messages import FEEDBACK
+        from terrainfit.gis.runner import run
 
     def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         if stores_kernels():

@@ -29,9 +29,7 @@ from terrainfit.gis.vector_writer import write_vector
 from terrainfit.runtime.memory import require_memory
 
 _LEGAL_NAME = {
-    "raster": re.compile(
-        r"""[^./"'@,=*~\x00-\x20\x7f-\U0010ffff][^/"'@,=*~\x00-\x20\x7f-\U0010ffff]*"""
-    ),
+    "raster": re.compile(r"""(?!\.)(?:(?![/"'@,=*~])[!-~])+"""),
     "vector": re.compile(r"(?!(?i:and|or|not)$)[A-Za-z][A-Za-z0-9_]*"),
 }
 _DRAFTS = {"raster": RasterDraft, "vector": VectorDraft, "file": FileDraft}
