@@ -10,7 +10,6 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -34,9 +33,10 @@ DEM = "dem/highlands_big_50m.tif"
 SHARE = float(os.environ.get("SHARE", 1))
 INTERVAL = 100
 RUNS = 2  # One fewer than elsewhere, as these jobs are long.
+ROUNDS = 3
 
 COPIES = 4  # of the Highlands, each way, in the largest job
-PLAIN_LOOP = "import hashlib; hashlib.pbkdf2_hmac('md5', b'', b'', 600_000)"
+PLAIN_LOOP = "import hashlib; hashlib.pbkdf2_hmac('md5', b'', b'', 1_000_000)"
 
 Options = dict[str, Any]
 Preparation = Callable[[Session], Options]
@@ -86,20 +86,27 @@ def figures(cost: Cost) -> list[float]:
     return [cost.seconds, cost.peak_mb]
 
 
-def plain_gain() -> float:
-    """Return how many times the work of one copy of a plain loop two copies do."""
+def plain_seconds(copies: int) -> float:
+    """Return how long some copies of a plain loop take side by side."""
+    start = time.perf_counter()
+    command = [sys.executable, "-c", PLAIN_LOOP]
+    for process in [subprocess.Popen(command) for _ in range(copies)]:
+        process.wait()
+    return time.perf_counter() - start
 
-    def seconds(copies: int) -> float:
-        start = time.perf_counter()
-        command = [sys.executable, "-c", PLAIN_LOOP]
-        for process in [subprocess.Popen(command) for _ in range(copies)]:
-            process.wait()
-        return time.perf_counter() - start
 
-    alone, together = map(
-        min, zip(*((seconds(1), seconds(2)) for _ in range(7)), strict=True)
-    )
-    return 2 * alone / together
+def in_turns(timed: Callable[[int], Cost]) -> tuple[Cost, float, float]:
+    """Return a job's best run on two threads, what those gain, and a plain loop's gain.
+
+    The host's speed drifts, so each gain is the median over rounds of neighbouring runs.
+    """
+    costs, gains, plain = [], [], []
+    for _ in range(ROUNDS):
+        costs.append(timed(2))
+        plain.append(2 * plain_seconds(1) / plain_seconds(2))
+        gains.append(timed(1).seconds / costs[-1].seconds)
+        plain.append(2 * plain_seconds(1) / plain_seconds(2))
+    return min(costs), float(np.median(gains)), float(np.median(plain))
 
 
 def results_of(options: Options) -> list[str]:
@@ -109,15 +116,14 @@ def results_of(options: Options) -> list[str]:
 def tenfold(module: str, job: str, cells: float, prepare: Preparation) -> list[Any]:
     """Return a table row for a job on ``cells`` cells, and on ten times the area."""
     with highlands() as (session, crop):
-        timed = partial(measure_module, session, module, RUNS)
         crop(cells * SHARE)
-        usual = timed(nprocs=2, **prepare(session))
+        usual = measure_module(session, module, RUNS, nprocs=2, **prepare(session))
         size = session.region().cells
         crop(10 * cells * SHARE)
         options = prepare(session)
-        large = timed(nprocs=2, **options)
-        plain = plain_gain()
-        alone = timed(nprocs=1, **options)
+        large, gain, plain = in_turns(
+            lambda nprocs: measure_module(session, module, nprocs=nprocs, **options)
+        )
         least = floor(session, options, results_of(options))
     return [
         job,
@@ -125,15 +131,16 @@ def tenfold(module: str, job: str, cells: float, prepare: Preparation) -> list[A
         *figures(usual),
         *figures(large),
         least,
-        alone.seconds / large.seconds,
-        f"{alone.seconds / large.seconds / plain:.0%}",
+        gain,
+        plain,
+        f"{gain / plain:.0%}",
     ]
 
 
 def print_tenfold(module: str, *jobs: tuple[str, float, Preparation]) -> None:
     header = ["Job", "Cells", "s", "MB", "Tenfold: s", "Tenfold: MB", "Floor, s"]
     rows = (tenfold(module, *job) for job in jobs)
-    print_table(module, [*header, "Two threads' gain", "Of a plain loop's"], rows)
+    print_table(module, [*header, "Gain", "A plain loop's", "Share"], rows)
 
 
 def largest_difference(session: Session, maps: Sequence[str]) -> float:

@@ -6,7 +6,7 @@ after Mitášová and Mitáš (1993). Coordinates here are already multiplied by
 come as (2, n) arrays.
 
 Most of a fit's time is spent on R. Up to u = 32 it is a polynomial in u / (u + 24), and
-beyond that a logarithm, both exact but for rounding. There is no branch, table or call
+beyond that a logarithm, both exact but for rounding. There is no table or call
 to the C library. The loops are written in vectors of several registers, since one
 value's steps each wait for the last.
 """
@@ -19,7 +19,7 @@ from numpy.polynomial.legendre import leggauss
 
 from terrainfit.geometry.arrays import Floats, as_floats
 from terrainfit.runtime.jit import instruction, kernel, lean
-from terrainfit.topo.lanes import Lanes
+from terrainfit.topo.lanes import Lanes, has_wide_registers
 from terrainfit.topo.products import TILE_COLS, padded
 
 _FADED = 32.0  # exp(−u) is lost in rounding from here on.
@@ -59,23 +59,52 @@ def _polynomial(terms: Floats, variable: Lanes) -> Lanes:
     return odd.times_plus(variable, even)
 
 
-def _radial(east: Lanes, north: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """Return R and its first two derivatives by u.
+def _near(ratio: Lanes) -> Lanes:
+    """Return R from u / (u + 24)."""
+    return ratio * _polynomial(_VALUE_TERMS, ratio.times_plus(_SPAN, -1.0))
 
-    The logarithm splits off the power of two, and sums the series of 2 artanh for the
-    rest. It shares its division with the polynomial, as nothing else is as slow.
-    """
-    u = east.times_plus(east, north * north)
-    rest, power = u.split(_ROOT_HALF_BITS)
-    ratio = u.if_below(_FADED, u, rest - 1) / u.if_below(_FADED, u + _POLE, rest + 1)
-    variable = ratio.times_plus(_SPAN, -1.0)
+
+def _far(ratio: Lanes, power: Lanes) -> Lanes:
+    """Return R from u's power of two, and the series of 2 artanh for the rest."""
     whole = power.times_plus(-math.log(2), -np.euler_gamma)
-    far = ratio.times_plus(_polynomial(_LOG_TERMS, ratio * ratio), whole)
-    value = u.if_below(_FADED, ratio * _polynomial(_VALUE_TERMS, variable), far)
+    return ratio.times_plus(_polynomial(_LOG_TERMS, ratio * ratio), whole)
+
+
+def _value(u: Lanes) -> Lanes:
+    """Return R. Lanes that lie close together mostly need just one of its forms."""
+
+    def far() -> Lanes:
+        rest, power = u.split(_ROOT_HALF_BITS)
+        return _far((rest - 1) / (rest + 1), power)
+
+    def both() -> Lanes:
+        rest, power = u.split(_ROOT_HALF_BITS)
+        # The forms share their division, as nothing else is as slow.
+        above = u.if_below(_FADED, u, rest - 1)
+        ratio = above / u.if_below(_FADED, u + _POLE, rest + 1)
+        return u.if_below(_FADED, _near(ratio), _far(ratio, power))
+
+    return u.by_side(_FADED, lambda: _near(u / (u + _POLE)), far, both)
+
+
+def _terms(east: Lanes, north: Lanes, derivatives: bool) -> list[Lanes]:
+    """Return R at some offsets, and perhaps its derivatives x, y, xx, xy and yy."""
+    u = east.times_plus(east, north * north)
+    value = _value(u)
+    if not derivatives:
+        return [value]
+    variable = (u / (u + _POLE)).times_plus(_SPAN, -1.0)
     fade = u.filled(-1.0) / u
-    first = u.if_below(_FADED, _polynomial(_FIRST_TERMS, variable), fade)
-    second = u.if_below(_FADED, _polynomial(_SECOND_TERMS, variable), fade * fade)
-    return value, first, second
+    first = u.if_below(_FADED, _polynomial(_FIRST_TERMS, variable), fade) * 2
+    second = u.if_below(_FADED, _polynomial(_SECOND_TERMS, variable), fade * fade) * 4
+    return [
+        value,
+        first * east,
+        first * north,
+        (second * east).times_plus(east, first),
+        second * east * north,
+        (second * north).times_plus(north, first),
+    ]
 
 
 @instruction
@@ -100,19 +129,17 @@ def _add_at(
             builder.gep(context.make_array(kind)(context, builder, one).data, [index])
             for kind, one in zip(signature.args[1:4], values[1:4], strict=True)
         )
-        width = form.literal_value or TILE_COLS
-        east = Lanes.load(builder, xs, width) - x
-        north = Lanes.load(builder, ys, width) - y
-        value, first, second = _radial(east, north)
-        terms = [value]
-        if not form.literal_value:
-            first, second = first * 2, second * 4
-            terms += [first * east, first * north]
-            terms += [(second * east).times_plus(east, first), second * east * north]
-            terms += [(second * north).times_plus(north, first)]
-        for term in terms:
-            term.times_plus(weight, Lanes.load(builder, total, width)).store(total)
-            total = builder.gep(total, [step])
+        count = form.literal_value or TILE_COLS
+        width = count if has_wide_registers(context) else TILE_COLS
+        for start in range(0, count, width):
+            at_x, at_y, into = (
+                builder.gep(one, [index.type(start)]) for one in (xs, ys, total)
+            )
+            east = Lanes.load(builder, at_x, width) - x
+            north = Lanes.load(builder, at_y, width) - y
+            for term in _terms(east, north, derivatives=not form.literal_value):
+                term.times_plus(weight, Lanes.load(builder, into, width)).store(into)
+                into = builder.gep(into, [step])
         return context.get_dummy_value()
 
     place, pair = types.UniTuple(types.float64, 3), types.UniTuple(types.intp, 2)

@@ -20,6 +20,7 @@ EASTING, NORTHING, HEIGHT, COUNT, SPREAD, WEIGHT = range(6)
 mean squared distance from its place, and the sum of their weights."""
 
 _TOUCHING = 1e-10  # puts the clusters in a rectangle before all others
+_BLOCK = 16  # members, whose greatest urgency is kept
 
 BITS = 28  # for each axis, so that both fit one 64-bit key
 """Decisions are made on a lattice of 2²⁸ steps across the data. Ties, which a regular
@@ -268,6 +269,15 @@ def _count(
                 states[node] = _WANTED
 
 
+@lean
+def _first_most(values: Floats, start: int, stop: int) -> int:
+    best, most = start, values[start]
+    for index in range(start + 1, stop):
+        if values[index] > most:
+            best, most = index, values[index]
+    return best
+
+
 @kernel
 def _choose(
     start: int,
@@ -280,14 +290,17 @@ def _choose(
     members: Ints,
 ) -> None:
     """From the root, keep splitting the cluster of the greatest size / distance²."""
-    urgency = np.zeros(members.shape[1])
+    blocks = members.shape[1] // _BLOCK + 1
+    urgency, greatest = np.empty(blocks * _BLOCK), np.empty(blocks)
     for row in range(start, stop):
-        members[row, 0], urgency[0] = 0, 1.0
+        urgency[:] = -1.0
+        members[row, 0], urgency[0], split = 0, 1.0, 0
         for size in range(1, members.shape[1]):
-            most, split = -1.0, 0
-            for slot in range(size):
-                if urgency[slot] > most:
-                    most, split = urgency[slot], slot
+            for block in (split // _BLOCK, (size - 1) // _BLOCK):
+                first = block * _BLOCK
+                greatest[block] = urgency[_first_most(urgency, first, first + _BLOCK)]
+            first = _first_most(greatest, 0, (size - 1) // _BLOCK + 1) * _BLOCK
+            split = _first_most(urgency, first, first + _BLOCK)
             first = first_child[members[row, split]]
             if not first:
                 node = members[row, size] = members[row, split]

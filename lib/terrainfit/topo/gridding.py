@@ -1,5 +1,7 @@
 """The blend of solved segments on a grid, in bands of rows that threads share."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from terrainfit.geometry.arrays import Bools, Floats, Ints
@@ -23,6 +25,7 @@ from terrainfit.topo.system import Splines, derivatives_of, scaled_members
 
 _COST_OF_DERIVATIVES = 2  # against values alone
 _FEWEST_CELLS = 4  # along each axis of a polynomial
+_STRIP = 4  # rows of nodes
 _BAND = 32  # rows, whose sums stay in the cache
 
 
@@ -34,26 +37,39 @@ def reaching_cells(segments: SegmentBoxes, grid: Grid) -> Bools:
     return (cols[1] > cols[0]) & (rows[1] > rows[0])
 
 
-def blend_on_grid(splines: Splines, grid: Grid, smoothed: bool) -> Floats:
-    """Return the (6, rows, cols) derivatives. Each segment must reach a cell.
+class GridLayout(NamedTuple):
+    """Where segments meet a grid, and where each one's values at its nodes start."""
+
+    x: AxisTables
+    y: AxisTables
+    starts: Ints
+
+
+def lay_out(
+    segments: SegmentBoxes, scaling: Floats, grid: Grid, smoothed: bool
+) -> GridLayout:
+    """Prepare a blend, before the segments are solved. Each must reach a cell.
 
     :param smoothed: see :func:`chebyshev.node_counts`
     """
-    scales = np.hypot(*splines.scaling)
+    (centres, halves), scales = segments, np.hypot(*scaling)
     x, y = (
-        GridAxis(
-            places, splines.centres[:, i], splines.halves[:, i], scales[i], smoothed
-        )
+        GridAxis(places, centres[:, i], halves[:, i], scales[i], smoothed)
         for i, places in enumerate((grid.eastings(), grid.northings()))
     )
     nodes = x.nodes * y.nodes.astype(float)
     by_nodes = nodes <= _COST_OF_DERIVATIVES * x.cells * y.cells
     by_nodes &= np.minimum(x.cells, y.cells) >= _FEWEST_CELLS
     starts = np.append(0, np.cumsum(nodes * by_nodes)).astype(np.int64)
-    values, fields = np.zeros(starts[-1] + TILE_COLS), np.empty((6, *grid.shape))
-    shared = splines, x.tables(by_nodes), y.tables(by_nodes), starts, values
-    for_chunks(_sample, len(nodes), *shared)
-    for_chunks(_blend_bands, -(-grid.rows // _BAND), *shared, fields)
+    return GridLayout(x.tables(by_nodes), y.tables(by_nodes), starts)
+
+
+def blend_on_grid(splines: Splines, layout: GridLayout) -> Floats:
+    """Return the (6, rows, cols) derivatives."""
+    rows, cols = len(layout.y.places), len(layout.x.places)
+    values, fields = np.zeros(layout.starts[-1] + TILE_COLS), np.empty((6, rows, cols))
+    for_chunks(_sample, len(splines.centres), splines, *layout, values)
+    for_chunks(_blend_bands, -(-rows // _BAND), splines, *layout, values, fields)
     return fields
 
 
@@ -76,19 +92,34 @@ def _sample(
         size = padded(count)
         work = aligned_zeros(3 * size)
         easts, norths, sums = work[:size], work[size : 2 * size], work[2 * size :]
-        for row in range(y.nodes[segment]):
+        order = _in_strips(y.nodes[segment], across)
+        for slot in range(size):
+            row, col = divmod(order[min(slot, count - 1)], across)
             north = y.offsets[y.offsets_at[segment] + row]
-            for col in range(across):
-                east, node = x.offsets[x.offsets_at[segment] + col], row * across + col
-                easts[node] = scaling[0, 0] * east + scaling[0, 1] * north
-                norths[node] = scaling[1, 0] * east + scaling[1, 1] * north
+            east = x.offsets[x.offsets_at[segment] + col]
+            easts[slot] = scaling[0, 0] * east + scaling[0, 1] * north
+            norths[slot] = scaling[1, 0] * east + scaling[1, 1] * north
         centres, weights = scaled_members(splines, segment), splines.weights[segment]
         for one in range(len(weights)):
             add_radial(
                 centres[0, one], centres[1, one], weights[one], easts, norths, sums
             )
-        for node in range(count):
-            values[starts[segment] + node] = sums[node] + splines.constants[segment]
+        for slot in range(count):
+            node = starts[segment] + order[slot]
+            values[node] = sums[slot] + splines.constants[segment]
+
+
+@kernel
+def _in_strips(rows: int, cols: int) -> Ints:
+    """Return the nodes in a winding order, in which each run of a few lies close together."""
+    order, slot = np.empty(rows * cols, np.int64), 0
+    for top in range(0, rows, _STRIP):
+        for step in range(cols):
+            col = cols - 1 - step if top // _STRIP % 2 else step
+            for row in range(top, min(top + _STRIP, rows)):
+                order[slot] = row * cols + col
+                slot += 1
+    return order
 
 
 @kernel

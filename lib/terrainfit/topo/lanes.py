@@ -1,6 +1,14 @@
 """Vectors of doubles, for writing an instruction's code as arithmetic."""
 
+from collections.abc import Callable
 from typing import Any
+
+Maker = Callable[[], "Lanes"]
+
+
+def has_wide_registers(context: Any) -> bool:
+    """Tell whether the code is for 32 registers of 512 bits, not for 16 of half that."""
+    return "+avx512f" in context.codegen().magic_tuple()[2]
 
 
 class Lanes:
@@ -49,6 +57,28 @@ class Lanes:
         below = self.builder.fcmp_ordered("<", self.value, self._of(limit))
         chosen = self.builder.select(below, self._of(then), self._of(otherwise))
         return Lanes(self.builder, chosen)
+
+    def by_side(
+        self, limit: float, below: "Maker", above: "Maker", mixed: "Maker"
+    ) -> "Lanes":
+        """Run just one of three pieces of code, by the side of a limit that the lanes are on."""
+        from llvmlite import ir
+
+        builder, count = self.builder, self.value.type.count
+        sides = builder.fcmp_ordered("<", self.value, self._of(limit))
+        bits = builder.bitcast(sides, ir.IntType(count))
+        blocks = [builder.append_basic_block() for _ in range(4)]
+        switch = builder.switch(bits, blocks[2])
+        switch.add_case(bits.type(2**count - 1), blocks[0])
+        switch.add_case(bits.type(0), blocks[1])
+        with builder.goto_block(blocks[3]):
+            chosen = builder.phi(self.value.type)
+        for block, make in zip(blocks, (below, above, mixed), strict=False):
+            builder.position_at_end(block)
+            chosen.add_incoming(make().value, builder.block)
+            builder.branch(blocks[3])
+        builder.position_at_end(blocks[3])
+        return Lanes(builder, chosen)
 
     def split(self, least_bits: int) -> tuple["Lanes", "Lanes"]:
         """Return a rest and a power of two. The rest is within an octave above a number."""

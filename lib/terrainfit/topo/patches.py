@@ -10,10 +10,10 @@ from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Grid
 from terrainfit.runtime.jit import kernel
-from terrainfit.runtime.parallel import for_chunks, map_threads
+from terrainfit.runtime.parallel import begin, for_chunks, map_threads
 from terrainfit.topo.blending import REACH, add_weighted, divide
 from terrainfit.topo.derivatives import Derivatives
-from terrainfit.topo.gridding import blend_on_grid, reaching_cells
+from terrainfit.topo.gridding import blend_on_grid, lay_out, reaching_cells
 from terrainfit.topo.point_index import PointIndex
 from terrainfit.topo.segments import SegmentBoxes
 from terrainfit.topo.spline import Deviations
@@ -58,8 +58,10 @@ class PointPatches:
     ) -> Derivatives:
         """Return the surface at the cell centres, with all its derivatives."""
         used = np.flatnonzero(reaching_cells(self.segments, grid))
-        splines = self._solved(used, feedback).select(used)
-        fields = blend_on_grid(splines, grid, self.smooth >= CLEAN_SMOOTH)
+        segments, scaling = self.segments.select(used), self._splines.scaling
+        smoothed = self.smooth >= CLEAN_SMOOTH
+        layout = begin(lambda: lay_out(segments, scaling, grid, smoothed))
+        fields = blend_on_grid(self._solved(used, feedback).select(used), layout())
         fields[0] += self.base
         hide_far_cells(fields, grid, self.near)
         return Derivatives(*fields)

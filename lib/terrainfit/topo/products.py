@@ -4,13 +4,14 @@ A matrix is a flat array and a tuple: its first index, and the steps between its
 and, for the left factor, its columns. Whole tiles are written, so all need spare room.
 """
 
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from terrainfit.geometry.arrays import Floats
 from terrainfit.runtime.jit import instruction, kernel, lean
-from terrainfit.topo.lanes import Lanes
+from terrainfit.topo.lanes import Lanes, has_wide_registers
 
 LANES = 8  # doubles in the widest vector register
 TILE_ROWS, TILE_COLS = 8, 2 * LANES
@@ -55,31 +56,33 @@ def _add_tile(
         c_at, c_row, a_at, a_row, a_col, b_at, b_row, depth = cgutils.unpack_tuple(
             builder, values[3]
         )
-        vector = cgutils.ir.VectorType(cgutils.ir.DoubleType(), TILE_COLS)
+        # As much at a time as the registers hold. The result is the same.
+        is_whole = height == 1 or has_wide_registers(context)
+        group, width = (height, TILE_COLS) if is_whole else (height // 2, LANES)
+        vector = cgutils.ir.VectorType(cgutils.ir.DoubleType(), width)
 
         def stepped(array: Any, first: Any, count: Any, step: Any) -> Any:
             count = depth.type(count) if isinstance(count, int) else count
             return builder.gep(array, [builder.add(first, builder.mul(count, step))])
 
         def add(place: Any, lanes: Lanes, scalar: Any) -> None:
-            lanes.times_plus(scalar, Lanes.load(builder, place, TILE_COLS)).store(place)
+            lanes.times_plus(scalar, Lanes.load(builder, place, width)).store(place)
 
-        # As many rows at a time as the registers hold. The result is the same.
-        group = height if "+avx512f" in context.codegen().magic_tuple()[2] else 2
-        for first in range(0, height, group):
+        for col, first in product(range(0, TILE_COLS, width), range(0, height, group)):
+            b_col, c_col = (builder.gep(one, [depth.type(col)]) for one in (b, c))
             sums = {
                 row: cgutils.alloca_once_value(builder, vector(None))
-                for row in range(first, min(first + group, height))
+                for row in range(first, first + group)
             }
             with cgutils.for_range(builder, depth) as inner:
-                place = stepped(b, b_at, inner.index, b_row)
-                lanes = Lanes.load(builder, place, TILE_COLS)
+                place = stepped(b_col, b_at, inner.index, b_row)
+                lanes = Lanes.load(builder, place, width)
                 column = stepped(a, a_at, inner.index, a_col)
                 for row, one in sums.items():
                     place = stepped(column, depth.type(0), row, a_row)
                     add(one, lanes, builder.load(place))
             for row, one in sums.items():
-                place = stepped(c, c_at, row, c_row)
+                place = stepped(c_col, c_at, row, c_row)
                 add(place, Lanes(builder, builder.load(one)), values[4])
         return context.get_dummy_value()
 
