@@ -16,9 +16,10 @@ from terrainfit.drainage.cells.ground import Allowance
 from terrainfit.drainage.cells.measures import stream_cells
 from terrainfit.drainage.cells.pits import without_pits
 from terrainfit.drainage.cells.tracing import cells_under
+from terrainfit.drainage.paper.feet import Corridor, Feet
 from terrainfit.drainage.paper.profiles import Profiles
 from terrainfit.drainage.paper.shapes import Sides
-from terrainfit.drainage.paper.valleys import Corridor, Feet, Surroundings
+from terrainfit.drainage.paper.valleys import Surroundings
 from terrainfit.drainage.results import (
     GIVEN_WEIGHT,
     DrainageSettings,
@@ -89,7 +90,7 @@ def enforce_on_dem(
         feedback.progress(1, 3)
         network = _with_cubic_profiles(network, grid, settings)
         network = replace(network, findings=(*network.findings, *pits))
-        feet = begin(partial(Feet, network))
+        feet = begin(partial(Feet.of, network, grid))
         channels = begin(partial(traced, shaped, grid, network, water))
         is_stream = cells_under(Lattice(grid), network.xy.take(network.edges, axis=0))
         is_stream &= ~np.isnan(before) & ~water.is_wet
@@ -162,7 +163,7 @@ def _valleys(
     """Cut the beds and shape their sides. Also return what may move afterwards."""
     around = Surroundings(is_stream, grid)
     slack = np.hypot(grid.cell_width, grid.cell_height)
-    near = feet().corridor(grid, (around.distance <= width + slack) & ~np.isnan(before))
+    near = feet().corridor((around.distance <= width + slack) & ~np.isnan(before))
     on_bed = is_stream.ravel()[near.cells]
     on_side = ~on_bed & (near.distance < width) & ~water.is_wet.ravel()[near.cells]
     beside = begin(partial(_sides, near, on_side, network, settings, width))

@@ -1,31 +1,17 @@
 """Shaping valleys in a grid of heights around a bed that is already cut."""
 
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from terrainfit.drainage.paper.erosion import valley_side
 from terrainfit.drainage.pieces import PIECE, in_pieces
-from terrainfit.drainage.streams.network import Network
-from terrainfit.drainage.streams.segments import nearest_shares
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.grid import Grid
 from terrainfit.runtime.jit import kernel
 
 _BLUR = 0.6  # of the distance from the bed: how far along it a cell looks
 _BAND_ROWS, _BAND_OF_MARGIN = 64, 6
-
-
-class Corridor(NamedTuple):
-    """The flat numbers of the cells near a network, and its nearest place to each."""
-
-    cells: Ints
-    centres: Floats
-    distance: Floats
-    vertex: Ints
-    foot: Floats
-    foot_z: Floats
 
 
 class Surroundings:
@@ -124,42 +110,6 @@ def _box_means(field: Floats, down: int, across: int) -> Floats:
             means[row, col] = total * share
             total += sums[min(col + across + 1, cols - 1)] - sums[max(col - across, 0)]
     return means
-
-
-class Feet:
-    """Finds the nearest place on a network."""
-
-    def __init__(self, network: Network) -> None:
-        from scipy.spatial import cKDTree
-
-        self._network, self._ends = network, network.xy.take(network.edges, axis=0)
-        middles = (self._ends[:, 0] + self._ends[:, 1]) / 2
-        self._tree = cKDTree(middles, balanced_tree=False)
-
-    def corridor(self, grid: Grid, candidates: Bools) -> Corridor:
-        """Return it for each candidate cell."""
-        cells = np.flatnonzero(candidates)
-        found = in_pieces(lambda *ends: self._of(grid, cells[slice(*ends)]), len(cells))
-        return Corridor(cells, *found)
-
-    def _of(self, grid: Grid, cells: Ints) -> tuple[np.ndarray, ...]:
-        network, centres = self._network, grid.to_xy(*np.divmod(cells, grid.cols))
-        near = self._tree.query(centres, range(1, min(2, len(self._ends)) + 1))[1].T
-        first, second = (
-            (edge, *nearest_shares(self._ends.take(edge, axis=0), centres))
-            for edge in (near[0], near[-1])
-        )
-        is_nearer = second[2] < first[2]
-        edge, share, distance = (
-            np.where(is_nearer, *pair) for pair in zip(second, first, strict=True)
-        )
-        (upper, lower), ends = (
-            network.edges.take(edge, axis=0).T,
-            self._ends.take(edge, axis=0),
-        )
-        foot = ends[:, 0] + share[:, None] * (ends[:, 1] - ends[:, 0])
-        foot_z = network.z[upper] + share * (network.z[lower] - network.z[upper])
-        return centres, distance, upper, foot, foot_z
 
 
 def eroded(
