@@ -59,6 +59,19 @@ def _steepest_neighbours(heights: Floats, grid: Grid) -> Lines:
     return Lines.of(paths)
 
 
+def _until_they_stall(lines: Lines, grid: Grid) -> Lines:
+    """Cut our lines before their first step to a cell's centre."""
+    row, col = grid.to_cells(lines.xy)
+    is_step = np.hypot(row - row.round(), col - col.round()) < 1e-9
+    steps = np.split(is_step, lines.offsets[1:-1])
+    return Lines.of(
+        [
+            path[: 1 + np.append(found[1:], True).argmax()]
+            for path, found in zip(lines.paths(), steps, strict=True)
+        ]
+    )
+
+
 def _off_square(lines: Lines, contours: Lines) -> Floats:
     """Return, for each crossing, by how many degrees it misses a right angle."""
     ends = [
@@ -104,6 +117,7 @@ def sagehen() -> None:
                     paths = [path for _, path, _ in session.features("lines")]
                     lines[module] = Lines.of(paths)
             agreement.append([direction, *_agreement(*maps)])
+    lines["Ours until they stall"] = _until_they_stall(lines[MODULE], grid)
     lines["D8"] = _steepest_neighbours(heights, grid)
     contours = contours_of(heights, grid, 10)
     angles = {name: _off_square(found, contours) for name, found in lines.items()}

@@ -51,3 +51,23 @@ def test_barriers_and_the_bound_hold_in_channels(drained):
     flow.set_barrier(X == 50.5)
     for path in flow.lines(2)[0].paths():
         assert (path[0, 0] < 50.5) == (path[-1, 0] < 50.5)
+
+
+def test_below_a_level_bench_lines_follow_the_gradient_again():
+    east, north = np.cos(0.3), np.sin(0.3)  # Far from any direction to a neighbour.
+    along = X * east + Y * north
+    lines = flow_over(-0.3 * (along - np.clip(along, 25, 33))).lines(3)[0]
+    crossing = [path for path in lines.paths() if path[0] @ (east, north) < 22]
+    below = [path[path @ (east, north) > 40] for path in crossing]
+    steps = np.vstack([np.diff(path, axis=0) for path in below])
+    assert len(steps) > 500
+    np.testing.assert_allclose(np.arctan2(steps[:, 1], steps[:, 0]), 0.3, atol=0.02)
+
+
+def test_the_main_channel_counts_each_line_once(drained):
+    flow = flow_over(drained)
+    passing = np.zeros(GRID.shape)
+    for path in flow.lines(1)[0].paths():
+        passing[GRID.cells_at(path)[:2]] += 1  # once, however often a cell is named
+    counts = flow.lengths_and_counts()[1]
+    assert (counts <= 1.1 * passing + 100).all()

@@ -20,17 +20,11 @@ class ChannelTree(NamedTuple):
     """For each cell, its way down. All arrays are empty where there are no channels.
 
     :param receiver: the next cell, negative at the end
-    :param steps: the cells from here to the end
-    :param lengths: the distance to the end
-    :param order: each cell after its receiver
     :param of_data: the heights are the input's own cells, not the smooth surface's
     """
 
     heights: Floats
     receiver: Ints
-    steps: Ints
-    lengths: Floats
-    order: Ints
     of_data: bool
 
 
@@ -40,29 +34,18 @@ def find_channels(
     sizes: Floats,
     flat: float,
     of_data: bool,
-    height_weight: float,
 ) -> ChannelTree:
     """Return the ways down flat heights; the other arguments are a lattice's.
 
     :param flat: the gradient at or below which a way ends
     :param of_data: see :class:`ChannelTree`; level ground is then crossed too
     """
-    receiver, steps, order = np.zeros((3, len(heights)), np.int32)
-    tree = ChannelTree(heights, receiver, steps, np.zeros(len(heights)), order, of_data)
+    tree = ChannelTree(heights, np.empty(len(heights), np.int32), of_data)
     if len(heights):
         _descend(tree, barrier, sizes, flat)
         if of_data and not flat:
             _cross_level(tree, barrier, len(sizes))
-        _measure(tree, sizes, height_weight)
     return tree
-
-
-@kernel
-def _step_length(sizes: Floats, cols: int, cell: int, other: int, rise: float) -> float:
-    """Return the distance between the centres of two neighbours."""
-    row = cell // cols
-    across = (other % cols - cell % cols) * sizes[row, 0]
-    return math.sqrt(across**2 + ((other // cols - row) * sizes[row, 1]) ** 2 + rise**2)
 
 
 @inlined
@@ -101,7 +84,8 @@ def _descend(tree: ChannelTree, barrier: Bools, sizes: Floats, flat: float) -> N
 @kernel
 def _cross_level(tree: ChannelTree, barrier: Bools, rows: int) -> None:
     """Spread from the cells that have a way over their level neighbours."""
-    heights, receiver, queue = tree.heights, tree.receiver, tree.order
+    heights, receiver = tree.heights, tree.receiver
+    queue = np.empty(len(heights), np.int32)
     cols, size, done = len(heights) // rows, 0, 0
     for cell in range(len(heights)):
         if receiver[cell] >= 0:
@@ -118,37 +102,3 @@ def _cross_level(tree: ChannelTree, barrier: Bools, rows: int) -> None:
                 if level and _is_open(barrier, cols, cell, down, right):
                     receiver[other], queue[size] = cell, other
                     size += 1
-
-
-@kernel
-def _measure(tree: ChannelTree, sizes: Floats, height_weight: float) -> None:
-    heights, receiver, steps, lengths, order, _ = tree
-    cols, done = len(heights) // len(sizes), 0
-    steps[:] = -1
-    for start in range(len(heights)):
-        # The end of the order is free, and holds the cells on the way down.
-        cell, top = start, len(order)
-        while cell >= 0 and steps[cell] < 0:
-            top -= 1
-            order[top], cell = cell, int(receiver[cell])
-        for slot in range(top, len(order)):
-            cell = int(order[slot])
-            other = int(receiver[cell])
-            steps[cell], order[done] = 0, cell
-            done += 1
-            if other >= 0:
-                rise = height_weight * (heights[cell] - heights[other])
-                steps[cell] = steps[other] + 1
-                lengths[cell] = lengths[other] + _step_length(
-                    sizes, cols, cell, other, rise
-                )
-
-
-@kernel
-def pass_down(tree: ChannelTree, joining: Ints, counts: Ints) -> None:
-    """Add the lines that join a channel in each cell to all cells below it."""
-    receiver = tree.receiver
-    for cell in tree.order[::-1]:
-        if receiver[cell] >= 0:
-            joining[receiver[cell]] += joining[cell]
-            counts[receiver[cell]] += joining[cell]

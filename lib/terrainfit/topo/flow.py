@@ -8,23 +8,20 @@ from numpy.typing import ArrayLike
 
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.geometry.arrays import Floats, Ints, as_floats, offsets_of
+from terrainfit.geometry.arrays import Floats, as_floats, offsets_of
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.frame import PLANAR, Frame
 from terrainfit.geometry.grid import Grid
-from terrainfit.runtime.jit import kernel
 from terrainfit.runtime.memory import require_memory
-from terrainfit.runtime.parallel import for_chunks, map_threads
-from terrainfit.topo.channels import ChannelTree, find_channels, pass_down
+from terrainfit.topo.channels import ChannelTree, find_channels
+from terrainfit.topo.courses import from_cells, from_every_cell
 from terrainfit.topo.parameters import USUAL, Conventions
-from terrainfit.topo.tracing import FlowLattice, trace
+from terrainfit.topo.tracing import FlowLattice
 
 BARRIER = -1
-_BYTES_PER_CELL = 80
+_BYTES_PER_CELL = 95
 _BYTES_PER_VERTEX = 120  # here, and while the lines are written
-_CELLS_PER_JOB = 20_000  # then progress and Ctrl-C get their turn
 _LINES_A_SIDE = 50  # as r.flow's default skip
-_NO_COUNTS = np.empty(0, np.int32)
 
 
 @dataclass(frozen=True)
@@ -113,18 +110,8 @@ class FlowField:
         :return: the length of each cell's line, and how many lines enter each cell
             (-1 on barriers)
         """
-        cells, lattice = self.grid.cells, self._lattice
-        lengths, counts = np.empty(cells), np.zeros(cells, np.int32)
-        channels, joining = self._channels(), np.zeros(cells, np.int32)
-
-        def run(start: int) -> int:
-            stop = min(start + _CELLS_PER_JOB, cells)
-            _trace_cells(start, stop, lattice, channels, lengths, counts, joining)
-            return stop
-
-        for done in map_threads(run, range(0, cells, _CELLS_PER_JOB)):
-            feedback.progress(done, cells)
-        pass_down(channels, joining, counts)
+        lattice = self._lattice
+        lengths, counts = from_every_cell(lattice, self._channels(), feedback)
         counts[np.flatnonzero(lattice.barrier)] = BARRIER
         entering, missing = counts.astype(float), np.isnan(lattice.nodes[:, 0])
         lengths[missing] = entering[missing] = np.nan
@@ -145,73 +132,20 @@ class FlowField:
         starts = (rows[:, None] * grid.cols + cols).ravel()
         channels = self._channels()
         # The first pass has no room for vertices, and only counts them.
-        _, sizes, _ = self._trace(channels, starts, np.zeros(len(starts) + 1, np.int64))
+        no_room = np.zeros(len(starts) + 1, np.int64)
+        _, sizes, _ = from_cells(self._lattice, channels, starts, no_room)
         starts, offsets = starts[sizes > 1], offsets_of(sizes[sizes > 1])
         job = f"Flow lines with {offsets[-1]:,} vertices"
         require_memory(_BYTES_PER_VERTEX * offsets[-1], job, "Raise skip")
-        lengths, _, path = self._trace(channels, starts, offsets)
+        lengths, _, path = from_cells(self._lattice, channels, starts, offsets)
         xy, z = grid.to_xy(path[:, 1], path[:, 0]), path[:, 2] * self._sign
         return Lines(xy, z, offsets, np.arange(1, len(starts) + 1)), lengths
 
     def _channels(self) -> ChannelTree:
-        nodes, barrier, sizes, _, flat, _, height_weight = self._lattice
+        nodes, barrier, sizes, _, flat, _, _ = self._lattice
         heights = nodes[:, 0] if self._cells is None else self._cells.ravel()
         heights = as_floats(heights if self._sign > 0 else [])
         # Drained channels are all but level, so only a raised limit stops them.
         flat = flat if flat > USUAL.min_gradient else 0.0
         of_data = self._cells is not None
-        return find_channels(heights, barrier, sizes, flat, of_data, height_weight)
-
-    def _trace(
-        self, channels: ChannelTree, starts: Ints, offsets: Ints
-    ) -> tuple[Floats, Ints, Floats]:
-        count = len(starts)
-        results = np.empty(count), np.empty(count, np.int64), np.empty((offsets[-1], 3))
-        for_chunks(
-            _trace_paths,
-            count,
-            self._lattice,
-            channels,
-            starts,
-            offsets,
-            _NO_COUNTS,
-            *results,
-        )
-        return results
-
-
-@kernel
-def _trace_cells(
-    start: int,
-    stop: int,
-    lattice: FlowLattice,
-    channels: ChannelTree,
-    lengths: Floats,
-    counts: Ints,
-    joining: Ints,
-) -> None:
-    no_path = np.empty((0, 3))
-    for cell in range(start, stop):
-        row, col = divmod(cell, lattice.cols)
-        lengths[cell] = trace(lattice, channels, row, col, counts, joining, no_path)[0]
-
-
-@kernel
-def _trace_paths(
-    start: int,
-    stop: int,
-    lattice: FlowLattice,
-    channels: ChannelTree,
-    cells: Ints,
-    offsets: Ints,
-    no_counts: Ints,
-    lengths: Floats,
-    sizes: Ints,
-    paths: Floats,
-) -> None:
-    for line in range(start, stop):
-        row, col = divmod(cells[line], lattice.cols)
-        path = paths[offsets[line] : offsets[line + 1]]
-        lengths[line], sizes[line] = trace(
-            lattice, channels, row, col, no_counts, no_counts, path
-        )
+        return find_channels(heights, barrier, sizes, flat, of_data)

@@ -6,7 +6,7 @@ along the mean of the gradients at its two ends (the trapezoidal rule), which is
 to second order and does not zigzag across narrow valleys. Its end solves a quadratic.
 
 Lengths are in cells, x runs along a row and y down a column. Lines always descend: the
-caller negates the surface to trace upslope. A line that stalls goes on in a channel.
+caller negates the surface to trace upslope. A line that stalls goes on as :mod:`courses` says.
 """
 
 import math
@@ -16,6 +16,7 @@ import numpy as np
 
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.runtime.jit import inlined, kernel, lean
+from terrainfit.solvers.grouping import as_index
 from terrainfit.topo.channels import PIT, ChannelTree
 from terrainfit.topo.instructions import increment
 
@@ -42,6 +43,17 @@ class FlowLattice(NamedTuple):
     flat: float
     bound: int
     height_weight: float
+
+
+class Leg(NamedTuple):
+    """A line as far as the gradient leads, and one step along a channel if it stalls.
+
+    :param onward: the cell that the step led to, or -1 if the line ends
+    """
+
+    length: float
+    vertices: int
+    onward: int
 
 
 class _Vertex(NamedTuple):
@@ -181,26 +193,37 @@ def _blocked(barrier: Bools, cols: int, row: int, col: int, cell: int) -> bool:
     return bool(between or barrier[row * cols + col])
 
 
+@inlined
+def _keeps_down(channels: ChannelTree, cell: int, new_cell: int, z: float) -> bool:
+    """Tell whether a vertex enters no higher cell, and leaves a step down its channel."""
+    heights, receiver, of_data = channels
+    other = receiver[new_cell]
+    can_step = of_data or other < 0 or heights[other] < z
+    return bool(can_step and (new_cell == cell or heights[new_cell] < heights[cell]))
+
+
 @lean
 def trace(
     lattice: FlowLattice,
     channels: ChannelTree,
-    row: int,
-    col: int,
+    cell: int,
+    resumed: bool,
+    bound: int,
     counts: Ints,
-    joining: Ints,
+    weight: int,
     path: Floats,
-) -> tuple[float, int]:
-    """Return the length and the number of vertices of the line from a cell's centre.
+) -> Leg:
+    """Trace from a cell's centre, for at most ``bound`` segments.
 
-    :param counts: each cell that the line enters gains one; may be empty
-    :param joining: the cell in which it joins a channel to the end gains one instead
+    :param resumed: the line has stalled before, and now keeps to ever lower cells
+    :param counts: each cell that the line enters gains ``weight``; may be empty
     :param path: takes x, y and height of as many vertices as it has rows
     """
-    nodes, barrier, sizes, cols, flat, bound, height_weight = lattice
-    cell = row * cols + col
+    nodes, barrier, sizes, cols, flat, _, height_weight = lattice
+    heights, receiver, of_data = channels
+    row, col = divmod(cell, cols)
     if len(barrier) and barrier[cell]:
-        return 0.0, 0
+        return Leg(0.0, 0, -1)
     x, y = float(col), float(row)
     z, fall_x, fall_y = nodes[cell, 0], nodes[cell, 1], nodes[cell, 2]
     if len(path):
@@ -214,7 +237,7 @@ def trace(
             break
         ahead = _cross_cell(lattice, vertex, fall_x, fall_y, squeeze)
         if ahead.row < 0:
-            return length, vertices
+            return Leg(length, vertices, -1)
         new_x = ahead.col + (ahead.share if ahead.along_x else 0.0)
         new_y = ahead.row + (0.0 if ahead.along_x else ahead.share)
         new_z, new_fall_x, new_fall_y = _sample(nodes, cols, ahead)
@@ -230,13 +253,17 @@ def trace(
                 new_z = z - (step_x * fall_x + step_y * fall_y) / 2
             if not new_z < z:
                 break
-        row, col = int(new_y + 0.5), int(new_x + 0.5)
+        new_row, new_col = int(new_y + 0.5), int(new_x + 0.5)
+        if resumed and not _keeps_down(channels, cell, new_row * cols + new_col, new_z):
+            ended = False
+            break
+        row, col = new_row, new_col
         if row * cols + col != cell:
             if len(barrier) and _blocked(barrier, cols, row, col, cell):
-                return length, vertices
+                return Leg(length, vertices, -1)
             cell = row * cols + col
             if len(counts):
-                increment(counts, cell)
+                increment(counts, cell, weight)
         run = ((new_x - x) * width) ** 2 + ((new_y - y) * height) ** 2
         length += math.sqrt(run + height_weight * (new_z - z) ** 2)
         x, y, z = new_x, new_y, new_z
@@ -244,28 +271,18 @@ def trace(
         if vertices < len(path):
             path[vertices, 0], path[vertices, 1], path[vertices, 2] = x, y, z
         vertices += 1
-    heights, receiver, steps, lengths, _, _ = channels
-    if not len(steps) or not steps[cell] or vertices > bound:
-        return length, vertices
-    other = int(receiver[cell])
-    if ended and receiver[other] == PIT:  # It is the same pit, found more exactly.
-        return length, vertices
-    if not (channels.of_data or heights[other] < z):
-        return length, vertices
+    if not len(receiver) or receiver[cell] < 0 or vertices > bound:
+        return Leg(length, vertices, -1)
+    other = as_index(receiver[cell])
+    is_same_pit = ended and receiver[other] == PIT  # The line found it more exactly.
+    if is_same_pit or not (of_data or heights[other] < z):
+        return Leg(length, vertices, -1)
     run = ((other % cols - x) * sizes[row, 0]) ** 2
     run += ((other // cols - y) * sizes[row, 1]) ** 2
     length += math.sqrt(run + height_weight * (heights[other] - z) ** 2)
-    count = min(int(steps[cell]), bound + 1 - vertices)
-    if count == steps[cell] and len(path) == 0:
-        if len(joining):
-            increment(joining, cell)
-        return length + lengths[other], vertices + count
-    for vertex_number in range(vertices, vertices + count):
-        cell = int(receiver[cell])
-        z = min(z, heights[cell])
-        if len(counts):
-            increment(counts, cell)
-        if vertex_number < len(path):
-            path[vertex_number, 0], path[vertex_number, 1] = cell % cols, cell // cols
-            path[vertex_number, 2] = z
-    return length + (lengths[other] - lengths[cell]), vertices + count
+    if len(counts):
+        increment(counts, other, weight)
+    if vertices < len(path):
+        path[vertices, 0], path[vertices, 1] = other % cols, other // cols
+        path[vertices, 2] = heights[other]
+    return Leg(length, vertices + 1, other)
