@@ -178,7 +178,7 @@ def _merge(members: Points, dmin: float, rule: str) -> tuple[Points, Ints, Float
     group: Ints = np.arange(len(members))
     merged, spread = members, as_floats([])
     # A merged point has moved, and may have come too close to another.
-    while (gathered := _gather(merged.xy, dmin)) is not None:
+    while (gathered := near_groups(merged.xy, dmin)) is not None:
         group = gathered if merged is members else take_rows(gathered, group)
         merged, spread = _combine(members, group, rule)
         if not is_canonical(merged.xy):
@@ -189,7 +189,7 @@ def _merge(members: Points, dmin: float, rule: str) -> tuple[Points, Ints, Float
     return merged, group, spread
 
 
-def _gather(ordered: Floats, dmin: float) -> Ints | None:
+def near_groups(ordered: Floats, dmin: float) -> Ints | None:
     """Return each place's group, numbered as their first members come; None if all differ."""
     count, (_, south, _, north) = len(ordered), _bounds(ordered)
     height = max(dmin, 64 * (north - south) / count, 1e-300)

@@ -15,19 +15,14 @@ from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds
 from terrainfit.geometry.ordering import canonical_order
-from terrainfit.geometry.survey import (
-    _gather,
-    merge_points,
-)
+from terrainfit.geometry.survey import merge_points, near_groups
 from terrainfit.runtime.memory import require_memory
 from terrainfit.runtime.parallel import map_threads
 from terrainfit.tiling import Resources
 from terrainfit.tiling.merged_cloud import with_merging_report
 from terrainfit.tiling.point_store import PointStore
 
-_MARGIN = (
-    8  # merging distances. Later sweeps seldom reach further, and more costs memory
-)
+_MARGIN = 8  # merging distances: later sweeps seldom reach further
 _BYTES_PER_POINT = 260
 _SHARE = 0.6  # of the budget, beside the store's own
 _STRIPS_IN_SHARE = 5  # those being merged, read and written, with their margins
@@ -82,6 +77,6 @@ def _strips(store: PointStore, cuts: list[float], dmin: float) -> Iterator[_Stri
         # Groups are numbered as their leaders come. Without the earlier ones, the
         # later ones form just as they did.
         passed = int(np.searchsorted(points.xy[:, 0], east - margin))
-        group = _gather(points.xy, dmin)
+        group = near_groups(points.xy, dmin)
         group = np.arange(size) if group is None else group
         points = points.select(group > group[:passed].max(initial=-1))
