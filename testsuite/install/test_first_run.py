@@ -9,10 +9,17 @@ from numpy.testing import assert_array_equal
 
 from terrainfit.grid import Grid
 from terrainfit.installing.contents import MODULES, kernel_listing
-from terrainfit.runtime.first_run import _kernel_of, companions
+from terrainfit.runtime.first_run import _is_missing, _kernel_of, companions
 from terrainfit.runtime.shortcuts import stores_kernels
 
 pytestmark = pytest.mark.skipif(not stores_kernels(), reason="numba keeps them here")
+
+
+@pytest.mark.parametrize(
+    "name", ["terrainfit.gone:run", "terrainfit.errors:InputError"]
+)
+def test_a_listed_name_that_is_no_kernel_any_more_is_passed_over(name):
+    assert not _is_missing(f'["{name}",[]]')
 
 
 def test_companions_are_in_every_job_that_has_the_kernel():

@@ -128,7 +128,7 @@ def _is_missing(line: str) -> bool:
         kernel, signature = _kernel_of(line)
     except (ImportError, AttributeError):  # The list is older than the code.
         return False
-    return not kernel.is_stored(signature)
+    return isinstance(kernel, StoredKernel) and not kernel.is_stored(signature)
 
 
 def _start_worker() -> subprocess.Popen[str]:
