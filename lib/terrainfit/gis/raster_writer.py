@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import grass.lib.raster as libraster
@@ -15,7 +16,10 @@ from terrainfit.gis.raster_reader import CELLS_PER_CALL, Mask
 from terrainfit.gis.raster_style import write_categories, write_colors, write_history
 from terrainfit.gis.region import region_header
 from terrainfit.runtime.jit import kernel
+from terrainfit.runtime.parallel import begin
 from terrainfit.tiling import Block
+
+_CELLS_PER_SENDING = 2_000_000
 
 
 class RasterWriter:
@@ -91,10 +95,21 @@ def _put_rows(put_row: int, file: int, cells: Floats) -> None:
 
 def remove_partial_rows() -> None:
     """Remove the files that the C library leaves behind for discarded rasters."""
-    next_file = Path(os.fsdecode(bytes(libgis.G_tempfile())))  # PID.NUMBER
-    for file in next_file.parent.glob(f"{next_file.stem}.*"):
+    for file in _partial_files():
         with suppress(OSError):
             file.unlink()
+
+
+def _partial_files() -> list[Path]:
+    next_file = Path(os.fsdecode(bytes(libgis.G_tempfile())))  # PID.NUMBER
+    return list(next_file.parent.glob(f"{next_file.stem}.*"))
+
+
+def _send_to_disk(files: list[Path]) -> None:
+    """Closing a map waits for the disk, so it helps to start early."""
+    for file in files:
+        with suppress(OSError), file.open("rb") as stream:
+            os.fsync(stream.fileno())
 
 
 def write_blocks(blocks: Iterable[Block], writers: Mapping[str, RasterWriter]) -> None:
@@ -102,6 +117,12 @@ def write_blocks(blocks: Iterable[Block], writers: Mapping[str, RasterWriter]) -
 
     One thread writes them all: if two met a full disk, the C library would crash.
     """
+    unsent = 0
     for block in blocks:
         for name, writer in writers.items():
             writer.write(block[name])
+            unsent += block[name].size
+        # Windows could not rename a file while another thread has it open.
+        if unsent > _CELLS_PER_SENDING and os.name == "posix":
+            begin(partial(_send_to_disk, _partial_files()))
+            unsent = 0
