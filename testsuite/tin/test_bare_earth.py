@@ -19,6 +19,7 @@ from terrainfit.tin import (
     GroundFilter,
     classify_ground,
 )
+from terrainfit.tin.rims import _nearest
 
 
 def scattered(width, height, spacing, seed=0):
@@ -242,3 +243,13 @@ def test_a_shed_is_no_ramp_to_a_roof_in_a_sparse_cloud():
     hall, shed = within(xy, 100, (30, 20)), within(xy, (100, 124), 4)
     z = hall * (4 + 0.2 * (20 - np.abs(xy[:, 1] - 100))) + shed * 0.5 * (128 - xy[:, 1])
     assert (classify_ground(Points.of(xy, z))[hall] == OBJECT).all()
+
+
+@pytest.mark.parametrize("reach", [0.5, 4, 300])
+def test_the_search_near_a_few_targets_misses_nothing_within_reach(reach):
+    random = np.random.default_rng(0)
+    places, targets = random.uniform(0, 90, (900, 2)), random.uniform(-9, 99, (40, 2))
+    distances = np.hypot(*(targets[:, None] - places).T).T
+    is_within = np.sort(distances)[:, :3] < reach
+    expected = np.where(is_within, np.argsort(distances)[:, :3], -1)
+    np.testing.assert_array_equal(_nearest(places, targets, reach, 3)[1], expected)

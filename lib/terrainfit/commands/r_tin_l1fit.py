@@ -1,8 +1,11 @@
 """What r.tin.l1fit does between its options and its maps."""
 
+from importlib import import_module
+
 from terrainfit import gis, tin
 from terrainfit.commands import checking, tin_options
 from terrainfit.commands.tin_data import TinData
+from terrainfit.runtime.parallel import begin
 
 # Outputs that need a surface, and with it code that is slow to import.
 _SURFACES = ("output", "residuals", "height", "artifacts", "tin", "mesh", "checkpoints")
@@ -31,7 +34,12 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
                 gis.FEEDBACK.note(
                     f"Without a surface among the outputs, {key}= has no effect"
                 )
-        earth = data.find_bare_earth() if flags["r"] else None
+        earth = None
+        if flags["r"]:
+            # A surface needs SciPy, which loads while the ground is being found.
+            loaded = begin(lambda: surface and import_module("scipy.spatial"))
+            earth = data.find_bare_earth()
+            loaded()
         if surface is not None:
             fit, artifacts = surface.write(earth)
         if flags["p"]:

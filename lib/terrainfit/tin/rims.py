@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.spatial import KDTree
 
-from terrainfit.geometry.arrays import Bools, Floats, spread_runs
+from terrainfit.geometry.arrays import Bools, Floats, Ints, spread_runs
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds
 from terrainfit.geometry.outline import hull_corners
@@ -17,6 +17,8 @@ from terrainfit.tin.skeleton import spans_area
 
 _NEAR = 1e-3  # of the spacing
 _OUTLINE_NEIGHBOURS = 8
+_CORNER_REACH = 16  # spacings, within which ground is usually found
+_MOST_SQUARES = 2000  # a side
 _DAMPING = 0.01  # keeps a plane level across points on one line
 
 
@@ -40,7 +42,11 @@ def tile_rim(
         on_rim[near] = _beside_gaps(ground.select(near), spacing, gap)
         on_rim &= owned[is_ground]
     if len(ground):
-        on_rim[KDTree(ground.xy, balanced_tree=False).query(corners)[1]] = True
+        left, reach = corners, _CORNER_REACH * spacing
+        while len(left):
+            nearest = _nearest(ground.xy, left, reach, 1)[1]
+            on_rim[nearest[nearest >= 0]] = True
+            left, reach = left[nearest < 0], 4 * reach
     return ground.select(on_rim), corners
 
 
@@ -67,7 +73,7 @@ def along_outline(ground: Points, hull: Floats, step: float) -> Points:
     side, piece = spread_runs(pieces - 1)
     xy = hull[side] + sides[side] * ((piece + 1) / pieces[side])[:, None]
     xy = xy[Bounds.around(ground.xy).grown(2 * step).contains(xy)]
-    away, near = KDTree(ground.xy, balanced_tree=False).query(xy, _OUTLINE_NEIGHBOURS)
+    away, near = _nearest(ground.xy, xy, 2 * step, _OUTLINE_NEIGHBOURS)
     wanted = (away[:, 0] > step * _NEAR) & (away[:, -1] < 2 * step)
     xy, near = xy[wanted], near[wanted]
     offsets, z = (ground.xy[near] - xy[:, None]) / step, ground.z[near]
@@ -76,6 +82,29 @@ def along_outline(ground: Points, hull: Floats, step: float) -> Points:
     normal = spread @ spread.transpose(0, 2, 1) + _DAMPING * np.identity(2)
     gradient = np.linalg.solve(normal, spread @ (z - level)[..., None])
     return Points.of(xy, level[:, 0] - (centre @ gradient)[:, 0, 0])
+
+
+def _nearest(
+    places: Floats, targets: Floats, reach: float, count: int
+) -> tuple[Floats, Ints]:
+    """Return the distances and numbers of the places nearest to a few targets.
+
+    Beyond ``reach`` they are infinite and -1, so most places need not enter the tree.
+    """
+    low, high = np.reshape(Bounds.around(places), (2, 2))
+    side = max(reach, (high - low).max() / _MOST_SQUARES)
+
+    def squares(xy: Floats) -> Ints:
+        return ((xy - low) / side).astype(np.int64).T
+
+    is_near = np.zeros(squares(high) + 3, bool)
+    col, row = squares(targets.clip(low, high))
+    for right, up in np.ndindex(3, 3):
+        is_near[col + right, row + up] = True
+    kept = np.flatnonzero(is_near[1:, 1:][tuple(squares(places))])
+    tree = KDTree(places[kept], balanced_tree=False)
+    away, found = tree.query(targets, count, distance_upper_bound=reach)
+    return away, np.append(kept, -1)[found]
 
 
 def _near_empty_squares(xy: Floats, side: float) -> Bools:

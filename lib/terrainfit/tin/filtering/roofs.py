@@ -1,14 +1,16 @@
 """Smooth patches that walls raise above the ground around them."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.disjoint_sets import root_of
 from terrainfit.runtime.jit import kernel
+from terrainfit.runtime.parallel import for_chunks, map_threads
 from terrainfit.tin.filtering.opening import covered_area
-from terrainfit.tin.filtering.seeds import gather, neighbour_buffers
+from terrainfit.tin.filtering.seeds import ROWS_PER_THREAD, gather, neighbour_buffers
 
 _STEP = 0.12  # metres between neighbours in a patch, beside its slope
 # Between sparse points a shed passes for a ramp to the roof. So with cells of over
@@ -34,8 +36,8 @@ def find_roofs(
     :param slope: the steepest that joins two seeds into one patch
     """
     roofs = np.zeros(filled.shape, bool)
-    for span in (math.inf, _SHORT_SPAN)[: 1 + (cell > _SPARSE)]:
-        patch = _patches(seeds, filled, slope, span)
+    spans = (math.inf, _SHORT_SPAN)[: 1 + (cell > _SPARSE)]
+    for patch in map_threads(partial(_patches, seeds, filled, slope), spans):
         roofs |= _raised(seeds, filled, ground & ~roofs, patch, cell / width, slope)
     return roofs
 
@@ -47,8 +49,12 @@ def _raised(
     inner = (
         covered[2:, 1:-1] & covered[:-2, 1:-1] & covered[1:-1, 2:] & covered[1:-1, :-2]
     )
-    counts = np.zeros((6, patch.size), np.int32)
-    _count_borders(seeds, filled, ground, inner, patch, slope, counts)
+    given, marks = (
+        (seeds, filled, ground, inner, patch),
+        np.zeros(patch.shape, np.uint8),
+    )
+    for_chunks(_mark_borders, len(patch), *given, slope, marks, grain=ROWS_PER_THREAD)
+    counts = _count_marks(marks.ravel(), patch.ravel())
     cells, on_ground, falls, rises, high_wall, other_border = counts
     area = cells * scale
     limit = np.where(2 * on_ground < cells, _WIDE, _NARROW)
@@ -80,17 +86,20 @@ def _patches(seeds: Floats, filled: Bools, slope: float, span: float) -> Ints:
 
 
 @kernel
-def _count_borders(
+def _mark_borders(
+    first: int,
+    stop: int,
     seeds: Floats,
     filled: Bools,
     ground: Bools,
     inner: Bools,
     patch: Ints,
     slope: float,
-    counts: np.ndarray,
+    marks: Ints,
 ) -> None:
+    """Set a bit for each count that a cell adds to."""
     offsets, cells = neighbour_buffers()
-    for row in range(filled.shape[0]):
+    for row in range(first, stop):
         for col in range(filled.shape[1]):
             if not filled[row, col]:
                 continue
@@ -104,9 +113,20 @@ def _count_borders(
                     rises |= offsets[one, 2] > 0
                     high |= drop > _STOREY and abs(i - row) + abs(j - col) == 1
                     other |= drop <= _STOREY
-            counts[_CELLS, own] += 1
-            counts[_GROUND, own] += ground[row, col]
-            counts[_FALLS, own] += falls
-            counts[_RISES, own] += rises
-            counts[_HIGH_WALL, own] += high and not other
-            counts[_OTHER_BORDER, own] += other or not inner[row, col]
+            marks[row, col] = (
+                1 << _CELLS
+                | ground[row, col] << _GROUND
+                | falls << _FALLS
+                | rises << _RISES
+                | (high and not other) << _HIGH_WALL
+                | (other or not inner[row, col]) << _OTHER_BORDER
+            )
+
+
+@kernel
+def _count_marks(marks: Ints, patch: Ints) -> Ints:
+    counts = np.zeros((6, len(patch)), np.int32)
+    for kind in range(6):
+        for cell in range(len(patch)):
+            counts[kind, patch[cell]] += marks[cell] >> kind & 1
+    return counts

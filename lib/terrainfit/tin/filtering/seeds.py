@@ -112,9 +112,16 @@ def _mark_pits(first: int, stop: int, seeds: Floats, among: Bools, pits: Bools) 
                 pits[row, col] = rings == RINGS and count > 10 * _PIT_COMPANY
 
 
-@kernel
 def affected(changed: Bools, reach: Ints, among: Bools) -> Bools:
     """Tell which cells have a change within their ``reach``, in rings."""
+    found = np.zeros(changed.shape, bool)
+    given = _running_sums(changed), reach, among
+    for_chunks(_find_affected, len(found), *given, found, grain=ROWS_PER_THREAD)
+    return found
+
+
+@kernel
+def _running_sums(changed: Bools) -> Ints:
     rows, cols = changed.shape
     sums = np.zeros((rows + 1, cols + 1), np.int32)
     for row in range(rows):
@@ -122,8 +129,15 @@ def affected(changed: Bools, reach: Ints, among: Bools) -> Bools:
         for col in range(cols):
             in_row += changed[row, col]
             sums[row + 1, col + 1] = sums[row, col + 1] + in_row
-    found = np.zeros((rows, cols), np.bool_)
-    for row in range(rows):
+    return sums
+
+
+@kernel
+def _find_affected(
+    first: int, stop: int, sums: Ints, reach: Ints, among: Bools, found: Bools
+) -> None:
+    rows, cols = found.shape
+    for row in range(first, stop):
         for col in range(cols):
             if among[row, col]:
                 rings = reach[row, col]
@@ -131,4 +145,3 @@ def affected(changed: Bools, reach: Ints, among: Bools) -> Bools:
                 left, right = max(col - rings, 0), min(col + rings + 1, cols)
                 inner = sums[bottom, right] - sums[top, right]
                 found[row, col] = inner > sums[bottom, left] - sums[top, left]
-    return found
