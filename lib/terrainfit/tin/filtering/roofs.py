@@ -36,31 +36,28 @@ def find_roofs(
     :param slope: the steepest that joins two seeds into one patch
     """
     roofs = np.zeros(filled.shape, bool)
-    spans = (math.inf, _SHORT_SPAN)[: 1 + (cell > _SPARSE)]
-    for patch in map_threads(partial(_patches, seeds, filled, slope), spans):
-        roofs |= _raised(seeds, filled, ground & ~roofs, patch, cell / width, slope)
-    return roofs
-
-
-def _raised(
-    seeds: Floats, filled: Bools, ground: Bools, patch: Ints, scale: float, slope: float
-) -> Bools:
     covered = np.pad(covered_area(filled), 1)
     inner = (
         covered[2:, 1:-1] & covered[:-2, 1:-1] & covered[1:-1, 2:] & covered[1:-1, :-2]
     )
-    given, marks = (
-        (seeds, filled, ground, inner, patch),
-        np.zeros(patch.shape, np.uint8),
-    )
-    for_chunks(_mark_borders, len(patch), *given, slope, marks, grain=ROWS_PER_THREAD)
-    counts = _count_marks(marks.ravel(), patch.ravel())
+    spans = (math.inf, _SHORT_SPAN)[: 1 + (cell > _SPARSE)]
+    for patch in map_threads(partial(_patches, seeds, filled, slope), spans):
+        given = seeds, filled, ground & ~roofs, inner, patch, slope
+        marks = np.zeros(patch.shape, np.uint8)
+        for_chunks(_mark_borders, len(patch), *given, marks, grain=ROWS_PER_THREAD)
+        counts = _count_marks(marks.ravel(), patch.ravel())
+        roofs |= _raised(counts, cell / width)[patch]
+    return roofs
+
+
+def _raised(counts: Ints, scale: float) -> Bools:
+    """Tell which patches are roofs, from their counts."""
     cells, on_ground, falls, rises, high_wall, other_border = counts
     area = cells * scale
     limit = np.where(2 * on_ground < cells, _WIDE, _NARROW)
     raised = (falls > _FALLS_PER_RISE * rises) & (area < limit * falls)
     hall = (high_wall > _WALLED * other_border) & (area < high_wall)
-    return ((cells >= _SMALLEST) & (raised | hall))[patch]
+    return (cells >= _SMALLEST) & (raised | hall)
 
 
 @kernel
