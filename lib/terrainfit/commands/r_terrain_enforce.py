@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from importlib import import_module
 
 import numpy as np
 
@@ -23,7 +22,7 @@ from terrainfit.geometry.strays import without_far_strays
 from terrainfit.gis import Outputs, Region
 from terrainfit.gis.line_reader import EmptyMapError
 from terrainfit.quality.findings import findings_table
-from terrainfit.runtime.parallel import begin
+from terrainfit.runtime.parallel import begin_imports
 
 SHAPE = ("erosion", "knot")
 CURVE_NORMS = {"square": math.inf, "circle": 2.0, "line": 1.0}
@@ -60,7 +59,7 @@ def read_dem(name: str, region: Region, has_streams: bool) -> Floats:
     ratio = max(own.cell_width / grid.cell_width, own.cell_height / grid.cell_height)
     if ratio < FINER:
         if has_streams:  # These load while the DEM is read and searched for pits.
-            begin(lambda: list(map(import_module, FOR_STREAMS)))
+            begin_imports(*FOR_STREAMS)
         heights = reader.read(grid)
     else:
         from terrainfit.drainage.resampling import refined

@@ -1,11 +1,9 @@
 """What r.tin.l1fit does between its options and its maps."""
 
-from importlib import import_module
-
 from terrainfit import gis, tin
 from terrainfit.commands import checking, tin_options
 from terrainfit.commands.tin_data import TinData
-from terrainfit.runtime.parallel import begin
+from terrainfit.runtime.parallel import begin_imports
 
 # Outputs that need a surface, and with it code that is slow to import.
 _SURFACES = ("output", "residuals", "height", "artifacts", "tin", "mesh", "checkpoints")
@@ -37,7 +35,8 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         earth = None
         if flags["r"]:
             # A surface needs SciPy, which loads while the ground is being found.
-            loaded = begin(lambda: surface and import_module("scipy.spatial"))
+            slow = ["scipy.spatial"] if surface else []
+            loaded = begin_imports(*slow)
             earth = data.find_bare_earth()
             loaded()
         if surface is not None:
