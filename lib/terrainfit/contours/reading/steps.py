@@ -7,50 +7,36 @@ Taken one by one, they would make a smooth surface ring on both sides.
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from terrainfit.contours.reading.linking import link_points
+from terrainfit.contours.reading.segment_index import SegmentIndex
 from terrainfit.contours.reading.uphill import OrientedContours
-from terrainfit.geometry.arrays import Bools, Floats
+from terrainfit.geometry.arrays import Ints
 from terrainfit.geometry.features import Lines, Points
 from terrainfit.geometry.grid import Bounds
 from terrainfit.geometry.polylines import is_closed, lengths_of, steps_of
-from terrainfit.runtime.jit import kernel
 
 _LEAST_DROP = 1.2  # intervals: the plate takes a lower step without a ditch
 _STEEPER = 4.0  # times the slope of the open ground
+_NEIGHBOURS = 8  # among which a spot's partner across the step is sought
+_OPEN_BEHIND = 2.5  # widths of the step that are free of other spots
 _FEWEST_SPOTS = 3  # in a row; two may be a summit and its neighbour
 _LONGEST_LINK = 3.0  # widths of a band on the open ground
 
 
 def implied_breaklines(spots: Points, contours: OrientedContours) -> Lines:
     """Return the tops and feet of steps, each carried on for one link beyond its ends."""
-    none = Lines.of([])
     if len(spots) < 2 * _FEWEST_SPOTS or not contours.open_spacing:
-        return none
+        return Lines.of([])
     spots = spots.select(np.lexsort(spots.xy.T[::-1]))
-    drop, width = _LEAST_DROP * contours.interval, contours.open_spacing
-    is_top, is_foot = _on_steps(
-        spots.xy, spots.z, drop, _STEEPER * contours.interval / width, width
-    )
-    rows = []
-    for is_on in (is_top & ~is_foot, is_foot & ~is_top):
-        if is_on.sum() < _FEWEST_SPOTS:
-            return none
-        row = link_points(
-            Points(spots.xy[is_on], 0 * spots.z[is_on], np.flatnonzero(is_on))
-        )
-        row = replace(
-            row, z=spots.z[np.searchsorted(spots.xy @ (1, 1j), row.xy @ (1, 1j))]
-        )
-        rise = np.abs(np.diff(row.z, append=0)) * (lengths_of(steps_of(row)) > 0)
-        is_odd = (lengths_of(steps_of(row)) > _LONGEST_LINK * width) | (rise > 2 * drop)
-        row = row.select(
-            (row.sizes >= _FEWEST_SPOTS)
-            & ~np.logical_or.reduceat(is_odd, row.offsets[:-1])
-        )
-        if not len(row):
-            return none
-        rows.append(row)
+    index = SegmentIndex(contours.lines)
+    rows = [
+        _rows_of(spots.select(np.unique(side)), contours, index)
+        for side in _tops_and_feet(spots, contours, index)
+    ]
+    if not all(map(len, rows)):
+        return Lines.of([])
     found = Lines.joined(rows)
     paths = np.split(np.column_stack((found.xy, found.z)), found.offsets[1:-1])
     return Lines.of(
@@ -82,21 +68,48 @@ def carried_on(steps: Lines, contours: OrientedContours) -> Lines:
     )
 
 
-@kernel
-def _on_steps(
-    xy: Floats, z: Floats, drop: float, slope: float, reach: float
-) -> tuple[Bools, Bools]:
-    """Tell which spots have one steeply below them, and which one steeply above."""
-    is_top, is_foot = np.zeros(len(z), np.bool_), np.zeros(len(z), np.bool_)
-    for one in range(len(z)):
-        for other in range(one + 1, len(z)):
-            east, rise = xy[other, 0] - xy[one, 0], z[other] - z[one]
-            if east > reach:
-                break
-            north = xy[other, 1] - xy[one, 1]
-            if abs(rise) > drop and abs(north) <= reach:
-                away = np.sqrt(east * east + north * north)
-                if away <= reach and abs(rise) > slope * away:
-                    is_top[other if rise > 0 else one] = True
-                    is_foot[one if rise > 0 else other] = True
-    return is_top, is_foot
+def _tops_and_feet(
+    spots: Points, contours: OrientedContours, index: SegmentIndex
+) -> tuple[Ints, Ints]:
+    """Return the pairs of spots that have a step between them and open ground behind.
+
+    A steep hillside goes on behind its spots, and so does a lattice, which holds the
+    surface by itself. Neither needs a breakline.
+    """
+    xy, z, interval = spots.xy, spots.z, contours.interval
+    gap, near = KDTree(xy).query(xy, min(_NEIGHBOURS + 1, len(xy)))
+    rise = z[near] - z[:, None]
+    is_steep = (np.abs(rise) > _LEAST_DROP * interval) & (gap > 0)
+    is_steep &= np.abs(rise) > _STEEPER * interval / contours.open_spacing * gap
+    own = np.flatnonzero(is_steep.any(axis=1))
+    rank = is_steep[own].argmax(axis=1)
+    partner, width, height = near[own, rank], gap[own, rank], rise[own, rank]
+    away = (xy[own] - xy[partner]) / width[:, None]
+
+    behind = np.einsum("ijk,ik->ij", xy[near[own]] - xy[own, None], away)
+    is_held = (behind > 0.7 * gap[own]) & (gap[own] < _OPEN_BEHIND * width[:, None])
+    met, distance = index.cast(xy[own], away)
+    onward = np.where(met >= 0, np.abs(contours.lines.z[met] - z[own]) / distance, 0)
+    is_open = ~is_held.any(axis=1) & (_STEEPER * onward < np.abs(height) / width)
+    is_step = is_open & np.isin(partner, own[is_open])
+    return own[is_step & (height < 0)], own[is_step & (height > 0)]
+
+
+def _rows_of(spots: Points, contours: OrientedContours, index: SegmentIndex) -> Lines:
+    """Link spots into rows, and keep those that are even and agree with the contours."""
+    if len(spots) < _FEWEST_SPOTS:
+        return Lines.of([])
+    rows = link_points(replace(spots, z=0 * spots.z))
+    off, spot = KDTree(spots.xy).query(rows.xy)
+    rows, steps = replace(rows, z=spots.z[spot]), steps_of(rows)
+    length = lengths_of(steps)
+    rise = np.diff(rows.z, append=0) * (length > 0)
+    is_odd = (off > 0) | (length > _LONGEST_LINK * contours.open_spacing)
+    is_odd |= np.abs(rise) > 2 * _LEAST_DROP * contours.interval
+    link = np.flatnonzero(length > 0)
+    met, distance = index.cast(rows.xy[link], steps[link] / length[link, None])
+    expected = rows.z[link] + rise[link] * np.minimum(distance / length[link], 1)
+    misfit = np.abs(contours.lines.z[met] - expected) * (distance < length[link])
+    is_odd[link] |= misfit > contours.interval / 2
+    is_even = ~np.logical_or.reduceat(is_odd, rows.offsets[:-1])
+    return rows.select(is_even & (rows.sizes >= _FEWEST_SPOTS))
