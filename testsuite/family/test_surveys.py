@@ -56,6 +56,15 @@ def test_check_points_measure_the_raster_and_do_not_change_it(job, surveyed, ref
     assert "Off the surface: 1" in result.messages
 
 
+@each([job for job in JOBS if job.data == "spots"])
+def test_check_points_that_are_data_of_the_fit_do_not_count(job, surveyed):
+    same = {"checkpoints": "spots", "checkpoints_zcolumn": "elev"}
+    result = job.run(surveyed, **same, check_residuals="none_left")
+    assert result.summary["statistics"]["check_count"] == 0
+    assert result.summary["statistics"]["check_in_fit"] == len(surveyed.table("spots"))
+    assert "also data of the fit" in result.messages
+
+
 def test_check_points_follow_zscale_and_each_scale_without_an_elevation(surveyed):
     options = {"input": "elevation", "zscale": 3, "scale": "40,80", **CHECKED}
     summary = surveyed.summary("r.topo.params", check_residuals="off", **options)

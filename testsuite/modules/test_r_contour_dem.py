@@ -194,6 +194,34 @@ def test_check_points_rescale_the_uncertainty_and_lead_the_report(sheet, tmp_pat
     assert page.count("data:image/png") == 2 and "contour_rmse" not in page
 
 
+def test_blunders_do_not_scale_and_the_report_gives_the_measured_coverage(
+    sheet, tmp_path
+):
+    xy = np.random.default_rng(0).uniform(100, 900, (40, 2))
+    z = GRID.sample(HILLS, xy) + 0.4
+    sheet.put_points("sound", xy[1:], {"h": z[1:]})
+    sheet.put_points("typed", xy, {"h": [0, *z[1:]]})
+    given = {"contours": "c", "zcolumn": "elev", "checkpoints_zcolumn": "h"}
+    given |= {"output": "dem", "uncertainty": "sigma", "overwrite": True}
+    sound, typed = (
+        sheet.summary(MODULE, checkpoints=name, report=tmp_path / "b.html", **given)[
+            "statistics"
+        ]
+        for name in ("sound", "typed")
+    )
+    assert typed["uncertainty_scale"] == pytest.approx(sound["uncertainty_scale"])
+    assert (sound["check_blunders"], typed["check_blunders"]) == (0, 1)
+    errors, sigma = (
+        GRID.sample(sheet.raster(name), xy[1:]) for name in ("dem", "sigma")
+    )
+    covered = np.mean(np.abs(errors - z[1:]) <= 1.96 * sigma)
+    assert typed["check_coverage"] == pytest.approx(covered)
+    page = (tmp_path / "b.html").read_text()
+    assert (
+        f"{100 * covered:.0f} % of the check points" in page and "about 95" not in page
+    )
+
+
 def test_missing_and_misnamed_heights_are_explained(sheet):
     order = np.random.default_rng(0).permutation(len(LEVELS)) * 1.0
     blank = np.where(np.arange(len(LEVELS)) == 5, np.nan, LEVELS)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import RegularGridInterpolator
 
+from support.hills import Listener
 from terrainfit.errors import InputError
 from terrainfit.geometry import Grid, Points
 from terrainfit.quality.checkpoints import CheckPoints
@@ -37,3 +38,24 @@ def test_points_on_null_cells_do_not_count():
     list(checks.watch([{"heights": heights}], GRID))
     with pytest.raises(InputError, match="No check point"):
         checks.statistics()
+
+
+def measured(errors, heights):
+    checks = CheckPoints(Points.of(np.zeros((len(errors), 2)), heights - errors))
+    checks.found["heights"] = heights
+    return checks
+
+
+def test_a_blunder_is_named_and_heavy_tails_are_not():
+    random, heard = np.random.default_rng(0), Listener()
+    heights = random.uniform(90, 200, 40)
+    alarms = sum(
+        measured(random.laplace(0, 2, 40), heights).is_blunder.sum() for _ in range(200)
+    )
+    assert alarms == 0
+    errors = random.normal(0, 0.5, 40)
+    errors[7] = heights[7]
+    checks = measured(errors, heights)
+    assert np.flatnonzero(checks.is_blunder).tolist() == [7]
+    checks.announce(heard)
+    assert f"category {checks.points.cats[7]} (+" in heard.warnings[0]

@@ -1,7 +1,9 @@
 """``checkpoints=`` and ``check_residuals=``, alike in every module that makes a surface."""
 
 from terrainfit import gis
+from terrainfit.geometry.features import Lines, Points
 from terrainfit.quality.checkpoints import CheckPoints
+from terrainfit.tiling.point_store import PointStore
 
 VECTOR = "check_residuals"
 
@@ -11,6 +13,19 @@ def read_checkpoints(options: dict[str, str], region: gis.Region) -> CheckPoints
         return None
     source = gis.VectorSource.secondary(options, "checkpoints")
     return CheckPoints(gis.read_points(source, region))
+
+
+def set_aside_data(
+    checks: CheckPoints | None, region: gis.Region, *inputs: object
+) -> None:
+    """Drop the check points that are among the inputs' points or vertices."""
+    if checks is None:
+        return
+    for data in inputs:
+        for part in data.points() if isinstance(data, PointStore) else [data]:
+            if isinstance(part, Lines | Points):
+                points = part.vertices() if isinstance(part, Lines) else part
+                checks.set_aside(points, region.grid.cell_size)
 
 
 def report_checkpoints(

@@ -55,6 +55,9 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         checks = checking.read_checkpoints(options, region)
         is_tiled = settings.is_banded and not (settings.drain or settings.use_valleys)
         sheet, stored = read_sheet(options, region, resources if is_tiled else None)
+        checking.set_aside_data(
+            checks, region, sheet.points, sheet.breaklines, sheet.contours
+        )
         model = ContourModel(
             sheet, region.grid, settings, resources, gis.FEEDBACK, region.frame, stored
         )
@@ -159,16 +162,20 @@ def _rescale(model: ContourModel, checks: CheckPoints) -> float:
     """Fit the uncertainty to the check points, if there are enough, and say so."""
     if "uncertainty" not in checks.found:
         return 1.0
-    if checks.is_used.sum() < FEWEST_TO_RESCALE:
+    sound = checks.is_used & ~checks.is_blunder
+    if sound.sum() < FEWEST_TO_RESCALE:
         gis.FEEDBACK.note(
             f"The uncertainty is not rescaled: that needs {FEWEST_TO_RESCALE} check points"
         )
         return 1.0
-    factor = rescaling(checks.errors, checks.found["uncertainty"], model.usual_error)
-    gis.FEEDBACK.note(
-        f"The uncertainty is rescaled by {factor:.3g} to fit the check points"
+    factor = rescaling(
+        checks.errors[sound], checks.found["uncertainty"][sound], model.usual_error
     )
     checks.found["uncertainty"] *= factor
+    gis.FEEDBACK.note(
+        f"The uncertainty is rescaled by {factor:.3g} to fit the check points. "
+        f"Within 1.96 times it lie {checks.coverage():.0%} of them"
+    )
     model.statistics["expected_rmse"] *= factor
     model.statistics["uncertainty_scale"] = factor
     return factor

@@ -38,14 +38,17 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         options, region, rasters=list(RASTERS), vectors=[checking.VECTOR]
     ) as outputs:
         checks = checking.read_checkpoints(options, region)
+        data = read_data(options, flags, region)
+        checking.set_aside_data(checks, region, data)
         gridding = sibson.Gridding(
-            read_data(options, flags, region),
+            data,
             region.grid,
             settings,
             label=f"The points of <{name}>",
             feedback=gis.FEEDBACK,
             resources=resources,
         )
+        del data
         words = {"norm": functional.norm.upper(), "name": name}
         writers = {
             layer: outputs.raster_rows(key, title.format(**words), colors)

@@ -21,6 +21,7 @@ from terrainfit.geometry.features import Lines
 from terrainfit.geometry.strays import without_far_strays
 from terrainfit.gis import Outputs, Region
 from terrainfit.gis.line_reader import EmptyMapError
+from terrainfit.quality.checkpoints import CheckPoints
 from terrainfit.quality.findings import findings_table
 from terrainfit.runtime.parallel import begin_imports
 
@@ -159,7 +160,10 @@ def read_settings(
 
 
 def enforce(
-    options: dict[str, str], flags: dict[str, bool], region: Region
+    options: dict[str, str],
+    flags: dict[str, bool],
+    region: Region,
+    checks: CheckPoints | None,
 ) -> tuple[Enforced, Lines, DrainageSettings]:
 
     grid, feedback = region.grid, gis.FEEDBACK
@@ -178,6 +182,7 @@ def enforce(
         points = without_far_strays(
             gis.read_points(source, region), region.grid.bounds, gis.FEEDBACK
         )
+        checking.set_aside_data(checks, region, points)
         lines = gis.VectorSource.secondary(options, "streams")
         maps = JoinedMaps(gis.read_lines, lines, region, "optional")
     streams, settings = lines_of(maps), read_settings(options, flags, region, maps)
@@ -246,7 +251,7 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         files=["report"],
     ) as outputs:
         checks = checking.read_checkpoints(options, region)
-        result, streams, settings = enforce(options, flags, region)
+        result, streams, settings = enforce(options, flags, region, checks)
         write_maps(result, outputs, region)
         if checks:
             checks.measure(result)

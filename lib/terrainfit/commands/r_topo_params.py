@@ -15,6 +15,7 @@ from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.geometry.strays import without_far_strays
 from terrainfit.gis.existing import refuse_existing
+from terrainfit.quality.checkpoints import CheckPoints
 from terrainfit.quality.summary import Summary
 from terrainfit.runtime.memory import require_memory
 from terrainfit.tiling import Resources
@@ -43,11 +44,12 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         for keys, kind in ((RASTERS, "raster"), (VECTORS, "vector"))
     )
     names = [name for name in topo.PARAMETERS if options[name]]
-    styles, summaries, fit = raster_styles(conventions), [], None
+    styles, summaries = raster_styles(conventions), []
     with gis.Outputs(
         rasters | vectors, region, rasters=list(rasters), vectors=list(vectors)
     ) as outputs:
         checks, needed = checking.read_checkpoints(options, region), names
+        fit = read_data(options, flags, region, resources, checks)
         if checks:  # The elevation is scaled like the data.
             checks.points = replace(checks.points, z=checks.points.z * settings.zscale)
             needed = list(dict.fromkeys([*names, "elevation"]))
@@ -55,7 +57,6 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
             flow = None
             if any(options[key] for key in ("flowline", *FLOW_RASTERS)):
                 flow = prepare_flow(options, flags, region, conventions)
-            fit = fit or read_data(options, flags, region, resources)
             analysis = topo.Analysis(
                 fit(replace(settings, scale=scale)),
                 region.grid,
@@ -164,6 +165,7 @@ def read_data(
     flags: dict[str, bool],
     region: gis.Region,
     resources: Resources,
+    checks: CheckPoints | None,
 ) -> Fit:
     """Read the input once, and return what fits a spline to it."""
     grid, feedback = region.grid, gis.FEEDBACK
@@ -194,6 +196,7 @@ def read_data(
         if options["lidar"]:
             lidar = LidarInput(options, flags, region)
             store = lidar.store(lidar.bounds, resources)
+            checking.set_aside_data(checks, region, store)
             if store.count > MOST_HELD_POINTS and not options["cvdev"]:
                 from terrainfit.topo.cloud.spline import BlockedCloud, CloudSpline
 
@@ -208,6 +211,7 @@ def read_data(
         else:
             maps = JoinedMaps(gis.read_points, main_source(options, key), region)
             points = maps.features
+            checking.set_aside_data(checks, region, points)
         points = without_far_strays(points, grid.bounds, feedback)
         shared["smoothings"] = smoothings(points.cats)
         return partial(topo.fit_points, points, feedback=feedback, **shared)
@@ -215,6 +219,7 @@ def read_data(
         gis.read_lines, main_source(options, key), region, with_points=True
     )
     lines = maps.features
+    checking.set_aside_data(checks, region, lines)
     from terrainfit.contours import warn_of_faults  # Slow to load, so only on use.
 
     warn_of_faults(lines, region.frame, feedback)

@@ -55,6 +55,8 @@ class SurfaceJob:
         self, earth: tin.BareEarth | None
     ) -> tuple[tin.TinFit | None, "tin.Artifacts | None"]:
         """Write all outputs of the surface, and return what -p describes."""
+        if self.checks:
+            checking.set_aside_data(self.checks, self.region, self.data.source)
         if earth is None or tin_options.wants_fit(self.options, self.flags):
             fit, lakes = self.fit(earth)
             residuals = self.write_fit(fit.tin, lakes)

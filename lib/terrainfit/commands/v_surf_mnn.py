@@ -52,6 +52,7 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         delivery = Delivery(options, region, outputs)
         checks = checking.read_checkpoints(options, region)
         lines = read_breaklines(options, region, points)
+        checking.set_aside_data(checks, region, points, lines)
         if isinstance(points, PointStore) and lines and np.isnan(lines.z).any():
             whole_for = ["a breakline without heights"]
             with points as store:

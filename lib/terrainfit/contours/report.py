@@ -108,7 +108,7 @@ class ContourReport:
         page.facts(self._facts(project["crs"]))
         if self._rows["uncertainty"]:
             self._add_uncertainty(page, figures, checks)
-        if checks:
+        if checks and checks.is_used.any():
             self._add_checks(page, checks)
         self._add_inputs(page, inputs, command, summary)
         self._add_places(page, places)
@@ -120,7 +120,7 @@ class ContourReport:
         return f"{value:{sign},.{min(digits, 4)}f} {self._unit}".strip()
 
     def _accuracy(self, figures: Mapping[str, float]) -> str:
-        if "check_rmse" in figures:
+        if figures.get("check_count"):
             return (
                 f"Tested at {figures['check_count']:,} independent check points, the heights have a "
                 f"root mean square error of {self._height(figures['check_rmse'])}, and 95 % of the "
@@ -167,11 +167,15 @@ class ContourReport:
         axes.set(xlim=extent[:2], ylim=extent[2:], xticks=[], yticks=[])
         draw_scale(axes, grid, self._unit)
         page.heading("Where to trust it")
-        page.figure(
-            figure,
-            "The true height lies within twice the standard error at about 95 % of places."
-            + " Crosses mark the check points." * bool(checks),
+        caption = (
+            "The estimated standard error. How many places it covers was not tested."
         )
+        if checks and checks.is_used.any():
+            caption = (
+                f"{100 * checks.coverage():.0f} % of the check points (crosses) lie within "
+                "±1.96 standard errors."
+            )
+        page.figure(figure, caption)
         text = f"Over the whole model, the expected error is {self._height(figures['expected_rmse'])}. "
         if scale:
             text += f"The estimate was multiplied by {scale:.2f} to agree with the check points."
@@ -188,6 +192,8 @@ class ContourReport:
         page.facts(
             {
                 "Points": f"{count:,}{few}",
+                "Not counted, as they are also data of the fit": f"{checks.in_fit:,}",
+                "Likely blunders, which count here but do not scale the uncertainty": f"{checks.is_blunder.sum():,}",
                 "Mean error (model less check point)": self._height(bias, "+"),
                 "Root mean square error (RMSEv)": self._height(rmse),
                 "95th percentile of absolute error": self._height(p95),
@@ -201,7 +207,8 @@ class ContourReport:
                     "Point": columns["feature_cat"][n],
                     "Place": self._place(points.xy[n]),
                     "Surveyed": round(columns["check_z"][n], 3),
-                    "Error": self._height(columns["residual"][n], "+"),
+                    "Error": self._height(columns["residual"][n], "+")
+                    + " (likely a blunder)" * int(columns["blunder"][n]),
                 }
                 for n in np.argsort(-np.abs(columns["residual"]))[:_WORST_POINTS]
             ]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.contours.bands.edge import release_beyond_edge
+from terrainfit.contours.bands.edge import release_beyond_edge, release_unbounded
 from terrainfit.contours.bands.inner_heights import (
     meet_spots,
     yield_to_breaklines,
@@ -88,7 +88,9 @@ def fit_banded(
     # A pull p smooths over p ** -0.25 cells.
     bands.pull[:] /= 1 + bands.pull * min(style.smooth, REACH) ** 4
     coarse = coarser() if coarser else None
-    target, pull = _target(bands, grid, cuts, style, coarse)
+    guess = resampled(coarse.heights, coarse.grid, grid) if coarse else None
+    release_unbounded(bands, CellSteps.of(grid, cuts), style.height_scale, guess)
+    target, pull = _target(bands, grid, cuts, style, coarse, guess, controls)
     lower, upper, is_seen = bands.lower, bands.upper, bands.distance < reach
 
     seen = bands.distance, bands.level, bands.step
@@ -157,13 +159,15 @@ def _target(
     cuts: Cuts | None,
     style: Style,
     coarse: BandedSurface | None,
+    guess: Floats | None,
+    controls: Controls,
 ) -> tuple[Floats, Floats]:
     """Return the heights to pull to, and how hard. Also fills in distant cells' bands."""
-    if coarse is None:
+    if coarse is None or guess is None:
         fallback = np.full(grid.shape, style.mean_height)
         weight = np.full(grid.shape, _FAINT_PULL)
     else:
-        fallback = resampled(coarse.heights, coarse.grid, grid)
+        fallback = guess
         weight = _COARSE_PULL * (1 - 0.9 * bands.trust.astype(float))
         distant = bands.distance >= REACH
         if cuts is not None:
@@ -174,7 +178,12 @@ def _target(
             around = nearest_cells(coarse.grid, grid)
             np.copyto(bands.lower, coarse.lower[around], where=distant)
             np.copyto(bands.upper, coarse.upper[around], where=distant)
-            distant &= np.isfinite(bands.lower) & (bands.upper > bands.lower)
+            # A band that was released is wider than any step, and has no level.
+            steps = controls.contours.below, controls.contours.above
+            widest = 1.001 * np.max(steps, initial=0)
+            distant &= (bands.upper > bands.lower) & (
+                bands.upper <= bands.lower + widest
+            )
             bands.level[distant] = bands.lower[distant]
             bands.step[distant] = bands.upper[distant] - bands.lower[distant]
     weight += bands.pull
