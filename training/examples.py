@@ -14,7 +14,7 @@ from terrainfit.contours.bands.fitting import fit_banded
 from terrainfit.contours.bands.pyramid import style_of
 from terrainfit.contours.learned.inputs import Scene
 from terrainfit.contours.reading.preparation import prepare
-from terrainfit.feedback import SILENT
+from terrainfit.feedback import UNHEARD
 from terrainfit.geometry import Grid, Lines, Points
 from terrainfit.geometry.arrays import Floats
 
@@ -38,7 +38,7 @@ def example(data: Path, places: dict[str, float], seed: int) -> Floats:
             continue
         truth = heights.reshape(SIDE, detail, SIDE, detail).mean(axis=(1, 3))
         spots = _spots(truth, grid, random) if random.random() < _SPOTS else None
-        controls = prepare(Sheet(lines, spots), SILENT, cell_size=1).controls
+        controls = prepare(Sheet(lines, spots), UNHEARD, cell_size=1).controls
         if controls.height_scale != 1:
             continue
         fit = fit_banded(controls, grid, style_of(controls, 0, 0), None)

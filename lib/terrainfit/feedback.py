@@ -1,5 +1,11 @@
 """How the library reports progress and what it did to the data."""
 
+import warnings
+
+
+class DataWarning(UserWarning):
+    """Data were left out, or the result may be wrong."""
+
 
 class Feedback:
     """Receives progress and messages, and discards them. Subclass it to listen."""
@@ -10,8 +16,22 @@ class Feedback:
     def note(self, text: str) -> None:
         """Report an ordinary event, such as a count of merged points."""
 
+    def left_out(self, text: str) -> None:
+        """Report data that cannot be used, such as points without a height."""
+        self.note(text)
+
     def warn(self, text: str) -> None:
         """Report something that may make the result wrong."""
 
 
-SILENT = Feedback()
+class _OnlyWarnings(Feedback):
+    def warn(self, text: str) -> None:
+        warnings.warn(text, DataWarning, stacklevel=2)
+
+    left_out = warn
+
+
+# Every function's default. It prints nothing, but raises Python's warnings.
+SILENT: Feedback = _OnlyWarnings()
+# For trial fits and inner steps, whose messages would mislead or repeat.
+UNHEARD = Feedback()

@@ -3,8 +3,8 @@
 import numpy as np
 
 from terrainfit.contours.reading.preparation import prepare
-from terrainfit.contours.sheet import Sheet
-from terrainfit.feedback import SILENT, Feedback
+from terrainfit.contours.sheet import ContourSettings, Sheet
+from terrainfit.feedback import UNHEARD, Feedback
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.frame import Frame
 
@@ -13,7 +13,8 @@ _MOST_WARNINGS = 5  # More would scroll the others off a terminal.
 
 def warn_of_faults(contours: Lines, frame: Frame, feedback: Feedback) -> None:
     """Warn of contours that cross or whose height does not fit, with category and place."""
-    findings = prepare(Sheet(contours), SILENT).findings
+    as_given = ContourSettings(doubtful="use")  # Those methods leave nothing out.
+    findings = prepare(Sheet(contours), UNHEARD, as_given).findings
     for finding in findings[:_MOST_WARNINGS]:
         east, north = frame.to_map(np.array([finding[:2]]))[0]
         feedback.warn(

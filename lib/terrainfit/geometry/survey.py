@@ -288,7 +288,7 @@ def _combine(members: Points, group: Ints, rule: str) -> tuple[Points, Floats]:
 def report_merging(survey: Survey, rule: str, feedback: Feedback) -> None:
     """Say how many points were skipped and merged."""
     if survey.skipped:
-        feedback.note(f"Points skipped for want of a height: {survey.skipped:,}")
+        feedback.left_out(f"Points skipped for want of a height: {survey.skipped:,}")
     if survey.merged:
         feedback.note(
             f"Duplicate points merged: {survey.merged:,} "

@@ -142,7 +142,9 @@ def fit_surface(
 def report_breaklines(dropped: int, conflicts: int, feedback: Feedback) -> None:
     """Say how many points gave way to breaklines, and where those disagree."""
     if dropped > 0:
-        feedback.note(f"Points that give way to a breakline through them: {dropped:,}")
+        feedback.left_out(
+            f"Points that give way to a breakline through them: {dropped:,}"
+        )
     if conflicts:
         feedback.warn(
             f"Places where breaklines meet at different heights: {conflicts:,}. "

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from terrainfit.errors import InputError
-from terrainfit.feedback import SILENT, Feedback
+from terrainfit.feedback import SILENT, UNHEARD, Feedback
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.features import Points, require_type
 from terrainfit.geometry.frame import PLANAR, Frame
@@ -244,7 +244,7 @@ class Gridding:
             reach = Bounds(patch.x[0], patch.y[-1], patch.x[-1], patch.y[0])
             spline = guide.spline.around(reach.grown(align * max(layout.spacing)))
             guide = Guide(guide.halvings, spline)
-        return Fit(patch, self._recipe, guide, SILENT)
+        return Fit(patch, self._recipe, guide, UNHEARD)
 
     def _nodes_of(self, window: Window, align: int) -> Window:
         """Return the nodes under some cells, and at the grid's edges the margin too."""

@@ -93,12 +93,14 @@ def layout_within(
     if lines is not None:
         lines, before = lines_within(lines, bounds), len(lines.segment_starts())
         if dropped := before - len(lines.segment_starts()):
-            feedback.note(f"Breakline segments left out beyond the region: {dropped:,}")
+            feedback.left_out(
+                f"Breakline segments left out beyond the region: {dropped:,}"
+            )
     return replace(layout, nodes=nodes, features=features, breaklines=lines)
 
 
 def _counted(xy: Floats, bounds: Bounds, what: str, feedback: Feedback) -> np.ndarray:
     inside = bounds.grown(1e-9 * (bounds.east - bounds.west)).contains(xy)
     if not inside.all():
-        feedback.note(f"{what} left out beyond the region: {np.sum(~inside):,}")
+        feedback.left_out(f"{what} left out beyond the region: {np.sum(~inside):,}")
     return inside

@@ -154,7 +154,7 @@ def fit_tin(
     if not len(order):
         raise InputError("No data lie within the nodes' hull. Give nodes around them")
     if outside := len(data) - len(order):
-        feedback.note(f"Data left out beyond the nodes' hull: {outside:,}")
+        feedback.left_out(f"Data left out beyond the nodes' hull: {outside:,}")
     target = data.z[order] if outside else data.z
     span = np.array([target.min(), target.max()])
     del target

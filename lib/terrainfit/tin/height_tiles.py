@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from terrainfit.feedback import SILENT, Feedback
+from terrainfit.feedback import UNHEARD, Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints, spread_runs
 from terrainfit.mesh import Mesh
 from terrainfit.runtime.memory import machine_memory, require_memory
@@ -90,7 +90,7 @@ def fit_in_tiles(
         )
         del run, weights
         outcome = HeightFit(
-            matrix, target, local, fixed[vertices], method, SILENT
+            matrix, target, local, fixed[vertices], method, UNHEARD
         ).run()
         return local[own], outcome._replace(empty=outcome.empty[own])
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.feedback import SILENT, Feedback
+from terrainfit.feedback import SILENT, UNHEARD, Feedback
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.frame import PLANAR, Frame
@@ -121,7 +121,7 @@ class Analysis:
             overlap=int(request.least_curvature is not None),
             reserved=footprint.held,
         )
-        progress = feedback if len(plan) == 1 and not resources.scheduler else SILENT
+        progress = feedback if len(plan) == 1 and not resources.scheduler else UNHEARD
 
         def arguments_of(tile: Tile) -> tuple[Part, Tile, _Request, Feedback]:
             owned = _owned(grid, tile) if self._wants_residuals else None

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from terrainfit.feedback import SILENT, Feedback
+from terrainfit.feedback import SILENT, UNHEARD, Feedback
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds, Grid, Window
@@ -57,7 +57,7 @@ class NodePatch:
             few = order[start : start + _PLACES_AT_ONCE]
             eastings, col = np.unique(xy[few, 0], return_inverse=True)
             southings, row = np.unique(-xy[few, 1], return_inverse=True)
-            found[:, few] = self.on_axes(eastings, -southings, 2, SILENT)[:, row, col]
+            found[:, few] = self.on_axes(eastings, -southings, 2, UNHEARD)[:, row, col]
         return found
 
     @cached_property

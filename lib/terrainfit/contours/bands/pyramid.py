@@ -19,7 +19,7 @@ from terrainfit.contours.bands.fitting import (
     fit_banded,
 )
 from terrainfit.contours.reading.controls import Controls
-from terrainfit.feedback import SILENT, Feedback
+from terrainfit.feedback import SILENT, UNHEARD, Feedback
 from terrainfit.geometry.grid import Bounds, Grid, Window
 from terrainfit.runtime.parallel import begin
 from terrainfit.tiling import (
@@ -130,7 +130,7 @@ class _Pyramid:
                 around = begin(lambda: _part_over(coarser(), tile.grid))
             return finish(tile.grid), controls.near(tile.grid), tile.grid, style, around
 
-        feedback = self._feedback if is_finest else SILENT
+        feedback = self._feedback if is_finest else UNHEARD
         results = run_tiles(plan, _fit_tile, arguments_of, feedback)
         blocks = stitch(plan, self._checked(results), cropped=LAYERS[1:])
         return _cropped(blocks, Window(-window.row, -window.col, *grid.shape))

@@ -131,6 +131,9 @@ class _PartFeedback(Feedback):
     def note(self, text: str) -> None:
         self.whole.note(f"{self.name}: {text}")
 
+    def left_out(self, text: str) -> None:
+        self.whole.left_out(f"{self.name}: {text}")
+
     def warn(self, text: str) -> None:
         self.whole.warn(f"{self.name}: {text}")
 

@@ -143,7 +143,7 @@ def _has_heights(lines: Lines) -> Bools:
 def _cleaned(lines: Lines, what: str, feedback: Feedback) -> Lines:
     has_height = _has_heights(lines)
     if not has_height.all():
-        feedback.note(
+        feedback.left_out(
             f"Skipped {np.count_nonzero(~has_height)} {what} without a height"
         )
         lines = lines.select(has_height)

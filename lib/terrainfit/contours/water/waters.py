@@ -11,7 +11,7 @@ from terrainfit.contours.reading.outline import outline_of
 from terrainfit.contours.sheet import ContourSettings, Sheet
 from terrainfit.contours.water.lakes import lake_levels
 from terrainfit.contours.water.structure import find_structure
-from terrainfit.feedback import SILENT, Feedback
+from terrainfit.feedback import UNHEARD, Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Areas, Lines
 from terrainfit.geometry.grid import Grid
@@ -247,7 +247,7 @@ def with_implied_valleys(
     lines, is_ridge = find_structure(controls.contours, first["heights"], grid)
     valleys = replace(lines, z=np.full(len(lines.z), np.nan)).select(~is_ridge)
     feedback.note(f"Fitting again with {len(valleys)} valley lines")
-    waters = Waters(Sheet(streams=valleys), controls, grid, SILENT)
+    waters = Waters(Sheet(streams=valleys), controls, grid, UNHEARD)
     return replace(controls, water=waters.survey(first))
 
 

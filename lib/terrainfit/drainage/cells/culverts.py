@@ -46,7 +46,7 @@ def with_culverts(
         cut.append(cells)
     opened = len(cut) - 1
     if opened < len(culverts):
-        feedback.note(
+        feedback.left_out(
             f"{len(culverts) - opened} culverts cross no two cells of the terrain and "
             "were not used"
         )
