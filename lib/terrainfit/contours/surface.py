@@ -10,7 +10,7 @@ from terrainfit.contours.learned.refining import can_refine, refined_blocks
 from terrainfit.contours.reading.controls import Controls
 from terrainfit.contours.sheet import ContourSettings, Sheet
 from terrainfit.errors import InputError
-from terrainfit.feedback import Feedback
+from terrainfit.feedback import UNHEARD, Feedback
 from terrainfit.geometry.filters import nearest_cells, resampled
 from terrainfit.geometry.grid import Grid, Window
 from terrainfit.geometry.polygons import area_of_cells
@@ -54,7 +54,7 @@ class Fitter:
         )
         half = doubled.part(doubled.window_over(grid.bounds).grown(1))
         resources = replace(self.resources, scheduler="")
-        rough = collect(banded_blocks(controls, half, 0, 0, resources), half)
+        rough = collect(banded_blocks(controls, half, 0, 0, resources, UNHEARD), half)
         sketch = {key: rough[key][nearest_cells(half, grid)] for key in LAYERS[1:]}
         sketch["heights"] = resampled(rough["heights"], half, grid)
         return collect(self._within_shores(iter([sketch])), grid)

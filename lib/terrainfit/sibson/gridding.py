@@ -182,7 +182,7 @@ class Gridding:
         whole = GriddingSettings(settings.functional, extend=True, exact=settings.exact)
 
         def fill_whole(part: ArrayRaster) -> Floats:
-            job = Gridding(part, part.grid, whole)
+            job = Gridding(part, part.grid, whole, feedback=UNHEARD)
             heights = collect(job.blocks(resources=resources), part.grid)["heights"]
             self._voids_converged &= job._converged
             return heights

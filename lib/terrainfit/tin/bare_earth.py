@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from terrainfit.errors import InputError
-from terrainfit.feedback import SILENT, Feedback
+from terrainfit.feedback import SILENT, UNHEARD, Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Areas, Points, require_type
 from terrainfit.geometry.grid import Bounds, Grid, Window
@@ -247,7 +247,9 @@ class BareEarth:
             points, is_ground = self._with_ground(tile)
             return points, is_ground, _owned(plan, tile, points.xy), self.spacing, gap
 
-        rims, corners = zip(*run_tiles(plan, tile_rim, arguments_of), strict=True)
+        rims, corners = zip(
+            *run_tiles(plan, tile_rim, arguments_of, UNHEARD), strict=True
+        )
         if not any(map(len, rims)):
             raise InputError("No ground was found in or near the region")
         far, hull = with_outline(joined(rims), np.vstack(corners))

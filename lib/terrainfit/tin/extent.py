@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from terrainfit.feedback import SILENT, Feedback
+from terrainfit.feedback import SILENT, UNHEARD, Feedback
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds, Grid
@@ -48,7 +48,7 @@ def needed_for(
     layout = layout_within(layout, bounds, feedback)
     if earth is not None:
         require_fit_memory(earth.counts[GROUND], layout)
-        return data_within(earth.ground_points(), bounds), layout
+        return data_within(earth.ground_points(), bounds, UNHEARD), layout
     if isinstance(data, Points):
         return data_within(data, bounds, feedback), layout
     window = grid.part(grid.window_over(bounds))

@@ -14,7 +14,7 @@ from terrainfit.contours.paper.paths import add_gradient_paths
 from terrainfit.contours.plate.energy import Plate
 from terrainfit.contours.reading.controls import Controls, fold_along, hang_on
 from terrainfit.contours.sheet import ContourSettings
-from terrainfit.feedback import Feedback
+from terrainfit.feedback import UNHEARD, Feedback
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Grid, Window
@@ -83,7 +83,8 @@ def _rim(controls: Controls, grid: Grid) -> Floats:
     rim[:, -_RIM_CELLS:] |= data.col_end > grid.cols
     if not rim.any():
         return np.full(grid.shape, np.nan)
-    heights = collect(banded_blocks(controls, grid, 0, 0, LOCAL), grid)["heights"]
+    blocks = banded_blocks(controls, grid, 0, 0, LOCAL, UNHEARD)
+    heights = collect(blocks, grid)["heights"]
     return np.where(rim, heights, np.nan)
 
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from terrainfit.feedback import Feedback
+from terrainfit.feedback import UNHEARD, Feedback
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.copying import take_rows
 from terrainfit.geometry.features import Points
@@ -71,7 +71,7 @@ def merged_parcels(
         box, points = job
         if not len(points):
             return points, points.z
-        survey = merge_points(points, dmin, duplicates)
+        survey = merge_points(points, dmin, duplicates, UNHEARD)
         is_own, group = owns(box, survey.points.xy), survey.point_of_input
         shared = np.flatnonzero(((np.bincount(group) > 1) & is_own)[group])
         shared = shared[np.argsort(group[shared])]

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from terrainfit.feedback import Feedback
+from terrainfit.feedback import UNHEARD, Feedback
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds
@@ -44,7 +44,7 @@ def merged_strips(
 
     def merge(strip: _Strip) -> tuple[Points, Floats]:
         west, east, points = strip
-        survey = merge_points(points, dmin)
+        survey = merge_points(points, dmin, feedback=UNHEARD)
         x, group = survey.points.xy[:, 0], survey.point_of_input
         low, high = np.full(len(x), np.inf), np.full(len(x), -np.inf)
         np.minimum.at(low, group, points.z)
