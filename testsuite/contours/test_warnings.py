@@ -8,9 +8,11 @@ import pytest
 from support.hills import Listener, ring
 from terrainfit.contours import ContourModel, Sheet
 from terrainfit.contours.faults import warn_of_faults
+from terrainfit.contours.report import ContourReport
 from terrainfit.feedback import DataWarning, Feedback
 from terrainfit.geometry import Grid, Lines, Points
 from terrainfit.geometry.frame import PLANAR
+from terrainfit.quality.summary import Summary
 
 SQUARE = Grid(-100, 100, 4, 4, 50, 50)
 RINGS = [ring(0, 0, radius) for radius in (90, 75, 60, 40, 20)]
@@ -41,3 +43,20 @@ def test_methods_that_use_every_contour_do_not_claim_to_leave_one_out():
     warn_of_faults(WRONG, PLANAR, listener)
     [text] = listener.warnings
     assert "400 does not fit" in text and text.endswith("used as it is")
+
+
+@pytest.mark.parametrize("blunder, spot", [(0, 395), (50, 395), (0, np.nan)])
+def test_the_report_owns_up_to_what_has_no_mark(blunder, spot, tmp_path):
+    levels = np.arange(300, 400, 10)
+    rings = [ring(0, 0, 10 * (400 - level)) for level in levels]
+    lines = Lines.of(rings, levels + blunder * (levels == 320))
+    sheet = Sheet(lines, points=Points.of([(0, 0)], [spot]))
+    model = ContourModel(sheet, Grid(-200, 200, 10, 10, 40, 40), feedback=Feedback())
+    report, path = ContourReport(model, PLANAR), tmp_path / "report.html"
+    list(report.watch(model.blocks(measure=True)))
+    figures = model.statistics | {"expected_rmse": 1.0}
+    summary = Summary("", {}, model.counts, figures)
+    report.save(path, "", {"crs": "", "unit": "m"}, {}, "", summary)
+    is_clean = not blunder and spot == 395
+    assert ("None was found" in path.read_text()) == is_clean
+    assert ("left out" in path.read_text().lower()) != is_clean

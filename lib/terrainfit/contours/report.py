@@ -12,6 +12,7 @@ import numpy as np
 
 from terrainfit import __version__
 from terrainfit.contours.model import ContourModel
+from terrainfit.contours.reading.checks import FATES
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.frame import Frame
 from terrainfit.geometry.polylines import thinned
@@ -33,6 +34,7 @@ _NOTABLE = 0.25  # intervals: a stream that climbs less is within the map's own 
 # In the order of their harm to the surface. Any other kind needs no action.
 _NEEDS_ACTION = {
     "wrong_height": "Wrong contour height",
+    "closing": "Closing stretch, left out",
     "wrong_level": "Wrong lake level",
     "no_height": "Contour without a height",
     "spot_outside_band": "Spot height disagrees",
@@ -52,6 +54,11 @@ _METHODS = {
     "auto": "Bands between the contours, refined by a model of real terrain",
     "bands": "Bands between the contours",
 }
+
+
+def _is_left_out(finding: Finding) -> bool:
+    whole = finding.reason.endswith(FATES["left out"])
+    return whole or finding.kind in ("closing", "wrong_level")
 
 
 class ContourReport:
@@ -259,10 +266,28 @@ class ContourReport:
             key=lambda one: (rank.index(one.kind), -np.nan_to_num(abs(one.size))),
         )
 
+    def _unmarked(self, places: list[Finding]) -> list[str]:
+        """Return sentences on faults that have no mark on the map."""
+        model, said = self._model, []
+        # A long contour shapes the map even if its mark lies beyond it.
+        beyond = sum(map(_is_left_out, model.findings)) - sum(map(_is_left_out, places))
+        if beyond:
+            said.append(f"Left out, at places beyond this map: {beyond:,}.")
+        spots = model.sheet.points
+        if spots and (blank := np.count_nonzero(~np.isfinite(spots.z))):
+            said.append(f"Spot heights left out for want of a height: {blank:,}.")
+        if not model.behaves:
+            said.append(
+                "The heights do not behave like contours, and were not checked."
+            )
+        return said
+
     def _add_places(self, page: Page, places: list[Finding]) -> None:
         page.heading("Places that need action")
+        others = self._unmarked(places)
+        if others or not places:
+            page.paragraph(" ".join(others) or "None was found.")
         if not places:
-            page.paragraph("None was found.")
             return
         kinds = Counter(_NEEDS_ACTION[one.kind].lower() for one in places)
         text = "; ".join(f"{kind}: {count:,}" for kind, count in kinds.items())

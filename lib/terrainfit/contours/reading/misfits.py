@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.contours.reading.sightings import Sightings, contour_interval
+from terrainfit.contours.reading.levels import full_step
+from terrainfit.contours.reading.sightings import Sightings
 from terrainfit.geometry.arrays import Bools, Floats, Ints, offsets_of
 
 _LEAST_GAIN = 0.2  # of a line's weight: more than gaps around it can cause
 _CHANCE = 1.5  # the weight of two rays that slip through a gap
 _LEFT_AT_FAULT = 0.2  # of its weight: a line that keeps more is not settled
-_HALVED_SHARE = 0.05  # of the rays; with fewer, the full step hardly occurs
 _ROUNDS = 4  # each can uncover a fault that its neighbour hid
 _LEVELS_TRIED = 6  # the commonest that it sees; rarer ones are strays
 _BEYOND_ANY_STEP = 5.5  # intervals
@@ -52,26 +52,12 @@ def find_misfits(levels: Floats, sightings: Sightings) -> list[Misfit]:
                 changed = True
         if not changed:
             break
+    # Half-interval contours are drawn only in places, so half a step is no evidence.
+    is_off = np.abs(sheet.levels - levels) > 0.75 * sheet.step
     return [
         Misfit(line, float(sheet.levels[line]), sheet.is_settled(line))
-        for line in np.flatnonzero(np.abs(sheet.levels - levels) > 0).tolist()
+        for line in np.flatnonzero(is_off).tolist()
     ]
-
-
-def _full_step(levels: Floats, rays: Sightings) -> float:
-    """Return the commonest step, or twice that where it is one of half-interval contours.
-
-    Rays then skip only every second level, and many lines do so. Blunders skip any.
-    """
-    rays = rays.select(rays.rise != 0)
-    steps, step = np.abs(rays.rise), contour_interval(levels, rays)
-    double = rays.select(np.abs(steps / step - 2) < 0.1)
-    if len(double.line) < _HALVED_SHARE * len(steps):
-        return step
-    odd = np.mean(np.round((levels[double.line] - levels[double.line[0]]) / step) % 2)
-    busiest = np.bincount(np.append(double.line, double.seen_line)).max()
-    is_halved = abs(odd - 0.5) > 0.45 and busiest < 0.7 * len(double.line)
-    return 2 * step if is_halved else step
 
 
 class _Change(NamedTuple):
@@ -86,7 +72,7 @@ class _Sheet:
     def __init__(self, levels: Floats, rays: Sightings) -> None:
         self.levels, self._given = levels.copy(), levels
         self._known = np.unique(levels[~np.isnan(levels)])
-        self._step = _full_step(levels, rays)
+        self.step = full_step(levels, rays)
         one, other = (
             2 * rays.line + (rays.side > 0),
             2 * rays.seen_line + (rays.seen_side > 0),
@@ -138,7 +124,7 @@ class _Sheet:
             ]
         ]
         # Of equally good heights prefer a higher one: hills outnumber hollows.
-        others = np.unique([common - self._step, common, common + self._step])[::-1]
+        others = np.unique([common - self.step, common, common + self.step])[::-1]
         options = np.r_[self.levels[line], self._given[line], others]
         costs = np.column_stack([self._costs(line, options, hand) for hand in (1, -1)])
         costs += self._price(line) * (options != self._given[line])[:, None]
@@ -166,7 +152,7 @@ class _Sheet:
             <= _LEFT_AT_FAULT * self._total[line]
         )
         is_hemmed = np.ptp(self._side[self._own(line)]) > 0
-        is_far = abs(self._given[line] - self.levels[line]) > 1.5 * self._step
+        is_far = abs(self._given[line] - self.levels[line]) > 1.5 * self.step
         return bool(fits and (is_hemmed or is_far))
 
     def _own(self, line: int) -> slice:
@@ -208,7 +194,7 @@ class _Sheet:
             (faces_up * rise < 0) | (other_up * rise > 0),
         )
         # A long step over no known level is allowed, but an even one is preferred.
-        is_long = np.abs(other - level) > 1.5 * self._step
+        is_long = np.abs(other - level) > 1.5 * self.step
         return self._weight[own] * (
             (is_wrong | self._skips(level, other)) + is_long / 100
         )
@@ -218,4 +204,4 @@ class _Sheet:
         between = np.searchsorted(self._known, high) - np.searchsorted(
             self._known, low, "right"
         )
-        return high - low > np.where(between > 0, 1.5, _BEYOND_ANY_STEP) * self._step
+        return high - low > np.where(between > 0, 1.5, _BEYOND_ANY_STEP) * self.step

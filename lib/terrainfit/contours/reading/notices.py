@@ -20,6 +20,11 @@ _FATES = {
 _KINDS = {
     "wrong_height": ("wrong_heights", "Contours whose height does not fit", ""),
     "no_height": ("without_height", "Contours without a height", ""),
+    "closing": (
+        "closings",
+        "Open contours that were closed by a chord or along the frame",
+        "The closing stretches are left out",
+    ),
     "crossing": ("crossings", "Places where contours cross", _AS_THEY_ARE),
     "spot_outside_band": (
         "spots_outside_band",

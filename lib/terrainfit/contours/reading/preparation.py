@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from terrainfit.contours.reading.cells import centre_lines, straightened
+from terrainfit.contours.reading.closings import without_closings
 from terrainfit.contours.reading.controls import Controls
 from terrainfit.contours.reading.doubts import agreement
 from terrainfit.contours.reading.interpretation import Kind, Reading, interpret
@@ -72,9 +73,15 @@ def prepare(
     lines = lines.select(~is_blank) if is_blank.any() else lines
     drawn, sloping = _level_and_sloping(_cleaned(lines, "contours", feedback), feedback)
     points = _cleaned(as_lone_vertices(given), "spot heights", feedback)
+    closings: list[Finding] = []
+    if len(drawn) and settings.doubtful != "use":
+        drawn, closings = without_closings(drawn)
     if sheet.exclude:
         drawn, points = _without_excluded(drawn, points, sheet.exclude, feedback)
-    chains = _chained(drawn.select(drawn.sizes == 1), sheet.contour_grid, feedback)
+    chains = drawn.select(drawn.sizes == 1)
+    # Among lines, a ring that has shrunk to a dot is a summit or a pit, and joins nothing.
+    if (lines.sizes == 1).any() or len(chains) == len(drawn):
+        chains = _chained(chains, sheet.contour_grid, feedback)
     drawn = drawn.select(drawn.sizes > 1)
     spots = Lines.joined([points, sloping, chains.select(chains.sizes == 1)])
     chains = chains.select(chains.sizes > 1)
@@ -121,7 +128,7 @@ def prepare(
         from terrainfit.contours.reading.breaklines import with_breaklines  # shapely
 
         controls = with_breaklines(controls, breaklines, cell_size, feedback)
-    return Prepared(controls, reading.findings, counts, reading.agreement)
+    return Prepared(controls, closings + reading.findings, counts, reading.agreement)
 
 
 def height_agreement(contours: Lines) -> float:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from terrainfit.contours.reading.levels import at_whole_steps
 from terrainfit.contours.reading.sightings import (
     SPOT_RAYS,
     Sightings,
@@ -99,7 +100,8 @@ def orient(
     votes = -from_spots.seen_side * np.sign(from_spots.rise) / SPOT_RAYS
     hints = np.bincount(from_spots.seen_line, votes, len(lines)) + 1e9 * given_sides
     uphill = uphill_sides(lines, sightings, hints) * ~is_suspect
-    interval = contour_interval(levels, sightings)
+    whole = at_whole_steps(levels, sightings)
+    interval = contour_interval(levels, whole)
     if interval == 0:
         interval = 2 * float(np.abs(from_spots.rise).max(initial=0))
     below, above = band_heights(levels, sightings, interval)
@@ -114,5 +116,5 @@ def orient(
         below,
         above,
         interval,
-        *contour_spacings(sightings),
+        *contour_spacings(whole),
     ), uphill

@@ -1,0 +1,116 @@
+"""Stretches that only close an open contour go, and true straight ones stay."""
+
+from dataclasses import replace
+
+import contourpy
+import numpy as np
+import pytest
+import shapely
+
+from support.hills import (
+    CONTOURS,
+    GRID,
+    HILLS,
+    Listener,
+    box,
+    contours_of,
+    on_cells,
+    ring,
+)
+from terrainfit.contours import Sheet, fit_contours
+from terrainfit.contours.reading.closings import without_closings
+from terrainfit.geometry import Lines
+from terrainfit.geometry.polylines import is_closed, levels_of
+
+LEVELS = np.arange(80, 230, 10)
+TERRAINS = {
+    "hills": HILLS,
+    "gentle arcs": on_cells(lambda x, y: 0.1 * np.hypot(x + 4000, y - 300) - 313),
+    "plane": on_cells(lambda x, y: 83 + 0.07 * x + 0.04 * y),
+}
+
+
+def by_chords(heights):
+    lines = contours_of(heights, LEVELS)
+    return Lines.of(
+        [np.vstack((one, one[:1])) for one in lines.paths()], levels_of(lines)
+    )
+
+
+def along_frame(heights):
+    tracer = contourpy.contour_generator(GRID.eastings(), GRID.northings(), heights)
+    paths, levels = [], []
+    for level in LEVELS:
+        for xy, offsets in zip(*tracer.filled(level, 1e9), strict=True):
+            paths += np.split(xy, offsets[1:-1])
+            levels += [level] * (len(offsets) - 1)
+    return Lines.of(paths, levels)
+
+
+def simplified(lines, tolerance):
+    shapes = shapely.simplify(
+        [shapely.LineString(one) for one in lines.paths()], tolerance
+    )
+    return Lines.of([shapely.get_coordinates(one) for one in shapes], levels_of(lines))
+
+
+def by_corners(heights):
+    return simplified(along_frame(heights), 0.01)
+
+
+@pytest.mark.parametrize("close", [by_chords, along_frame, by_corners])
+@pytest.mark.parametrize("name", TERRAINS)
+def test_closed_exports_give_the_surface_of_the_open_lines(name, close):
+    lines, listener = contours_of(TERRAINS[name], LEVELS), Listener()
+    fit = fit_contours(Sheet(close(TERRAINS[name])), GRID, feedback=listener)
+    assert np.abs(fit.heights - fit_contours(Sheet(lines), GRID).heights).max() < 1
+    assert {one.kind for one in fit.findings} == {"closing"}
+    [warning] = listener.warnings
+    assert f": {fit.counts['closings']} (category" in warning
+
+
+def test_a_turned_and_rounded_frame_is_found():
+    turn = np.array([[0.8, 0.6], [-0.6, 0.8]])
+    lines = along_frame(HILLS)
+    opened = without_closings(replace(lines, xy=(lines.xy @ turn).round(2)))[0]
+    assert is_closed(opened).sum() == is_closed(CONTOURS).sum()
+    assert len(opened.z) == pytest.approx(len(CONTOURS.z), rel=0.01)
+
+
+def test_one_chord_across_other_contours_goes():
+    paths = list(CONTOURS.paths())
+    line = np.argmax(CONTOURS.sizes * ~is_closed(CONTOURS))
+    paths[line] = np.vstack((paths[line], paths[line][:1]))
+    opened, [finding] = without_closings(Lines.of(paths, levels_of(CONTOURS)))
+    assert finding.cat == line + 1 and len(opened.z) == len(CONTOURS.z)
+
+
+def test_the_outermost_contour_is_no_frame():
+    """A hill cut on one side: its foot is the sheet's hull, and must stay."""
+    arcs = [ring(0, 0, radius)[:101] for radius in (100, 200, 300, 400)]
+    paths = [np.vstack((np.roll(arc, 50, 0), arc[51:52])) for arc in arcs]
+    opened = without_closings(Lines.of(paths, [40, 30, 20, 10]))[0]
+    assert opened.sizes.tolist() == [101] * 4 and not is_closed(opened).any()
+
+
+def half_ring(radius, east=0.0):
+    arc = ring(east, 0, radius)[:101] - (0, radius / 10)
+    return np.vstack((arc, arc[:1]))
+
+
+TRUE_LINES = {
+    "benches": Lines.of([box(-r, -r, r, r) for r in (50, 51, 80, 81, 99)], range(5)),
+    "a straight face": Lines.of([half_ring(r) for r in (20, 40, 60, 80)], range(4)),
+    "pads in a row": Lines.of([half_ring(20, x) for x in (0, 50, 100, 150)], range(4)),
+    "a sheer block": Lines.of([box(0, 0, 9, 30)] * 4, range(4)),
+    "a pad over old contours": Lines.joined(
+        [CONTOURS, Lines.of([box(200, 300, 700, 400)], [150])]
+    ),
+    "coarse rings": simplified(CONTOURS, 25),
+}
+
+
+@pytest.mark.parametrize("name", TRUE_LINES)
+def test_true_straight_contours_stay(name):
+    kept, findings = without_closings(TRUE_LINES[name])
+    assert not findings and kept is TRUE_LINES[name]
