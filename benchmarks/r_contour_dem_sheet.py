@@ -1,13 +1,17 @@
 """r.contour.dem on whole map sheets: streams, lakes, draining and faulty contours."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import label
+import rasterio
+import shapely
+from contourpy import contour_generator
+from scipy.ndimage import gaussian_filter, label
 
 from harness import RUNS, Session, data_file, print_table, project, run_parts
 from r_contour_dem import (
@@ -18,10 +22,13 @@ from r_contour_dem import (
     rebuild,
 )
 from terrainfit.contours import ContourModel, Sheet
+from terrainfit.contours.reading.notices import counts_of
+from terrainfit.contours.reading.preparation import prepare
 from terrainfit.contours.reading.segment_index import SegmentIndex
 from terrainfit.contours.reading.sightings import look_around
+from terrainfit.feedback import Feedback
 from terrainfit.geometry import Lines
-from terrainfit.geometry.polylines import lengths_of, steps_of
+from terrainfit.geometry.polylines import lengths_of, levels_of, steps_of
 
 STREAM_CELLS = 500
 WHOLE_SHEET = {
@@ -140,7 +147,10 @@ def wrong_heights() -> None:
         planted = np.zeros(len(lines))
         planted[wrong] = 10 * errors
         sheet = Sheet(replace(lines, z=lines.z + np.repeat(planted, lines.sizes)))
-        return {one.cat - 1 for one in ContourModel(sheet, grid).findings}
+        return {
+            one.cat - 1
+            for one in ContourModel(sheet, grid, feedback=Feedback()).findings
+        }
 
     far = random.choice([-1, 1], len(lines)) * random.integers(2, 9, len(lines))
     reports = [
@@ -176,6 +186,63 @@ def wrong_heights() -> None:
         "Other reports",
     ]
     print_table("Wrong heights on SU42", header, rows)
+
+
+def _traced(heights: np.ndarray, levels: np.ndarray) -> Lines:
+    tracer = contour_generator(z=heights)
+    found = [(path, level) for level in levels for path in tracer.lines(level)]
+    return Lines.of([path for path, _ in found], [level for _, level in found])
+
+
+def _true_sheets(heights: np.ndarray, seed: int) -> Iterator[tuple[str, Lines]]:
+    """Yield a terrain's contours at about 20 levels, alone and with other true lines."""
+    random = np.random.default_rng(seed)
+    low, high = np.nanmin(heights), np.nanmax(heights)
+    step = (high - low) / 20
+    levels = low + step * np.arange(0.37, 20)
+    plain = _traced(heights, levels)
+    yield "Traced contours", plain
+    odd = _traced(heights, random.uniform(low, high, 13))
+    odd = odd.select(random.permutation(len(odd))[:13])
+    yield "With 13 lines at odd levels", Lines.joined([plain, odd])
+    slope = gaussian_filter(np.hypot(*np.gradient(heights)), 5)
+    gentle = np.where(slope < np.nanmedian(slope), heights, np.nan)
+    halves = _traced(gentle, levels + step / 2)
+    yield "With half intervals on gentle ground", Lines.joined([plain, halves])
+    shapes = shapely.simplify([shapely.LineString(one) for one in plain.paths()], 1)
+    paths = [shapely.get_coordinates(one) for one in shapes]
+    yield "Simplified by one cell", Lines.of(paths, levels_of(plain))
+
+
+def false_alarms() -> None:
+    """Count the true contours that are doubted, on published and on traced sheets."""
+    totals: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(5, int))
+
+    def count(name: str, lines: Lines) -> None:
+        found = counts_of(prepare(Sheet(lines), Feedback()).findings)
+        gone = found["contours_left_out"]
+        doubted = found["wrong_heights"] - gone
+        totals[name] += 1, len(lines), gone, doubted, found["closings"]
+
+    for name in ("os_su42", "ga_mallacoota_250k"):
+        with map_sheet(name, [], 100) as session:
+            paths, levels = zip(*levelled_paths(session), strict=True)
+        count("Published: SU42 and Mallacoota", Lines.of(paths, levels))
+    for seed, file in enumerate(sorted(data_file("training").glob("*.tif"))):
+        with rasterio.open(file) as source:
+            heights = source.read(1, masked=True)[:400, :400].astype(float)
+        for name, lines in _true_sheets(heights.filled(np.nan), seed):
+            count(name, lines)
+    header = [
+        "True lines",
+        "Sheets",
+        "Lines",
+        "Left out",
+        "Doubted, but used",
+        "Opened",
+    ]
+    rows = [[name, *(f"{one:,}" for one in row)] for name, row in totals.items()]
+    print_table("False alarms", header, rows)
 
 
 def surveys() -> None:
@@ -245,4 +312,4 @@ def speed_sheet() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(mallacoota, streams, wrong_heights, surveys, speed_sheet)
+    run_parts(mallacoota, streams, wrong_heights, false_alarms, surveys, speed_sheet)

@@ -15,7 +15,7 @@ from terrainfit.geometry.features import Lines
 from terrainfit.geometry.polylines import canonical, is_closed, lengths_of, steps_of
 from terrainfit.quality.findings import Finding, findings_at
 
-Complexes = NDArray[np.complex128]
+Complexes = NDArray[np.complexfloating]
 
 _CHORD = 3.0  # times the ring's next longest segment
 _ON_FRAME = 1e-3, 0.2  # at most, of the sheet's size and of the usual segment
@@ -35,7 +35,8 @@ def without_closings(lines: Lines) -> tuple[Lines, list[Finding]]:
         return lines, []
     lengths = lengths_of(steps_of(lines))
     size = float(np.ptp(lines.xy, axis=0).max())
-    slack = min(_ON_FRAME[0] * size, _ON_FRAME[1] * np.median(lengths[lengths > 0]))
+    usual = float(np.median(lengths[lengths > 0]))
+    slack = min(_ON_FRAME[0] * size, _ON_FRAME[1] * usual)
     seams, is_long = _seams(lines, is_ring, lengths)
     chords = seams[is_long]
     hull = outline_of(lines.xy, 0).rings.xy @ (1, 1j)

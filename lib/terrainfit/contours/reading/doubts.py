@@ -97,7 +97,7 @@ def _off_scale(levels: Floats, rays: Sightings, step: float) -> Bools:
     from_zero = from_zero.select((levels[from_zero.line] == 0) & (from_zero.rise != 0))
     if len(from_zero.line) and len(known) > 2:
         nearest = np.sort(np.abs(known))[1]
-        least = min(step, np.median(np.diff(known)))
+        least = min(step, float(np.median(np.diff(known))))
         skips = np.abs(from_zero.rise) > max(nearest, least) + least / 2
         is_aside |= 2 * np.bincount(from_zero.line, skips, len(levels)) > np.maximum(
             np.bincount(from_zero.line, minlength=len(levels)) / 2, 1
