@@ -39,7 +39,7 @@ def write_cloud(path, rows=slice(None), point_format=1):
         xyz,
         32633,
         point_format,
-        classification=np.where(kind == "noise", 18, 5),
+        classification=np.select([kind == "noise", kind == "withheld"], [18, 5]),
         withheld=kind == "withheld",
         return_number=kind == "earlier",
         number_of_returns=2 * (kind == "earlier"),

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from terrainfit.errors import InputError, TerrainfitError
+from terrainfit.formats.las_audit import MiscountError, sample_places
 from terrainfit.formats.las_crs import LasCrs, crs_of
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.grid import Bounds
@@ -21,6 +22,8 @@ from terrainfit.runtime.startup import require_packages
 CHUNK = 500_000  # points: ten of LAZ's own chunks, which threads share
 _SHORTEST_HEADER, _RECORD_HEADER, _EXTENDED_HEADER = 227, 54, 60  # bytes
 _HEIGHT_SLACK = 10_000  # headers often predate the last change of heights
+_FAR_POINTS = "points lie far beyond the bounds in its header"
+_REPAIR = ", or mend its header, as lasinfo -repair does"
 
 
 def laspy_module() -> Any:
@@ -59,12 +62,12 @@ class LasFile:
             records = [*header.vlrs, *(header.evlrs or ())]
             crs = crs_of(records, header.global_encoding.wkt)
             box = np.array([header.mins[:2], header.maxs[:2]])
-            if not box.any() and header.point_count:  # Some writers leave it out.
+            if not np.isfinite([*box.flat, *header.scales, *header.offsets]).all():
+                raise _damaged(path, "its header holds numbers that are not finite")
+            if _is_stale(path, header, box):
                 parts = reader.chunk_iterator(CHUNK)
                 boxes = [Bounds.around(np.column_stack((p.x, p.y))) for p in parts]
                 box = np.reshape(boxes, (-1, 2))
-            if not np.isfinite([*box.flat, *header.scales, *header.offsets]).all():
-                raise _damaged(path, "its header holds numbers that are not finite")
         return cls(path, header, crs, Bounds.around(box))
 
     def __len__(self) -> int:
@@ -86,21 +89,40 @@ class LasFile:
         """
         xy, z = np.empty((len(chunk), 2)), np.asarray(chunk.z)
         xy[:, 0], xy[:, 1] = chunk.x, chunk.y
-        west, south, east, north = self.bounds
-        slack = max(east - west, north - south, *self.header.scales[:2])
         low, high = self.header.mins[2], self.header.maxs[2]
         corners = np.reshape(Bounds.around(xy), (2, 2))
-        if not self.bounds.grown(slack).contains(corners).all() or not (
+        if not _with_slack(self.bounds, self.header).contains(corners).all() or not (
             low - _HEIGHT_SLACK <= z.min() <= z.max() <= high + _HEIGHT_SLACK
         ):
-            raise _damaged(self.path, "points lie far beyond the bounds in its header")
+            raise _damaged(self.path, _FAR_POINTS, _REPAIR)
         return xy, z
 
 
-def _damaged(path: Path, reason: str) -> InputError:
+def _is_stale(path: Path, header: Any, box: Floats) -> bool:
+    """Tell whether the bounds must be measured. Raise if the header is plainly wrong."""
+    try:
+        with path.open("rb") as file:
+            places = sample_places(file, header)
+    except MiscountError:
+        reason = f"its header counts {header.point_count:,} points, unlike its data"
+        raise _damaged(path, reason, _REPAIR) from None
+    if not box.any():  # Some writers leave it out.
+        return header.point_count > 0
+    bounds = Bounds.around(box)
+    if not _with_slack(bounds, header).contains(places).all():
+        raise _damaged(path, _FAR_POINTS, _REPAIR)
+    return not bounds.grown(max(header.scales[:2])).contains(places).all()
+
+
+def _with_slack(bounds: Bounds, header: Any) -> Bounds:
+    west, south, east, north = bounds
+    return bounds.grown(max(east - west, north - south, *header.scales[:2]))
+
+
+def _damaged(path: Path, reason: str, mend: str = "") -> InputError:
     return InputError(
         f"Lidar file <{path}> is truncated or corrupt: {reason}. "
-        "Copy or download it again"
+        f"Copy or download it again{mend}"
     )
 
 

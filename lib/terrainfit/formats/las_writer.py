@@ -1,6 +1,7 @@
 """Writing LAS files again with new classes, and all else as it was."""
 
 import copy
+import errno
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from terrainfit.geometry.arrays import Ints
 
 KEEP = -1
 """In place of a class: the point keeps the one that it has."""
+_GROUND = 2  # Higher classes say more than a ground filter knows.
 
 
 def check_writable(cloud: LasCloud, name: str) -> None:
@@ -34,16 +36,27 @@ def check_writable(cloud: LasCloud, name: str) -> None:
 def write_classes(path: Path, cloud: LasCloud, classes: Ints) -> None:
     """Write all points in their order, under the first file's header and records.
 
-    :param classes: an ASPRS class or :data:`KEEP` for each point
+    :param classes: an ASPRS class or :data:`KEEP` for each point. Only points of
+        the classes 0, 1 and 2 take it
     """
+    laspy_module()
+    from lazrs import LazrsError  # An optional package.
+
+    try:
+        _write(path, cloud, classes)
+    except LazrsError as error:  # It hides the system's own error.
+        raise OSError(errno.EIO, "is the disk full?", str(path)) from error
+
+
+def _write(path: Path, cloud: LasCloud, classes: Ints) -> None:
     laspy = laspy_module()
     header = _header_for(cloud)
     extended = _without_index(header.evlrs or [])
     compress = path.suffix.lower() == ".laz"
     with laspy.open(path, "w", header=header, do_compress=compress) as writer:
         for chunk, rows in cloud.records():
-            new = classes[rows]
-            chunk.classification = np.where(new == KEEP, chunk.classification, new)
+            old, new = np.asarray(chunk.classification), classes[rows]
+            chunk.classification = np.where((new == KEEP) | (old > _GROUND), old, new)
             try:
                 writer.write_points(chunk)
             except OverflowError:
