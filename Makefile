@@ -73,7 +73,7 @@ addon:
 	$(PYTHON) tools/write_addon.py build/grass-addons
 
 install:
-	tools/make_venv.sh "$(DATA)/venv" '.[report]'
+	tools/make_venv.sh "$(DATA)/venv" '.[report,lidar]'
 	$(WITH_GRASS) "$(DATA)/venv/bin/python" -m terrainfit install --compile $(COMPILE)
 
 uninstall:

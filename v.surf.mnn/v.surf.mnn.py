@@ -305,12 +305,16 @@
 # % requires: check_residuals,checkpoints
 # %end
 
+import signal
 import sys
 from pathlib import Path
 
-import grass.script as gs
-
 if __name__ == "__main__":
+    stopped = "ERROR: Interrupted before the work was done"
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
+        signal.signal(signal.SIGINT, lambda *_: sys.exit(stopped))
+    import grass.script as gs
+
     arguments = gs.parser()
     home = Path(__file__).resolve().parents[1]
     sys.path[:0] = [str(home / "lib"), str(home / "etc" / "terrainfit")]

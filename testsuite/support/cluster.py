@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -40,14 +41,20 @@ class Cluster:
             process.kill()
             process.wait()
 
-    def keep_workers(self, count, path=(ROOT / "lib", ROOT / "testsuite")):
+    def keep_workers(self, count, path=(ROOT / "lib", ROOT / "testsuite"), threads=1):
         """Start or kill workers until there are that many; new ones import from path."""
         from distributed import Client
 
         self.workers = [one for one in self.workers if one.poll() is None]
         while len(self.workers) > count:
             self.kill_worker()
-        command = ["dask_worker", self.address, "--no-nanny", "--nthreads", "1"]
+        command = [
+            "dask_worker",
+            self.address,
+            "--no-nanny",
+            "--nthreads",
+            str(threads),
+        ]
         while len(self.workers) < count:
             self.workers.append(self._start(command, path))
         with Client(self.address, set_as_default=False) as client:
@@ -93,6 +100,13 @@ def wait_until(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.05)
+
+
+def imports_late(name):
+    """A tile's job that tells whether it had to import a package itself."""
+    is_late = name not in sys.modules
+    import_module(name)
+    return is_late
 
 
 def waves(grid):

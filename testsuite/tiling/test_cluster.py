@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from support.cluster import Cluster, waves
+from support.cluster import Cluster, imports_late, waves
 from terrainfit import __version__
 from terrainfit.errors import ClusterError, InputError, TerrainfitError
 from terrainfit.feedback import Feedback
@@ -36,6 +36,15 @@ def test_a_failing_tile_raises_its_own_error(cluster):
     cluster.keep_workers(2)
     with pytest.raises(InputError, match='"x" is not a number'):
         list(run_tiles(plan_on(cluster), parse_number, lambda tile: ("x",)))
+
+
+def test_a_workers_threads_never_import_side_by_side(cluster):
+    cluster.keep_workers(0)
+    cluster.keep_workers(1, threads=4)
+    names = ["scipy.spatial", "scipy.sparse.csgraph", "numba", "terrainfit.mesh"]
+    jobs = [(name,) for name in [*names, "shapely", "terrainfit.contours"]]
+    assert not any(cluster_module.map_cluster(cluster.address, imports_late, jobs))
+    cluster.keep_workers(0)
 
 
 def test_few_tiles_are_in_flight_and_large_ones_travel_quietly(cluster, recwarn):

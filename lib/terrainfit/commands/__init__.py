@@ -1,25 +1,23 @@
 """One file a module: options in, read, call a method family, write."""
 
+import os
+import signal
 from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from terrainfit.errors import TerrainfitError
-from terrainfit.runtime.preloading import import_while_linking, lasting_objects
 from terrainfit.runtime.shortcuts import stores_kernels
 from terrainfit.runtime.startup import prepare_process
 
 _JOBS = Path(__file__).with_name("sample_jobs")
-_SHARED = ("numpy.ma", "terrainfit.formats.number_text", "terrainfit.quality.summary")
-_FAMILIES = {
-    "r.contour.dem": "contours",
-    "v.surf.mnn": "mnn",
-    "r.terrain.enforce": "drainage",
-    "r.tin.l1fit": "tin",
-    "r.surf.l1spline": "sibson",
-    "r.topo.params": "topo",
-}
+
+
+def _stop(*details: object) -> None:
+    """Answer Ctrl-C without an exception, which a loading C library would mangle."""
+    os.write(2, b"ERROR: Interrupted before the work was done\n")
+    os._exit(1)
 
 
 def launch(
@@ -28,15 +26,15 @@ def launch(
     fatal: Callable[[str], Any],
 ) -> None:
     """Run a module, such as "r.contour.dem", on what ``gs.parser()`` returned."""
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
+        signal.signal(signal.SIGINT, _stop)
     try:
         prepare_process()
     except TerrainfitError as error:
         fatal(str(error))
     # These need the packages that were just checked.
-    with lasting_objects():
-        import_while_linking(*_SHARED, f"terrainfit.{_FAMILIES[module]}")
-        from terrainfit.gis.messages import FEEDBACK
-        from terrainfit.gis.runner import run
+    from terrainfit.gis.messages import FEEDBACK
+    from terrainfit.gis.runner import run
 
     def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         if stores_kernels():

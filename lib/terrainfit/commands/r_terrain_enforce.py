@@ -23,12 +23,10 @@ from terrainfit.gis import Outputs, Region
 from terrainfit.gis.line_reader import EmptyMapError
 from terrainfit.quality.checkpoints import CheckPoints
 from terrainfit.quality.findings import findings_table
-from terrainfit.runtime.parallel import begin_imports
 
 SHAPE = ("erosion", "knot")
 CURVE_NORMS = {"square": math.inf, "circle": 2.0, "line": 1.0}
 FINER = 1.001  # Cells that differ by less are the same, but for rounding.
-FOR_STREAMS = ("scipy.spatial", "scipy.sparse.csgraph", "scipy.ndimage")
 
 
 def read_any_lines(
@@ -52,15 +50,13 @@ def lines_of(maps: JoinedMaps | None) -> Lines:
     return maps.features if maps else Lines.of([])
 
 
-def read_dem(name: str, region: Region, has_streams: bool) -> Floats:
+def read_dem(name: str, region: Region) -> Floats:
     """Read the DEM on the region's cells, interpolating if its own are larger."""
 
     reader, grid = gis.RasterReader(name, region), region.grid
     own = reader.grid
     ratio = max(own.cell_width / grid.cell_width, own.cell_height / grid.cell_height)
     if ratio < FINER:
-        if has_streams:  # These load while the DEM is read and searched for pits.
-            begin_imports(*FOR_STREAMS)
         heights = reader.read(grid)
     else:
         from terrainfit.drainage.resampling import refined
@@ -176,7 +172,7 @@ def enforce(
                 )
         width = gis.optional_number(options, "width", above=0)
         maps = read_any_lines(options, "streams", region)
-        heights = read_dem(options["input"], region, maps is not None)
+        heights = read_dem(options["input"], region)
     else:
         source = main_source(options, "points")
         points = without_far_strays(

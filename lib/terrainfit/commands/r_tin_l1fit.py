@@ -3,7 +3,6 @@
 from terrainfit import gis, tin
 from terrainfit.commands import checking, tin_options
 from terrainfit.commands.tin_data import TinData
-from terrainfit.runtime.parallel import begin_imports
 
 # Outputs that need a surface, and with it code that is slow to import.
 _SURFACES = ("output", "residuals", "height", "artifacts", "tin", "mesh", "checkpoints")
@@ -32,13 +31,7 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
                 gis.FEEDBACK.note(
                     f"Without a surface among the outputs, {key}= has no effect"
                 )
-        earth = None
-        if flags["r"]:
-            # A surface needs SciPy, which loads while the ground is being found.
-            slow = ["scipy.spatial"] if surface else []
-            loaded = begin_imports(*slow)
-            earth = data.find_bare_earth()
-            loaded()
+        earth = data.find_bare_earth() if flags["r"] else None
         if surface is not None:
             fit, artifacts = surface.write(earth)
         if flags["p"]:

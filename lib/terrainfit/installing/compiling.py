@@ -18,6 +18,7 @@ class _Job(NamedTuple):
     module: str
     number: int
     arguments: str
+    script: Path
 
     def log(self, session: ScratchSession) -> Path:
         return session.folder / f"{self.module}.{self.number}.log"
@@ -28,8 +29,11 @@ def compile_modules(session: ScratchSession, modules: list[str]) -> dict[str, st
 
     Return the list of each module's kernels, as :mod:`first_run` reads it.
     """
+    # Scripts are found here, since sysconfig fails when two threads first enter it.
     jobs = [
-        _Job(name, *one) for name in modules for one in enumerate(sample_jobs(name))
+        _Job(name, *one, current_script(name))
+        for name in modules
+        for one in enumerate(sample_jobs(name))
     ]
     waiting, total, start, numbers = jobs.copy(), len(jobs), time.monotonic(), count()
     cores = compilers()
@@ -79,7 +83,6 @@ def _next_job(waiting: list[_Job], busy: Counter[str], ended: list[str]) -> _Job
 def _run(session: ScratchSession, job: _Job, number: int) -> None:
     arguments = job.arguments.replace("{}", f"sample{number}").split()
     region = {"WIND_OVERRIDE": REGIONS[job.module]} if job.module in REGIONS else {}
-    script = current_script(job.module)
     job.log(session).touch()
     variables = {LOG_VARIABLE: str(job.log(session)), **region}
-    session.run([sys.executable, script, *arguments, "--overwrite"], **variables)
+    session.run([sys.executable, job.script, *arguments, "--overwrite"], **variables)

@@ -6,7 +6,6 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
-from importlib import import_module
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
@@ -88,11 +87,6 @@ def begin(function: Callable[[], Result]) -> Callable[[], Result]:
     if thread_count() == 1:
         return cache(function)
     return _pool(1).submit(function).result
-
-
-def begin_imports(*modules: str) -> Callable[[], object]:
-    """Like :func:`begin`, for modules that are slow to load."""
-    return begin(lambda: list(map(import_module, modules)))
 
 
 def for_chunks(

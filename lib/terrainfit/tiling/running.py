@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Iterator
 from typing import Any, TypeVar
 
 from terrainfit.feedback import SILENT, Feedback
+from terrainfit.runtime.imports import import_numerics
 from terrainfit.runtime.parallel import map_threads
 from terrainfit.tiling.plan import Plan, Tile
 from terrainfit.tiling.stitching import Block, stitch
@@ -30,6 +31,8 @@ def run_tiles(
 
         results = map_cluster(plan.resources.scheduler, work, jobs)
     else:
+        if len(plan) > 1:
+            import_numerics()
         results = map_threads(lambda job: work(*job), jobs, at_once=plan.at_once)
     try:
         for done in range(1, len(plan) + 1):

@@ -17,7 +17,6 @@ from terrainfit.geometry.survey import merge_points, require_area
 from terrainfit.mesh import Mesh, interpolate_linear, rasterise_linear
 from terrainfit.released import restore_names
 from terrainfit.runtime.memory import require_memory
-from terrainfit.runtime.parallel import begin_imports
 from terrainfit.solvers.grouping import group_by
 from terrainfit.tiling.merged_cloud import merge_cloud
 from terrainfit.tiling.plan import LOCAL, MEGABYTE, Resources
@@ -199,12 +198,9 @@ def _lay_out(
     corners = data.select(hull_corners(data.xy))
     skeleton = build_skeleton(corners, *given, data, feedback)
     budget = _budget(layout, len(data), len(skeleton.heights))
-    # Refining leaves a thread free to load the solver, which takes as long for a small TIN.
-    loaded = begin_imports("terrainfit.tin.height_tiles")
     refined = refine(
         skeleton, data, ~outliers, budget, layout.max_error or 0.0, feedback
     )
-    loaded()
     return *refined, int(outliers.sum())
 
 
