@@ -103,6 +103,19 @@ def test_files_side_by_side_give_one_surface_and_one_file(site, tmp_path):
     assert table == list(zip(rows + 1, found.intensity[rows], strict=True))
 
 
+def test_extra_bytes_of_any_name_and_size_become_columns(site, tmp_path):
+    las = laspy.read(source := write_cloud(tmp_path / "in.las", slice(3000)))
+    extra = {"cat": 3, "Intensity": 4, "group": 5, "id": 2**64 - 1}
+    las.add_extra_dims([laspy.ExtraBytesParams(name, "u8") for name in extra])
+    for name, value in extra.items():
+        las.points.array[name] = value
+    las.write(source)
+    site.run(MODULE, flags="r", lidar=source, objects="extra")
+    rows = site.run("v.db.select", map="extra").stdout.splitlines()
+    assert rows[0].endswith("|cat_2|Intensity_2|group|id")
+    assert rows[1].endswith(f"|3|4|5|{2**64 - 1}")
+
+
 def test_a_truncated_file_leaves_nothing_behind(site, tmp_path):
     good, bad = write_cloud(tmp_path / "good.laz"), tmp_path / "bad.laz"
     bad.write_bytes(good.read_bytes()[:-5000])

@@ -45,7 +45,7 @@ def write_classes(path: Path, cloud: LasCloud, classes: Ints) -> None:
     try:
         _write(path, cloud, classes)
     except LazrsError as error:  # It hides the system's own error.
-        raise OSError(errno.EIO, "is the disk full?", str(path)) from error
+        raise OSError(errno.ENOSPC, "the disk seems to be full", str(path)) from error
 
 
 def _write(path: Path, cloud: LasCloud, classes: Ints) -> None:

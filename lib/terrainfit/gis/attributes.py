@@ -4,9 +4,10 @@ import ctypes
 import math
 import re
 import sqlite3
+import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing
-from dataclasses import dataclass
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path, PurePath
 from typing import Any
@@ -19,6 +20,7 @@ from terrainfit.errors import InputError, TerrainfitError
 from terrainfit.formats.number_text import parse_column
 from terrainfit.geometry.arrays import Floats, Ints, as_ints
 from terrainfit.gis.library import run_tool
+from terrainfit.gis.sql_names import column_names
 
 Columns = Mapping[str, Sequence[Any] | np.ndarray]
 
@@ -114,28 +116,65 @@ class Table:
 
     def create(self, cats: Ints, columns: Columns) -> None:
         """Create the table. Each column's type follows its values."""
-        arrays = {self.key: cats, **{k: np.asarray(v) for k, v in columns.items()}}
+        names = column_names([self.key, *columns], self.driver)
+        arrays = dict(
+            zip(names, map(_storable, [cats, *columns.values()]), strict=True)
+        )
         spelt = _quoted if self.driver == "sqlite" else str
         fields = ", ".join(
             f"{spelt(name)} {_sql_type(values, self.driver)}"
             for name, values in arrays.items()
         )
         create = f"CREATE TABLE {self.name} ({fields})"
-        index = f"CREATE UNIQUE INDEX {self.name}_key ON {self.name} ({self.key})"
         insert = f"INSERT INTO {self.name} VALUES"
         rows = zip(*(values.tolist() for values in arrays.values()), strict=True)
         if self.driver != "sqlite":
             inserts = [f"{insert} ({', '.join(map(_literal, row))})" for row in rows]
-            script = "".join(f"{statement};\n" for statement in [create, *inserts])
-            target = {"driver": self.driver, "database": self.database}
-            run_tool("db.execute", script, input="-", **target)
+            self._tell_driver(create, *inserts)
             return
         Path(self.database).parent.mkdir(exist_ok=True)
-        connection = sqlite3.connect(self.database, timeout=_LOCK_WAIT_SECONDS)
-        with closing(connection), connection:
+        with self._transaction() as connection:
             connection.execute(create)
             connection.executemany(f"{insert} ({', '.join('?' * len(arrays))})", rows)
-            connection.execute(index)
+            connection.execute(self._index(self.name))
+
+    def rename(self, old_map: str, new_map: str) -> None:
+        """Follow a map that was renamed. The database may be in the map's own folder."""
+        name = self.name.replace(old_map, new_map)
+        moved = replace(self, database=self.database.replace(old_map, new_map))
+        alter = f"ALTER TABLE {self.name} RENAME TO {name.rpartition('.')[2]}"
+        if self.driver == "sqlite":
+            with moved._transaction() as connection:
+                connection.execute(alter)
+                connection.execute(f"DROP INDEX {self.name}_key")
+                connection.execute(self._index(name, uuid.uuid4().hex[:8]))
+        elif self.driver == "dbf":
+            file = Path(moved.database, f"{name}.dbf")
+            if file.exists():
+                raise TerrainfitError(f"<{file}> exists")
+            file.with_stem(self.name).rename(file)
+        else:
+            moved._tell_driver(alter)
+
+    def _index(self, table: str, mark: str = "key") -> str:
+        return f"CREATE UNIQUE INDEX {table}_{mark} ON {table} ({self.key})"
+
+    def _tell_driver(self, *statements: str) -> None:
+        script = "".join(f"{statement};\n" for statement in statements)
+        target = {"driver": self.driver, "database": self.database}
+        run_tool("db.execute", script, input="-", **target)
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        try:
+            connection = sqlite3.connect(self.database, timeout=_LOCK_WAIT_SECONDS)
+            with closing(connection), connection:
+                connection.execute("BEGIN IMMEDIATE")
+                yield connection
+        except sqlite3.Error as error:
+            raise TerrainfitError(
+                f"The database <{self.database}> cannot be written: {error}"
+            ) from None
 
     def _numbers(self, column: str, where: str) -> Floats:
         """Return a row of key and number for each selected row."""
@@ -262,6 +301,17 @@ def _described(driver: str, database: str, table: str) -> dict[str, str]:
         return types
     finally:
         dbmi.db_close_database_shutdown_driver(connection)
+
+
+def _storable(column: Sequence[Any] | np.ndarray) -> np.ndarray:
+    """GRASS reads whole numbers in 32 bits. Larger ones become doubles, or else text."""
+    values = np.asarray(column)
+    if values.dtype.kind not in "iu" or not len(values):
+        return values
+    largest = max(int(values.max()), -int(values.min()))
+    if largest < 2**31:
+        return values
+    return values.astype(float if largest <= 2**53 else str)
 
 
 def _sql_type(values: np.ndarray, driver: str) -> str:

@@ -17,7 +17,7 @@ from terrainfit.errors import InputError, TerrainfitError
 from terrainfit.geometry.arrays import Floats, Ints, as_floats, as_ints, offsets_of
 from terrainfit.geometry.features import Lines
 from terrainfit.gis.c_calls import address_of, call, value_at
-from terrainfit.gis.library import find_map, run_tool
+from terrainfit.gis.library import cannot_write, find_map, run_tool
 from terrainfit.gis.native_geometry import DAMAGED, Tables, native_file, native_tables
 from terrainfit.runtime.jit import kernel
 
@@ -177,7 +177,7 @@ def write_geometry(handle: Any, geometry: Geometry) -> None:
         as_ints(lines.cats),
     )
     if not written:
-        raise TerrainfitError("Writing a vector map failed. Is the disk full?")
+        raise TerrainfitError(cannot_write())
 
 
 @kernel

@@ -74,6 +74,11 @@ def mapset_path() -> Path:
     return Path(os.fsdecode(bytes(libgis.G_mapset_path())))
 
 
+def cannot_write() -> str:
+    """Return the message for a map that the C library failed to write."""
+    return f"Writing a map in <{mapset_path()}> failed. Is the disk full?"
+
+
 def find_map(name: str, kind: str) -> tuple[str, str]:
     """Return the name and mapset of a "raster" or "vector" map."""
     finder = libgis.G_find_raster2 if kind == "raster" else libgis.G_find_vector2

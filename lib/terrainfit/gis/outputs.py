@@ -1,6 +1,7 @@
 """A run's outputs, which appear together at its end or not at all."""
 
 import ctypes
+import errno
 import os
 import re
 import shutil
@@ -15,25 +16,35 @@ import grass.lib.raster as libraster
 import grass.script as gs
 import numpy as np
 
-from terrainfit.errors import InputError, TooLargeError
+from terrainfit.errors import InputError, TerrainfitError, TooLargeError
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.geometry.features import Lines, Points
 from terrainfit.gis.attributes import Columns
-from terrainfit.gis.drafts import Draft, FileDraft, RasterDraft, VectorDraft
+from terrainfit.gis.drafts import (
+    Draft,
+    FileDraft,
+    RasterDraft,
+    VectorDraft,
+    publish,
+    remove_leftovers,
+)
 from terrainfit.gis.geometry import LINE, POINT, Geometry
 from terrainfit.gis.library import STOP_SIGNALS, mapset_path, on_fatal_error
+from terrainfit.gis.messages import FEEDBACK
 from terrainfit.gis.raster_reader import Mask
 from terrainfit.gis.raster_writer import RasterWriter, remove_partial_rows
 from terrainfit.gis.region import Region, region_header
+from terrainfit.gis.sql_names import is_plain
 from terrainfit.gis.vector_writer import write_vector
-from terrainfit.runtime.memory import require_memory
+from terrainfit.runtime.memory import require_memory, size_text
 
 _LEGAL_NAME = {
     "raster": re.compile(r"""(?!\.)(?:(?![/"'@,=*~])[!-~])+"""),
     "vector": re.compile(r"(?!(?i:and|or|not)$)[A-Za-z][A-Za-z0-9_]*"),
 }
-_DRAFTS = {"raster": RasterDraft, "vector": VectorDraft, "file": FileDraft}
+_DRAFTS = {"raster": RasterDraft, "file": FileDraft}
 _BYTES_PER_CELL = 8
+_WRITE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class Outputs:
@@ -58,6 +69,8 @@ class Outputs:
             for key in keys:
                 if options[key]:
                     self._add_target(key, kind, options[key])
+        paths = [Path(name) for kind, name in self._targets.values() if kind == "file"]
+        remove_leftovers(path.parent for path in paths)
         self._check_room(sum(key in self for key in rasters))
         self._drafts: list[Draft] = []
         self._writers: list[RasterWriter] = []
@@ -67,19 +80,26 @@ class Outputs:
         return key in self._targets
 
     def __enter__(self) -> "Outputs":
+        on_fatal_error(self._explain_full_disk)
         on_fatal_error(self._remove_drafts)
         return self
 
-    def __exit__(self, failure: type[BaseException] | None, *details: object) -> None:
+    def __exit__(self, kind: object, failure: BaseException | None, _: object) -> None:
         try:
             if failure is None:
                 for writer in self._writers:
                     writer.close()
                 with _uninterrupted():
-                    self._publish()
+                    publish(self._drafts)
+        except OSError as error:
+            failure = error
+            raise
         finally:
+            files = [one for one in self._drafts if isinstance(one, FileDraft)]
             with _uninterrupted():
                 self._remove_drafts()
+            if isinstance(failure, OSError) and failure.errno in _WRITE_ERRORS:
+                raise _write_error(failure, files) from None
 
     def raster_rows(
         self, key: str, title: str, *style: Any, **more: Any
@@ -132,8 +152,12 @@ class Outputs:
             rows = {name: np.asarray(column)[first] for name, column in columns.items()}
             table = cats, rows
         is_3d = not np.isnan(lines.z).all()
-        names = self._draft(key), self._targets[key][1]
-        write_vector(*names, Geometry(in_map, types), title, is_3d, table)
+        draft = VectorDraft(self._targets[key][1])
+        self._drafts.append(draft)
+        geometry = Geometry(in_map, types)
+        draft.table = write_vector(
+            draft.name, draft.target, geometry, title, is_3d, table
+        )
 
     def file(self, key: str) -> Path:
         """Return the path to write a file to. It has the final file's suffix."""
@@ -160,8 +184,9 @@ class Outputs:
         free = shutil.disk_usage(mapset_path()).free
         if needed > 10 * free:
             raise TooLargeError(
-                f"{job} would need about {needed / 1e9:,.1f} GB of disk space, and "
-                f"{free / 1e9:,.1f} GB are free. Use a smaller region or larger cells"
+                f"{job} would need about {size_text(needed)} of disk space, and "
+                f"{size_text(free)} are free in <{mapset_path()}>. Free some space, "
+                "or use a smaller region or larger cells"
             )
 
     def _draft(self, key: str) -> str:
@@ -169,11 +194,15 @@ class Outputs:
         self._drafts.append(_DRAFTS[kind](name))
         return self._drafts[-1].name
 
-    def _publish(self) -> None:
-        # Rasters last: they are the least likely to fail, and take no time.
-        for draft in sorted(self._drafts, key=lambda one: isinstance(one, RasterDraft)):
-            draft.publish()
-            self._drafts.remove(draft)
+    def _explain_full_disk(self) -> None:
+        """The vector library's own error speaks only of its spatial index."""
+        try:
+            for draft in self._drafts:
+                if isinstance(draft, VectorDraft):
+                    draft.prepare()
+        except OSError as error:
+            if error.errno in _WRITE_ERRORS:
+                FEEDBACK.warn(str(_write_error(error, [])))
 
     def _remove_drafts(self) -> None:
         for writer in self._writers:
@@ -197,7 +226,24 @@ def _map_name(key: str, kind: str, given: str) -> str:
             f"Option {key}= names <{given}>, which is not a legal {kind} map name. "
             "Start with a letter, and use letters, digits and underscores"
         )
+    if kind == "vector" and not is_plain(name):
+        raise InputError(
+            f"Option {key}= names <{given}>, which SQL reserves, so the map could have "
+            "no table. Choose another name"
+        )
     return name
+
+
+def _write_error(error: OSError, files: list[FileDraft]) -> TerrainfitError:
+    """The system does not say which file it was. Scratch files are in the mapset."""
+    named = [one for one in files if one.name == error.filename]
+    places = [f"for <{one.target}>" for one in named or files[-1:]]
+    if not named:
+        places.append(f"in <{mapset_path()}>")
+    return TerrainfitError(
+        f"Writing failed ({error.strerror}), and no output was changed. "
+        f"Make room on the disk {' and '.join(places)}"
+    )
 
 
 def _file_name(key: str, given: str) -> str:

@@ -9,7 +9,7 @@ from terrainfit.errors import TerrainfitError
 from terrainfit.geometry.arrays import Ints
 from terrainfit.gis.attributes import Columns, Table
 from terrainfit.gis.geometry import Geometry, write_geometry
-from terrainfit.gis.library import libgis, mapset_path
+from terrainfit.gis.library import cannot_write, libgis, mapset_path
 from terrainfit.gis.messages import FEEDBACK
 
 
@@ -20,8 +20,9 @@ def write_vector(
     title: str,
     is_3d: bool,
     table: tuple[Ints, Columns] | None,
-) -> None:
+) -> Table | None:
     """Write features in map coordinates, with a table of (categories, columns)."""
+    created = None
     if any((mapset_path() / link).exists() for link in ("OGR", "PG")):
         # A layer outside GRASS cannot be renamed, and would keep its draft's name.
         os.environ["GRASS_VECTOR_EXTERNAL_IGNORE"] = "1"
@@ -49,7 +50,9 @@ def write_vector(
             created = Table.linked_to(handle, name, 1)
             assert created is not None
             created.create(*table)
-        libvector.Vect_build(handle)
+        if not libvector.Vect_build(handle):
+            raise TerrainfitError(cannot_write())
     finally:
         libvector.Vect_close(handle)
         libgis.G_set_verbose(verbosity)
+    return created

@@ -47,6 +47,14 @@ def _limit_files() -> Iterator[Path]:
                 yield _GROUPS / "memory" / folder / "memory.limit_in_bytes"
 
 
+def size_text(size: float) -> str:
+    """Return a number of bytes in the unit that suits it."""
+    for unit, factor in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
+        if size >= factor:
+            return f"{size / factor:,.1f} {unit}"
+    return f"{size:.0f} bytes"
+
+
 def require_memory(
     needed: float, job: str, mend: str = "Use a smaller region or larger cells"
 ) -> None:
@@ -54,6 +62,6 @@ def require_memory(
     available = machine_memory()
     if needed > available:
         raise TooLargeError(
-            f"{job} would need about {needed / 1e9:,.1f} GB of memory, and this "
-            f"machine has {available / 1e9:,.1f} GB. {mend}"
+            f"{job} would need about {size_text(needed)} of memory, and this "
+            f"machine has {size_text(available)}. {mend}"
         )
