@@ -189,7 +189,7 @@ def wrong_heights() -> None:
 
 
 def _traced(heights: np.ndarray, levels: np.ndarray) -> Lines:
-    tracer = contour_generator(z=heights)
+    tracer: Any = contour_generator(z=heights)
     found = [(path, level) for level in levels for path in tracer.lines(level)]
     return Lines.of([path for path, _ in found], [level for _, level in found])
 

@@ -105,6 +105,9 @@ def _on_frame(
     may_reach = is_ring & (np.min([depth(one) for one in boxes], axis=0) < slack)
     start = np.flatnonzero(np.repeat(may_reach, lines.sizes) & (lengths > 0))
     depths = np.array([depth(lines.xy[start]), depth(lines.xy[start + 1])])
+    if (depths < slack).any():  # An exact frame spares the contours that graze it.
+        scatter = 10 * float(np.median(depths[depths < slack]))
+        slack = min(max(scatter, _TOUCHING * slack), slack)
     is_on = depths < slack
     lands = (is_on[0] != is_on[1]) & (depths.max(axis=0) > _STEEP * lengths[start])
     start, landed = start[is_on.all(axis=0)], start[lands]
