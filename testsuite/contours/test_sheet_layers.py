@@ -11,6 +11,7 @@ from support.hills import (
     HILLS,
     Listener,
     box,
+    bump,
     contours_of,
     on_cells,
     ring,
@@ -109,11 +110,13 @@ def test_sea_is_level_and_the_land_rises_from_its_shore():
 
 
 def test_draining_leaves_only_the_sinks():
-    assert len(pits(fit_contours(Sheet(CONTOURS), GRID).heights)) >= 1
-    assert len(pits(fit_contours(Sheet(CONTOURS), GRID, DRAIN).heights)) == 0
+    shallow = HILLS + 18 * bump(X, Y, 950, 230, 130)
+    contours = contours_of(shallow, np.arange(80, 230, 10))
+    assert len(pits(fit_contours(Sheet(contours), GRID).heights)) >= 1
+    assert len(pits(fit_contours(Sheet(contours), GRID, DRAIN).heights)) == 0
     for sheet, settings in (
-        (Sheet(CONTOURS, sinks=Points.of([[940, 240]])), DRAIN),
-        (Sheet(CONTOURS), replace(DRAIN, keep_depressions=True)),
+        (Sheet(contours, sinks=Points.of([[940, 240]])), DRAIN),
+        (Sheet(contours), replace(DRAIN, keep_depressions=True)),
     ):
         fit = fit_contours(sheet, GRID, settings)
         [pit] = pits(fit.heights)

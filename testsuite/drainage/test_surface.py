@@ -193,10 +193,12 @@ def test_result_is_the_same_in_kilometres_and_in_any_order(case):
         *np.divide((grid.west, grid.north, grid.cell_width, grid.cell_height), 1000),
         *grid.shape,
     )
+    # Tangles ignore the terrain, so their drawn direction has a say.
+    senses = (1, -1) if case == "paper" or case % 2 else (1,)
     kilometres = fit_eroded_surface(
         Points.of(points.xy[::-1] / 1000, points.z[::-1]),
         small,
-        shuffled(replace(streams, xy=streams.xy / 1000)),
+        shuffled(replace(streams, xy=streams.xy / 1000), senses=senses),
     )
     assert kilometres.surface.on_grid(small) == pytest.approx(
         fit_of(case).surface.on_grid(grid), abs=1e-5

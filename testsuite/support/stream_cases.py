@@ -30,12 +30,12 @@ def rough(rng, shape, cells):
     return noise / noise.std()
 
 
-def shuffled(lines, seed=0):
+def shuffled(lines, seed=0, senses=(1, -1)):
     """Return the lines in another order, with about half of them reversed."""
     rng = np.random.default_rng(seed)
     order = rng.permutation(len(lines))
     paths = np.split(np.c_[lines.xy, lines.z], lines.offsets[1:-1])
-    turned = [paths[line][:: rng.choice((1, -1))] for line in order]
+    turned = [paths[line][:: rng.choice(senses)] for line in order]
     return Lines.of(turned, cats=lines.cats[order])
 
 

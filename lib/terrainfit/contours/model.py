@@ -7,9 +7,9 @@
 5. measuring: the uncertainty and the paper's criteria.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -34,6 +34,9 @@ from terrainfit.quality.findings import Finding
 from terrainfit.runtime.memory import require_memory
 from terrainfit.tiling import LOCAL, Block, Resources, collect
 from terrainfit.tiling.line_store import LineStore
+
+if TYPE_CHECKING:
+    from terrainfit.contours.water.beds import Bed
 
 DEFAULTS = ContourSettings()
 
@@ -132,6 +135,13 @@ class ContourModel:
             else prepare(*reading)
         )
         self.sheet = replace(sheet, contours=None)  # The controls hold them now.
+        self._beds: Sequence[Bed] = ()
+        if settings.beds and settings.is_banded and len(self.controls.spots):
+            from terrainfit.contours.water.beds import sounded_beds  # Loads SciPy.
+
+            self._beds, self.controls, self.findings = sounded_beds(
+                sheet, self.controls, self.findings, grid, settings
+            )
         if settings.beds:
             self.sheet = replace(self.sheet, lakes=None, sea=None)
         self.statistics = {"interval": self.controls.contours.interval or np.nan}
@@ -163,7 +173,12 @@ class ContourModel:
         :param measure: also work out the statistics, and "uncertainty" if it is known
         """
         fitter = Fitter(
-            self.sheet, self.grid, self.settings, self._resources, self._feedback
+            self.sheet,
+            self.grid,
+            self.settings,
+            self._resources,
+            self._feedback,
+            self._beds,
         )
         layers: tuple[str, ...] = (
             LAYERS if measure or self._has_drainage else LAYERS[:1]

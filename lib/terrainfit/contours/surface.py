@@ -1,7 +1,8 @@
 """The surface of a sheet's controls, by the chosen method and within its shores."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from terrainfit.geometry.grid import Grid, Window
 from terrainfit.geometry.polygons import area_of_cells
 from terrainfit.tiling import Block, Resources, collect
 
+if TYPE_CHECKING:
+    from terrainfit.contours.water.beds import Bed
+
 
 @dataclass(frozen=True)
 class Fitter:
@@ -24,6 +28,7 @@ class Fitter:
     settings: ContourSettings
     resources: Resources
     feedback: Feedback
+    beds: Sequence["Bed"] = ()
 
     def blocks(self, controls: Controls, layers: tuple[str, ...]) -> Iterator[Block]:
         """Yield blocks of rows with some of the ``LAYERS`` and "sigma"."""
@@ -60,11 +65,13 @@ class Fitter:
         return collect(self._within_shores(iter([sketch])), grid)
 
     def _within_shores(self, blocks: Iterator[Block]) -> Iterator[Block]:
-        """Level the sea, and leave out what lies beyond the boundary."""
+        """Level the sea, lay the beds, and leave out what lies beyond the boundary."""
         sheet, row, filled = self.sheet, 0, False
         for block in blocks:
             part = self.grid.part(Window(row, 0, *block["heights"].shape))
             row += part.rows
+            for bed in self.beds:
+                bed.lay_into(block, part)
             if sheet.sea:
                 is_sea = area_of_cells(sheet.sea, part) >= 0
                 block["heights"][is_sea] = sheet.sea_level

@@ -22,8 +22,7 @@ from terrainfit.drainage.results import (
     require_room,
 )
 from terrainfit.drainage.streams.network import Network
-from terrainfit.drainage.streams.noding import near_edges
-from terrainfit.drainage.streams.segments import Segments
+from terrainfit.drainage.streams.noding import points_on
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Bools, Floats, as_xy
@@ -115,7 +114,8 @@ def fit_eroded_surface(
     terrain = IncisedTerrain(base, Incision())
     if method in ("auto", "fine"):
         terrain = incised_terrain(plain, base, streams, wide)
-    known, water = _on_streams(plain.points, streams, detail), settings.water_on(wide)
+    known = points_on(streams, plain.points, detail.contact)
+    water = settings.water_on(wide)
     heights = terrain.heights_on(wide)
     network = settings.network_of(streams, wide, heights, water, feedback, known)
     feedback.progress(1, 3)
@@ -193,14 +193,6 @@ def enforce_from_points(
         counts={"points_used": len(fit.points), **result.counts, **fit.surface.counts},
         incision=fit.incision.depth,
     )
-
-
-def _on_streams(points: Points, streams: Lines, detail: Detail) -> Points | None:
-    """Return the points that lie on a stream, and so give it their heights."""
-    lines = Segments.of(streams)
-    ends = lines.xy[lines.edges[lines.lengths() > 0]]
-    on_stream = np.unique(near_edges(ends, points.xy, detail.contact)[0])
-    return points.select(on_stream) if len(on_stream) else None
 
 
 def _extent_and_detail(

@@ -18,7 +18,7 @@ def shores_of(sheet: Sheet, beds: bool) -> tuple[Lines, Ints]:
 
     With ``beds``, lakes have them too, and no side is given: depths grow offshore.
     """
-    waters = _waters(sheet, with_lakes=beds)
+    waters = standing_waters(sheet, with_lakes=beds)
     if beds and any(np.isnan(one.z).any() for one in waters):
         raise InputError(
             "To model a bed, each lake needs the height of its shore. Name the column "
@@ -36,7 +36,7 @@ def warn_of_drowned(
 ) -> None:
     """Warn of the contours and spot heights that level water will hide."""
     counts = [0, 0]
-    for water in _waters(sheet, with_lakes=True):
+    for water in standing_waters(sheet, with_lakes=True):
         for which, lines in enumerate((contours, spots)):
             # Five vertices, so that a contour that only grazes the shore is not counted.
             shares = np.linspace(0.1, 0.9, 5)[:, None]
@@ -51,7 +51,8 @@ def warn_of_drowned(
         )
 
 
-def _waters(sheet: Sheet, with_lakes: bool) -> list[Areas]:
+def standing_waters(sheet: Sheet, with_lakes: bool) -> list[Areas]:
+    """Return the sea at its level and, if asked, the lakes."""
     sea = (
         [replace(sheet.sea, z=np.full(len(sheet.sea), sheet.sea_level))]
         if sheet.sea

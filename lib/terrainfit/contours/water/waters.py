@@ -4,15 +4,17 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.ndimage import distance_transform_edt
 
 from terrainfit import drainage
 from terrainfit.contours.reading.controls import Controls
 from terrainfit.contours.reading.outline import outline_of
-from terrainfit.contours.sheet import ContourSettings, Sheet
+from terrainfit.contours.sheet import ContourSettings, Sheet, as_lone_vertices
 from terrainfit.contours.water.lakes import lake_levels
 from terrainfit.contours.water.structure import find_structure
+from terrainfit.drainage.streams.noding import points_on
 from terrainfit.feedback import UNHEARD, Feedback
-from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.geometry.arrays import Bools, Floats, Ints, as_xy
 from terrainfit.geometry.features import Areas, Lines
 from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.polygons import area_of_cells, area_of_points
@@ -26,6 +28,9 @@ _VALLEY_SIDE = (
     1.0  # of the sheet's open slope: a trench beyond it would be false relief
 )
 _SHEET_COST = 1e6  # of moving a cell on the sheet, against one beyond it
+_LEEWAY = 0.45  # intervals out of a band: under a half, with room for a second pass
+_SECOND_LEEWAY = 0.1  # of the first
+_ON_STREAM = 0.01  # cells: a spot height any farther off may be on the bank
 _LEAST_DROP = 1e-6  # intervals a cell
 
 
@@ -84,6 +89,7 @@ class Waters:
             lower=_finite(surface["lower"]),
             upper=_finite(surface["upper"]),
             weights=self._costs(),
+            leeway=_LEEWAY * (self._controls.contours.interval or np.inf),
         )
         # Water leaves where the data end: a guess beyond them must not dam the sheet.
         beyond = self._beyond_the_data() & ~np.isnan(heights)
@@ -97,6 +103,7 @@ class Waters:
             feedback=self._feedback,
         )
         result = np.where(beyond, heights, drained.heights)
+        found = list(drained.findings)
         if settings.drain and beyond.any():
             contours = self._controls.contours
             slope = (
@@ -104,24 +111,35 @@ class Waters:
                 * self._controls.height_scale
                 / (contours.open_spacing or self._grid.cell_size)
             )
-            result = _drained_beyond(result, beyond, self._grid, water, slope)
+            kept = as_xy([one[:2] for one in found if one.kind == "pool"])
+            water = replace(water, sinks=np.vstack((water.sinks, kept)))
+            result, more = _drained_beyond(
+                {**surface, "heights": result},
+                beyond,
+                self._grid,
+                water,
+                allowance.leeway,
+                slope,
+            )
+            found += more
         findings = [
             *self.findings,
             *(self.network.findings if self.network else ()),
-            *drained.findings,
+            *found,
         ]
         statistics = self._measure(heights, result) if measure else {}
         return Drainage(result, findings, statistics)
 
     def _network(self, streams: Lines, terrain: Floats) -> drainage.Network:
-        crossings = None
+        spots = self._controls.spots.vertices()
+        known = [points_on(streams, spots, _ON_STREAM * self._grid.cell_size)]
         if len(self._contours):
-            crossings = drainage.crossing_heights(streams, self._contours)
+            known.append(drainage.crossing_heights(streams, self._contours))
         network = drainage.build_network(
             streams,
             self._grid,
             terrain,
-            known=crossings,
+            known=Lines.joined([as_lone_vertices(one) for one in known]).vertices(),
             water=self._water,
             feedback=self._feedback,
         )
@@ -252,29 +270,42 @@ def with_implied_valleys(
 
 
 def _drained_beyond(
-    heights: Floats, beyond: Bools, grid: Grid, water: drainage.Water, slope: float
-) -> Floats:
+    surface: Block,
+    beyond: Bools,
+    grid: Grid,
+    water: drainage.Water,
+    leeway: float,
+    slope: float,
+) -> tuple[Floats, list[Finding]]:
     """Lead the water that leaves the sheet on to the grid's edge, in valleys of a slope."""
-    held = np.where(beyond, np.nan, heights)
-    costs = np.where(beyond, 1.0, _SHEET_COST)
-    allowance = drainage.Allowance(lower=held, upper=held, weights=costs)
+    heights = surface["heights"]
+    floor = np.where(beyond, surface["lower"] - leeway, heights)
+    allowance = drainage.Allowance(
+        lower=_finite(floor),
+        upper=_finite(np.where(beyond, surface["upper"] + leeway, heights)),
+        weights=np.where(beyond, 1.0, _SHEET_COST),
+        leeway=_SECOND_LEEWAY * leeway,
+    )
     settled = replace(water, levels=np.full(len(water.levels), np.nan))
-    drained = drainage.drain(heights, grid, water=settled, allowance=allowance).heights
+    result = drainage.drain(heights, grid, water=settled, allowance=allowance)
+    drained = result.heights
     sides = np.where(beyond & (drained < heights), drained, np.inf)
-    _spread_valleys(sides, beyond, slope * grid.cell_width, slope * grid.cell_height)
-    return np.where(beyond, np.minimum(drained, sides), drained)
+    # The valleys widen away from the sheet, so that no wall stands along its edge.
+    away = distance_transform_edt(beyond, (grid.cell_height, grid.cell_width))
+    floor = np.where(beyond, np.fmax(floor, heights - slope * away), np.inf)
+    _spread_valleys(sides, floor, slope * grid.cell_width, slope * grid.cell_height)
+    left = [one for one in result.findings if one.kind == "pool"]
+    return np.where(beyond, np.minimum(drained, sides), drained), left
 
 
 @kernel
-def _spread_valleys(z: Floats, within: Bools, east: float, south: float) -> None:
+def _spread_valleys(z: Floats, floor: Floats, east: float, south: float) -> None:
     """Let the ground rise from each finite height, by so much a cell. It makes no pit."""
     rows, cols = z.shape
     diagonal = np.hypot(east, south)
     for sense in (1, -1):
         for row in range(rows) if sense > 0 else range(rows - 1, -1, -1):
             for col in range(cols) if sense > 0 else range(cols - 1, -1, -1):
-                if not within[row, col]:
-                    continue
                 for up, left, rise in (
                     (0, 1, east),
                     (1, 1, diagonal),
@@ -283,7 +314,8 @@ def _spread_valleys(z: Floats, within: Bools, east: float, south: float) -> None
                 ):
                     at = row - sense * up, col - sense * left
                     if 0 <= at[0] < rows and 0 <= at[1] < cols:
-                        z[row, col] = min(z[row, col], z[at] + rise)
+                        side = max(z[at] + rise, floor[row, col])
+                        z[row, col] = min(z[row, col], side)
 
 
 def _finite(limits: Floats) -> Floats:

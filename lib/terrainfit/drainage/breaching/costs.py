@@ -29,6 +29,7 @@ class BreachTerms(NamedTuple):
     :ivar max_length: of a cut, or NaN to suit each pool's size
     :ivar step: the least drop from a cell to the next
     :ivar pit_depth: a deeper pool is filled to its rim, unless it lies behind a dam
+    :ivar leeway: how far a cell may pass ``lower`` or ``upper``
     """
 
     original: Floats
@@ -40,6 +41,7 @@ class BreachTerms(NamedTuple):
     max_length: float
     step: float
     pit_depth: float
+    leeway: float
 
 
 @inlined
@@ -47,7 +49,10 @@ def floor_of(graph: CellGraph, terms: BreachTerms, cell: int) -> float:
     """Return the height under which a cell may not be cut."""
     if graph.kind[cell] & NO_CUT:
         return np.inf
-    return terms.original[cell] - terms.max_cut if len(terms.original) else -np.inf
+    floor = terms.original[cell] - terms.max_cut if len(terms.original) else -np.inf
+    if len(terms.lower) and terms.lower[cell] - terms.leeway > floor:
+        floor = terms.lower[cell] - terms.leeway
+    return floor
 
 
 @inlined
@@ -55,9 +60,12 @@ def ceiling_of(graph: CellGraph, terms: BreachTerms, cell: int) -> float:
     """Return the height over which a cell may not be filled."""
     if graph.kind[cell] & NO_FILL:
         return graph.level[cell]
-    if graph.kind[cell] & LAKE or not len(terms.original):
-        return np.inf
-    return max(terms.original[cell] + terms.max_fill, graph.level[cell])
+    ceiling = np.inf
+    if len(terms.original) and not graph.kind[cell] & LAKE:
+        ceiling = terms.original[cell] + terms.max_fill
+    if len(terms.upper) and terms.upper[cell] + terms.leeway < ceiling:
+        ceiling = terms.upper[cell] + terms.leeway
+    return max(ceiling, graph.level[cell])
 
 
 @inlined

@@ -148,7 +148,9 @@ def _way_to_low_ground(
     reach, bottom = _usual_reach(graph, pool), graph.level[pool[0]]
     reach = terms.max_length if terms.max_length > reach else reach
     none, low = terms.original[:0], bottom + _LOW_GROUND * (rim - bottom)
-    free = BreachTerms(none, none, none, none, np.inf, np.inf, reach, terms.step, 0.0)
+    free = BreachTerms(
+        none, none, none, none, np.inf, np.inf, reach, terms.step, 0.0, np.inf
+    )
     return cheapest_route(
         graph, free, room, low, np.inf, reach, False, _EDGE_SHARE * reach
     )

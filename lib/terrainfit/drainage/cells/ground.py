@@ -42,6 +42,8 @@ class Allowance:
     :ivar weights: the cost of each cell's change
     :ivar original: the heights that cuts are measured from, if not those passed
     :ivar max_length: of the cut that drains a pool. By default it suits the pool's size
+    :ivar leeway: a pool is left and reported if draining it would take a cell farther
+        than this beyond ``lower`` or ``upper``
     """
 
     max_cut: float = np.inf
@@ -51,9 +53,10 @@ class Allowance:
     weights: ArrayLike | None = None
     original: ArrayLike | None = None
     max_length: float | None = None
+    leeway: float = np.inf
 
     def __post_init__(self) -> None:
-        if not (self.max_cut >= 0 and self.fill >= 0):
+        if not (self.max_cut >= 0 and self.fill >= 0 and self.leeway >= 0):
             raise InputError("The limits on cutting and filling must be 0 or more")
         if not (self.max_length is None or self.max_length >= 0):
             raise InputError("The limit on a cut's length must be 0 or more")

@@ -46,6 +46,7 @@ def remove_pools(
         np.nan if allowance.max_length is None else float(allowance.max_length),
         ground.step,
         _PIT_DEPTH * max(ground.roughness, ground.step),
+        float(allowance.leeway),
     )
     pits = open_pools(graph, terms)
     if len(pits.bottoms) or not for_pits:

@@ -13,6 +13,7 @@ from terrainfit.drainage.basins.water import Water, flat_heights
 from terrainfit.drainage.streams import noding
 from terrainfit.drainage.streams.audit import describe, network_findings
 from terrainfit.drainage.streams.draping import Draped, draped
+from terrainfit.drainage.streams.drawn import with_drawn_directions
 from terrainfit.drainage.streams.ends import Shores
 from terrainfit.drainage.streams.loops import LoopCuts, cut_as_digitised, cut_by_heights
 from terrainfit.drainage.streams.network import Network, descending, vertex_weights
@@ -131,7 +132,7 @@ def tidied(
         segments, counts["ends_trimmed"] = noding.trimmed(segments, snap)
     if len(segments.edges) and snap > 0:
         segments, counts["ends_snapped"] = noding.snapped(segments, snap, tolerance)
-    if len(segments.edges) and known is not None:
+    if len(segments.edges) and known:
         segments = noding.with_heights(segments, known, snap + tolerance, tolerance)
     return Tidied(streams, segments, snap, counts)
 
@@ -160,9 +161,9 @@ class _Graph:
         self._heights = np.r_[lines.heights, lines.heights[models]]
         self._outlets = shores.outlets(self._all, self._heights, len(models))
         self._lengths = np.maximum(self._all.lengths(), _SAME_PLACE * cell_size)
-        is_given = np.r_[lines.is_given, lines.is_given[models]]
+        self._is_given = np.r_[lines.is_given, lines.is_given[models]]
         lengths = np.minimum(self._lengths, cell_size)
-        self._weight = vertex_weights(self._all.edges, lengths, is_given)
+        self._weight = vertex_weights(self._all.edges, lengths, self._is_given)
         self._gradient = least_step(self._heights) / cell_size
 
     def oriented(self, trust_direction: bool) -> LoopCuts:
@@ -172,6 +173,9 @@ class _Graph:
             cuts = cut_as_digitised(edges, flow_as_digitised(*arguments).downstream)
         else:
             flow = flow_from_heights(*arguments)
+            flow = with_drawn_directions(
+                flow, self._all, heights, self._is_given, self._outlets
+            )
             fitted = self._fitted(flow.downstream, tree_edges(flow.downstream))[0]
             cuts = cut_by_heights(edges, is_link, flow, heights, fitted)
         # A link was only a guess, which a stream that has another way does not need.

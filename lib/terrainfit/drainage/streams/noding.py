@@ -95,6 +95,13 @@ def crossing_heights(streams: Lines, contours: Lines) -> Points:
     return Points(split.xy[added], split.z[added], contours.cats[second.line[edge]])
 
 
+def points_on(streams: Lines, points: Points, reach: float) -> Points:
+    """Return the points that lie on a stream, and so give it their heights."""
+    lines = Segments.of(streams)
+    ends = lines.xy[lines.edges[lines.lengths() > 0]]
+    return points.select(np.unique(near_edges(ends, points.xy, reach)[0]))
+
+
 def near_edges(
     ends: Floats, xy: Floats, reach: Floats | float
 ) -> tuple[Ints, Ints, Floats, Floats]:
