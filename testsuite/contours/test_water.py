@@ -48,10 +48,13 @@ def test_draining_beyond_the_sheet_leaves_no_wall_along_its_edge():
     assert np.count_nonzero(beside < -2) <= 3  # Only where water leaves.
 
 
-def test_a_bed_stays_near_level_soundings_despite_one_by_the_shore():
+@pytest.mark.parametrize("levels", [[], [-1.0]])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_bed_stays_near_level_soundings_despite_one_by_the_shore(levels, sign):
     xy = [[996, 500], [600, 500], [450, 650], [450, 350], [700, 720], [700, 280]]
-    sheet = Sheet(points=Points.of(xy, -1.2), lakes=LAKE)
-    heights = fit_contours(sheet, GRID, BEDS).heights
+    contours = contours_of(sign * (RADIUS - 400) / 2, sign * np.array(levels))
+    sheet = Sheet(contours or None, Points.of(xy, -1.2 * sign), lakes=LAKE)
+    heights = sign * fit_contours(sheet, GRID, BEDS).heights
     bed = heights[RADIUS < 390]
     assert bed.min() > -1.2 * 1.15 and bed.max() <= 0
     assert_allclose(GRID.sample(heights, np.array(xy[1:], float)), -1.2, atol=0.02)
@@ -72,9 +75,11 @@ def test_noisy_tracks_dig_no_holes_between_them():
     assert np.abs(heights - truth)[RADIUS < 390].max() < 1
 
 
-def test_depth_contours_may_lead_below_the_soundings():
+@pytest.mark.parametrize("east", [380, 175])
+def test_depth_contours_may_lead_below_the_soundings(east):
     contours = contours_of(-10 * (1 - (RADIUS / 400) ** 2), [-8, -6, -4, -2])
-    sheet = Sheet(contours, Points.of([[980, 500]], -1.0), lakes=LAKE)
+    sounding = Points.of([[600 + east, 500]], -10 * (1 - (east / 400) ** 2))
+    sheet = Sheet(contours, sounding, lakes=LAKE)
     assert -10.1 < fit_contours(sheet, GRID, BEDS).heights.min() < -8.5
 
 

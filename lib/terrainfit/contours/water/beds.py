@@ -1,8 +1,8 @@
-"""The beds of lakes and seas that have soundings but no depth contours.
+"""The beds of lakes and seas, where soundings go deeper than any contour.
 
-No band bounds such a bed, and a plate through every ping of noisy tracks swings far
-between them. So the plate is smoothed as far as held-out soundings ask for, and pinned
-where it would leave their range. A pinned plate has no crease and no flat patch.
+No band bounds such a bed closely, and a plate through every ping of noisy tracks swings
+far between them. So the plate is smoothed as far as held-out soundings ask for, and
+pinned where it would leave their range. A pinned plate has no crease and no flat patch.
 """
 
 from collections.abc import Iterator
@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 from scipy import ndimage
 
 from terrainfit.contours.bands.pyramid import LAYERS
@@ -22,7 +23,7 @@ from terrainfit.geometry.features import Areas, Lines, Points
 from terrainfit.geometry.filters import resampled
 from terrainfit.geometry.grid import Bounds, Grid
 from terrainfit.geometry.polygons import area_of_cells, area_of_points, joined_areas
-from terrainfit.geometry.polylines import subdivided
+from terrainfit.geometry.polylines import is_closed, subdivided
 from terrainfit.quality.findings import Finding
 from terrainfit.runtime.memory import require_memory
 from terrainfit.tiling import Block, lines_within
@@ -83,11 +84,16 @@ def sounded_beds(
     is_sunken = 2 * np.bincount(line, is_under, len(drawn)) > drawn.sizes
     charted = water[is_under & is_sunken[line]]
     sounded = np.setdiff1d(water_of_spot[water_of_spot >= 0], charted)
-    for index in sounded:
+    is_broken = is_under & is_sunken[line] & (line >= len(controls.contours.drawn))
+    for index in np.setdiff1d(water_of_spot[water_of_spot >= 0], water[is_broken]):
         rings = waters.rings.select(waters.area_of_ring == index)
-        own = Areas.of([list(rings.paths())], waters.z[index])
-        soundings = spots.select(water_of_spot == index)
-        if Bounds.around(rings.xy).overlaps(grid.bounds):
+        own: Areas | None = Areas.of([list(rings.paths())], waters.z[index])
+        if index in charted:
+            contours = drawn.select(np.unique(line[is_sunken[line] & (water == index)]))
+            soundings = spots.select(water_of_spot == index)
+            own = _floor(waters.z[index], contours, soundings, controls.height_scale)
+        if own and Bounds.around(own.rings.xy).overlaps(grid.bounds):
+            soundings = spots.select(area_of_points(own, spots.xy) >= 0)
             beds.append(_bed(own, soundings, grid, settings))
     is_dry = ~np.isin(water_of_spot, sounded)
     kept = np.unique(controls.spots.line_of_vertex()[is_dry])
@@ -100,6 +106,40 @@ def sounded_beds(
         if not (wet and one.kind == "spot_outside_band")
     ]
     return beds, replace(controls, spots=controls.spots.select(kept)), findings
+
+
+def _floor(
+    level: float, contours: Lines, soundings: Points, interval: float
+) -> Areas | None:
+    """Return the sounded ground inside the deepest contours, if its band is too loose."""
+    drawn, sounded = (np.abs(one.z - level) for one in (contours, soundings))
+    if (1 + _BEYOND) * sounded.max() >= drawn.max() + interval:
+        return None
+    is_last = drawn[contours.offsets[:-1]] == drawn.max()
+    rings = contours.select(is_last & is_closed(contours))
+    deeper = soundings.xy[sounded > drawn.max()]
+    if not (len(rings) and len(deeper)):
+        return None
+    paths = [path[:, :2] for path in rings.paths()]
+    ring = area_of_points(Areas.of([[one] for one in paths]), deeper)
+    # Soundings at the rim say less about the middle than the contours' slope does.
+    basins = [
+        one
+        for one in np.setdiff1d(ring, -1)
+        if _reach_the_middle(deeper[ring == one], paths[one])
+    ]
+    if not basins:
+        return None
+    around = Areas.of([[paths[one]] for one in basins])
+    humps = np.flatnonzero(area_of_points(around, rings.xy[rings.offsets[:-1]]) >= 0)
+    return Areas.of([[paths[one] for one in np.union1d(basins, humps)]], rings.z[0])
+
+
+def _reach_the_middle(xy: Floats, ring: Floats) -> bool:
+    """Tell whether a place lies well inside a ring: in a circle, half way to its centre."""
+    outline = shapely.Polygon(ring)
+    inward = shapely.distance(outline.exterior, shapely.points(xy)).max()
+    return bool(inward * outline.length >= outline.area)
 
 
 def _bed(
