@@ -19,8 +19,11 @@ from support.hills import (
 )
 from terrainfit.contours import Sheet, fit_contours
 from terrainfit.contours.reading.closings import without_closings
+from terrainfit.contours.reading.parts import held_or_stored, prepare_in_parts
+from terrainfit.contours.sheet import ContourSettings
 from terrainfit.geometry import Lines
 from terrainfit.geometry.polylines import is_closed, levels_of
+from terrainfit.tiling import Resources
 
 LEVELS = np.arange(80, 230, 10)
 TERRAINS = {
@@ -30,17 +33,17 @@ TERRAINS = {
 }
 
 
-def by_chords(heights):
-    lines = contours_of(heights, LEVELS)
+def by_chords(heights, levels=LEVELS):
+    lines = contours_of(heights, levels)
     return Lines.of(
         [np.vstack((one, one[:1])) for one in lines.paths()], levels_of(lines)
     )
 
 
-def along_frame(heights):
+def along_frame(heights, traced=LEVELS):
     tracer = contourpy.contour_generator(GRID.eastings(), GRID.northings(), heights)
     paths, levels = [], []
-    for level in LEVELS:
+    for level in traced:
         for xy, offsets in zip(*tracer.filled(level, 1e9), strict=True):
             paths += np.split(xy, offsets[1:-1])
             levels += [level] * (len(offsets) - 1)
@@ -67,6 +70,55 @@ def test_closed_exports_give_the_surface_of_the_open_lines(name, close):
     assert {one.kind for one in fit.findings} == {"closing"}
     [warning] = listener.warnings
     assert f": {fit.counts['closings']} (category" in warning
+
+
+ON_SHEET = on_cells(
+    lambda x, y: (
+        np.hypot(x - x.mean(), y - y.mean()) + 40 * np.sin(x / 50) * np.cos(y / 70)
+    )
+)
+RAGGED = np.where(np.quantile(ON_SHEET, 0.6) > ON_SHEET, HILLS, np.nan)
+
+
+@pytest.mark.parametrize("close", [by_chords, along_frame])
+def test_a_ragged_sheet_gives_the_surface_of_the_open_lines(close):
+    closed, lines = close(RAGGED), contours_of(RAGGED, LEVELS)
+    found, true = (
+        fit_contours(Sheet(one), GRID, feedback=Listener()).heights
+        for one in (closed, lines)
+    )
+    assert np.abs(found - true)[np.isfinite(RAGGED)].max() < 5
+
+
+@pytest.mark.parametrize("close", [by_chords, along_frame])
+@pytest.mark.parametrize("heights", [HILLS, RAGGED], ids=["tile", "ragged"])
+def test_a_sheet_in_parts_is_opened(close, heights, monkeypatch):
+    levels = np.arange(80, 230, 5)  # Enough for two groups.
+    closed, small = close(heights, levels), Resources(memory=0.001)
+    lines = contours_of(heights, levels)
+    most = len(lines.z) // 2
+    monkeypatch.setattr("terrainfit.contours.reading.parts._FEWEST_VERTICES", most)
+    found, true = (
+        prepare_in_parts(
+            held_or_stored([one], small),
+            Sheet(),
+            Listener(),
+            ContourSettings(),
+            10,
+            small,
+        )
+        for one in (closed, lines)
+    )
+    assert {one.kind for one in found.findings} == {"closing"}
+    true_length = true.controls.stored.length
+    assert found.controls.stored.length == pytest.approx(true_length, rel=0.02)
+
+
+def test_a_speck_on_the_frame_keeps_its_height():
+    heights = HILLS.copy()
+    heights[50, 0] = np.ceil(heights[49:52, :2].max() / 10) * 10 + 0.001
+    opened = without_closings(along_frame(heights))[0]
+    assert len(opened) == len(contours_of(heights, LEVELS))
 
 
 def test_a_turned_and_rounded_frame_is_found():
@@ -105,6 +157,9 @@ TRUE_LINES = {
     "a sheer block": Lines.of([box(0, 0, 9, 30)] * 4, range(4)),
     "a pad over old contours": Lines.joined(
         [CONTOURS, Lines.of([box(200, 300, 700, 400)], [150])]
+    ),
+    "a wall in a hill": Lines.of(
+        [box(-99, -99, 99, 99), *(box(0, -r, r, r) for r in (80, 60, 40, 20))], range(5)
     ),
     "coarse rings": simplified(CONTOURS, 25),
 }

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from terrainfit.contours.reading.outline import outline_of
+from terrainfit.contours.reading.ragged_edge import on_ragged_edge
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.polylines import canonical, is_closed, lengths_of, steps_of
@@ -18,6 +19,7 @@ from terrainfit.quality.findings import Finding, findings_at
 Complexes = NDArray[np.complexfloating]
 
 _CHORD = 3.0  # times the ring's next longest segment
+_USUAL = 0.999  # of the segments that are no seams: the rest may be as long as chords
 _ON_FRAME = 1e-3, 0.2  # at most, of the sheet's size and of the usual segment
 _SIDE = 0.1  # of the sheet's size: the shortest side of a frame
 _TOUCHING = 0.05  # of that slack: rounded coordinates
@@ -42,9 +44,14 @@ def without_closings(lines: Lines) -> tuple[Lines, list[Finding]]:
     hull = outline_of(lines.xy, 0).rings.xy @ (1, 1j)
     along, across = _on_frame(lines, is_ring, lengths, hull, slack)
     along, across = _frame_or_chord(lines, along, across, seams, chords, lengths)
+    ragged = on_ragged_edge(lines, is_ring, lengths)
+    along, across = (  # The hull of a ragged sheet also runs along true contours.
+        one[~np.isin(_line_of(lines, one), _line_of(lines, ragged))]
+        for one in (along, across)
+    )
     suspects = np.unique(np.concatenate((along, across, chords)))
     if not len(suspects):
-        return lines, []
+        return _dropped(lines, _sparing_specks(lines, ragged, lengths, usual))
     touched, crossed = _levels_met(lines, suspects, _TOUCHING * slack)
     framed = np.isin(suspects, np.append(along, across))
     is_closing = (framed & (touched > 0)) | (crossed >= 2)
@@ -58,7 +65,30 @@ def without_closings(lines: Lines) -> tuple[Lines, list[Finding]]:
         is_closing |= framed & (_depth(middles, hull, _SIDE * size) < slack)
         is_closing |= np.isin(suspects, across) | (crossed > 0)
         is_closing |= framed & np.isin(suspects, chords)
-    closings = suspects[is_closing]
+    closings = np.union1d(suspects[is_closing], ragged)
+    crossing = np.intersect1d(suspects[crossed > 0], chords)
+    if len(np.unique(lines.z[crossing])) >= _FEWEST_LEVELS:
+        # At a ragged edge the other chords have no frame to show them, only their length.
+        others = np.delete(lengths, seams)
+        longest = np.quantile(others[others > 0], _USUAL)
+        is_chord = is_long | (lengths[seams] > longest + slack * _TOUCHING)
+        is_other = ~np.isin(_line_of(lines, closings), _line_of(lines, seams[is_chord]))
+        closings = np.union1d(closings[is_other], seams[is_chord])
+    return _dropped(lines, _sparing_specks(lines, closings, lengths, usual))
+
+
+def _sparing_specks(
+    lines: Lines, closings: Ints, lengths: Floats, usual: float
+) -> Ints:
+    """Keep an arc so small that it all lies on the frame, for it still gives a height."""
+    ring = _line_of(lines, closings)
+    is_gone = np.bincount(ring, minlength=len(lines)) == lines.sizes - 1
+    is_speck = is_gone & (np.add.reduceat(lengths, lines.offsets[:-1]) < usual)
+    longest = np.maximum.reduceat(lengths, lines.offsets[:-1])
+    return closings[~is_speck[ring] | (lengths[closings] == longest[ring])]
+
+
+def _dropped(lines: Lines, closings: Ints) -> tuple[Lines, list[Finding]]:
     if not len(closings):
         return lines, []
     opened, first = np.unique(_line_of(lines, closings), return_index=True)

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from terrainfit.contours.reading.closings import without_closings
 from terrainfit.contours.reading.controls import Controls
 from terrainfit.contours.reading.outline import CutEdge
 from terrainfit.contours.reading.preparation import NothingToFitError, Prepared, prepare
@@ -23,7 +24,8 @@ from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Bounds
 from terrainfit.geometry.polygons import joined_areas
-from terrainfit.geometry.polylines import lengths_of, steps_of
+from terrainfit.geometry.polylines import canonical, is_closed, lengths_of, steps_of
+from terrainfit.quality.findings import Finding
 from terrainfit.tiling import Resources, lines_within, points_within
 from terrainfit.tiling.line_store import LineStore, Runs
 from terrainfit.tiling.nearby import runs_of
@@ -34,6 +36,8 @@ _MARGIN = 0.1  # of a core's shorter side
 _MOST_CUTS = 24  # ends the cutting where many lines lie on one another
 _SKETCH_SHARE = 1 / 8  # of a part's vertices
 _SAMPLE_VERTICES = 200_000
+_FEWEST_LEVELS = 8  # read together, to witness each other's closing stretches
+_CLOSED = 0.9  # of the lines, where an export has closed them
 _EVERYWHERE = Bounds(-np.inf, -np.inf, np.inf, np.inf)
 _INNER = ("spots", "cliffs", "breaklines", "creases")
 
@@ -66,6 +70,10 @@ def prepare_in_parts(
 ) -> Prepared:
     """Like :func:`prepare`, for stored contours and a sheet with the other layers."""
     most = most_vertices(resources)
+    count = given.count
+    closings: list[Finding] = []
+    if settings.doubtful != "use":
+        given, closings = _opened(given, resources)
     parts = list(_parts(given.runs, _EVERYWHERE, given.bounds, most))
     feedback.note(
         f"Reading {given.vertices:,} vertices in {len(parts)} parts to stay within "
@@ -100,9 +108,47 @@ def prepare_in_parts(
     uncut = sketch_of(given, spacing)
     uncut = uncut.select(~np.isnan(uncut.z[uncut.offsets[:-1]]) & (uncut.sizes > 1))
     edge = CutEdge.of(uncut, 2 * cell_size) if len(uncut) else None
-    counts = {"contours": given.count, "points": len(sheet.points or ())}
+    counts = {"contours": count, "points": len(sheet.points or ())}
     controls = replace(whole.controls, edge=edge, stored=stored)
-    return whole._replace(controls=controls, counts=counts)
+    findings = closings + whole.findings
+    return whole._replace(controls=controls, counts=counts, findings=findings)
+
+
+def _opened(given: LineStore, resources: Resources) -> tuple[LineStore, list[Finding]]:
+    """Drop closing stretches, a few levels at a time, as a window would cut the rings."""
+    rings, found = 0, []
+    for lines in given.batches(_EVERYWHERE):
+        rings += int(is_closed(lines).sum())
+        found.append(np.unique(_levels(lines)))
+    levels = np.unique(np.concatenate(found))
+    if rings < _CLOSED * given.count:
+        return given, []
+    needed = given.vertices // most_vertices(resources) + 1
+    groups = max(min(needed, len(levels) // _FEWEST_LEVELS), 1)
+    store, findings = LineStore(resources.scratch), []
+    for group in range(groups):
+        own = levels[group::groups]
+        own = own[np.isfinite(own)]
+        batches = given.batches(_EVERYWHERE)
+        lines = Lines.joined(
+            [one.select(np.isin(_levels(one), own)) for one in batches]
+        )
+        if len(lines):
+            lines, closings = without_closings(canonical(lines))
+            store.add(lines)
+            findings += closings
+    if not findings:
+        return given, []
+    for lines in given.batches(_EVERYWHERE):
+        store.add(lines.select(~np.isfinite(_levels(lines))))
+    return store, findings
+
+
+def _levels(lines: Lines) -> Floats:
+    """Return each line's height, or NaN if it has several."""
+    first = lines.offsets[:-1]
+    low, high = np.minimum.reduceat(lines.z, first), np.maximum.reduceat(lines.z, first)
+    return np.where(low == high, low, np.nan)
 
 
 def _parts(
