@@ -25,6 +25,7 @@ LAYERS = [
     {"formats"},
     FAMILIES,
     {"quality"},
+    {"clouds"},
     {"mesh", "solvers", "tiling"},
     {"geometry"},
     {"runtime"},

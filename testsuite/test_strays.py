@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from terrainfit import mnn, sibson, topo
+from terrainfit.clouds.strays import find_strays
 from terrainfit.geometry import Grid, Points
-from terrainfit.geometry.strays import find_strays
 from terrainfit.tiling import collect
 
 GRID = Grid(500_000, 5_001_000, 20, 20, 50, 50)
@@ -50,5 +50,5 @@ def test_strays_are_found_among_many_parts():
     xy = np.random.default_rng(0).random((50_000, 2))
     xy[[7, 49_000]] = (-30, 0.5), (0.5, 40)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("terrainfit.geometry.strays._PART", 150)
+        patch.setattr("terrainfit.clouds.strays._PART", 150)
         assert np.flatnonzero(find_strays(xy)).tolist() == [7, 49_000]

@@ -7,7 +7,7 @@ from scipy.interpolate import CloughTocher2DInterpolator, CubicHermiteSpline
 from terrainfit.grid import Grid
 from terrainfit.mesh import triangulate
 from terrainfit.mnn import CurveNetwork, Knots, minimum_norm_gradients
-from terrainfit.mnn.sampling import sample_cells
+from terrainfit.mnn.evaluate.sampling import sample_cells
 
 SEEDS = range(5)
 

@@ -5,11 +5,11 @@ import pytest
 
 from support.data import data_file
 from support.lidar_scenes import steep_forest, town
+from terrainfit.clouds.store import PointStore
 from terrainfit.errors import InputError
 from terrainfit.features import Points
 from terrainfit.grid import Grid, Window
 from terrainfit.tiling import Resources, collect
-from terrainfit.tiling.point_store import PointStore
 from terrainfit.tin import (
     GROUND,
     LOW_NOISE,

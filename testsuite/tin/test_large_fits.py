@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial import ConvexHull
 
+from terrainfit.clouds.store import PointStore
 from terrainfit.feedback import Feedback
 from terrainfit.geometry import Grid, Points
 from terrainfit.geometry.outline import hull_corners, outer_places
@@ -11,7 +12,6 @@ from terrainfit.geometry.survey import merge_points
 from terrainfit.mesh import Mesh
 from terrainfit.runtime import set_threads
 from terrainfit.tiling import Resources, collect, merged_cloud
-from terrainfit.tiling.point_store import PointStore
 from terrainfit.tin import Layout, Method, fit_tin, grid_tin
 from terrainfit.tin.fit_blocks import fit_blocks
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from terrainfit import topo
+from terrainfit.clouds.store import PointStore
 from terrainfit.errors import InputError
 from terrainfit.features import Points
 from terrainfit.geometry.survey import merge_points
 from terrainfit.grid import Grid, Window
 from terrainfit.tiling import Resources
-from terrainfit.tiling.point_store import PointStore
 from terrainfit.topo.cloud.spline import BlockedCloud, CloudSpline
 
 GRID = Grid(-100, 1100, 20, 20, 60, 60)

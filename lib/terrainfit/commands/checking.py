@@ -1,9 +1,9 @@
 """``checkpoints=`` and ``check_residuals=``, alike in every module that makes a surface."""
 
 from terrainfit import gis
+from terrainfit.clouds.store import PointStore
 from terrainfit.geometry.features import Lines, Points
 from terrainfit.quality.checkpoints import CheckPoints
-from terrainfit.tiling.point_store import PointStore
 
 VECTOR = "check_residuals"
 

@@ -6,15 +6,15 @@ from itertools import chain
 import numpy as np
 
 from terrainfit import gis
+from terrainfit.clouds.store import PointStore
+from terrainfit.clouds.strays import parts_without_far_strays, without_far_strays
 from terrainfit.commands.lidar_input import LidarInput, read_lidar
 from terrainfit.commands.vector_input import main_source
 from terrainfit.geometry.copying import joined
 from terrainfit.geometry.features import Points
-from terrainfit.geometry.strays import parts_without_far_strays, without_far_strays
 from terrainfit.mnn.tiled.cloud import store_cloud
 from terrainfit.mnn.tiled.layout import points_in_one_piece
 from terrainfit.tiling import Resources
-from terrainfit.tiling.point_store import PointStore
 
 _PART = 300_000  # vertices: reading reuses its scratch memory, part after part
 

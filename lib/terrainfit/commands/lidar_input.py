@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from terrainfit import gis
+from terrainfit.clouds.store import PointStore
 from terrainfit.errors import InputError
 from terrainfit.formats.las_cloud import LasCloud, LasSelection
 from terrainfit.formats.las_file import LasFile
@@ -19,7 +20,6 @@ from terrainfit.gis.region_advice import region_command_for_cloud
 from terrainfit.gis.units import metres_per_unit
 from terrainfit.runtime.memory import require_memory
 from terrainfit.tiling import Resources
-from terrainfit.tiling.point_store import PointStore
 
 _MARGIN = 50.0  # metres: ground beyond a building on the region's edge
 _MARGIN_SPACINGS = 32  # the same for sparse clouds

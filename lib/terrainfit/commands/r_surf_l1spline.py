@@ -1,11 +1,11 @@
 """What r.surf.l1spline does between its options and its maps."""
 
 from terrainfit import gis, sibson
+from terrainfit.clouds.merging import beside_merged, gathered
 from terrainfit.commands import checking
 from terrainfit.commands.lidar_input import LidarInput, lidar_name
 from terrainfit.commands.vector_input import main_source
 from terrainfit.geometry.features import Points
-from terrainfit.tiling.merged_cloud import beside_merged, gathered
 
 # By option: the library's layer, the title and the colour table.
 RASTERS = {

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from terrainfit import drainage, gis
+from terrainfit.clouds.strays import without_far_strays
 from terrainfit.commands import checking
 from terrainfit.commands.vector_input import JoinedMaps, main_source
 from terrainfit.drainage import (
@@ -18,7 +19,6 @@ from terrainfit.drainage import (
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Lines
-from terrainfit.geometry.strays import without_far_strays
 from terrainfit.gis import Outputs, Region
 from terrainfit.gis.line_reader import EmptyMapError
 from terrainfit.quality.checkpoints import CheckPoints

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from terrainfit import gis, topo
+from terrainfit.clouds.strays import without_far_strays
 from terrainfit.commands import checking
 from terrainfit.commands.lidar_input import LidarInput, height_scale, lidar_name
 from terrainfit.commands.vector_input import JoinedMaps, main_source
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Floats, Ints
-from terrainfit.geometry.strays import without_far_strays
 from terrainfit.gis.existing import refuse_existing
 from terrainfit.quality.checkpoints import CheckPoints
 from terrainfit.quality.summary import Summary

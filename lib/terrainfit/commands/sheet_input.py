@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from terrainfit import gis
+from terrainfit.clouds.strays import without_far_strays
 from terrainfit.commands.vector_input import main_source, zero_as_unknown
 from terrainfit.contours import (
     Sheet,
@@ -17,7 +18,6 @@ from terrainfit.contours.reading.parts import held_or_stored, most_vertices
 from terrainfit.errors import InputError
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Grid, Window
-from terrainfit.geometry.strays import without_far_strays
 from terrainfit.gis import Region, VectorSource
 from terrainfit.tiling import Resources
 from terrainfit.tiling.line_store import LineStore

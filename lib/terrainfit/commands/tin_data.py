@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from terrainfit import gis, tin
+from terrainfit.clouds.merging import beside_merged
+from terrainfit.clouds.store import PointStore
 from terrainfit.commands import tin_options
 from terrainfit.commands.lidar_input import LidarInput
 from terrainfit.commands.vector_input import JoinedMaps, main_source
@@ -13,8 +15,6 @@ from terrainfit.formats.las_writer import KEEP, check_writable, write_classes
 from terrainfit.geometry.features import Points
 from terrainfit.gis.attributes import Columns
 from terrainfit.runtime.memory import require_memory
-from terrainfit.tiling.merged_cloud import beside_merged
-from terrainfit.tiling.point_store import PointStore
 from terrainfit.tin.bare_earth import NoDataError, ReadCells
 
 _ASPRS = np.array([2, 1, 7, KEEP], np.int8)  # ground, object, low noise, and outside

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from terrainfit import gis, tin
+from terrainfit.clouds.merging import merge_cloud
 from terrainfit.commands import checking, tin_options
 from terrainfit.commands.delivery import Delivery
 from terrainfit.commands.tin_data import TinData
@@ -11,7 +12,6 @@ from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.survey import require_area
 from terrainfit.gis.area_writer import write_areas
 from terrainfit.tiling import Block, collect
-from terrainfit.tiling.merged_cloud import merge_cloud
 from terrainfit.tin import extent
 from terrainfit.tin.fit_blocks import fit_blocks
 from terrainfit.tin.spacing import point_spacing

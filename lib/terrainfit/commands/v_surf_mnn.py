@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from terrainfit import gis, mnn
+from terrainfit.clouds.store import PointStore
 from terrainfit.commands import checking
 from terrainfit.commands.cloud_input import read_whole, read_within_memory
 from terrainfit.commands.delivery import Delivery
@@ -18,7 +19,6 @@ from terrainfit.mnn.tiled.cloud import grid_cloud
 from terrainfit.mnn.tiled.layout import points_in_one_piece
 from terrainfit.quality.checkpoints import CheckPoints
 from terrainfit.tiling import Block
-from terrainfit.tiling.point_store import PointStore
 
 # By option: the library's layer, the title, the colour table and the units.
 RASTERS = {

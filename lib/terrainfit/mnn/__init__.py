@@ -7,12 +7,12 @@
 """
 
 from terrainfit.mnn.arcs import network_lines
-from terrainfit.mnn.extension import extend
-from terrainfit.mnn.fitting import fit_network
-from terrainfit.mnn.gradients import minimum_norm_gradients
 from terrainfit.mnn.gridding import grid_surface
-from terrainfit.mnn.network import CurveNetwork, Knots
-from terrainfit.mnn.restraint import restrain
+from terrainfit.mnn.network.curve_network import CurveNetwork, Knots
+from terrainfit.mnn.network.extension import extend
+from terrainfit.mnn.network.fitting import fit_network
+from terrainfit.mnn.network.gradients import minimum_norm_gradients
+from terrainfit.mnn.network.restraint import restrain
 from terrainfit.mnn.surface import Surface, fit_surface
 from terrainfit.mnn.validation import cross_validate, summarise
 from terrainfit.released import restore_names

@@ -16,9 +16,9 @@ from terrainfit.geometry.frame import PLANAR, Frame
 from terrainfit.geometry.grid import Bounds, Grid, Window
 from terrainfit.geometry.surfaces import aspect_of
 from terrainfit.mesh import triangle_of_cells
-from terrainfit.mnn.extension import extend
-from terrainfit.mnn.patches import Patches
-from terrainfit.mnn.sampling import sample_cells
+from terrainfit.mnn.evaluate.patches import Patches
+from terrainfit.mnn.evaluate.sampling import sample_cells
+from terrainfit.mnn.network.extension import extend
 from terrainfit.mnn.surface import Surface, Triangles
 from terrainfit.runtime.jit import lean
 from terrainfit.runtime.parallel import for_chunks, map_threads, thread_count

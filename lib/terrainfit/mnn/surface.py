@@ -14,10 +14,10 @@ from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.surfaces import SlopedField
 from terrainfit.geometry.survey import Survey, merge_points, require_area
 from terrainfit.mesh import triangulate
-from terrainfit.mnn.breaklines import Breaklines
-from terrainfit.mnn.fitting import check_settings, fit_network
-from terrainfit.mnn.hull import support_hull
-from terrainfit.mnn.network import CurveNetwork
+from terrainfit.mnn.network.curve_network import CurveNetwork
+from terrainfit.mnn.network.fitting import check_settings, fit_network
+from terrainfit.mnn.triangulate.breaklines import Breaklines
+from terrainfit.mnn.triangulate.hull import support_hull
 from terrainfit.runtime.memory import require_memory
 
 BYTES_PER_POINT = 900
@@ -128,7 +128,9 @@ def fit_surface(
     if breaklines is not None and len(breaklines):
         require_type(breaklines, Lines, "breaklines")
         if np.isnan(breaklines.z).any():
-            from terrainfit.mnn.creases import through_points  # Loads SciPy.
+            from terrainfit.mnn.triangulate.creases import (
+                through_points,  # Loads SciPy.
+            )
 
             breaklines, joined = through_points(breaklines, kept, survey.dmin)
         lines = Breaklines.among(breaklines, kept)
@@ -161,7 +163,9 @@ def span(
     else:
         mesh, heights, conflicts = lines.triangulate(points)
         if np.isnan(heights).any():
-            from terrainfit.mnn.creases import with_crease_heights  # Loads SciPy.
+            from terrainfit.mnn.triangulate.creases import (
+                with_crease_heights,  # Loads SciPy.
+            )
 
             heights = with_crease_heights(mesh, heights)
     tin = Triangles(mesh.xy, mesh.triangles, heights)

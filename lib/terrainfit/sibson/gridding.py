@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from terrainfit.clouds.strays import without_far_strays
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, UNHEARD, Feedback
 from terrainfit.geometry.arrays import Bools, Floats
@@ -14,7 +15,6 @@ from terrainfit.geometry.features import Points, require_type
 from terrainfit.geometry.frame import PLANAR, Frame
 from terrainfit.geometry.grid import Bounds, Grid, Window
 from terrainfit.geometry.rasters import ArrayRaster, Raster
-from terrainfit.geometry.strays import without_far_strays
 from terrainfit.quality.summary import Summary
 from terrainfit.sibson.budget import Budget
 from terrainfit.sibson.cascade import Guide, find_guide

@@ -6,6 +6,8 @@ from contextlib import suppress
 
 import numpy as np
 
+from terrainfit.clouds.merging import BYTES_PER_MERGED_POINT, merge_cloud
+from terrainfit.clouds.strays import find_strays
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints
@@ -15,10 +17,8 @@ from terrainfit.geometry.grid import Bounds, Grid, Window
 from terrainfit.geometry.hulls import HullCover
 from terrainfit.geometry.outline import outer_places
 from terrainfit.geometry.rasters import Raster
-from terrainfit.geometry.strays import find_strays
 from terrainfit.geometry.survey import require_area, rounding_distance
 from terrainfit.sibson.problem import NO_SAMPLES, Samples
-from terrainfit.tiling.merged_cloud import BYTES_PER_MERGED_POINT, merge_cloud
 
 _NEIGHBOURS_IN_MARGIN = 8  # usual distances between points
 _FEWEST_NEARBY = 50  # points, so that a region in a gap still has a surface

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from terrainfit.clouds.store import Chunk, PointStore
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, UNHEARD, Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints
@@ -30,7 +31,6 @@ from terrainfit.tiling import (
     run_blocks,
     run_tiles,
 )
-from terrainfit.tiling.point_store import Chunk, PointStore
 from terrainfit.tin.ground import BYTES_PER_SEED, GROUND, GroundFilter, classify_ground
 from terrainfit.tin.spacing import spacing_of
 

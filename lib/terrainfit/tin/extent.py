@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from terrainfit.clouds.merging import STRIP_POINTS, MergedCloud, gathered
+from terrainfit.clouds.store import PointStore
+from terrainfit.clouds.strays import without_far_strays
 from terrainfit.feedback import SILENT, UNHEARD, Feedback
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds, Grid
 from terrainfit.geometry.outline import hull_corners
-from terrainfit.geometry.strays import without_far_strays
 from terrainfit.tiling import lines_within
-from terrainfit.tiling.merged_cloud import STRIP_POINTS, MergedCloud, gathered
-from terrainfit.tiling.point_store import PointStore
 from terrainfit.tin.bare_earth import BareEarth, ReadCells
 from terrainfit.tin.cells import cells_as_points
 from terrainfit.tin.fit import Layout, require_fit_memory

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from terrainfit.clouds.merging import merge_cloud
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Bools, Floats, as_xy
@@ -18,7 +19,6 @@ from terrainfit.mesh import Mesh, interpolate_linear, rasterise_linear
 from terrainfit.released import restore_names
 from terrainfit.runtime.memory import require_memory
 from terrainfit.solvers.grouping import group_by
-from terrainfit.tiling.merged_cloud import merge_cloud
 from terrainfit.tiling.plan import LOCAL, MEGABYTE, Resources
 from terrainfit.tin.greedy import refine
 from terrainfit.tin.located import LocatedData, triangles_under

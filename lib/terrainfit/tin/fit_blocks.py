@@ -5,11 +5,11 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from terrainfit.clouds.store import PointStore
 from terrainfit.geometry.distances import far_cells
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Grid, Window
 from terrainfit.tiling import Block, Resources, points_within
-from terrainfit.tiling.point_store import PointStore
 from terrainfit.tin.bare_earth import ReadCells
 from terrainfit.tin.cells import grid_tin, residual_layers
 from terrainfit.tin.fit import Tin

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from terrainfit.clouds.strays import main_body
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Floats, as_floats
 from terrainfit.geometry.features import Lines, Points, require_type
 from terrainfit.geometry.grid import Bounds
 from terrainfit.geometry.polylines import lengths_of, steps_of, subdivided
-from terrainfit.geometry.strays import main_body
 from terrainfit.geometry.survey import Survey, merge_points, require_area, usual_spacing
 from terrainfit.runtime.memory import require_memory
 from terrainfit.runtime.parallel import map_threads

@@ -9,7 +9,7 @@ from terrainfit.geometry.arrays import Bools, Floats, Ints, as_ints
 from terrainfit.geometry.grid import Bounds
 from terrainfit.geometry.ordering import distinct
 from terrainfit.mesh import Mesh, triangulate
-from terrainfit.mnn.graph import Graph
+from terrainfit.mnn.network.graph import Graph
 
 RINGS = 16
 """A point changes the adaptive network only this many edges away."""

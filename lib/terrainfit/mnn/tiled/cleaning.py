@@ -6,6 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from terrainfit.clouds.merging import with_merging_report
+from terrainfit.clouds.store import PointStore
 from terrainfit.feedback import UNHEARD, Feedback
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.copying import take_rows
@@ -27,8 +29,6 @@ from terrainfit.mnn.tiled.layout import (
 )
 from terrainfit.runtime.parallel import map_threads
 from terrainfit.tiling import Resources
-from terrainfit.tiling.merged_cloud import with_merging_report
-from terrainfit.tiling.point_store import PointStore
 
 _MARGIN = 4  # merging distances: a group on a border is whole from either side
 _TILES_PER_RUN = 4  # sorting takes far less memory than fitting

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from terrainfit.clouds.store import PointStore
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Floats, as_floats
@@ -14,18 +15,17 @@ from terrainfit.geometry.frame import PLANAR, Frame
 from terrainfit.geometry.grid import Bounds, Grid
 from terrainfit.geometry.ordering import canonical_order
 from terrainfit.geometry.survey import check_merging
-from terrainfit.mnn.breaklines import Breaklines
-from terrainfit.mnn.extension import extend
-from terrainfit.mnn.fitting import check_settings
 from terrainfit.mnn.gridding import GridRequest, grid_layers, refusing_blank
+from terrainfit.mnn.network.extension import extend
+from terrainfit.mnn.network.fitting import check_settings
 from terrainfit.mnn.surface import BYTES_PER_POINT, report_breaklines, span
 from terrainfit.mnn.tiled.borders import Border
 from terrainfit.mnn.tiled.cleaning import merged_parcels, merging_distance, spacing_of
 from terrainfit.mnn.tiled.layout import Partition, owns, points_in_a_tile, tiles_at_once
 from terrainfit.mnn.tiled.parcels import Parcels
+from terrainfit.mnn.triangulate.breaklines import Breaklines
 from terrainfit.runtime.parallel import map_threads
 from terrainfit.tiling import LOCAL, Block, Resources, Tile, run_blocks
-from terrainfit.tiling.point_store import PointStore
 
 _ENOUGH_RINGS = 10  # A point's pull falls to less than a third with each.
 

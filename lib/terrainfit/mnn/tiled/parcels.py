@@ -13,10 +13,10 @@ from terrainfit.geometry.grid import Bounds
 from terrainfit.geometry.ordering import distinct
 from terrainfit.geometry.survey import require_area
 from terrainfit.mesh import Mesh, triangulate
-from terrainfit.mnn.graph import Graph
 from terrainfit.mnn.gridding import touching
-from terrainfit.mnn.hull import split_hull
+from terrainfit.mnn.network.graph import Graph
 from terrainfit.mnn.tiled.borders import RINGS, Border
+from terrainfit.mnn.triangulate.hull import split_hull
 
 _FEWEST_RINGS = 4  # are taken even if they exceed the memory
 

@@ -10,6 +10,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from terrainfit.clouds.merging import with_merging_report
+from terrainfit.clouds.store import PointStore
 from terrainfit.feedback import UNHEARD, Feedback
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Points
@@ -19,8 +21,6 @@ from terrainfit.geometry.survey import merge_points, near_groups
 from terrainfit.runtime.memory import require_memory
 from terrainfit.runtime.parallel import map_threads
 from terrainfit.tiling import Resources
-from terrainfit.tiling.merged_cloud import with_merging_report
-from terrainfit.tiling.point_store import PointStore
 
 _MARGIN = 8  # merging distances: later sweeps seldom reach further
 _BYTES_PER_POINT = 260

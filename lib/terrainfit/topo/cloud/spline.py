@@ -10,15 +10,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from terrainfit.clouds.store import PointStore
+from terrainfit.clouds.strays import find_strays
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Floats, as_floats
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds
 from terrainfit.geometry.ordering import canonical_order
-from terrainfit.geometry.strays import find_strays
 from terrainfit.geometry.survey import require_area, rounding_distance, spacing_of_runs
 from terrainfit.tiling import LOCAL, Resources
-from terrainfit.tiling.point_store import PointStore
 from terrainfit.topo.bins import Bins, halves, square_means, squares_of
 from terrainfit.topo.blending import REACH
 from terrainfit.topo.cloud.blocks import PointBlocks

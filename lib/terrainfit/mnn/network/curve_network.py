@@ -13,8 +13,8 @@ from terrainfit.geometry.features import places_of
 from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.surfaces import SlopedField
 from terrainfit.mesh import Mesh, locate
-from terrainfit.mnn.patches import Patches
-from terrainfit.mnn.sampling import sample_cells, sample_places
+from terrainfit.mnn.evaluate.patches import Patches
+from terrainfit.mnn.evaluate.sampling import sample_cells, sample_places
 
 
 class Knots(NamedTuple):

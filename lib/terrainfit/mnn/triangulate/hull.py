@@ -11,9 +11,9 @@ from terrainfit.geometry.copying import take_rows
 from terrainfit.geometry.ordering import distinct
 from terrainfit.mesh import Mesh
 from terrainfit.mesh.slivers import SplitHull, split_hull_slivers
-from terrainfit.mnn.gradients import plane_gradients
-from terrainfit.mnn.graph import Graph
-from terrainfit.mnn.weighting import edge_weights
+from terrainfit.mnn.network.gradients import plane_gradients
+from terrainfit.mnn.network.graph import Graph
+from terrainfit.mnn.network.weighting import edge_weights
 
 # Degrees short of a straight angle. Not 45, which would be a tie on grids.
 _SLIVER_BEND = 44.0

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from terrainfit.geometry.arrays import Floats
-from terrainfit.mnn.curves import bow_curve, hermite
-from terrainfit.mnn.patches import dot
+from terrainfit.mnn.evaluate.curves import bow_curve, hermite
+from terrainfit.mnn.evaluate.patches import dot
 from terrainfit.runtime.jit import inlined, kernel
 
 

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from terrainfit.clouds.store import PointStore
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints, as_ints
 from terrainfit.geometry.features import Points
@@ -15,7 +16,6 @@ from terrainfit.geometry.survey import Survey, merge_points, report_merging
 from terrainfit.runtime.memory import require_memory
 from terrainfit.runtime.parallel import map_threads
 from terrainfit.tiling.plan import Resources
-from terrainfit.tiling.point_store import PointStore
 
 STRIP_POINTS = 1_000_000
 """Larger clouds are merged in strips of about this many points, whatever the budget."""

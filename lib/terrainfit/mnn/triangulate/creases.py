@@ -8,8 +8,8 @@ from scipy.sparse.linalg import splu
 from terrainfit.geometry.arrays import Floats, offsets_of
 from terrainfit.geometry.features import Lines, Points
 from terrainfit.mesh import Mesh
-from terrainfit.mnn.fitting import edges_between_sectors
-from terrainfit.mnn.sectors import find_sectors
+from terrainfit.mnn.network.fitting import edges_between_sectors
+from terrainfit.mnn.network.sectors import find_sectors
 
 _RINGS = 4  # of neighbours; the pull of each is under half that of the one before
 _LEVELLING = 1e-4  # decides only what the data leave open, such as an empty side

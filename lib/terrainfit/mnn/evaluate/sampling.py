@@ -5,8 +5,8 @@ import numpy as np
 from terrainfit.geometry.arrays import Floats, Ints, as_ints
 from terrainfit.geometry.grid import Grid
 from terrainfit.mesh import triangle_of_cells
-from terrainfit.mnn.blend import blend_places
-from terrainfit.mnn.patches import Patches
+from terrainfit.mnn.evaluate.blend import blend_places
+from terrainfit.mnn.evaluate.patches import Patches
 from terrainfit.runtime.parallel import for_chunks
 
 _GRAIN = 20_000  # items that repay starting a thread

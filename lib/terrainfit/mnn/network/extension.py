@@ -13,11 +13,11 @@ import numpy as np
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.geometry.grid import Bounds
 from terrainfit.mesh import Mesh, triangulate
-from terrainfit.mnn.gradients import graph_gradients
-from terrainfit.mnn.graph import Graph
-from terrainfit.mnn.network import CurveNetwork
-from terrainfit.mnn.restraint import restrain
-from terrainfit.mnn.sectors import corner_at, sectors_beside
+from terrainfit.mnn.network.curve_network import CurveNetwork
+from terrainfit.mnn.network.gradients import graph_gradients
+from terrainfit.mnn.network.graph import Graph
+from terrainfit.mnn.network.restraint import restrain
+from terrainfit.mnn.network.sectors import corner_at, sectors_beside
 
 _GROWTH = 1.4  # from ring to ring: keeps the triangles well shaped
 _VERTICES_PER_DISTANCE = 2.5  # along a ring: they carry every wave that is left

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from terrainfit.geometry.arrays import Floats, as_floats, as_ints, as_xy
 from terrainfit.geometry.copying import copy_of
-from terrainfit.mnn.graph import GRAIN, Graph
+from terrainfit.mnn.network.graph import GRAIN, Graph
 from terrainfit.runtime.jit import lean
 from terrainfit.runtime.parallel import for_chunks
 

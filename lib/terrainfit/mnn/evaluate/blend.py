@@ -8,9 +8,9 @@ only the ray that ends there counts, so the surface takes that side's height and
 
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.mesh.locate import corner_weights
-from terrainfit.mnn.curves import hermite
-from terrainfit.mnn.patches import Patches, vector
-from terrainfit.mnn.rays import (
+from terrainfit.mnn.evaluate.curves import hermite
+from terrainfit.mnn.evaluate.patches import Patches, vector
+from terrainfit.mnn.evaluate.rays import (
     Corner,
     Side,
     knot_term,

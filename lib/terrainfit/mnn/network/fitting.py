@@ -10,12 +10,12 @@ from terrainfit.geometry.arrays import Floats, Ints, as_floats, as_ints
 from terrainfit.geometry.copying import zeros
 from terrainfit.geometry.ordering import distinct
 from terrainfit.mesh import Mesh
-from terrainfit.mnn.gradients import graph_gradients
-from terrainfit.mnn.graph import GRAIN, Graph
-from terrainfit.mnn.network import CurveNetwork
-from terrainfit.mnn.restraint import restrain_own
-from terrainfit.mnn.sectors import find_sectors, sectors_beside
-from terrainfit.mnn.weighting import adaptive_gradients
+from terrainfit.mnn.network.curve_network import CurveNetwork
+from terrainfit.mnn.network.gradients import graph_gradients
+from terrainfit.mnn.network.graph import GRAIN, Graph
+from terrainfit.mnn.network.restraint import restrain_own
+from terrainfit.mnn.network.sectors import find_sectors, sectors_beside
+from terrainfit.mnn.network.weighting import adaptive_gradients
 from terrainfit.runtime.jit import lean
 from terrainfit.runtime.parallel import for_chunks
 

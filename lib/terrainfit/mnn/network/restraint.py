@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 from terrainfit.geometry.arrays import Floats, Ints, as_floats
 from terrainfit.geometry.copying import copy_of
-from terrainfit.mnn.graph import Graph
-from terrainfit.mnn.network import CurveNetwork
-from terrainfit.mnn.patches import Patches, dot, vector
-from terrainfit.mnn.rays import Corner, ray_ends
+from terrainfit.mnn.evaluate.patches import Patches, dot, vector
+from terrainfit.mnn.evaluate.rays import Corner, ray_ends
+from terrainfit.mnn.network.curve_network import CurveNetwork
+from terrainfit.mnn.network.graph import Graph
 from terrainfit.runtime.jit import kernel, lean
 from terrainfit.runtime.parallel import for_chunks
 

@@ -11,9 +11,9 @@ import math
 import numpy as np
 
 from terrainfit.geometry.arrays import Bools, Floats
-from terrainfit.mnn.gradients import graph_gradients
-from terrainfit.mnn.graph import GRAIN, Graph
-from terrainfit.mnn.patches import dot, vector
+from terrainfit.mnn.evaluate.patches import dot, vector
+from terrainfit.mnn.network.gradients import graph_gradients
+from terrainfit.mnn.network.graph import GRAIN, Graph
 from terrainfit.runtime.jit import lean
 from terrainfit.runtime.parallel import for_chunks
 

@@ -1,0 +1,1 @@
+"""Point clouds of any size: one store, with merging, strays and spacing."""

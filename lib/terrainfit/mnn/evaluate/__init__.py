@@ -1,0 +1,1 @@
+"""The kernels that blend a curve network into a surface, and sample it."""

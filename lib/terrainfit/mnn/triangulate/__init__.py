@@ -1,0 +1,1 @@
+"""From points and breaklines to the mesh that carries the network."""
