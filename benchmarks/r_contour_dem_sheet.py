@@ -22,10 +22,10 @@ from r_contour_dem import (
     rebuild,
 )
 from terrainfit.contours import ContourModel, Sheet
-from terrainfit.contours.reading.notices import counts_of
-from terrainfit.contours.reading.preparation import prepare
-from terrainfit.contours.reading.segment_index import SegmentIndex
-from terrainfit.contours.reading.sightings import look_around
+from terrainfit.contours.check.notices import counts_of
+from terrainfit.contours.constraints.preparation import prepare
+from terrainfit.contours.orient.rays import look_around
+from terrainfit.contours.orient.segment_index import SegmentIndex
 from terrainfit.feedback import Feedback
 from terrainfit.geometry import Lines
 from terrainfit.geometry.polylines import lengths_of, levels_of, steps_of

@@ -24,7 +24,7 @@ LAYERS = [
     {"gis"},
     {"formats"},
     FAMILIES,
-    {"quality"},
+    {"prior", "quality"},
     {"clouds"},
     {"mesh", "solvers", "tiling"},
     {"geometry"},

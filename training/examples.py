@@ -10,10 +10,9 @@ from scipy import ndimage
 from terrain import plain_crop, real_crop
 
 from terrainfit.contours import Sheet
-from terrainfit.contours.bands.fitting import fit_banded
-from terrainfit.contours.bands.pyramid import style_of
+from terrainfit.contours.bands.fitting import fit_banded, style_of
+from terrainfit.contours.constraints.preparation import prepare
 from terrainfit.contours.learned.inputs import Scene
-from terrainfit.contours.reading.preparation import prepare
 from terrainfit.feedback import UNHEARD
 from terrainfit.geometry import Grid, Lines, Points
 from terrainfit.geometry.arrays import Floats

@@ -18,8 +18,8 @@ from support.hills import (
     ring,
 )
 from terrainfit.contours import Sheet, fit_contours
-from terrainfit.contours.reading.closings import without_closings
-from terrainfit.contours.reading.parts import held_or_stored, prepare_in_parts
+from terrainfit.contours.clean.closings import without_closings
+from terrainfit.contours.constraints.parts import held_or_stored, prepare_in_parts
 from terrainfit.contours.sheet import ContourSettings
 from terrainfit.geometry import Lines
 from terrainfit.geometry.polylines import is_closed, levels_of
@@ -97,7 +97,7 @@ def test_a_sheet_in_parts_is_opened(close, heights, monkeypatch):
     closed, small = close(heights, levels), Resources(memory=0.001)
     lines = contours_of(heights, levels)
     most = len(lines.z) // 2
-    monkeypatch.setattr("terrainfit.contours.reading.parts._FEWEST_VERTICES", most)
+    monkeypatch.setattr("terrainfit.contours.constraints.parts._FEWEST_VERTICES", most)
     found, true = (
         prepare_in_parts(
             held_or_stored([one], small),

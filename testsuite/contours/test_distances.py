@@ -11,8 +11,8 @@ from terrainfit.contours import ContourModel, Sheet
 from terrainfit.contours.bands.nearest import find_nearest
 from terrainfit.contours.bands.opposite import find_opposite
 from terrainfit.contours.bands.trace import CellSteps, Trace
-from terrainfit.contours.reading.linking import link_points
-from terrainfit.contours.reading.segment_index import SegmentIndex
+from terrainfit.contours.clean.linking import link_points
+from terrainfit.contours.orient.segment_index import SegmentIndex
 from terrainfit.features import Lines, Points
 from terrainfit.geometry.filters import blurred, resampled
 from terrainfit.grid import Grid

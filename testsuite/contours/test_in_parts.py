@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter
 
 from support.hills import Listener, box, contours_of, rms
 from terrainfit.contours import ContourModel, Sheet
-from terrainfit.contours.reading.parts import held_or_stored
+from terrainfit.contours.constraints.parts import held_or_stored
 from terrainfit.geometry import Areas, Grid, Lines, Points
 from terrainfit.geometry.polylines import is_closed, subdivided
 from terrainfit.tiling import Resources, collect

@@ -11,8 +11,8 @@ from scipy import ndimage
 
 from support.hills import GRID, contours_of, on_cells, ring, rms
 from terrainfit.contours import ContourSettings, Sheet, fit_contours
+from terrainfit.contours.assess.uncertainty import rescaling
 from terrainfit.contours.learned import network
-from terrainfit.contours.learned.uncertainty import rescaling
 from terrainfit.geometry import Grid, Lines, Points, Window
 from terrainfit.runtime import set_threads
 from terrainfit.tiling import Resources

@@ -12,13 +12,13 @@ from terrainfit.contours import (
     contours_from_cells,
     fit_contours,
 )
-from terrainfit.contours.paper.criteria import Criteria
+from terrainfit.contours.assess.criteria import Criteria
 from terrainfit.contours.paper.intermediate import add_intermediate_contours
 from terrainfit.contours.paper.paths import add_gradient_paths, catmull_rom
-from terrainfit.contours.plate.energy import Plate
 from terrainfit.features import Lines
 from terrainfit.geometry.filters import catmull_rom_weights
 from terrainfit.grid import Grid
+from terrainfit.prior.plate import Plate
 
 SMALL = Grid(0, 30, 1, 1, 30, 41)
 

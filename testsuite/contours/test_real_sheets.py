@@ -26,7 +26,7 @@ from terrainfit.contours import (
     fit_contours,
     height_agreement,
 )
-from terrainfit.contours.reading.exclusion import outside_areas
+from terrainfit.contours.clean.exclusion import outside_areas
 from terrainfit.geometry import Areas, Grid, Lines, Points
 from terrainfit.geometry.polygons import area_of_cells
 from terrainfit.geometry.polylines import levels_of

@@ -7,8 +7,8 @@ import pytest
 
 from support.hills import Listener, ring
 from terrainfit.contours import ContourModel, Sheet
+from terrainfit.contours.assess.report import ContourReport
 from terrainfit.contours.faults import warn_of_faults
-from terrainfit.contours.report import ContourReport
 from terrainfit.feedback import DataWarning, Feedback
 from terrainfit.geometry import Grid, Lines, Points
 from terrainfit.geometry.frame import PLANAR

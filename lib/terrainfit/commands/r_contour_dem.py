@@ -11,7 +11,7 @@ from terrainfit import gis
 from terrainfit.commands import checking
 from terrainfit.commands.sheet_input import name_a_better_column, read_sheet
 from terrainfit.contours import ContourModel, ContourSettings
-from terrainfit.contours.learned.uncertainty import FEWEST_TO_RESCALE, rescaling
+from terrainfit.contours.assess.uncertainty import FEWEST_TO_RESCALE, rescaling
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Floats
 from terrainfit.gis.library import mapset_path
@@ -42,7 +42,7 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
     region, settings = gis.current_region(), read_settings(options, flags)
     resources = gis.resources(options)
     if options["report"]:
-        from terrainfit.contours.report import ContourReport  # Needs matplotlib.
+        from terrainfit.contours.assess.report import ContourReport  # Needs matplotlib.
     with gis.Outputs(
         options,
         region,

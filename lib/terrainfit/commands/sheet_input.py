@@ -14,7 +14,7 @@ from terrainfit.contours import (
     contours_from_cells,
     height_agreement,
 )
-from terrainfit.contours.reading.parts import held_or_stored, most_vertices
+from terrainfit.contours.constraints.parts import held_or_stored, most_vertices
 from terrainfit.errors import InputError
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Grid, Window

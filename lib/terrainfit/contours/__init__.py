@@ -1,9 +1,9 @@
 """Contours, and the rest of a map sheet, to a DEM (Gousie and Franklin 2005)."""
 
+from terrainfit.contours.clean.band_areas import contours_from_bands
+from terrainfit.contours.constraints.preparation import height_agreement
 from terrainfit.contours.faults import warn_of_faults
-from terrainfit.contours.model import ContourFit, ContourModel, fit_contours
-from terrainfit.contours.reading.band_areas import contours_from_bands
-from terrainfit.contours.reading.preparation import height_agreement
+from terrainfit.contours.pipeline import ContourFit, ContourModel, fit_contours
 from terrainfit.contours.sheet import ContourSettings, Sheet, contours_from_cells
 
 __all__ = [

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from terrainfit.contours.reading.preparation import prepare
+from terrainfit.contours.constraints.preparation import prepare
 from terrainfit.contours.sheet import ContourSettings, Sheet
 from terrainfit.feedback import UNHEARD, Feedback
 from terrainfit.geometry.features import Lines

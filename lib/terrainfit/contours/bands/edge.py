@@ -6,7 +6,7 @@ from scipy.ndimage import distance_transform_edt
 from terrainfit.contours.bands.nearest import find_nearest
 from terrainfit.contours.bands.profiles import Bands
 from terrainfit.contours.bands.trace import CellSteps, Trace
-from terrainfit.contours.reading.outline import CutEdge
+from terrainfit.contours.clean.outline import CutEdge
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.grid import Grid
 

@@ -10,9 +10,9 @@ level, that level tells the side without any need to know what is uphill.
 import numpy as np
 
 from terrainfit.contours.bands.nearest import Nearest
-from terrainfit.contours.plate.cuts import Cuts
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.disjoint_sets import root_of
+from terrainfit.prior.cuts import Cuts
 from terrainfit.runtime.jit import kernel
 
 _RIM = 1.0  # cells from a contour: one vote for each cell of its length

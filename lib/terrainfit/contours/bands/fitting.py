@@ -14,18 +14,21 @@ from terrainfit.contours.bands.inner_heights import (
 )
 from terrainfit.contours.bands.profiles import Bands, find_bands
 from terrainfit.contours.bands.trace import CellSteps
-from terrainfit.contours.plate.cuts import Cuts
-from terrainfit.contours.plate.energy import Plate
-from terrainfit.contours.reading.controls import Controls, fold_along, hang_on
+from terrainfit.contours.constraints.controls import Controls, fold_along, hang_on
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.filters import blurred, nearest_cells, resampled
-from terrainfit.geometry.grid import Grid
+from terrainfit.geometry.grid import Bounds, Grid, Window
 from terrainfit.geometry.polygons import area_of_cells
+from terrainfit.prior.cuts import Cuts
+from terrainfit.prior.plate import Plate
 from terrainfit.runtime.parallel import begin
 from terrainfit.solvers.multigrid import Convergence
 
 REACH = 48  # cells; what lies farther from a contour comes from a coarser grid
+MARGIN = 2 * REACH  # a cell sees a contour, whose slope sees one more
+LAYERS = ("heights", "lower", "upper")
 
+_FINE_STIFFNESS = 30.0
 _WHOLE_REACH = 400  # cells: spans the coarsest grid, corner to corner
 _COARSE_PULL = 3e-4  # A disturbance fades within about eleven cells.
 _FAINT_PULL = 1e-8  # only keeps the system regular where no data reach
@@ -68,6 +71,21 @@ class BandedFit(NamedTuple):
     level: Floats
     step: Floats
     controls: Controls
+
+
+def working_window(grid: Grid, data: Bounds) -> Window:
+    """Return a grid's cells and a margin, which ends just beyond the data."""
+    covered = grid.window_over(data)
+    row, col = (int(np.clip(start, -MARGIN, 0)) for start in covered[:2])
+    row_end = int(np.clip(covered.row_end, grid.rows, grid.rows + MARGIN))
+    col_end = int(np.clip(covered.col_end, grid.cols, grid.cols + MARGIN))
+    return Window(row, col, row_end - row, col_end - col).grown(1)
+
+
+def style_of(controls: Controls, smooth: float, tension: float) -> Style:
+    """Return the style of the finest grid."""
+    middle = sum(controls.height_range) / 2
+    return Style(smooth, tension, _FINE_STIFFNESS, controls.height_scale, middle)
 
 
 def fit_banded(

@@ -20,11 +20,11 @@ from terrainfit.contours.bands.nearest import Nearest, find_nearest
 from terrainfit.contours.bands.opposite import Opposite, find_opposite
 from terrainfit.contours.bands.slopes import contour_slopes
 from terrainfit.contours.bands.trace import CellSteps, Trace
-from terrainfit.contours.plate.cuts import Cuts
-from terrainfit.contours.reading.uphill import OrientedContours
+from terrainfit.contours.orient.uphill import OrientedContours
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Grid
+from terrainfit.prior.cuts import Cuts
 from terrainfit.runtime.jit import kernel
 from terrainfit.runtime.parallel import for_chunks
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.contours.plate.cuts import Cuts
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.polylines import lengths_of, steps_of
+from terrainfit.prior.cuts import Cuts
 
 # Places are rounded so that sums with them are exact. Ties between two segments, which
 # contours of whole-number DEMs are full of, then fall alike in every tile and region.

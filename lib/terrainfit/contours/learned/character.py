@@ -6,7 +6,7 @@ show terrain upside down, in which it would take valleys for ridges.
 
 import numpy as np
 
-from terrainfit.contours.reading.uphill import OrientedContours
+from terrainfit.contours.orient.uphill import OrientedContours
 from terrainfit.geometry.arrays import as_ints, spread_runs
 from terrainfit.geometry.polylines import is_closed, lengths_of, signed_areas, steps_of
 

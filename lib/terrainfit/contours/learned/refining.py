@@ -11,18 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.contours.bands.fitting import BandedFit
-from terrainfit.contours.bands.pyramid import (
-    Finish,
-    banded_blocks,
-    working_window,
-)
+from terrainfit.contours.bands.fitting import BandedFit, working_window
+from terrainfit.contours.constraints.controls import Controls
 from terrainfit.contours.learned.character import is_upside_down, wildness
 from terrainfit.contours.learned.honouring import honour_data
 from terrainfit.contours.learned.inputs import Scene
 from terrainfit.contours.learned.network import STRIDE, predict
-from terrainfit.contours.reading.controls import Controls
 from terrainfit.contours.sheet import ContourSettings
+from terrainfit.contours.surface.pyramid import Finish, banded_blocks
 from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.filters import blurred, resampled

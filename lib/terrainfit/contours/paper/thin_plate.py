@@ -4,21 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.contours.bands.pyramid import (
-    NOT_CONVERGED,
-    banded_blocks,
-    working_window,
-)
+from terrainfit.contours.bands.fitting import working_window
+from terrainfit.contours.constraints.controls import Controls, fold_along, hang_on
 from terrainfit.contours.paper.intermediate import add_intermediate_contours
 from terrainfit.contours.paper.paths import add_gradient_paths
-from terrainfit.contours.plate.energy import Plate
-from terrainfit.contours.reading.controls import Controls, fold_along, hang_on
 from terrainfit.contours.sheet import ContourSettings
+from terrainfit.contours.surface.pyramid import banded_blocks
 from terrainfit.feedback import UNHEARD, Feedback
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Grid, Window
 from terrainfit.geometry.polylines import subdivided
+from terrainfit.prior.plate import NOT_CONVERGED, Plate
 from terrainfit.runtime.memory import require_memory
 from terrainfit.tiling import LOCAL, collect
 

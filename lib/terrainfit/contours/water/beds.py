@@ -13,10 +13,9 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from terrainfit.contours.bands.pyramid import LAYERS
-from terrainfit.contours.plate.energy import Plate
-from terrainfit.contours.reading.controls import Controls, hang_on
-from terrainfit.contours.reading.shores import standing_waters
+from terrainfit.contours.bands.fitting import LAYERS
+from terrainfit.contours.clean.shores import standing_waters
+from terrainfit.contours.constraints.controls import Controls, hang_on
 from terrainfit.contours.sheet import ContourSettings, Sheet, as_lone_vertices
 from terrainfit.geometry.arrays import Bools, Floats, as_xy
 from terrainfit.geometry.features import Areas, Lines, Points
@@ -24,6 +23,7 @@ from terrainfit.geometry.filters import resampled
 from terrainfit.geometry.grid import Bounds, Grid
 from terrainfit.geometry.polygons import area_of_cells, area_of_points, joined_areas
 from terrainfit.geometry.polylines import is_closed, subdivided
+from terrainfit.prior.plate import Plate
 from terrainfit.quality.findings import Finding
 from terrainfit.runtime.memory import require_memory
 from terrainfit.tiling import Block, lines_within

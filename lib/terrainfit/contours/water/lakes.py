@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from terrainfit.contours.reading.uphill import OrientedContours
+from terrainfit.contours.orient.uphill import OrientedContours
 from terrainfit.contours.sheet import Sheet
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Areas

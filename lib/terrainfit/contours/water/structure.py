@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.contours.reading.uphill import OrientedContours
+from terrainfit.contours.orient.uphill import OrientedContours
 from terrainfit.geometry.arrays import Bools, Floats, Ints, offsets_of
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.filters import blurred

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt
 
 from terrainfit import drainage
-from terrainfit.contours.reading.controls import Controls
-from terrainfit.contours.reading.outline import outline_of
+from terrainfit.contours.clean.outline import outline_of
+from terrainfit.contours.constraints.controls import Controls
 from terrainfit.contours.sheet import ContourSettings, Sheet, as_lone_vertices
 from terrainfit.contours.water.lakes import lake_levels
 from terrainfit.contours.water.structure import find_structure

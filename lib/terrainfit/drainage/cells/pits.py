@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from terrainfit.drainage.basins.water import Water
+from terrainfit.drainage.cells.depressions import remove_pools
 from terrainfit.drainage.cells.ground import Allowance, Ground
-from terrainfit.drainage.cells.pools import remove_pools
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.grid import Grid
 from terrainfit.quality.findings import Finding, findings_at

@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from terrainfit.contours.reading.outline import outline_of
-from terrainfit.contours.reading.ragged_edge import on_ragged_edge
+from terrainfit.contours.clean.outline import outline_of
+from terrainfit.contours.clean.ragged_edge import on_ragged_edge
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.polylines import canonical, is_closed, lengths_of, steps_of

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from terrainfit.contours.reading.doubts import Doubts
-from terrainfit.contours.reading.sightings import SPOT_RAYS, Sightings, median_by_line
-from terrainfit.contours.reading.uphill import OrientedContours
+from terrainfit.contours.check.doubts import Doubts
+from terrainfit.contours.orient.rays import SPOT_RAYS, Sightings, median_by_line
+from terrainfit.contours.orient.uphill import OrientedContours
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Lines, Points
 from terrainfit.geometry.polylines import levels_of

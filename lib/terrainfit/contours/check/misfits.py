@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.contours.reading.levels import full_step
-from terrainfit.contours.reading.sightings import Sightings
+from terrainfit.contours.orient.levels import full_step
+from terrainfit.contours.orient.rays import Sightings
 from terrainfit.geometry.arrays import Bools, Floats, Ints, offsets_of
 
 _LEAST_GAIN = 0.2  # of a line's weight: more than gaps around it can cause

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.contours.reading.segment_index import SegmentIndex
+from terrainfit.contours.orient.segment_index import SegmentIndex
 from terrainfit.geometry.arrays import Bools, Floats, Ints, offsets_of
 from terrainfit.geometry.features import Lines, Points
 from terrainfit.geometry.polylines import (

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.contours.plate.cuts import Cuts
 from terrainfit.geometry.arrays import Floats, Ints, as_ints, spread_runs
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Grid
+from terrainfit.prior.cuts import Cuts
 
 
 class Ties(NamedTuple):

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from terrainfit.contours.bands.pyramid import LAYERS, banded_blocks
+from terrainfit.contours.bands.fitting import LAYERS
+from terrainfit.contours.constraints.controls import Controls
 from terrainfit.contours.learned.refining import can_refine, refined_blocks
-from terrainfit.contours.reading.controls import Controls
 from terrainfit.contours.sheet import ContourSettings, Sheet
+from terrainfit.contours.surface.pyramid import banded_blocks
 from terrainfit.errors import InputError
 from terrainfit.feedback import UNHEARD, Feedback
 from terrainfit.geometry.filters import nearest_cells, resampled

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from terrainfit.contours.reading.levels import at_whole_steps
-from terrainfit.contours.reading.sightings import (
+from terrainfit.contours.orient.levels import at_whole_steps
+from terrainfit.contours.orient.rays import (
     SPOT_RAYS,
     Sightings,
     band_heights,

@@ -13,16 +13,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from terrainfit.contours.bands.pyramid import LAYERS
+from terrainfit.contours.assess.criteria import Criteria
+from terrainfit.contours.assess.uncertainty import Uncertainty
+from terrainfit.contours.bands.fitting import LAYERS
+from terrainfit.contours.check.doubts import LEAST_AGREEMENT
+from terrainfit.contours.check.notices import announce, counts_of
+from terrainfit.contours.constraints.parts import prepare_in_parts
+from terrainfit.contours.constraints.preparation import prepare
 from terrainfit.contours.learned.refining import can_refine, model_cell
-from terrainfit.contours.learned.uncertainty import Uncertainty
-from terrainfit.contours.paper.criteria import Criteria
-from terrainfit.contours.reading.doubts import LEAST_AGREEMENT
-from terrainfit.contours.reading.notices import announce, counts_of
-from terrainfit.contours.reading.parts import prepare_in_parts
-from terrainfit.contours.reading.preparation import prepare
 from terrainfit.contours.sheet import ContourSettings, Sheet
-from terrainfit.contours.surface import Fitter
+from terrainfit.contours.surface.methods import Fitter
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Floats

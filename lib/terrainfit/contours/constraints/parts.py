@@ -11,12 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from terrainfit.contours.reading.closings import without_closings
-from terrainfit.contours.reading.controls import Controls
-from terrainfit.contours.reading.outline import CutEdge
-from terrainfit.contours.reading.preparation import NothingToFitError, Prepared, prepare
-from terrainfit.contours.reading.stored import StoredContours, sketch_of
-from terrainfit.contours.reading.uphill import OrientedContours
+from terrainfit.contours.clean.closings import without_closings
+from terrainfit.contours.clean.outline import CutEdge
+from terrainfit.contours.constraints.controls import Controls
+from terrainfit.contours.constraints.preparation import (
+    NothingToFitError,
+    Prepared,
+    prepare,
+)
+from terrainfit.contours.constraints.stored import StoredContours, sketch_of
+from terrainfit.contours.orient.uphill import OrientedContours
 from terrainfit.contours.sheet import ContourSettings, Sheet
 from terrainfit.errors import InputError
 from terrainfit.feedback import Feedback

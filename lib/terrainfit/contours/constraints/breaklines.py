@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from terrainfit.contours.reading.controls import Controls
-from terrainfit.contours.reading.exclusion import outside_zone
+from terrainfit.contours.clean.exclusion import outside_zone
+from terrainfit.contours.constraints.controls import Controls
 from terrainfit.feedback import Feedback
 from terrainfit.geometry.features import Areas, Lines
 from terrainfit.geometry.polygons import as_polygons

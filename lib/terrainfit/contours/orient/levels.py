@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from terrainfit.contours.reading.sightings import Sightings, contour_interval
+from terrainfit.contours.orient.rays import Sightings, contour_interval
 from terrainfit.geometry.arrays import Bools, Floats
 
 _ON_SCALE = 0.01  # of a step: heights that were rounded or converted

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.contours.reading.sightings import Sightings
+from terrainfit.contours.orient.rays import Sightings
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 
 _LEAST_RAYS, _LEAST_SHARE = 2, 0.15  # fewer may have slipped through a gap

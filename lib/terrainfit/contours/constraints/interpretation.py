@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.contours.reading import checks
-from terrainfit.contours.reading.doubts import LEAST_AGREEMENT, agreement, find_doubts
-from terrainfit.contours.reading.gaps import build_bridges, find_gaps
-from terrainfit.contours.reading.segment_index import SegmentIndex
-from terrainfit.contours.reading.sightings import look_around, look_from
-from terrainfit.contours.reading.uphill import OrientedContours, orient
+from terrainfit.contours.check import faults
+from terrainfit.contours.check.doubts import LEAST_AGREEMENT, agreement, find_doubts
+from terrainfit.contours.orient.gaps import build_bridges, find_gaps
+from terrainfit.contours.orient.rays import look_around, look_from
+from terrainfit.contours.orient.segment_index import SegmentIndex
+from terrainfit.contours.orient.uphill import OrientedContours, orient
 from terrainfit.geometry.arrays import Bools, Ints
 from terrainfit.geometry.features import Lines, Points
 from terrainfit.geometry.polylines import (
@@ -97,7 +97,7 @@ def interpret(
     elif doubtful != "use":
         used[doubts.is_wrong & (doubts.is_plain | (doubtful == "drop"))] = np.nan
     is_reported = has_none & ~(counts & doubts.is_plain)
-    findings = checks.doubted_heights(lines, doubts, is_reported, used)
+    findings = faults.doubted_heights(lines, doubts, is_reported, used)
     is_suspect = doubts.is_wrong & (used == levels)
     if (has_none | (doubts.is_wrong & ~is_suspect)).any():
         kept = np.flatnonzero(
@@ -127,8 +127,8 @@ def _oriented(
     pairs = np.searchsorted(lines.offsets, segments, side="right") - 1
     between_drawn = (view.kind[pairs] == Kind.DRAWN).all(axis=1)
     return contours, [
-        *checks.crossings(lines, pairs[between_drawn], places[between_drawn]),
-        *checks.stray_spots(spots, view.from_spots, contours, uphill),
+        *faults.crossings(lines, pairs[between_drawn], places[between_drawn]),
+        *faults.stray_spots(spots, view.from_spots, contours, uphill),
     ]
 
 

@@ -5,10 +5,10 @@ Lengths are in cells, so that no weight depends on the units of x and y.
 
 import numpy as np
 
-from terrainfit.contours.plate.creases import Ties
-from terrainfit.contours.plate.cuts import Cuts
 from terrainfit.geometry.arrays import Bools, Floats, as_floats
 from terrainfit.geometry.grid import Grid
+from terrainfit.prior.creases import Ties
+from terrainfit.prior.cuts import Cuts
 from terrainfit.runtime.jit import kernel
 from terrainfit.solvers import multigrid
 from terrainfit.solvers.stencil import (
@@ -21,6 +21,8 @@ from terrainfit.solvers.stencil import (
     new_field,
     new_stencil,
 )
+
+NOT_CONVERGED = "The solver did not converge, so the surface may be rough in places"
 
 _MOST_ITERATIONS = 1000  # a guard: ordinary sheets take tens
 _NOT_SUBNORMAL = 1e-15  # Arithmetic on numbers near zero is slow.

@@ -12,15 +12,19 @@ from functools import partial
 import numpy as np
 
 from terrainfit.contours.bands.fitting import (
-    REACH,
+    LAYERS,
+    MARGIN,
     BandedFit,
     BandedSurface,
     Style,
     fit_banded,
+    style_of,
+    working_window,
 )
-from terrainfit.contours.reading.controls import Controls
+from terrainfit.contours.constraints.controls import Controls
 from terrainfit.feedback import SILENT, UNHEARD, Feedback
 from terrainfit.geometry.grid import Bounds, Grid, Window
+from terrainfit.prior.plate import NOT_CONVERGED
 from terrainfit.runtime.parallel import begin
 from terrainfit.tiling import (
     Block,
@@ -32,9 +36,6 @@ from terrainfit.tiling import (
 )
 from terrainfit.tiling.layer_store import LayerStore, bytes_held
 
-MARGIN = 2 * REACH  # a cell sees a contour, whose slope sees one more
-LAYERS = ("heights", "lower", "upper")
-
 Finish = Callable[[BandedFit], Block]
 """Makes a tile's layers from its fit. It may be sent to a worker."""
 
@@ -45,24 +46,9 @@ _BYTES_PER_VERTEX = (
     150  # counted for stored contours, which may be far denser than cells
 )
 _FEATHER = 16  # cells: wider than the plate's smoothing, so no seam shows
-_FINE_STIFFNESS, _COARSE_STIFFNESS = 30.0, 6.0  # coarse cells cannot follow every bend
+_COARSE_STIFFNESS = 6.0  # coarse cells cannot follow every bend
 # Cells between contour vertices. On the finest grid, no cell may change sides.
 _FINE_SPACING, _COARSE_SPACING = 0.02, 0.6
-
-
-def working_window(grid: Grid, data: Bounds) -> Window:
-    """Return a grid's cells and a margin, which ends just beyond the data."""
-    covered = grid.window_over(data)
-    row, col = (int(np.clip(start, -MARGIN, 0)) for start in covered[:2])
-    row_end = int(np.clip(covered.row_end, grid.rows, grid.rows + MARGIN))
-    col_end = int(np.clip(covered.col_end, grid.cols, grid.cols + MARGIN))
-    return Window(row, col, row_end - row, col_end - col).grown(1)
-
-
-def style_of(controls: Controls, smooth: float, tension: float) -> Style:
-    """Return the style of the finest grid."""
-    middle = sum(controls.height_range) / 2
-    return Style(smooth, tension, _FINE_STIFFNESS, controls.height_scale, middle)
 
 
 def banded_blocks(
@@ -168,9 +154,6 @@ class _Pyramid:
                 warned = True
                 self._feedback.warn(NOT_CONVERGED)
             yield block
-
-
-NOT_CONVERGED = "The solver did not converge, so the surface may be rough in places"
 
 
 def _picking(layers: tuple[str, ...]) -> Callable[[Grid], Finish]:

@@ -5,19 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.contours.reading.cells import centre_lines, straightened
-from terrainfit.contours.reading.closings import without_closings
-from terrainfit.contours.reading.controls import Controls
-from terrainfit.contours.reading.doubts import agreement
-from terrainfit.contours.reading.interpretation import Kind, Reading, interpret
-from terrainfit.contours.reading.linking import link_points
-from terrainfit.contours.reading.outline import CutEdge
-from terrainfit.contours.reading.retracing import without_retracing
-from terrainfit.contours.reading.segment_index import SegmentIndex
-from terrainfit.contours.reading.shores import shores_of, warn_of_drowned
-from terrainfit.contours.reading.sightings import look_around
-from terrainfit.contours.reading.steps import carried_on, implied_breaklines
-from terrainfit.contours.reading.uphill import OrientedContours
+from terrainfit.contours.check.doubts import agreement
+from terrainfit.contours.clean.closings import without_closings
+from terrainfit.contours.clean.linking import link_points
+from terrainfit.contours.clean.outline import CutEdge
+from terrainfit.contours.clean.rasterised import centre_lines, straightened
+from terrainfit.contours.clean.retracing import without_retracing
+from terrainfit.contours.clean.shores import shores_of, warn_of_drowned
+from terrainfit.contours.constraints.controls import Controls
+from terrainfit.contours.constraints.interpretation import Kind, Reading, interpret
+from terrainfit.contours.constraints.steps import carried_on, implied_breaklines
+from terrainfit.contours.orient.rays import look_around
+from terrainfit.contours.orient.segment_index import SegmentIndex
+from terrainfit.contours.orient.uphill import OrientedContours
 from terrainfit.contours.sheet import ContourSettings, Sheet, as_lone_vertices
 from terrainfit.errors import InputError
 from terrainfit.feedback import Feedback
@@ -63,7 +63,7 @@ def prepare(
     lines, given = sheet.contours or none, sheet.points or Points.of([])
     lines = lines.select(lines.sizes > 0) if not lines.sizes.all() else lines
     if sheet.labels:
-        from terrainfit.contours.reading.labels import labelled  # Loads SciPy.
+        from terrainfit.contours.clean.labels import labelled  # Loads SciPy.
 
         lines, given = labelled(lines, given, sheet.labels, feedback)
     is_blank = ~_has_heights(lines) & (lines.sizes > 1)
@@ -125,7 +125,9 @@ def prepare(
             controls, edge=CutEdge.of(reading.contours.drawn, 2 * cell_size)
         )
     if len(breaklines):
-        from terrainfit.contours.reading.breaklines import with_breaklines  # shapely
+        from terrainfit.contours.constraints.breaklines import (
+            with_breaklines,  # shapely
+        )
 
         controls = with_breaklines(controls, breaklines, cell_size, feedback)
     return Prepared(controls, closings + reading.findings, counts, reading.agreement)
@@ -193,7 +195,7 @@ def _level_and_sloping(lines: Lines, feedback: Feedback) -> tuple[Lines, Lines]:
 def _without_excluded(
     contours: Lines, points: Lines, areas: Areas, feedback: Feedback
 ) -> tuple[Lines, Lines]:
-    from terrainfit.contours.reading.exclusion import outside_areas  # Loads shapely.
+    from terrainfit.contours.clean.exclusion import outside_areas  # Loads shapely.
 
     contours, cut = outside_areas(contours, areas)
     points, dropped = outside_areas(points, areas)

@@ -7,7 +7,7 @@ import numpy as np
 
 from terrainfit.contours.bands.nearest import find_nearest
 from terrainfit.contours.bands.trace import CellSteps, Trace
-from terrainfit.contours.reading.controls import Controls
+from terrainfit.contours.constraints.controls import Controls
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.filters import resampled

@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from terrainfit.contours.reading.linking import link_points
-from terrainfit.contours.reading.segment_index import SegmentIndex
-from terrainfit.contours.reading.uphill import OrientedContours
+from terrainfit.contours.clean.linking import link_points
+from terrainfit.contours.orient.segment_index import SegmentIndex
+from terrainfit.contours.orient.uphill import OrientedContours
 from terrainfit.geometry.arrays import Ints
 from terrainfit.geometry.features import Lines, Points
 from terrainfit.geometry.grid import Bounds

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.contours.reading.segment_index import SegmentIndex
+from terrainfit.contours.orient.segment_index import SegmentIndex
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Bounds

@@ -4,15 +4,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from terrainfit.contours.plate.creases import ties_to
-from terrainfit.contours.plate.cuts import Cuts
-from terrainfit.contours.plate.energy import Plate
-from terrainfit.contours.reading.outline import CutEdge
-from terrainfit.contours.reading.stored import StoredContours
-from terrainfit.contours.reading.uphill import OrientedContours
+from terrainfit.contours.clean.outline import CutEdge
+from terrainfit.contours.constraints.stored import StoredContours
+from terrainfit.contours.orient.uphill import OrientedContours
 from terrainfit.geometry.features import Areas, Lines
 from terrainfit.geometry.grid import Bounds, Grid
 from terrainfit.geometry.polylines import subdivided, thinned, vertex_lengths
+from terrainfit.prior.creases import ties_to
+from terrainfit.prior.cuts import Cuts
+from terrainfit.prior.plate import Plate
 from terrainfit.tiling import lines_within
 
 _LONGEST_SEGMENT = 1.5  # cells

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.contours.reading.counting import count_heights
-from terrainfit.contours.reading.levels import at_odd_level, regular_step
-from terrainfit.contours.reading.misfits import find_misfits
-from terrainfit.contours.reading.sightings import Sightings, contour_interval
+from terrainfit.contours.check.counting import count_heights
+from terrainfit.contours.check.misfits import find_misfits
+from terrainfit.contours.orient.levels import at_odd_level, regular_step
+from terrainfit.contours.orient.rays import Sightings, contour_interval
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 
 LEAST_AGREEMENT = 0.5  # Real sheets have over 0.9, and a column of IDs about 0.1.

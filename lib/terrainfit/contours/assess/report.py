@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from terrainfit import __version__
-from terrainfit.contours.model import ContourModel
-from terrainfit.contours.reading.checks import FATES
+from terrainfit.contours.check.faults import FATES
+from terrainfit.contours.pipeline import ContourModel
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.frame import Frame
 from terrainfit.geometry.polylines import thinned

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from terrainfit.contours.reading.checks import FATES
+from terrainfit.contours.check.faults import FATES
 from terrainfit.feedback import Feedback
 from terrainfit.geometry.frame import Frame
 from terrainfit.quality.findings import Finding

@@ -1,0 +1,1 @@
+"""The uncertainty, the criteria and the report of a finished DEM."""

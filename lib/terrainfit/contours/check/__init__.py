@@ -1,0 +1,1 @@
+"""Wrong and missing heights, crossings and stray spot heights."""

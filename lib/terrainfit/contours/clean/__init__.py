@@ -1,0 +1,1 @@
+"""Lines as they were drawn or exported, made into plain contours."""

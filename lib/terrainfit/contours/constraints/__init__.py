@@ -1,0 +1,1 @@
+"""A sheet cleaned, checked and oriented: all that holds the surface in place."""

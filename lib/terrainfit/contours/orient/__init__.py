@@ -1,0 +1,1 @@
+"""Which side of each contour is uphill, the interval, and bridges over gaps."""

@@ -1,1 +1,0 @@
-"""The thin plate that every method bends, and where cliffs cut it."""

@@ -1,1 +1,0 @@
-"""Lines as drawn to clean, oriented, labelled contours, and findings about them."""

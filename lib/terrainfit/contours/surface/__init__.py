@@ -1,0 +1,1 @@
+"""The surface by each method, tile by tile."""
