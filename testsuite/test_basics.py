@@ -7,10 +7,8 @@ from numpy.testing import assert_allclose
 from scipy.ndimage import map_coordinates
 
 from terrainfit.errors import InputError, TooLargeError
-from terrainfit.features import Lines
 from terrainfit.formats.number_text import parse_number
-from terrainfit.frame import LatLonFrame
-from terrainfit.grid import Grid, Window
+from terrainfit.geometry import Grid, LatLonFrame, Lines, Window
 from terrainfit.quality.summary import Summary
 from terrainfit.runtime import parallel
 from terrainfit.runtime.memory import machine_memory, require_memory

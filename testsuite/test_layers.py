@@ -31,7 +31,7 @@ LAYERS = [
     {"runtime"},
     {"errors", "feedback"},
 ]
-ALIASES = {"released", "__init__"}
+ALIASES = {"__init__"}
 
 
 def imported(tree):

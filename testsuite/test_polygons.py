@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 from matplotlib.path import Path
 
-from terrainfit.features import Areas
+from terrainfit.geometry import Areas, Grid
 from terrainfit.geometry.polygons import area_of_cells, area_of_points
-from terrainfit.grid import Grid
 
 GRID = Grid(-5, 95, 3, 2, 47, 31)
 

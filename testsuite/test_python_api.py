@@ -9,7 +9,6 @@ import pytest
 import shapely
 
 from support.session import ROOT
-from terrainfit.released import earlier_names
 
 PAGES = sorted((ROOT / "docs" / "api").glob("*.md"))
 SHARED_ARGUMENTS = {"feedback", "resources", "frame", "label"}
@@ -59,7 +58,7 @@ def test_every_recommended_name_and_argument_is_described(page):
     public = {}
     for name in re.findall(r"terrainfit\.(\w+)", text.partition("\n")[0]):
         package = importlib.import_module(f"terrainfit.{name}")
-        recommended = set(package.__all__) - earlier_names(name)
+        recommended = set(package.__all__)
         public |= {one: getattr(package, one) for one in recommended}
     assert {name.partition(".")[0] for name in rows} == set(public)
     for name, row in rows.items():

@@ -72,16 +72,6 @@ def test_a_bounded_surface_is_nan_beyond_its_data(name):
     assert np.isnan(surface_of(name).heights_at([[-500, 900]])).all()
 
 
-def test_released_methods_answer_as_they_did():
-    places = INNER.centres()[:5]
-    assert surface_of("tin").tin.at(places) == pytest.approx(plane(places))
-    assert surface_of("network").evaluate(places)[1].shape == (5, 2)
-    z, dx, _ = surface_of("sibson").on_grid(INNER)
-    assert (z.shape, dx.mean()) == (INNER.shape, pytest.approx(0.1))
-    assert surface_of("points").at(places).dyy == pytest.approx(0, abs=1e-3)
-    assert isinstance(surface_of("raster"), topo.Spline)
-
-
 HOLED = DEM.astype(np.int32)
 HOLED[20:24, 10:15] = -9999
 TAKERS = {

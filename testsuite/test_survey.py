@@ -4,7 +4,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
 from terrainfit.errors import InputError
-from terrainfit.features import Points
+from terrainfit.geometry import Points
 from terrainfit.geometry.ordering import canonical_order
 from terrainfit.geometry.survey import merge_points, spacing_of_runs, usual_spacing
 

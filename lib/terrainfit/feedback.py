@@ -16,6 +16,9 @@ class Feedback:
     def note(self, text: str) -> None:
         """Report an ordinary event, such as a count of merged points."""
 
+    def detail(self, text: str) -> None:
+        """Report how the work is done, where a user has nothing to act on."""
+
     def left_out(self, text: str) -> None:
         """Report data that cannot be used, such as points without a height."""
         self.note(text)

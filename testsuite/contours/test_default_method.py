@@ -28,8 +28,7 @@ from terrainfit.contours import (
 )
 from terrainfit.contours.sheet import as_lone_vertices
 from terrainfit.errors import InputError
-from terrainfit.features import Lines, Points
-from terrainfit.grid import Grid, Window
+from terrainfit.geometry import Grid, Lines, Points, Window
 from terrainfit.tiling import Resources, lines_within
 
 RADIUS = on_cells(lambda x, y: np.hypot(x - 635, y - 505))

@@ -13,9 +13,8 @@ from terrainfit.contours.bands.opposite import find_opposite
 from terrainfit.contours.bands.trace import CellSteps, Trace
 from terrainfit.contours.clean.linking import link_points
 from terrainfit.contours.orient.segment_index import SegmentIndex
-from terrainfit.features import Lines, Points
+from terrainfit.geometry import Grid, Lines, Points
 from terrainfit.geometry.filters import blurred, resampled
-from terrainfit.grid import Grid
 
 seeds = st.integers(0, 1000)
 

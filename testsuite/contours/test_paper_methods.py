@@ -15,9 +15,8 @@ from terrainfit.contours import (
 from terrainfit.contours.assess.criteria import Criteria
 from terrainfit.contours.paper.intermediate import add_intermediate_contours
 from terrainfit.contours.paper.paths import add_gradient_paths, catmull_rom
-from terrainfit.features import Lines
+from terrainfit.geometry import Grid, Lines
 from terrainfit.geometry.filters import catmull_rom_weights
-from terrainfit.grid import Grid
 from terrainfit.prior.plate import Plate
 
 SMALL = Grid(0, 30, 1, 1, 30, 41)

@@ -19,8 +19,7 @@ from support.hills import (
 )
 from terrainfit.contours import ContourModel, ContourSettings, Sheet, fit_contours
 from terrainfit.contours.water.structure import find_structure
-from terrainfit.features import Areas, Lines, Points
-from terrainfit.grid import Bounds
+from terrainfit.geometry import Areas, Bounds, Lines, Points
 from terrainfit.tiling import lines_within
 
 X, Y = np.meshgrid(GRID.eastings(), GRID.northings())

@@ -7,8 +7,7 @@ from numpy.testing import assert_allclose
 from support.hills import GRID, contours_of
 from terrainfit.contours import ContourSettings, Sheet, fit_contours
 from terrainfit.drainage import enforce_from_points
-from terrainfit.features import Areas, Lines, Points
-from terrainfit.grid import Grid
+from terrainfit.geometry import Areas, Grid, Lines, Points
 
 X, Y = np.meshgrid(GRID.eastings(), GRID.northings())
 RADIUS = np.hypot(X - 600, Y - 500)

@@ -23,8 +23,7 @@ from terrainfit.drainage import (
     stream_cells,
 )
 from terrainfit.errors import InputError
-from terrainfit.features import Areas, Lines
-from terrainfit.grid import Grid
+from terrainfit.geometry import Areas, Grid, Lines
 
 GRID = Grid(0, 400, 10, 10, 40, 40)
 X, Y = centres(GRID)

@@ -14,8 +14,7 @@ from support.stream_cases import (
 )
 from terrainfit.drainage import Water, build_network, crossing_heights
 from terrainfit.errors import InputError
-from terrainfit.features import Areas, Lines
-from terrainfit.grid import Grid
+from terrainfit.geometry import Areas, Grid, Lines
 
 GRID = Grid(0, 500, 10, 10, 50, 50)
 X, Y = centres(GRID)

@@ -8,7 +8,7 @@ from terrainfit.drainage import DrainageSettings, enforce_on_dem, pool_depths
 from terrainfit.drainage.basins import levels
 from terrainfit.drainage.cells import descent
 from terrainfit.drainage.paper import valleys
-from terrainfit.grid import Grid
+from terrainfit.geometry import Grid
 from terrainfit.runtime.parallel import set_threads
 
 

@@ -21,16 +21,15 @@ from support.stream_cases import (
 )
 from terrainfit.drainage import (
     Adjustment,
+    DrainageSettings,
     ProfileRule,
-    Settings,
     ValleyShape,
     enforce_from_points,
     fit_eroded_surface,
     following_share,
     stream_cells,
 )
-from terrainfit.features import Areas, Lines, Points
-from terrainfit.grid import Grid
+from terrainfit.geometry import Areas, Grid, Lines, Points
 
 BENCHMARKS, STREAMS, GRID = paper_case()
 SHARES = np.linspace(0, 1, 41)
@@ -55,7 +54,7 @@ def fit_of(case, optimal_beta=True):
 
 
 def paper_fit(shape=None, rule=None, **options):
-    settings = Settings(shape or ValleyShape(), rule or ProfileRule())
+    settings = DrainageSettings(shape or ValleyShape(), rule or ProfileRule())
     return fit_eroded_surface(BENCHMARKS, GRID, STREAMS, settings, **options)
 
 
@@ -67,12 +66,16 @@ def along_streams(profiles):
 
 def heights_on_streams(surface):
     places = along_streams(surface.profiles)
-    return surface.evaluate(places.reshape(-1, 2))[0].reshape(places.shape[:2])
+    return surface.heights_and_gradients_at(places.reshape(-1, 2))[0].reshape(
+        places.shape[:2]
+    )
 
 
 def cross_slope(surface):
     places = along_streams(surface.profiles)
-    gradients = surface.evaluate(places.reshape(-1, 2))[1].reshape(places.shape) @ (
+    gradients = surface.heights_and_gradients_at(places.reshape(-1, 2))[1].reshape(
+        places.shape
+    ) @ (
         1,
         1j,
     )
@@ -92,7 +95,7 @@ def test_the_papers_case_takes_the_papers_construction():
     assert not in_hull.any()
     assert not np.array_equal(one.mesh.triangles, other.mesh.triangles)
     nielson = CloughTocher2DInterpolator(BENCHMARKS.xy, BENCHMARKS.z, tol=1e-13)
-    assert fit.surface.evaluate(BENCHMARKS.xy)[1] == pytest.approx(
+    assert fit.surface.heights_and_gradients_at(BENCHMARKS.xy)[1] == pytest.approx(
         nielson.grad[:, 0], abs=1e-8
     )
 
@@ -100,12 +103,16 @@ def test_the_papers_case_takes_the_papers_construction():
 @each_case
 def test_benchmarks_are_interpolated(case):
     points, fit = data_of(case)[0], fit_of(case)
-    missed = np.abs(fit.surface.evaluate(points.xy)[0] - points.z) > 1e-8
+    missed = (
+        np.abs(fit.surface.heights_and_gradients_at(points.xy)[0] - points.z) > 1e-8
+    )
     assert missed.sum() <= fit.surface.counts["points_on_streams"] <= 1
 
 
 def test_given_stream_heights_are_interpolated():
-    assert fit_of("paper").surface.evaluate(STREAMS.xy)[0] == pytest.approx(STREAMS.z)
+    assert fit_of("paper").surface.heights_and_gradients_at(STREAMS.xy)[
+        0
+    ] == pytest.approx(STREAMS.z)
 
 
 @each_case
@@ -117,7 +124,8 @@ def test_surface_is_c1_across_every_edge(case):
         for share in (0.13, 0.5, 0.77):
             places = start + share * (end - start)
             left, right = (
-                network.evaluate(places, side) for side in edges.triangles[inner].T
+                network.heights_and_gradients_at(places, side)
+                for side in edges.triangles[inner].T
             )
             assert left[0] == pytest.approx(right[0], abs=1e-7)
             assert left[1] == pytest.approx(right[1], abs=1e-5)
@@ -127,9 +135,12 @@ def test_gradient_is_that_of_the_heights():
     surface = fit_of("paper").surface
     places = np.random.default_rng(0).uniform(0, 1000, (500, 2))
     for axis, step in enumerate(1e-4 * np.eye(2)):
-        rise = surface.evaluate(places + step)[0] - surface.evaluate(places - step)[0]
+        rise = (
+            surface.heights_and_gradients_at(places + step)[0]
+            - surface.heights_and_gradients_at(places - step)[0]
+        )
         assert rise / 2e-4 == pytest.approx(
-            surface.evaluate(places)[1][:, axis], abs=1e-5
+            surface.heights_and_gradients_at(places)[1][:, axis], abs=1e-5
         )
 
 
@@ -174,7 +185,10 @@ def test_knots_lie_no_higher_than_the_uneroded_network(erosion):
     network = fit.surface.networks[0]
     start, end = network.mesh.xy[network.mesh.edges.vertices[network.knots.edges].T]
     places = start + network.knots.positions[:, None] * (end - start)
-    worn = fit.uneroded.heights_at(places) - fit.surface.evaluate(places)[0]
+    worn = (
+        fit.uneroded.heights_at(places)
+        - fit.surface.heights_and_gradients_at(places)[0]
+    )
     assert len(worn) == 22
     assert worn.min() > -1e-9
     assert (worn.max() < 1e-9) == (erosion == 0)
@@ -182,7 +196,7 @@ def test_knots_lie_no_higher_than_the_uneroded_network(erosion):
 
 def test_water_keeps_to_the_streams_better_than_on_a_thin_plate():
     thin = thin_plate(BENCHMARKS, STREAMS, GRID)
-    ours, cells = fit_of("paper").surface.on_grid(GRID), stream_cells(STREAMS, GRID)
+    ours, cells = fit_of("paper").surface.heights_on(GRID), stream_cells(STREAMS, GRID)
     assert following_share(ours, GRID, cells) > following_share(thin, GRID, cells) + 0.2
 
 
@@ -200,8 +214,8 @@ def test_result_is_the_same_in_kilometres_and_in_any_order(case):
         small,
         shuffled(replace(streams, xy=streams.xy / 1000), senses=senses),
     )
-    assert kilometres.surface.on_grid(small) == pytest.approx(
-        fit_of(case).surface.on_grid(grid), abs=1e-5
+    assert kilometres.surface.heights_on(small) == pytest.approx(
+        fit_of(case).surface.heights_on(grid), abs=1e-5
     )
 
 
@@ -211,9 +225,9 @@ def test_more_erosion_erodes_more(case, method):
     points, grid, streams = data_of(case)
     means = [
         fit_eroded_surface(
-            points, grid, streams, Settings(ValleyShape(erosion)), method=method
+            points, grid, streams, DrainageSettings(ValleyShape(erosion)), method=method
         )
-        .surface.on_grid(grid)
+        .surface.heights_on(grid)
         .mean()
         for erosion in (0, 0.5, 1)
     ]
@@ -226,8 +240,8 @@ def test_an_adjustment_changes_only_the_nearest_side():
     moved = adjusted.networks[0].knots.heights != plain.networks[0].knots.heights
     assert moved.sum() == 2  # It fades out over the next edge along that bank.
     change = (
-        adjusted.evaluate([(600, 371), (400, 392)])[0]
-        - plain.evaluate([(600, 371), (400, 392)])[0]
+        adjusted.heights_and_gradients_at([(600, 371), (400, 392)])[0]
+        - plain.heights_and_gradients_at([(600, 371), (400, 392)])[0]
     )
     assert change[0] < -5
     assert change[1] == 0
@@ -236,14 +250,14 @@ def test_an_adjustment_changes_only_the_nearest_side():
 def test_a_point_below_its_stream_is_kept_and_reported():
     low = replace(BENCHMARKS, z=np.where(BENCHMARKS.cats == 9, 110, BENCHMARKS.z))
     surface = fit_eroded_surface(low, GRID, STREAMS).surface
-    assert surface.evaluate(low.xy)[0] == pytest.approx(low.z)
+    assert surface.heights_and_gradients_at(low.xy)[0] == pytest.approx(low.z)
     assert surface.counts["sides_too_low"] == 4
     assert "low_side" in {finding.kind for finding in surface.findings}
 
 
 @each_case
 def test_cells_fill_the_region_and_drain(case):
-    result = enforce_from_points(*data_of(case), Settings(remove_pools=True))
+    result = enforce_from_points(*data_of(case), DrainageSettings(remove_pools=True))
     assert np.isfinite(result.heights).all()
     assert not stalls(result.heights).any()
     if case in ("paper", 1, 3, 5):
@@ -254,7 +268,7 @@ def test_cells_fill_the_region_and_drain(case):
 
 
 def test_streams_that_run_on_beyond_the_region_leave_it_at_its_edge():
-    result = enforce_from_points(*data_of(2), Settings(remove_pools=True))
+    result = enforce_from_points(*data_of(2), DrainageSettings(remove_pools=True))
     assert result.grid.bounds.grown(1e-5).contains(result.network.xy).all()
     assert "turned" not in {finding.kind for finding in result.findings}
 
@@ -277,23 +291,29 @@ def test_points_on_a_grid_with_streams_along_its_lines():
     streams = Lines.of([[(200, 500), (200, 0)], [(400, 400), (200, 200)]])
     fit = fit_eroded_surface(points, Grid(0, 500, 10, 10, 50, 50), streams)
     assert fit.surface.counts["points_on_streams"] == 8
-    assert fit.surface.evaluate(points.xy)[0] == pytest.approx(points.z, abs=1e-3)
+    assert fit.surface.heights_and_gradients_at(points.xy)[0] == pytest.approx(
+        points.z, abs=1e-3
+    )
 
 
 def test_the_ground_leads_smoothly_down_to_a_lake():
     lake = Areas.of([[[(380, 180), (520, 180), (520, 300), (380, 300)]]])
-    result = enforce_from_points(BENCHMARKS, GRID, STREAMS, Settings(lakes=lake))
+    result = enforce_from_points(
+        BENCHMARKS, GRID, STREAMS, DrainageSettings(lakes=lake)
+    )
     wet = result.water.is_wet
     assert (result.heights[wet] == result.lake_levels[0]).all()
     steps = np.abs(np.diff(result.heights, axis=1))[wet[:, 1:] != wet[:, :-1]]
     assert steps.max() < 3
-    assert (fit_of("paper").surface.on_grid(GRID)[wet] - result.lake_levels).max() > 15
+    assert (
+        fit_of("paper").surface.heights_on(GRID)[wet] - result.lake_levels
+    ).max() > 15
 
 
 def test_two_streams_may_end_beside_the_same_cell_of_a_lake():
     points, grid, _ = data_of(0)
     lake = Areas.of([[[(240, 90), (250, 90), (250, 100), (240, 100)]]])
     streams = Lines.of([[(100, 300), (235, 100)], [(400, 300), (255, 100)]])
-    result = enforce_from_points(points, grid, streams, Settings(lakes=lake))
+    result = enforce_from_points(points, grid, streams, DrainageSettings(lakes=lake))
     assert result.counts["ends_snapped"] == 2
     assert len(np.unique(result.network.xy, axis=0)) == len(result.network)

@@ -14,7 +14,7 @@ from support.stream_cases import (
 )
 from terrainfit.drainage import (
     Adjustment,
-    Settings,
+    DrainageSettings,
     ValleyShape,
     enforce_on_dem,
     following_share,
@@ -22,8 +22,7 @@ from terrainfit.drainage import (
     stream_cells,
 )
 from terrainfit.errors import InputError
-from terrainfit.features import Lines
-from terrainfit.grid import Grid
+from terrainfit.geometry import Grid, Lines
 
 GRID = Grid(0, 600, 10, 10, 60, 61)
 X, Y = centres(GRID)
@@ -34,7 +33,9 @@ SUNKEN = Lines.of([[(305, 600, 102), (305, 0, 90)]])
 def cut_by(shape, streams=SUNKEN, width=200):
     return (
         PLANE
-        - enforce_on_dem(PLANE, GRID, streams, Settings(shape), width=width).heights
+        - enforce_on_dem(
+            PLANE, GRID, streams, DrainageSettings(shape), width=width
+        ).heights
     )
 
 
@@ -95,13 +96,15 @@ def test_streams_descend_and_cells_beyond_the_width_keep_their_values(seed, widt
 
 
 def test_max_cut_also_limits_the_valley():
-    result = enforce_on_dem(PLANE, GRID, SUNKEN, Settings(max_cut=2, remove_pools=True))
+    result = enforce_on_dem(
+        PLANE, GRID, SUNKEN, DrainageSettings(max_cut=2, remove_pools=True)
+    )
     assert (PLANE - result.heights).max() == pytest.approx(2)
 
 
 def test_result_scales_with_the_units():
     heights, grid, streams = branching_valleys(noise=3)
-    settings = Settings(remove_pools=True)
+    settings = DrainageSettings(remove_pools=True)
     metres = enforce_on_dem(heights, grid, streams, settings).heights
     small = Grid(0, grid.north / 1000, 0.01, 0.01, *grid.shape)
     lines = Lines(streams.xy / 1000, streams.z, streams.offsets, streams.cats)
@@ -115,7 +118,7 @@ def test_result_scales_with_the_units():
 def test_a_nearly_flat_braid_drains_for_little_more_than_filling_costs(plain):
     heights, grid, streams = braided_plain(**plain)
     result = enforce_on_dem(
-        heights, grid, shuffled(streams), Settings(remove_pools=True)
+        heights, grid, shuffled(streams), DrainageSettings(remove_pools=True)
     ).heights
     assert not stalls(result).any()
     assert following_share(result, grid, stream_cells(streams, grid)) >= 0.95

@@ -15,7 +15,7 @@ from support.family import (
     first_of_each_module,
 )
 from support.landscape import INTERVAL, REGION, heights_on, put_flat
-from terrainfit.grid import Grid
+from terrainfit.geometry import Grid
 
 
 def warnings_of(messages):

@@ -14,7 +14,7 @@ from support.cluster import Cluster
 from support.family import JOBS, each, each_in_full, first_of_each_module, script_of
 from support.landscape import heights_on, put_flat
 from support.session import ROOT
-from terrainfit.grid import Grid
+from terrainfit.geometry import Grid
 
 FINE = Grid(0, 1007, 1003 / 331, 1007 / 271, 271, 331)
 GLOBAL = ["r.terrain.enforce", "r.tin.l1fit"]  # apart from bare earth

@@ -11,7 +11,7 @@ import pytest
 from support.family import MODULES, script_of
 from support.landscape import Landscape, draped, heights_on, scattered
 from support.session import Session
-from terrainfit.grid import Grid
+from terrainfit.geometry import Grid
 
 SECTIONS = ["DESCRIPTION", "NOTES", "EXAMPLES", "REFERENCES", "SEE ALSO", "AUTHORS"]
 LARGEST_FIGURE = 250_000

@@ -8,7 +8,7 @@ import pytest
 
 from support.family import JOBS, each, each_in_full
 from support.landscape import INTERVAL, REGION, RELIEF, heights_on, put_flat
-from terrainfit.grid import Window
+from terrainfit.geometry import Window
 
 FOOT = 0.3048
 METRES_PER_DEGREE_AT_60 = np.array([55_800.0, 111_412.3])  # WGS 84, east and north

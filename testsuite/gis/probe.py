@@ -8,8 +8,8 @@ from terrainfit import gis
 # isort: split
 import numpy as np
 
-from terrainfit.features import Lines, Points
-from terrainfit.gis.runner import run
+from terrainfit.geometry import Lines, Points
+from terrainfit.gis.session.runner import run
 
 
 def main(options, flags):

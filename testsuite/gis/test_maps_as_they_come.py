@@ -10,7 +10,7 @@ import pytest
 
 from terrainfit.errors import InputError
 from terrainfit.formats.number_text import parse_column, parse_labels
-from terrainfit.grid import Grid
+from terrainfit.geometry import Grid
 
 GRID = Grid(0, 10, 1, 1, 10, 10)
 FLOAT_LIMIT = float(np.finfo(np.float32).min)
@@ -66,7 +66,7 @@ def test_a_linked_file_reads_like_an_imported_one(here, probe, tmp_path, form):
         for one, name in zip((file, labels), names, strict=True):
             here.run("v.external", input=one, output=name, flags="o")
     code = f"""
-    from terrainfit.gis.table_copy import columns_of
+    from terrainfit.gis.vector.table_copy import columns_of
     source = gis.VectorSource({names[0]!r}, "elev")
     listed = gis.read_lines(source, region, "listed")
     in_order = listed.cats[np.argsort(listed.xy[::2, 0])]

@@ -7,7 +7,7 @@ from support.session import ROOT
 
 def test_a_variadic_function_gets_its_format_alone(session, probe):
     code = """
-    from terrainfit.gis.library import libgis
+    from terrainfit.gis.session.library import libgis
     import grass.lib.raster, grass.lib.vector
     show([
         name
@@ -31,7 +31,7 @@ def test_a_variadic_function_gets_its_format_alone(session, probe):
 def test_a_database_on_a_server_has_no_authority(session, probe):
     code = r"""
     from pathlib import PureWindowsPath
-    from terrainfit.gis.attributes import read_only_uri
+    from terrainfit.gis.vector.attributes import read_only_uri
     for path in (r"\\server\share\my maps\a.db", r"C:\maps\a.db"):
         show(read_only_uri(PureWindowsPath(path)))
     """

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from terrainfit.grid import Grid
+from terrainfit.geometry import Grid
 
 GRID = Grid(100, 260, 10, 20, 3, 5)
 VALUES = np.arange(15.0).reshape(3, 5) / 3
@@ -41,7 +41,7 @@ def test_mask_hides_output_cells_but_no_input(filled, probe):
 
 def test_windows_are_read_while_rows_are_written(filled, probe):
     code = """
-    from terrainfit.grid import Window
+    from terrainfit.geometry import Window
     reader = gis.RasterReader("a", region)
     names = {"one": "b", "two": "c"}
     with gis.Outputs(names, region, rasters=["one", "two"]) as outputs:
@@ -63,7 +63,7 @@ def test_windows_are_read_while_rows_are_written(filled, probe):
     [
         "raise KeyboardInterrupt",
         "import os, signal, time; os.kill(os.getpid(), signal.SIGTERM); time.sleep(9)",
-        "gis.library.libgis.G_fatal_error('from C')",
+        "gis.session.library.libgis.G_fatal_error('from C')",
     ],
 )
 def test_failure_leaves_the_old_map_and_nothing_else(filled, probe, failure):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from terrainfit.grid import Grid
+from terrainfit.geometry import Grid
 
 PATHS = [[[1, 1], [2, 2]], [[3, 3], [4, 4], [5, 4]], [[6, 6], [7, 7]]]
 
@@ -166,7 +166,7 @@ def test_the_coor_file_reads_as_the_c_library_reads_it(session, probe, flags):
     session.run("v.in.ascii", output="mixed", flags=flags, **options)
     session.run("v.edit", map="mixed", tool="delete", ids="1,2,50-60")  # Left as dead.
     code = """
-    from terrainfit.gis import geometry
+    from terrainfit.gis.vector import geometry
     for is_native, vertices in (True, 10**9), (True, 7), (False, 10**9), (False, 7):
         with geometry.opened("mixed", "1") as handle:
             assert geometry.native_file(handle) or not is_native

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from terrainfit.grid import Grid
+from terrainfit.geometry import Grid
 from terrainfit.installing.contents import MODULES, kernel_listing
 from terrainfit.runtime.first_run import _is_missing, _kernel_of, companions
 from terrainfit.runtime.shortcuts import stores_kernels

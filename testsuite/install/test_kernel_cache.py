@@ -141,7 +141,7 @@ import atexit, os
 from terrainfit.runtime.startup import prepare_process
 os.environ.pop("NUMPY_MADVISE_HUGEPAGE", None)
 prepare_process()
-from terrainfit.gis.runner import run
+from terrainfit.gis.session.runner import run
 from terrainfit.geometry.survey import _join_leaders
 print(type(getattr(_join_leaders, "_cache", None)).__name__, "NUMPY_MADVISE_HUGEPAGE" in os.environ)
 atexit.register(print, "teardown")

@@ -6,7 +6,7 @@ from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import ConvexHull, Delaunay
 
 from terrainfit.errors import InputError
-from terrainfit.grid import Grid, Window
+from terrainfit.geometry import Grid, Window
 from terrainfit.mesh import (
     Mesh,
     interpolate_linear,

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from terrainfit.errors import InputError
-from terrainfit.features import Lines, Points
-from terrainfit.grid import Bounds
+from terrainfit.geometry import Bounds, Lines, Points
 from terrainfit.mnn import extend, fit_surface
 
 RNG = np.random.default_rng(0)
@@ -45,7 +44,8 @@ def test_the_surface_follows_a_line_and_is_c1_off_it(seed, check_smooth):
     mesh, creases = network.mesh, np.flatnonzero(np.isinf(network.tension))
     middles = mesh.xy[mesh.edges.vertices[creases]].mean(axis=1)
     left, right = (
-        network.evaluate(middles, side)[0] for side in mesh.edges.triangles[creases].T
+        network.heights_and_gradients_at(middles, side)[0]
+        for side in mesh.edges.triangles[creases].T
     )
     assert np.nanmax(np.abs(left - right)) < 1e-9
 
@@ -53,7 +53,9 @@ def test_the_surface_follows_a_line_and_is_c1_off_it(seed, check_smooth):
 def test_the_slope_jumps_across_even_a_short_line():
     ditch = Lines.of([[(49, 50, -20), (49, 50, -20), (52, 50, -20)]])
     network = fit_surface(WAVES, ditch).network
-    north, south = network.evaluate([(50.3, 50 + 1e-6), (50.3, 50 - 1e-6)])[1][:, 1]
+    north, south = network.heights_and_gradients_at(
+        [(50.3, 50 + 1e-6), (50.3, 50 - 1e-6)]
+    )[1][:, 1]
     assert north > 1 and south < -1
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import CloughTocher2DInterpolator, CubicHermiteSpline
 
-from terrainfit.grid import Grid
+from terrainfit.geometry import Grid
 from terrainfit.mesh import triangulate
 from terrainfit.mnn import CurveNetwork, Knots, minimum_norm_gradients
 from terrainfit.mnn.evaluate.sampling import sample_cells
@@ -78,7 +78,9 @@ def test_the_blend_reproduces_a_cubic_from_exact_edges():
     network = CurveNetwork.of(mesh, *cubic(mesh.xy))
     network = replace(network, bulge=(missing * left).sum(axis=1))
     places = rng.random((500, 2))
-    for found, expected in zip(network.evaluate(places), cubic(places), strict=True):
+    for found, expected in zip(
+        network.heights_and_gradients_at(places), cubic(places), strict=True
+    ):
         np.testing.assert_allclose(found, expected, atol=1e-10)
 
 
@@ -103,7 +105,7 @@ def test_the_gradient_on_an_edge_is_that_of_proposition_7_1():
 def test_any_network_is_c1_and_keeps_its_vertices_and_knots(seed, check_smooth):
     network = wild_network(seed)
     check_smooth(network)
-    heights, gradients = network.evaluate(network.mesh.xy)
+    heights, gradients = network.heights_and_gradients_at(network.mesh.xy)
     np.testing.assert_allclose(heights, network.heights, atol=1e-12)
     np.testing.assert_allclose(gradients, network.gradients, atol=1e-12)
     knots, mesh = network.knots, network.mesh
@@ -121,14 +123,16 @@ def test_a_knot_leaves_no_crease_inside_its_triangle():
     jumps = []
     for count in (1000, 4000):
         across = np.linspace((0.7, 0.6), (3.7, 0.6), count)
-        jumps.append(np.abs(np.diff(network.evaluate(across)[1], axis=0)).max())
+        jumps.append(
+            np.abs(np.diff(network.heights_and_gradients_at(across)[1], axis=0)).max()
+        )
     assert 0 < jumps[1] < 0.3 * jumps[0]
 
 
 def test_a_grid_and_a_selection_of_patches_give_the_same_heights():
     network, grid = wild_network(3), Grid(-1, 11, 0.04, 0.05, 233, 301)
     centres = grid.to_xy(*np.indices(grid.shape).reshape(2, -1))
-    whole = network.on_grid(grid)
+    whole = network.heights_on(grid)
     np.testing.assert_allclose(whole.ravel(), network.heights_at(centres), atol=1e-9)
     part = sample_cells(network.patches.select(np.arange(9, 40)), grid, False)[0]
     covered = ~np.isnan(part)

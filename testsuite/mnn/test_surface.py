@@ -4,8 +4,7 @@ from scipy.interpolate import CloughTocher2DInterpolator, LinearNDInterpolator
 from scipy.spatial import ConvexHull, Delaunay
 
 from terrainfit.errors import InputError, TooLargeError
-from terrainfit.features import Points
-from terrainfit.grid import Bounds, Grid
+from terrainfit.geometry import Bounds, Grid, Points
 from terrainfit.mnn import (
     cross_validate,
     extend,
@@ -56,7 +55,7 @@ def survey(layout, seed, noise=0.0):
 
 
 def heights(points, **settings):
-    return fit_surface(points, **settings).network.on_grid(GRID).ravel()
+    return fit_surface(points, **settings).network.heights_on(GRID).ravel()
 
 
 def rms(values):
@@ -68,7 +67,7 @@ def test_without_weighting_the_gradients_are_scipys():
     network = fit_surface(points, weighting="none").network
     peer = CloughTocher2DInterpolator(points.xy, points.z, tol=1e-13, maxiter=5000)
     np.testing.assert_allclose(
-        network.evaluate(points.xy)[1], peer.grad[:, 0], atol=1e-8
+        network.heights_and_gradients_at(points.xy)[1], peer.grad[:, 0], atol=1e-8
     )
 
 
@@ -103,7 +102,7 @@ def test_noise_and_cliffs_stay_within_five_per_cent_of_the_range(layout, seed):
     triangles = np.arange(len(mesh.triangles)).repeat(30)
     weights = rng.dirichlet((1, 1, 1), len(triangles))
     places = np.einsum("tc,tcx->tx", weights, mesh.xy[mesh.triangles[triangles]])
-    values = network.evaluate(places, triangles)[0]
+    values = network.heights_and_gradients_at(places, triangles)[0]
     assert (
         z.min() - 0.05 * np.ptp(z)
         < values.min()
@@ -172,10 +171,10 @@ def test_the_extension_is_c1_and_the_same_for_any_region(layout, check_smooth):
     network = fit_surface(survey(layout, 8)).network
     near, far = (extend(network, GRID.bounds.grown(margin)) for margin in (0, 1e4))
     check_smooth(near)
-    inside, whole = network.on_grid(GRID), near.on_grid(GRID)
+    inside, whole = network.heights_on(GRID), near.heights_on(GRID)
     assert np.isnan(inside).any() and np.isfinite(whole).all()
     assert np.nanmax(np.abs(whole - inside)) < 1e-9
-    np.testing.assert_allclose(far.on_grid(GRID), whole, atol=0.01)
+    np.testing.assert_allclose(far.heights_on(GRID), whole, atol=0.01)
 
 
 def test_max_edge_keeps_a_bent_corridor_only():
@@ -253,6 +252,6 @@ def test_threads_do_not_change_a_bit():
     for threads in (1, 0):
         parallel.set_threads(threads)
         network = fit_surface(Points.of(xy, hills(xy))).network
-        results.append((*network.mesh.edges, network.on_grid(grid)))
+        results.append((*network.mesh.edges, network.heights_on(grid)))
     for alone, shared in zip(*results, strict=True):
         np.testing.assert_array_equal(shared, alone)

@@ -7,7 +7,7 @@ from support import sibson_reference as reference
 from support.data import data_file
 from support.hills import rms
 from terrainfit import sibson
-from terrainfit.grid import Grid, Window
+from terrainfit.geometry import Grid, Window
 
 MODULE = "r.surf.l1spline"
 COARSE = Grid(500.0, 900.0, 30.0, 20.0, 11, 13)

@@ -18,7 +18,6 @@ from terrainfit.drainage import (
     Adjustment,
     DrainageSettings,
     ProfileRule,
-    Settings,
     ValleyShape,
     fit_eroded_surface,
 )
@@ -150,8 +149,10 @@ def test_the_papers_case_with_columns_and_adjustments_is_the_librarys(session):
     shape = ValleyShape(
         stream_erosion={1: 0.8}, adjustments=(Adjustment(850, 400, knot=0.25),)
     )
-    surface = fit_eroded_surface(benchmarks, grid, streams, Settings(shape)).surface
-    assert session.raster("dem") == pytest.approx(surface.on_grid(grid), abs=0.3)
+    surface = fit_eroded_surface(
+        benchmarks, grid, streams, DrainageSettings(shape)
+    ).surface
+    assert session.raster("dem") == pytest.approx(surface.heights_on(grid), abs=0.3)
 
 
 def test_wake_county_from_its_dem_and_from_spot_heights(new_session):

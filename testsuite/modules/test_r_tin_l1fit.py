@@ -5,7 +5,7 @@ import pytest
 
 from support.data import data_file
 from support.session import Session
-from terrainfit.grid import Grid
+from terrainfit.geometry import Grid
 
 MODULE = "r.tin.l1fit"
 GRID = Grid(1000, 2090, 2, 1.5, 60, 50)

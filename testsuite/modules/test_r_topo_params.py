@@ -6,7 +6,7 @@ import pytest
 from support.data import data_file
 from support.las import write_las
 from terrainfit import topo
-from terrainfit.grid import Grid
+from terrainfit.geometry import Grid
 
 MODULE = "r.topo.params"
 GRID = Grid(0, 400, 10, 8, 50, 40)

@@ -9,7 +9,7 @@ from support.cad import read_landxml, write_drawing
 from support.data import data_file
 from support.las import write_las
 from support.session import Session
-from terrainfit.grid import Grid
+from terrainfit.geometry import Grid
 
 MODULE = "v.surf.mnn"
 GRID = Grid(0, 100, 2, 2.5, 40, 50)

@@ -15,11 +15,11 @@ SHARES = np.linspace(0.05, 0.95, 7)
 
 
 def random_spline(seed=0):
-    return sibson.Spline(X, Y, np.random.default_rng(seed).normal(size=(3, 3, 4)))
+    return sibson.SibsonSpline(X, Y, np.random.default_rng(seed).normal(size=(3, 3, 4)))
 
 
 def at(spline, x, y):
-    return np.array(spline.at(np.column_stack(np.broadcast_arrays(x, y))))
+    return np.array(spline.derivatives_at(np.column_stack(np.broadcast_arrays(x, y))))
 
 
 def test_equals_the_solution_of_the_papers_conditions():
@@ -51,7 +51,9 @@ def test_is_c1_across(start, end):
     along = np.subtract(end, start)
     places = start + SHARES[:, None] * along
     aside = 1e-6 * np.array([-along[1], along[0]])
-    one, other = (random_spline().at(places + side) for side in (aside, -aside))
+    one, other = (
+        random_spline().derivatives_at(places + side) for side in (aside, -aside)
+    )
     assert np.allclose(one, other, atol=1e-3)
 
 
@@ -70,7 +72,7 @@ def test_reproduces_quadratics():
         z = 3 + x - 2 * y + 0.5 * x * x - 1.5 * x * y + 2 * y * y
         return np.array([z, 1 + x - 1.5 * y, -2 - 1.5 * x + 4 * y])
 
-    spline = sibson.Spline(X, Y, quadratic(*np.meshgrid(X, Y)))
+    spline = sibson.SibsonSpline(X, Y, quadratic(*np.meshgrid(X, Y)))
     x, y = np.random.default_rng(1).uniform((0, 3.5), (5, 7), (200, 2)).T
     assert np.allclose(at(spline, x, y), quadratic(x, y), atol=1e-11)
 
@@ -105,6 +107,9 @@ def test_limited_slopes_keep_each_rectangle_within_its_corners(seed, has_ties):
 def test_limits_leave_a_plane_and_the_fall_of_a_ridge_alone():
     x, y = np.meshgrid(X, Y)
     plane = np.array([2 * x - 3 * y, 0 * x + 2, 0 * x - 3])
-    assert np.array_equal(within_corners(sibson.Spline(X, Y, plane)).nodes, plane)
+    assert np.array_equal(within_corners(sibson.SibsonSpline(X, Y, plane)).nodes, plane)
     ridge = np.array([y - abs(x - 2), 0 * x + 0.5, 0 * x + 1])
-    assert list(within_corners(sibson.Spline(X, Y, ridge)).nodes[1:, 1, 2]) == [0, 1]
+    assert list(within_corners(sibson.SibsonSpline(X, Y, ridge)).nodes[1:, 1, 2]) == [
+        0,
+        1,
+    ]

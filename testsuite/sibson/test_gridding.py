@@ -7,8 +7,7 @@ from scipy import interpolate, ndimage, spatial
 from support.hills import Listener, rms
 from terrainfit import sibson
 from terrainfit.errors import InputError, TooLargeError
-from terrainfit.features import Points
-from terrainfit.grid import Grid, Window
+from terrainfit.geometry import Grid, Points, Window
 from terrainfit.tiling import Resources, collect
 
 GRID = Grid(1000.0, 5000.0, 10.0, 10.0, 31, 37)
@@ -37,7 +36,9 @@ def run(data, grid=GRID, own=GRID, memory=2000, **settings):
     if isinstance(data, np.ndarray):
         data = sibson.ArrayRaster(data, own)
     listener = Listener()
-    job = sibson.Gridding(data, grid, sibson.Settings(**settings), feedback=listener)
+    job = sibson.Gridding(
+        data, grid, sibson.GriddingSettings(**settings), feedback=listener
+    )
     blocks = job.blocks(slopes=True, errors=True, resources=Resources(memory))
     return collect(blocks, grid), job.summary(), listener
 

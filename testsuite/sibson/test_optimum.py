@@ -10,7 +10,7 @@ from scipy.sparse.linalg import spsolve
 from support import sibson_reference as reference
 from terrainfit import sibson
 from terrainfit.errors import InputError
-from terrainfit.features import Points
+from terrainfit.geometry import Points
 from terrainfit.runtime import parallel
 
 both_solvers = pytest.mark.parametrize("exact", [True, False], ids=["exact", "sweeps"])
@@ -178,8 +178,11 @@ def test_an_undeclared_no_data_value_stays_local():
         (lambda: sibson.Functional("l3"), "l1 or l2"),
         (lambda: sibson.Functional(subdivisions=1), "from 2"),
         (lambda: sibson.Functional(epsilon=-1), "0 or more"),
-        (lambda: sibson.Settings(spacing=0), "greater than 0"),
-        (lambda: sibson.Settings(step=2, smooth=1).smooth_for(False), "spacing"),
+        (lambda: sibson.GriddingSettings(spacing=0), "greater than 0"),
+        (
+            lambda: sibson.GriddingSettings(step=2, smooth=1).smooth_for(False),
+            "spacing",
+        ),
     ],
 )
 def test_bad_arguments_are_named(call, words):

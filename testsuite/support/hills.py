@@ -3,9 +3,8 @@
 import contourpy
 import numpy as np
 
-from terrainfit.features import Lines
 from terrainfit.feedback import Feedback
-from terrainfit.grid import Grid
+from terrainfit.geometry import Grid, Lines
 
 GRID = Grid(0, 1010, 10, 10, 101, 127)
 

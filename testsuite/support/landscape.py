@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from contourpy import contour_generator
 
-from terrainfit.grid import Grid
+from terrainfit.geometry import Grid
 
 INTERVAL = 5.0
 RELIEF = 80.0

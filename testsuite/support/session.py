@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from terrainfit.grid import Grid
+from terrainfit.geometry import Grid
 
 ROOT = Path(__file__).resolve().parents[2]
 GRASS = os.environ.get("GRASSBIN", "grass")

@@ -7,8 +7,7 @@ from scipy import ndimage
 from scipy.interpolate import RBFInterpolator
 from scipy.spatial import cKDTree
 
-from terrainfit.features import Lines, Points
-from terrainfit.grid import Grid
+from terrainfit.geometry import Grid, Lines, Points
 
 
 class Case(NamedTuple):

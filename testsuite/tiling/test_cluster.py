@@ -13,7 +13,7 @@ from terrainfit import __version__
 from terrainfit.errors import ClusterError, InputError, TerrainfitError
 from terrainfit.feedback import Feedback
 from terrainfit.formats.number_text import parse_number
-from terrainfit.grid import Grid
+from terrainfit.geometry import Grid
 from terrainfit.tiling import Resources, collect, plan_tiles, run_blocks, run_tiles
 from terrainfit.tiling import cluster as cluster_module
 from terrainfit.tiling.cluster import check_cluster

@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import uniform_filter
 
-from terrainfit.features import Lines, Points
-from terrainfit.grid import Bounds, Grid
+from terrainfit.geometry import Bounds, Grid, Lines, Points
 from terrainfit.runtime import parallel
 from terrainfit.tiling import (
     Resources,

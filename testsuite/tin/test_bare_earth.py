@@ -7,8 +7,7 @@ from support.data import data_file
 from support.lidar_scenes import steep_forest, town
 from terrainfit.clouds.store import PointStore
 from terrainfit.errors import InputError
-from terrainfit.features import Points
-from terrainfit.grid import Grid, Window
+from terrainfit.geometry import Grid, Points, Window
 from terrainfit.tiling import Resources, collect
 from terrainfit.tin import (
     GROUND,
@@ -167,7 +166,7 @@ def test_tiles_give_the_result_in_one_piece(kind):
         np.testing.assert_allclose(found[name], expected[name], atol=1e-9)
     assert not np.isnan(found["heights"][Window(1, 1, 131, 131).slices]).any()
     np.testing.assert_allclose(
-        tiled.tin().on_grid(grid), expected["heights"], atol=1e-9
+        tiled.tin().heights_on(grid), expected["heights"], atol=1e-9
     )
 
 

@@ -5,9 +5,8 @@ import pytest
 from scipy.spatial import ConvexHull, Delaunay
 
 from terrainfit.errors import InputError
-from terrainfit.features import Lines, Points
 from terrainfit.feedback import Feedback
-from terrainfit.grid import Bounds, Grid
+from terrainfit.geometry import Bounds, Grid, Lines, Points
 from terrainfit.tin import Layout, Method, cells_as_points, fit_tin, grid_tin
 from terrainfit.tin.extent import bounds_needed, layout_within
 from terrainfit.tin.outliers import find_outliers
@@ -68,7 +67,7 @@ def test_each_vertex_is_the_point_furthest_from_the_tin_before():
         before, after = (
             fit_tin(data, Layout(n), NONE).tin for n in (budget, budget + 1)
         )
-        errors = np.abs(data.z - before.at(data.xy))
+        errors = np.abs(data.z - before.heights_at(data.xy))
         (new,) = set(map(tuple, after.mesh.xy)) - set(map(tuple, before.mesh.xy))
         assert new == tuple(data.xy[errors.argmax()])
 
@@ -78,7 +77,7 @@ def test_each_vertex_is_the_point_furthest_from_the_tin_before():
 def test_the_tolerance_holds_and_the_hull_is_covered(kind, max_error):
     data = sampled(kind)
     tin = fit_tin(data, Layout(max_error=max_error), NONE).tin
-    assert np.abs(data.z - tin.at(data.xy)).max() <= max_error + 1e-3
+    assert np.abs(data.z - tin.heights_at(data.xy)).max() <= max_error + 1e-3
     assert tin.mesh.areas().min() > 0
     assert tin.mesh.areas().sum() == pytest.approx(ConvexHull(data.xy).volume)
     assert max_error == 0 or len(tin.heights) < len(data) / 3
@@ -87,7 +86,7 @@ def test_the_tolerance_holds_and_the_hull_is_covered(kind, max_error):
 @pytest.mark.parametrize("kind", ["grid", "turned", "tracks"])
 def test_collinear_runs_give_every_cell_a_height_without_spikes(kind):
     data = sampled(kind)
-    heights = fit_tin(data, Layout(300)).tin.on_grid(GRID)
+    heights = fit_tin(data, Layout(300)).tin.heights_on(GRID)
     centres = GRID.to_xy(*np.indices(GRID.shape).reshape(2, -1))
     assert not np.isnan(
         heights.ravel()[Delaunay(data.xy).find_simplex(centres) >= 0]
@@ -146,7 +145,9 @@ def test_breaklines_with_heights_hold_along_their_length():
     share = np.linspace(0, 1, 50)[:, None]
     for start, end in zip(lines.xy[::2], lines.xy[1::2], strict=True):
         along = start + share * (end - start)
-        assert fit.tin.at(along) == pytest.approx(30 + (along[:, 1] - 9) * 20 / 82)
+        assert fit.tin.heights_at(along) == pytest.approx(
+            30 + (along[:, 1] - 9) * 20 / 82
+        )
     assert fit.fixed_vertices == 5
 
 
@@ -172,7 +173,7 @@ def test_a_feature_on_a_cell_takes_precedence():
     features, listener = Points.of([(1.25, 1), (51.25, 51)], [70, 80]), Listener()
     layout = Layout(max_error=1, features=features)
     fit = fit_tin(sampled("grid"), layout, feedback=listener)
-    assert fit.tin.at(features.xy) == pytest.approx([70, 80])
+    assert fit.tin.heights_at(features.xy) == pytest.approx([70, 80])
     assert "above max_error" in listener.warnings
 
 
@@ -204,7 +205,9 @@ def test_far_cells_of_a_corridor_stay_null():
     heights = grid_tin(tin, data, GRID, max_distance=5)["heights"].ravel()
     centres = GRID.to_xy(*np.indices(GRID.shape).reshape(2, -1))
     far = np.linalg.norm(centres[:, None] - xy, axis=2).min(axis=1) > 5
-    np.testing.assert_array_equal(np.isnan(heights), far | np.isnan(tin.at(centres)))
+    np.testing.assert_array_equal(
+        np.isnan(heights), far | np.isnan(tin.heights_at(centres))
+    )
 
 
 def test_the_margin_reaches_across_a_gap_around_the_region():

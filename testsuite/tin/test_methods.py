@@ -9,8 +9,7 @@ from scipy.interpolate import LinearNDInterpolator
 from scipy.optimize import linprog, minimize
 
 from terrainfit.errors import InputError
-from terrainfit.features import Points
-from terrainfit.grid import Grid
+from terrainfit.geometry import Grid, Points
 from terrainfit.tin import Layout, Method, cells_as_points, fit_tin, sweeps
 
 CORNERS = [(0, 0), (100, 0), (100, 100), (0, 100)]
@@ -46,11 +45,11 @@ def test_exact_equals_highs_with_scaling_and_features(seed):
     data, layout, matrix, target = random_problem(seed, points=(300, 40)[seed % 2])
     above, below = [(1, 1), (0.05, 1), (3, 0.4)][seed % 3]
     fit = fit_tin(data, layout, Method(above=above, below=below))
-    objective = cost(data.z - fit.tin.at(data.xy), above, below)
+    objective = cost(data.z - fit.tin.heights_at(data.xy), above, below)
     assert objective == pytest.approx(optimum(matrix, target, above, below), rel=1e-6)
     assert fit.passes[-1].objective == pytest.approx(objective)
     assert fit.converged and fit.passes[-1].gap <= 1e-8
-    assert fit.tin.at(layout.features.xy) == pytest.approx(layout.features.z)
+    assert fit.tin.heights_at(layout.features.xy) == pytest.approx(layout.features.z)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -59,7 +58,7 @@ def test_l2_equals_a_direct_solve(seed):
     fit = fit_tin(data, layout, Method("l2"))
     direct = np.linalg.lstsq(matrix, target, rcond=None)[0]
     assert fit.converged
-    assert fit.tin.at(layout.nodes) == pytest.approx(direct, abs=1e-6)
+    assert fit.tin.heights_at(layout.nodes) == pytest.approx(direct, abs=1e-6)
 
 
 def test_scaled_l2_equals_a_general_minimiser():
@@ -139,7 +138,7 @@ def test_vertex_and_edge_never_raise_the_objective(name, seed):
 def test_the_papers_procedures_come_near_the_optimum(name, excess):
     data, layout, matrix, target = random_problem(1, points=1000)
     fit = fit_tin(data, layout, Method(name, above=0.3))
-    objective = cost(data.z - fit.tin.at(data.xy), 0.3, 1)
+    objective = cost(data.z - fit.tin.heights_at(data.xy), 0.3, 1)
     assert 1 - 1e-9 <= objective / optimum(matrix, target, 0.3, 1) <= 1 + excess
     assert fit.passes[-1].objective == pytest.approx(objective)
 
@@ -161,7 +160,9 @@ def test_the_scales_choose_a_quantile():
     rng = np.random.default_rng(0)
     data = Points.of(rng.uniform(0, 100, (4000, 2)), rng.normal(size=4000))
     fit = fit_tin(data, Layout(nodes=CORNERS), Method(above=1, below=4))
-    assert np.mean(data.z < fit.tin.at(data.xy)) == pytest.approx(0.2, abs=0.002)
+    assert np.mean(data.z < fit.tin.heights_at(data.xy)) == pytest.approx(
+        0.2, abs=0.002
+    )
 
 
 def test_l1_recovers_spiked_ground_where_l2_does_not():
@@ -174,7 +175,7 @@ def test_l1_recovers_spiked_ground_where_l2_does_not():
     for name, skip in (("exact", True), ("l2", True), ("exact", False)):
         layout = Layout(300, skip_outliers=skip)
         fit = fit_tin(cells_as_points(spiked, grid), layout, Method(name))
-        errors[name, skip] = np.sqrt(np.mean((fit.tin.on_grid(grid) - ground) ** 2))
+        errors[name, skip] = np.sqrt(np.mean((fit.tin.heights_on(grid) - ground) ** 2))
     assert errors["exact", True] < 0.2 and errors["l2", True] > 1.5
     assert errors["exact", False] > 2 * errors["exact", True]
 
@@ -189,7 +190,7 @@ def test_vertices_in_a_hole_lie_on_the_plane_around_it(name):
         Points.of(xy, 5 + xy @ (0.3, -0.2)), Layout(nodes=nodes), Method(name)
     )
     assert 9 <= fit.empty_vertices <= 25
-    assert fit.tin.at(nodes) == pytest.approx(5 + nodes @ (0.3, -0.2), abs=1e-6)
+    assert fit.tin.heights_at(nodes) == pytest.approx(5 + nodes @ (0.3, -0.2), abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -5,11 +5,10 @@ import pytest
 import shapely
 
 from terrainfit.errors import InputError
-from terrainfit.features import Points
-from terrainfit.frame import LatLonFrame
-from terrainfit.grid import Grid
+from terrainfit.formats import write_mesh
+from terrainfit.geometry import Grid, LatLonFrame, Points
 from terrainfit.mesh import triangulate
-from terrainfit.tin import Tin, find_artifacts, grid_tin, write_mesh
+from terrainfit.tin import Tin, find_artifacts, grid_tin
 
 GRID = Grid(100, 230, 2, 3, 10, 12)
 

@@ -8,9 +8,8 @@ import pytest
 from terrainfit import topo
 from terrainfit.clouds.store import PointStore
 from terrainfit.errors import InputError
-from terrainfit.features import Points
+from terrainfit.geometry import Grid, Points, Window
 from terrainfit.geometry.survey import merge_points
-from terrainfit.grid import Grid, Window
 from terrainfit.tiling import Resources
 from terrainfit.topo.cloud.spline import BlockedCloud, CloudSpline
 

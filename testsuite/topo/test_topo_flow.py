@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 
 from terrainfit import topo
 from terrainfit.errors import TooLargeError
-from terrainfit.frame import LatLonFrame
-from terrainfit.grid import Grid
+from terrainfit.geometry import Grid, LatLonFrame
 from terrainfit.runtime.parallel import set_threads
 
 GRID = Grid(-205, 155, 10, 10, 31, 41)

@@ -5,9 +5,7 @@ import pytest
 
 from terrainfit import topo
 from terrainfit.errors import InputError
-from terrainfit.features import Points
-from terrainfit.frame import PLANAR, LatLonFrame
-from terrainfit.grid import Grid
+from terrainfit.geometry import PLANAR, Grid, LatLonFrame, Points
 
 SHAPES = ["dome", "bowl", "saddle", "plane"]
 SQUARE, OBLONG = Grid(-200, 200, 10, 10, 40, 40), Grid(-200, 193, 14, 6, 65, 29)

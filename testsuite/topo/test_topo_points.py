@@ -8,8 +8,7 @@ from scipy.special import exp1
 
 from terrainfit import topo
 from terrainfit.errors import InputError
-from terrainfit.features import Points
-from terrainfit.grid import Grid
+from terrainfit.geometry import Grid, Points
 from terrainfit.runtime.parallel import set_threads
 from terrainfit.tiling import Resources
 from terrainfit.topo import basis
@@ -48,7 +47,7 @@ def test_one_segment_is_the_spline_itself(
     spline = topo.fit_points(points, topo.SplineSettings(tension, smooth, True))
     exact = dense_spline(points.xy, points.z, tension / 1000, smooth)
     np.testing.assert_allclose(
-        spline.on_grid(GRID).z.ravel(), exact(centres(GRID)), 1e-8
+        spline.derivatives_on(GRID).z.ravel(), exact(centres(GRID)), 1e-8
     )
 
 
@@ -63,12 +62,15 @@ def test_derivatives_are_those_of_the_blended_heights(hills):
     settings = topo.SplineSettings(10, 0.1, segmax=4, npmin=12)
     spline = topo.fit_points(rough(scattered(300), hills), settings)
     places, step = scattered(200, 1) * 1.4 - 200, 1e-3
-    here = spline.at(places)
+    here = spline.derivatives_at(places)
     for shift, pairs in (
         ((step, 0), {"z": "dx", "dx": "dxx", "dy": "dxy"}),
         ((0, step), {"z": "dy", "dy": "dyy"}),
     ):
-        after, before = spline.at(places + shift), spline.at(places - shift)
+        after, before = (
+            spline.derivatives_at(places + shift),
+            spline.derivatives_at(places - shift),
+        )
         for name, derivative in pairs.items():
             change = (getattr(after, name) - getattr(before, name)) / (2 * step)
             np.testing.assert_allclose(getattr(here, derivative), change, atol=1e-6)
@@ -78,7 +80,7 @@ def test_the_grid_s_polynomials_give_what_the_sums_give(hills, centres):
     spline = topo.fit_points(rough(scattered(400), hills), FIXED)
     grid = Grid(300, 600, 2, 3, 70, 90)
     for fast, summed in zip(
-        spline.on_grid(grid), spline.at(centres(grid)), strict=True
+        spline.derivatives_on(grid), spline.derivatives_at(centres(grid)), strict=True
     ):
         assert np.abs(fast.ravel() - summed).max() < 1e-4 * summed.std()
 
@@ -152,13 +154,13 @@ def test_order_units_origin_and_threads_change_nothing(hills, centres):
     xy = centres(Grid(0, 1000, 40, 40, 25, 25))  # A lattice is full of ties.
     points = rough(xy, hills)
     set_threads(1)
-    plain = topo.fit_points(points).on_grid(GRID).z
+    plain = topo.fit_points(points).derivatives_on(GRID).z
     set_threads(0)
     shuffled = points.select(np.random.default_rng(0).permutation(len(xy)))
-    assert (topo.fit_points(shuffled).on_grid(GRID).z == plain).all()
+    assert (topo.fit_points(shuffled).derivatives_on(GRID).z == plain).all()
     tiny = Points.of(xy / 4096 + 5e6, points.z * 3.28 - 2000)
     grid = Grid(5e6, 5e6 + 1000 / 4096, 12.5 / 4096, 12.5 / 4096, 80, 80)
-    moved = topo.fit_points(tiny).on_grid(grid).z
+    moved = topo.fit_points(tiny).derivatives_on(grid).z
     np.testing.assert_allclose((moved + 2000) / 3.28, plain, atol=1e-4)
 
 
@@ -193,8 +195,8 @@ def test_duplicates_are_merged_without_a_spike(hills, listener):
     twice = Points.of(
         np.vstack((xy, xy + 1e-3)), np.append(hills(xy) - 1, hills(xy) + 1)
     )
-    merged = topo.fit_points(twice, FIXED, feedback=listener).on_grid(GRID).z
-    clean = topo.fit_points(Points.of(xy, hills(xy)), FIXED).on_grid(GRID).z
+    merged = topo.fit_points(twice, FIXED, feedback=listener).derivatives_on(GRID).z
+    clean = topo.fit_points(Points.of(xy, hills(xy)), FIXED).derivatives_on(GRID).z
     np.testing.assert_allclose(merged, clean, atol=1e-2)
     assert "conflicting heights: 200" in listener.text
 
@@ -204,8 +206,8 @@ def test_far_cells_of_a_corridor_can_be_left_out(hills, centres):
     xy[:, 1] += xy[:, 0]
     spline = topo.fit_points(Points.of(xy, hills(xy)), max_distance=30)
     away = np.linalg.norm(centres(GRID)[:, None] - xy, axis=2).min(axis=1)
-    assert (np.isnan(spline.on_grid(GRID).z).ravel() == (away > 30)).all()
-    assert np.isnan(spline.on_grid(Grid(800, 200, 10, 10, 3, 3)).z).all()
+    assert (np.isnan(spline.derivatives_on(GRID).z).ravel() == (away > 30)).all()
+    assert np.isnan(spline.derivatives_on(Grid(800, 200, 10, 10, 3, 3)).z).all()
 
 
 def test_constant_heights_and_three_points():
@@ -220,7 +222,7 @@ def test_constant_heights_and_three_points():
 
 def test_a_tension_too_low_to_interpolate_still_gives_a_surface(hills):
     spline = topo.fit_points(rough(scattered(500), hills), topo.SplineSettings(0.01, 0))
-    assert np.isfinite(spline.on_grid(GRID)).all()
+    assert np.isfinite(spline.derivatives_on(GRID)).all()
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 
 from terrainfit import topo
 from terrainfit.errors import InputError
-from terrainfit.grid import Grid
+from terrainfit.geometry import Grid
 from terrainfit.tiling import Resources
 
 GRID = Grid(1000, 2000, 30, 20, 31, 29)
@@ -30,7 +30,7 @@ def test_any_resolution_gives_the_spline_in_one_piece(
 ):
     known = ~np.isnan(heights)
     exact = dense_spline(centres(GRID)[known.ravel()], heights[known], 0.08, 0.05, True)
-    found = topo.fit_raster(heights, GRID, FIXED).on_grid(output)
+    found = topo.fit_raster(heights, GRID, FIXED).derivatives_on(output)
     places = centres(output)
     row, col = (np.floor(index + 0.5).astype(int) for index in GRID.to_cells(places))
     valid = np.pad(known, 30)[row + 30, col + 30]
@@ -50,7 +50,7 @@ def test_a_heavily_smoothed_raster_shows_no_segments(hills, centres, dense_splin
     z[::97] = np.nan
     known, settings = ~np.isnan(z), topo.SplineSettings(40, 1, absolute_tension=True)
     exact = dense_spline(centres(grid)[known], z[known], 0.04, 1, True)
-    found = topo.fit_raster(z.reshape(grid.shape), grid, settings).on_grid(grid)
+    found = topo.fit_raster(z.reshape(grid.shape), grid, settings).derivatives_on(grid)
     inner = known & grid.bounds.grown(-80).contains(centres(grid))
     at, north = centres(grid)[inner], np.array([0, 1])
     bend = exact(at + north) + exact(at - north) - 2 * exact(at)
@@ -62,7 +62,7 @@ def test_derivatives_are_those_of_the_blended_heights(heights):
     step = 0.01
     spline = topo.fit_raster(heights, GRID, settings)
     here, east, west, north, south = (
-        spline.on_grid(Grid(1003 + x, 1997 + y, 11, 9, 60, 70))
+        spline.derivatives_on(Grid(1003 + x, 1997 + y, 11, 9, 60, 70))
         for x, y in step * np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1)])
     )
     for found, after, before in (
@@ -86,7 +86,9 @@ def test_a_plane_is_exact_up_to_edges_and_holes(tension, heights, centres):
 
 def test_a_dome_shows_no_stripes_at_a_usual_tension(heights, centres):
     dome = -((centres(GRID) - 1400) ** 2).sum(1).reshape(GRID.shape) / 1e3 + 0 * heights
-    found = topo.fit_raster(dome, GRID, topo.SplineSettings(25, 0.01)).on_grid(GRID)
+    found = topo.fit_raster(dome, GRID, topo.SplineSettings(25, 0.01)).derivatives_on(
+        GRID
+    )
     assert np.nanmax(np.abs(found.dxx + 2e-3)) < 1e-7
 
 
@@ -120,7 +122,7 @@ def test_tiles_give_the_result_in_one_piece(heights, listener):
 def test_a_single_cell_or_row(shape, centres):
     grid = Grid(0, 0, 10, 10, *shape)
     values = (centres(grid) @ (0.1, 0.2)).reshape(shape)
-    found = topo.fit_raster(values, grid).on_grid(grid)
+    found = topo.fit_raster(values, grid).derivatives_on(grid)
     np.testing.assert_allclose(found.z, values, atol=1e-6)
     np.testing.assert_allclose(found.dx, 0.1 * (shape[1] > 1), atol=1e-5)
 
@@ -129,7 +131,7 @@ def test_cells_scattered_among_nulls(hills, centres):
     values = hills(centres(GRID)).reshape(GRID.shape)
     values[np.random.default_rng(0).random(GRID.shape) < 0.8] = np.nan
     spline = topo.fit_raster(values, GRID)
-    np.testing.assert_allclose(spline.on_grid(GRID).z, values, atol=0.05)
+    np.testing.assert_allclose(spline.derivatives_on(GRID).z, values, atol=0.05)
     assert spline.cross_validation_error() > 0
 
 

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from terrainfit import topo
-from terrainfit.features import Lines, Points
-from terrainfit.frame import PLANAR
-from terrainfit.grid import Grid
+from terrainfit.contours import warn_of_faults
+from terrainfit.geometry import PLANAR, Grid, Lines, Points
 from terrainfit.topo.cross_validation import Trial
 
 GRID = Grid(-400, 400, 20, 20, 40, 40)
@@ -35,7 +34,7 @@ def test_the_choice_beats_fixed_settings_and_can_be_repeated(
     points = Points.of(xy, hills(xy) + random.normal(0, noise, 900))
 
     def error(spline):
-        return np.std(spline.on_grid(GRID).z.ravel() - hills(centres(GRID)))
+        return np.std(spline.derivatives_on(GRID).z.ravel() - hills(centres(GRID)))
 
     chosen = topo.fit_points(points, feedback=listener)
     assert error(chosen) < 0.7 * error(
@@ -67,7 +66,7 @@ def test_tracks_do_not_overshoot_between_them(hills, centres):
     ]
     xy = np.vstack(tracks)
     z = hills(xy) + np.repeat(random.normal(0, 1, 8), 200)
-    heights = topo.fit_points(Points.of(xy, z), dmin=1).on_grid(GRID).z
+    heights = topo.fit_points(Points.of(xy, z), dmin=1).derivatives_on(GRID).z
     assert z.min() - np.ptp(z) / 4 < heights.min()
     assert heights.max() < z.max() + np.ptp(z) / 4
 
@@ -83,7 +82,7 @@ def cone(radii=range(50, 601, 50), wrong=0):
 
 
 def surface(contours, **more):
-    return topo.fit_contours(contours, dmin=10, **more).on_grid(GRID)
+    return topo.fit_contours(contours, dmin=10, **more).derivatives_on(GRID)
 
 
 @pytest.mark.parametrize(
@@ -105,7 +104,7 @@ def test_reversed_broken_and_dotted_contours_give_the_same(listener):
     broken = Lines.of([ring(r, r, r + 2 * np.pi - 60 / r) for r in radii], levels)
     assert np.std(surface(broken).z - clean) < 0.2
     dots = topo.fit_points(lines.vertices(), dmin=10, feedback=listener)
-    np.testing.assert_allclose(dots.on_grid(GRID).z, clean, atol=1e-8)
+    np.testing.assert_allclose(dots.derivatives_on(GRID).z, clean, atol=1e-8)
     assert "along contours" in listener.text
 
 
@@ -120,7 +119,7 @@ def test_long_segments_get_more_points(listener):
 
 def test_a_single_contour_gives_level_ground():
     spline = topo.fit_contours(cone([300]), dmin=10)
-    assert (spline.on_grid(GRID).z == 60).all()
+    assert (spline.derivatives_on(GRID).z == 60).all()
     assert np.isnan(spline.cross_validation_error())
 
 
@@ -131,11 +130,11 @@ def test_the_sea_stays_near_the_lowest_band():
 
 
 def test_wrong_and_crossing_contours_are_reported(listener):
-    topo.warn_of_faults(cone(), PLANAR, listener)
+    warn_of_faults(cone(), PLANAR, listener)
     assert not listener.text
-    topo.warn_of_faults(cone(wrong=40), PLANAR, listener)
+    warn_of_faults(cone(wrong=40), PLANAR, listener)
     assert "Category 5 at" in listener.text
     assert "110 does not fit" in listener.text
     stray = Lines.of([[(80, 1), (120, 1)]], 115, 99)
-    topo.warn_of_faults(Lines.joined([cone(), stray]), PLANAR, listener)
+    warn_of_faults(Lines.joined([cone(), stray]), PLANAR, listener)
     assert "crosses" in listener.text

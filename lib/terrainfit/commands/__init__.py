@@ -33,8 +33,8 @@ def launch(
     except TerrainfitError as error:
         fatal(str(error))
     # These need the packages that were just checked.
-    from terrainfit.gis.messages import FEEDBACK
-    from terrainfit.gis.runner import run
+    from terrainfit.gis.session.messages import FEEDBACK
+    from terrainfit.gis.session.runner import run
 
     def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         if stores_kernels():

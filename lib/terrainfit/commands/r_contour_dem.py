@@ -14,7 +14,7 @@ from terrainfit.contours import ContourModel, ContourSettings
 from terrainfit.contours.assess.uncertainty import FEWEST_TO_RESCALE, rescaling
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Floats
-from terrainfit.gis.library import mapset_path
+from terrainfit.gis.session.library import mapset_path
 from terrainfit.quality.checkpoints import CheckPoints
 from terrainfit.quality.findings import findings_table
 from terrainfit.quality.summary import Summary

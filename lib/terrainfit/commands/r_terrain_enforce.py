@@ -20,7 +20,7 @@ from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Lines
 from terrainfit.gis import Outputs, Region
-from terrainfit.gis.line_reader import EmptyMapError
+from terrainfit.gis.vector.line_reader import EmptyMapError
 from terrainfit.quality.checkpoints import CheckPoints
 from terrainfit.quality.findings import findings_table
 

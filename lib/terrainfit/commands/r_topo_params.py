@@ -14,7 +14,7 @@ from terrainfit.commands.lidar_input import LidarInput, height_scale, lidar_name
 from terrainfit.commands.vector_input import JoinedMaps, main_source
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Floats, Ints
-from terrainfit.gis.existing import refuse_existing
+from terrainfit.gis.session.existing import refuse_existing
 from terrainfit.quality.checkpoints import CheckPoints
 from terrainfit.quality.summary import Summary
 from terrainfit.runtime.memory import require_memory

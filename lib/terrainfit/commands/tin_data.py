@@ -13,7 +13,7 @@ from terrainfit.commands.lidar_input import LidarInput
 from terrainfit.commands.vector_input import JoinedMaps, main_source
 from terrainfit.formats.las_writer import KEEP, check_writable, write_classes
 from terrainfit.geometry.features import Points
-from terrainfit.gis.attributes import Columns
+from terrainfit.gis.vector.attributes import Columns
 from terrainfit.runtime.memory import require_memory
 from terrainfit.tin.bare_earth import NoDataError, ReadCells
 

@@ -11,10 +11,10 @@ from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Lines, Points
 from terrainfit.geometry.grid import Bounds
-from terrainfit.gis.attributes import Columns
-from terrainfit.gis.drawings import refuse_whole_drawing
-from terrainfit.gis.line_reader import EmptyMapError
-from terrainfit.gis.table_copy import columns_of
+from terrainfit.gis.vector.attributes import Columns
+from terrainfit.gis.vector.drawings import refuse_whole_drawing
+from terrainfit.gis.vector.line_reader import EmptyMapError
+from terrainfit.gis.vector.table_copy import columns_of
 
 _SHORE_REACH = (
     0.25  # of the range of heights: how far beyond it a line at 0 may be true

@@ -19,7 +19,6 @@ from terrainfit.drainage.streams.builder import build_network
 from terrainfit.drainage.streams.network import Network
 from terrainfit.drainage.streams.noding import crossing_heights
 from terrainfit.drainage.summary import summarise
-from terrainfit.released import restore_names
 
 __all__ = [
     "Adjustment",
@@ -46,5 +45,3 @@ __all__ = [
     "stream_cells",
     "summarise",
 ]
-
-restore_names(globals())

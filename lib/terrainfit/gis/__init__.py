@@ -3,18 +3,18 @@
 Readers return ground coordinates and writers take them; see :class:`Region`.
 """
 
-from terrainfit.gis import loading  # noqa: F401
+from terrainfit.gis.session import loading  # noqa: F401
 
 # isort: split
-from terrainfit.gis.messages import FEEDBACK, print_summary
-from terrainfit.gis.options import integer, number, optional_number
 from terrainfit.gis.outputs import Outputs
-from terrainfit.gis.project import describe_project
-from terrainfit.gis.raster_reader import RasterReader, read_raster
-from terrainfit.gis.raster_writer import write_blocks
-from terrainfit.gis.region import Region, current_region
-from terrainfit.gis.resources import resources
-from terrainfit.gis.vector_reader import (
+from terrainfit.gis.raster.reader import RasterReader, read_raster
+from terrainfit.gis.raster.writer import write_blocks
+from terrainfit.gis.session.messages import FEEDBACK, print_summary
+from terrainfit.gis.session.options import integer, number, optional_number
+from terrainfit.gis.session.project import describe_project
+from terrainfit.gis.session.region import Region, current_region
+from terrainfit.gis.session.resources import resources
+from terrainfit.gis.vector.reader import (
     has_column,
     other_numeric_columns,
     read_areas,
@@ -24,7 +24,7 @@ from terrainfit.gis.vector_reader import (
     read_lines,
     read_points,
 )
-from terrainfit.gis.vector_source import VectorSource
+from terrainfit.gis.vector.source import VectorSource
 
 __all__ = [
     "FEEDBACK",

@@ -10,10 +10,10 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from terrainfit.errors import TerrainfitError
-from terrainfit.gis.attributes import Table
-from terrainfit.gis.leftovers import abandoned_in, is_abandoned, temporary_name
-from terrainfit.gis.library import mapset_path, run_tool
-from terrainfit.gis.messages import FEEDBACK
+from terrainfit.gis.session.leftovers import abandoned_in, is_abandoned, temporary_name
+from terrainfit.gis.session.library import mapset_path, run_tool
+from terrainfit.gis.session.messages import FEEDBACK
+from terrainfit.gis.vector.attributes import Table
 
 # As in GRASS's etc/element_list.
 _RASTER_ELEMENTS = ("cell", "cellhd", "cats", "colr", "hist", "cell_misc", "fcell")

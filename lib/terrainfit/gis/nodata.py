@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from terrainfit.geometry.arrays import Floats
-from terrainfit.gis.messages import FEEDBACK
+from terrainfit.gis.session.messages import FEEDBACK
 
 # One digit over and over, the limits of 16 bits, or a large power of ten.
 _CODE = re.compile(

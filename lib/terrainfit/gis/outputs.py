@@ -19,7 +19,6 @@ import numpy as np
 from terrainfit.errors import InputError, TerrainfitError, TooLargeError
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.geometry.features import Lines, Points
-from terrainfit.gis.attributes import Columns
 from terrainfit.gis.drafts import (
     Draft,
     FileDraft,
@@ -28,14 +27,15 @@ from terrainfit.gis.drafts import (
     publish,
     remove_leftovers,
 )
-from terrainfit.gis.geometry import LINE, POINT, Geometry
-from terrainfit.gis.library import STOP_SIGNALS, mapset_path, on_fatal_error
-from terrainfit.gis.messages import FEEDBACK
-from terrainfit.gis.raster_reader import Mask
-from terrainfit.gis.raster_writer import RasterWriter, remove_partial_rows
-from terrainfit.gis.region import Region, region_header
-from terrainfit.gis.sql_names import is_plain
-from terrainfit.gis.vector_writer import write_vector
+from terrainfit.gis.raster.reader import Mask
+from terrainfit.gis.raster.writer import RasterWriter, remove_partial_rows
+from terrainfit.gis.session.library import STOP_SIGNALS, mapset_path, on_fatal_error
+from terrainfit.gis.session.messages import FEEDBACK
+from terrainfit.gis.session.region import Region, region_header
+from terrainfit.gis.vector.attributes import Columns
+from terrainfit.gis.vector.geometry import LINE, POINT, Geometry
+from terrainfit.gis.vector.sql_names import is_plain
+from terrainfit.gis.vector.writer import write_vector
 from terrainfit.runtime.memory import require_memory, size_text
 
 _LEGAL_NAME = {

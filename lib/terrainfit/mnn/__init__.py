@@ -15,7 +15,6 @@ from terrainfit.mnn.network.gradients import minimum_norm_gradients
 from terrainfit.mnn.network.restraint import restrain
 from terrainfit.mnn.surface import Surface, fit_surface
 from terrainfit.mnn.validation import cross_validate, summarise
-from terrainfit.released import restore_names
 
 __all__ = [
     "CurveNetwork",
@@ -31,5 +30,3 @@ __all__ = [
     "restrain",
     "summarise",
 ]
-
-restore_names(globals())

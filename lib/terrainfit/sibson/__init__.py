@@ -5,7 +5,6 @@
 """
 
 from terrainfit.geometry.rasters import ArrayRaster
-from terrainfit.released import restore_names
 from terrainfit.sibson.fitting import approximate, interpolate
 from terrainfit.sibson.functional import Functional
 from terrainfit.sibson.gridding import Gridding
@@ -21,5 +20,3 @@ __all__ = [
     "approximate",
     "interpolate",
 ]
-
-restore_names(globals())

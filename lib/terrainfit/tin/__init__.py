@@ -46,15 +46,12 @@ __all__ = [
     "summarise",
 ]
 
-__all__ += ["write_mesh"]
 
 # Those first that need no SciPy, whose import takes longer than classifying a file.
 _FILES = "method", "ground", "bare_earth", "summary", "fit", "cells", "artifacts"
 
 
 def __getattr__(name: str) -> Any:
-    if name == "write_mesh":  # Where it was released.
-        return import_module("terrainfit.formats").write_mesh
     for file in _FILES if name in __all__ else ():
         names = vars(import_module(f"{__name__}.{file}"))
         if name in names:

@@ -16,7 +16,6 @@ from terrainfit.geometry.outline import hull_corners
 from terrainfit.geometry.surfaces import HeightField
 from terrainfit.geometry.survey import merge_points, require_area
 from terrainfit.mesh import Mesh, interpolate_linear, rasterise_linear
-from terrainfit.released import restore_names
 from terrainfit.runtime.memory import require_memory
 from terrainfit.solvers.grouping import group_by
 from terrainfit.tiling.plan import LOCAL, MEGABYTE, Resources
@@ -253,7 +252,3 @@ def _report(fit: TinFit, fitted: Floats, span: Floats, feedback: Feedback) -> No
             f"Fitting the heights raised the largest error to {end:.6g}. "
             "method=none keeps it within max_error="
         )
-
-
-# The package loads this file only on use, so Tin gets its earlier methods here.
-restore_names({"__name__": __package__, "__all__": []})

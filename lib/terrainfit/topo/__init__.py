@@ -8,7 +8,6 @@
     length, accumulation = flow.lengths_and_counts()
 """
 
-from terrainfit.released import restore_names
 from terrainfit.topo.analysis import Analysis
 from terrainfit.topo.derivatives import Derivatives
 from terrainfit.topo.flow import FlowField, FlowSettings
@@ -41,5 +40,3 @@ __all__ = [
     "summarise",
     "topographic_parameters",
 ]
-
-restore_names(globals())

@@ -20,8 +20,8 @@ import numpy as np
 
 from terrainfit.errors import TerrainfitError
 from terrainfit.geometry.arrays import Floats, Ints
-from terrainfit.gis.c_calls import value_at
-from terrainfit.gis.library import mapset_path
+from terrainfit.gis.session.library import mapset_path
+from terrainfit.gis.vector.c_calls import value_at
 from terrainfit.runtime.jit import lean
 
 DAMAGED = "A vector map's geometry is damaged. Import it again"

@@ -12,13 +12,13 @@ from terrainfit.geometry.arrays import Floats, Ints, as_floats
 from terrainfit.geometry.features import Areas, Lines, Points
 from terrainfit.geometry.grid import Bounds
 from terrainfit.geometry.polygons import areas_within, joined_areas
-from terrainfit.gis import drawings, geometry, topology
-from terrainfit.gis.attributes import Table
-from terrainfit.gis.line_reader import Heights, LineReader
-from terrainfit.gis.messages import FEEDBACK
-from terrainfit.gis.region import Region
-from terrainfit.gis.region_advice import region_command
-from terrainfit.gis.vector_source import Layer, VectorSource
+from terrainfit.gis.session.messages import FEEDBACK
+from terrainfit.gis.session.region import Region
+from terrainfit.gis.session.region_advice import region_command
+from terrainfit.gis.vector import drawings, geometry, topology
+from terrainfit.gis.vector.attributes import Table
+from terrainfit.gis.vector.line_reader import Heights, LineReader
+from terrainfit.gis.vector.source import Layer, VectorSource
 
 
 def read_points(

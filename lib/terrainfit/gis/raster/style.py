@@ -12,7 +12,7 @@ from pathlib import Path
 
 import grass.lib.raster as libraster
 
-from terrainfit.gis.library import libgis
+from terrainfit.gis.session.library import libgis
 
 _HISTORY_WIDTH = 70  # fits r.info's box
 

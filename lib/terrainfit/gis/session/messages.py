@@ -1,7 +1,7 @@
 """Messages, progress and printed statistics, in GRASS's way."""
 
 from terrainfit.feedback import Feedback
-from terrainfit.gis.library import libgis
+from terrainfit.gis.session.library import libgis
 from terrainfit.quality.summary import Summary
 
 
@@ -13,6 +13,9 @@ class GrassFeedback(Feedback):
 
     def note(self, text: str) -> None:
         libgis.G_message(_as_format(text))
+
+    def detail(self, text: str) -> None:
+        libgis.G_verbose_message(_as_format(text))
 
     def warn(self, text: str) -> None:
         libgis.G_warning(_as_format(text))

@@ -10,11 +10,11 @@ import grass.lib.raster as libraster
 import numpy as np
 
 from terrainfit.geometry.arrays import Floats
-from terrainfit.gis.c_calls import address_of, call
-from terrainfit.gis.library import libgis
-from terrainfit.gis.raster_reader import CELLS_PER_CALL, Mask
-from terrainfit.gis.raster_style import write_categories, write_colors, write_history
-from terrainfit.gis.region import region_header
+from terrainfit.gis.raster.reader import CELLS_PER_CALL, Mask
+from terrainfit.gis.raster.style import write_categories, write_colors, write_history
+from terrainfit.gis.session.library import libgis
+from terrainfit.gis.session.region import region_header
+from terrainfit.gis.vector.c_calls import address_of, call
 from terrainfit.runtime.jit import kernel
 from terrainfit.runtime.parallel import begin
 from terrainfit.tiling import Block

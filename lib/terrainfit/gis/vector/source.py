@@ -7,9 +7,9 @@ import numpy as np
 
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats, as_ints
-from terrainfit.gis import drawings, geometry
-from terrainfit.gis.attributes import Table
-from terrainfit.gis.messages import FEEDBACK
+from terrainfit.gis.session.messages import FEEDBACK
+from terrainfit.gis.vector import drawings, geometry
+from terrainfit.gis.vector.attributes import Table
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import grass.script as gs
 
 from terrainfit.errors import InputError
-from terrainfit.gis.library import libgis, mapset_path
+from terrainfit.gis.session.library import libgis, mapset_path
 
 
 def refuse_existing(name: str, kind: str) -> None:

@@ -1,8 +1,8 @@
 """The length of a map unit."""
 
 from terrainfit.geometry.frame import LatLonFrame
-from terrainfit.gis.library import libgis
-from terrainfit.gis.region import Region
+from terrainfit.gis.session.library import libgis
+from terrainfit.gis.session.region import Region
 
 
 def metres_per_unit(region: Region) -> float:

@@ -13,8 +13,8 @@ import numpy as np
 from terrainfit.errors import InputError
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.polylines import is_closed
-from terrainfit.gis import geometry
-from terrainfit.gis.attributes import Table
+from terrainfit.gis.vector import geometry
+from terrainfit.gis.vector.attributes import Table
 
 _TEXT_COLUMNS = ("label", "text")  # of v.in.dxf and of v.in.ogr
 _CONTOURS, _BLANK = "level lines, like contours", "lines without heights"

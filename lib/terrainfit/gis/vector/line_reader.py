@@ -11,11 +11,11 @@ import numpy as np
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import as_ints
 from terrainfit.geometry.features import Lines
-from terrainfit.gis import drawings, geometry, topology
-from terrainfit.gis.geometry import BOUNDARY, CENTROID, LINE, POINT, Geometry
-from terrainfit.gis.messages import FEEDBACK
 from terrainfit.gis.nodata import no_data_codes, warn_of_no_data
-from terrainfit.gis.vector_source import Layer, VectorSource
+from terrainfit.gis.session.messages import FEEDBACK
+from terrainfit.gis.vector import drawings, geometry, topology
+from terrainfit.gis.vector.geometry import BOUNDARY, CENTROID, LINE, POINT, Geometry
+from terrainfit.gis.vector.source import Layer, VectorSource
 
 Heights = Literal["required", "optional", "ignored", "listed", "labelled"]
 

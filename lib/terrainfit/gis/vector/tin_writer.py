@@ -4,9 +4,9 @@ import numpy as np
 
 from terrainfit.geometry.arrays import Floats, Ints, offsets_of
 from terrainfit.geometry.features import Lines
-from terrainfit.gis.attributes import Columns
-from terrainfit.gis.geometry import BOUNDARY, CENTROID
 from terrainfit.gis.outputs import Outputs
+from terrainfit.gis.vector.attributes import Columns
+from terrainfit.gis.vector.geometry import BOUNDARY, CENTROID
 from terrainfit.mesh import Mesh
 
 

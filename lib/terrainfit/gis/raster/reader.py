@@ -11,11 +11,11 @@ import numpy as np
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.grid import Grid, Window
-from terrainfit.gis.c_calls import address_of, call
-from terrainfit.gis.library import find_map, libgis, mapset_path
-from terrainfit.gis.messages import FEEDBACK
 from terrainfit.gis.nodata import exact_text, no_data_codes, warn_of_no_data
-from terrainfit.gis.region import Region, grid_of, header_of, region_header
+from terrainfit.gis.session.library import find_map, libgis, mapset_path
+from terrainfit.gis.session.messages import FEEDBACK
+from terrainfit.gis.session.region import Region, grid_of, header_of, region_header
+from terrainfit.gis.vector.c_calls import address_of, call
 from terrainfit.runtime.jit import kernel
 from terrainfit.runtime.memory import require_memory
 

@@ -19,8 +19,8 @@ import numpy as np
 from terrainfit.errors import InputError, TerrainfitError
 from terrainfit.formats.number_text import parse_column
 from terrainfit.geometry.arrays import Floats, Ints, as_ints
-from terrainfit.gis.library import run_tool
-from terrainfit.gis.sql_names import column_names
+from terrainfit.gis.session.library import run_tool
+from terrainfit.gis.vector.sql_names import column_names
 
 Columns = Mapping[str, Sequence[Any] | np.ndarray]
 

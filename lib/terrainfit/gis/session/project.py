@@ -1,6 +1,6 @@
 """How a report names the project's coordinate system."""
 
-from terrainfit.gis.library import run_tool
+from terrainfit.gis.session.library import run_tool
 
 
 def describe_project() -> dict[str, str]:

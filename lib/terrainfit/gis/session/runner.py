@@ -11,9 +11,9 @@ from typing import NoReturn
 import grass.script as gs
 
 from terrainfit.errors import TerrainfitError
-from terrainfit.gis.library import STOP_SIGNALS
-from terrainfit.gis.messages import FEEDBACK
-from terrainfit.gis.options import integer
+from terrainfit.gis.session.library import STOP_SIGNALS
+from terrainfit.gis.session.messages import FEEDBACK
+from terrainfit.gis.session.options import integer
 from terrainfit.runtime.jit import on_compiling
 from terrainfit.runtime.parallel import set_threads
 from terrainfit.runtime.shortcuts import takes_shortcuts

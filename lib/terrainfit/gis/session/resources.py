@@ -1,8 +1,8 @@
 """The options that large jobs share."""
 
-from terrainfit.gis.library import mapset_path
-from terrainfit.gis.messages import FEEDBACK
-from terrainfit.gis.options import number
+from terrainfit.gis.session.library import mapset_path
+from terrainfit.gis.session.messages import FEEDBACK
+from terrainfit.gis.session.options import number
 from terrainfit.tiling import Resources
 
 

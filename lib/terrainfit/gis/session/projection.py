@@ -8,8 +8,8 @@ import grass.script as gs
 
 from terrainfit.errors import TerrainfitError
 from terrainfit.formats.las_crs import LasCrs
-from terrainfit.gis.library import libgis, run_tool
-from terrainfit.gis.region import region_header
+from terrainfit.gis.session.library import libgis, run_tool
+from terrainfit.gis.session.region import region_header
 
 
 def project_has_crs() -> bool:

@@ -7,10 +7,10 @@ import grass.lib.vector as libvector
 
 from terrainfit.errors import TerrainfitError
 from terrainfit.geometry.arrays import Ints
-from terrainfit.gis.attributes import Columns, Table
-from terrainfit.gis.geometry import Geometry, write_geometry
-from terrainfit.gis.library import cannot_write, libgis, mapset_path
-from terrainfit.gis.messages import FEEDBACK
+from terrainfit.gis.session.library import cannot_write, libgis, mapset_path
+from terrainfit.gis.session.messages import FEEDBACK
+from terrainfit.gis.vector.attributes import Columns, Table
+from terrainfit.gis.vector.geometry import Geometry, write_geometry
 
 
 def write_vector(

@@ -16,9 +16,14 @@ import numpy as np
 from terrainfit.errors import InputError, TerrainfitError
 from terrainfit.geometry.arrays import Floats, Ints, as_floats, as_ints, offsets_of
 from terrainfit.geometry.features import Lines
-from terrainfit.gis.c_calls import address_of, call, value_at
-from terrainfit.gis.library import cannot_write, find_map, run_tool
-from terrainfit.gis.native_geometry import DAMAGED, Tables, native_file, native_tables
+from terrainfit.gis.session.library import cannot_write, find_map, run_tool
+from terrainfit.gis.vector.c_calls import address_of, call, value_at
+from terrainfit.gis.vector.native_geometry import (
+    DAMAGED,
+    Tables,
+    native_file,
+    native_tables,
+)
 from terrainfit.runtime.jit import kernel
 
 POINT, LINE = libvector.GV_POINT, libvector.GV_LINE

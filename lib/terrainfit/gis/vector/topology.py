@@ -8,7 +8,7 @@ import grass.lib.vector as libvector
 import numpy as np
 
 from terrainfit.geometry.arrays import Floats
-from terrainfit.gis.geometry import BOUNDARY, categories_in
+from terrainfit.gis.vector.geometry import BOUNDARY, categories_in
 
 
 class Polygon(NamedTuple):

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from terrainfit.geometry.features import Lines, Points
-from terrainfit.gis.attributes import Columns
-from terrainfit.gis.geometry import BOUNDARY, CENTROID
 from terrainfit.gis.outputs import Outputs
+from terrainfit.gis.vector.attributes import Columns
+from terrainfit.gis.vector.geometry import BOUNDARY, CENTROID
 
 
 def write_areas(

@@ -6,7 +6,7 @@ from typing import Any
 
 from terrainfit.geometry.frame import PLANAR, Frame, LatLonFrame
 from terrainfit.geometry.grid import Grid
-from terrainfit.gis.library import libgis
+from terrainfit.gis.session.library import libgis
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from terrainfit.geometry.arrays import Ints
-from terrainfit.gis import geometry
-from terrainfit.gis.attributes import Columns, Table
-from terrainfit.gis.vector_source import VectorSource
+from terrainfit.gis.vector import geometry
+from terrainfit.gis.vector.attributes import Columns, Table
+from terrainfit.gis.vector.source import VectorSource
 
 
 def columns_of(source: VectorSource, cats: Ints) -> Columns | None:

@@ -1,0 +1,1 @@
+"""The running GRASS session: its libraries, region, options and messages."""
