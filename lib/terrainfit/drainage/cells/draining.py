@@ -9,7 +9,7 @@ from terrainfit.drainage.basins.flood import fill_pools
 from terrainfit.drainage.basins.lattice import Lattice
 from terrainfit.drainage.basins.water import Water
 from terrainfit.drainage.breaching.opening import Pits
-from terrainfit.drainage.cells import descent, pools
+from terrainfit.drainage.cells import depressions, descent
 from terrainfit.drainage.cells.channels import Channels
 from terrainfit.drainage.cells.ground import Allowance, Ground
 from terrainfit.drainage.streams.network import Network
@@ -82,11 +82,13 @@ def drain(
     turned: list[Finding] = []
     pits: list[Finding] = []
     if remove_pools:
-        opened = pools.remove_pools(ground, _courses(ground, is_channel, receiver))
+        opened = depressions.remove_pools(
+            ground, _courses(ground, is_channel, receiver)
+        )
         pits, receiver = _pits_filled(ground, opened.pits), opened.receiver
         if has_channels:
             turned = _turned(ground, receiver)
-            is_channel = pools.with_ways_out(is_channel, receiver)
+            is_channel = depressions.with_ways_out(is_channel, receiver)
             opened = _hold_banks(ground, is_channel, receiver)
         left = _pools_left(ground, opened.left)
     elif has_channels:
@@ -139,13 +141,17 @@ def _courses(ground: Ground, is_channel: Bools, receiver: Ints) -> Ints:
     return np.column_stack((cells, receiver[cells]))
 
 
-def _hold_banks(ground: Ground, is_channel: Bools, receiver: Ints) -> pools.Opened:
+def _hold_banks(
+    ground: Ground, is_channel: Bools, receiver: Ints
+) -> depressions.Opened:
     """Mend the banks that the cuts have opened, and drain what is then behind them."""
     forest = ground.channels.forest_of(is_channel, receiver)
     descent.descend_everywhere(ground, forest)
     descent.raise_banks(ground, is_channel)
     uncut = is_channel | ground.lattice.beside(ground.channels.is_channel)
-    return pools.remove_pools(ground, _courses(ground, is_channel, receiver), uncut)
+    return depressions.remove_pools(
+        ground, _courses(ground, is_channel, receiver), uncut
+    )
 
 
 def _pits_filled(ground: Ground, pits: Pits) -> list[Finding]:
