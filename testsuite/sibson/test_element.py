@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from support import sibson_reference as reference
 from terrainfit import sibson
-from terrainfit.sibson.bounds import within_corners
-from terrainfit.sibson.element import basis_at
+from terrainfit.sibson.element.basis import basis_at
+from terrainfit.sibson.element.limiter import within_corners
 
 X, Y = np.array([0.0, 1.5, 2.0, 5.0]), np.array([7.0, 6.0, 3.5])
 SHARES = np.linspace(0.05, 0.95, 7)

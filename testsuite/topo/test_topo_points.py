@@ -11,9 +11,9 @@ from terrainfit.errors import InputError
 from terrainfit.geometry import Grid, Points
 from terrainfit.runtime.parallel import set_threads
 from terrainfit.tiling import Resources
-from terrainfit.topo import basis
-from terrainfit.topo.blending import REACH
-from terrainfit.topo.clusters import COUNT, ClusterTree
+from terrainfit.topo.points.blending import REACH
+from terrainfit.topo.points.clusters import COUNT, ClusterTree
+from terrainfit.topo.rst import basis
 
 GRID = Grid(0, 1000, 12.5, 12.5, 80, 80)
 FIXED = topo.SplineSettings(40, 0.1)

@@ -6,7 +6,7 @@ import pytest
 from terrainfit import topo
 from terrainfit.contours import warn_of_faults
 from terrainfit.geometry import PLANAR, Grid, Lines, Points
-from terrainfit.topo.cross_validation import Trial
+from terrainfit.topo.tuning.cross_validation import Trial
 
 GRID = Grid(-400, 400, 20, 20, 40, 40)
 

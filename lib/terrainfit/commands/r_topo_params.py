@@ -19,8 +19,8 @@ from terrainfit.quality.checkpoints import CheckPoints
 from terrainfit.quality.summary import Summary
 from terrainfit.runtime.memory import require_memory
 from terrainfit.tiling import Resources
-from terrainfit.topo.segmented import BYTES_PER_POINT
-from terrainfit.topo.styles import raster_styles
+from terrainfit.topo.parameters.styles import raster_styles
+from terrainfit.topo.points.segmented import BYTES_PER_POINT
 
 FLOW_RASTERS = ("flowlength", "flowaccumulation")
 RASTERS = (*topo.PARAMETERS, *FLOW_RASTERS)

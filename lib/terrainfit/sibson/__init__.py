@@ -5,11 +5,11 @@
 """
 
 from terrainfit.geometry.rasters import ArrayRaster
-from terrainfit.sibson.fitting import approximate, interpolate
-from terrainfit.sibson.functional import Functional
-from terrainfit.sibson.gridding import Gridding
-from terrainfit.sibson.settings import GriddingSettings
-from terrainfit.sibson.spline import SibsonSpline
+from terrainfit.sibson.element.functional import Functional
+from terrainfit.sibson.element.spline import SibsonSpline
+from terrainfit.sibson.grid.gridding import Gridding
+from terrainfit.sibson.grid.settings import GriddingSettings
+from terrainfit.sibson.solve.fitting import approximate, interpolate
 
 __all__ = [
     "ArrayRaster",

@@ -8,20 +8,20 @@
     length, accumulation = flow.lengths_and_counts()
 """
 
-from terrainfit.topo.analysis import Analysis
-from terrainfit.topo.derivatives import Derivatives
-from terrainfit.topo.flow import FlowField, FlowSettings
-from terrainfit.topo.parameters import (
+from terrainfit.topo.flow.field import FlowField, FlowSettings
+from terrainfit.topo.parameters.analysis import Analysis
+from terrainfit.topo.parameters.derivatives import Derivatives
+from terrainfit.topo.parameters.formulas import (
     FORMS,
     PARAMETERS,
     Conventions,
     topographic_parameters,
 )
-from terrainfit.topo.point_spline import PointSpline, fit_contours, fit_points
-from terrainfit.topo.raster_spline import fit_raster
-from terrainfit.topo.reporting import summarise
-from terrainfit.topo.settings import SplineSettings
-from terrainfit.topo.spline import TensionSpline
+from terrainfit.topo.parameters.summary import summarise
+from terrainfit.topo.points.spline import PointSpline, fit_contours, fit_points
+from terrainfit.topo.raster.spline import fit_raster
+from terrainfit.topo.rst.settings import SplineSettings
+from terrainfit.topo.rst.spline import TensionSpline
 
 __all__ = [
     "FORMS",

@@ -4,7 +4,7 @@ import numpy as np
 
 from terrainfit.geometry.arrays import Floats, Ints, as_floats
 from terrainfit.runtime.jit import kernel, lean
-from terrainfit.topo.clusters import BITS, StepLattice
+from terrainfit.topo.points.clusters import BITS, StepLattice
 
 _PROBE_DISTANCES = np.array([1.5, 3, 6, 12])
 _DIRECTIONS = 4  # enough to surround a place

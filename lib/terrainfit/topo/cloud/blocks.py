@@ -9,7 +9,12 @@ import numpy as np
 
 from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats
 from terrainfit.geometry.grid import Bounds
-from terrainfit.topo.clusters import BITS, ClosedClusters, ClusterTree, StepLattice
+from terrainfit.topo.points.clusters import (
+    BITS,
+    ClosedClusters,
+    ClusterTree,
+    StepLattice,
+)
 
 _COLUMNS = 4  # easting, northing, height and weight
 _ROW_BYTES = 8 * _COLUMNS

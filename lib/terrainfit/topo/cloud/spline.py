@@ -19,24 +19,24 @@ from terrainfit.geometry.grid import Bounds
 from terrainfit.geometry.ordering import canonical_order
 from terrainfit.geometry.survey import require_area, rounding_distance, spacing_of_runs
 from terrainfit.tiling import LOCAL, Resources
-from terrainfit.topo.bins import Bins, halves, square_means, squares_of
-from terrainfit.topo.blending import REACH
 from terrainfit.topo.cloud.blocks import PointBlocks
 from terrainfit.topo.cloud.merging import merged_strips
-from terrainfit.topo.clusters import COUNT, HEIGHT
-from terrainfit.topo.cross_validation import CrossValidation
-from terrainfit.topo.patches import PointPatches
 from terrainfit.topo.point_index import PointIndex
-from terrainfit.topo.segmented import (
+from terrainfit.topo.points.bins import Bins, halves, square_means, squares_of
+from terrainfit.topo.points.blending import REACH
+from terrainfit.topo.points.clusters import COUNT, HEIGHT
+from terrainfit.topo.points.patches import PointPatches
+from terrainfit.topo.points.segmented import (
     BYTES_PER_MEMBER,
     BYTES_PER_POINT,
     SegmentedSpline,
     bin_side_for,
 )
-from terrainfit.topo.segments import SegmentBoxes, cut_segments
-from terrainfit.topo.settings import SplineSettings
-from terrainfit.topo.spline import Footprint
-from terrainfit.topo.trials import (
+from terrainfit.topo.points.segments import SegmentBoxes, cut_segments
+from terrainfit.topo.rst.settings import SplineSettings
+from terrainfit.topo.rst.spline import Footprint
+from terrainfit.topo.tuning.cross_validation import CrossValidation
+from terrainfit.topo.tuning.folds import (
     ANCHORS,
     GAP,
     HULL_SAMPLE,

@@ -1,0 +1,1 @@
+"""The Sibson element, the functionals on it and the spline that it makes."""

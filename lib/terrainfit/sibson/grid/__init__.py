@@ -1,0 +1,1 @@
+"""Whole jobs: a raster or points to a grid, tile by tile."""

@@ -1,0 +1,1 @@
+"""Minimising the functional: exactly for small problems, by sweeps for large ones."""

@@ -1,0 +1,1 @@
+"""Flow lines, flow length and flow accumulation."""

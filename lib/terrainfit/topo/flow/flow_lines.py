@@ -1,0 +1,213 @@
+"""Whole flow lines: legs along the gradient, joined by steps along channels.
+
+A line that stalls steps to the centre of the next cell down, and takes up the gradient
+there. From that centre all lines take one course, which is traced once for them all.
+It enters no cell twice, since it keeps to ever lower ones.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from terrainfit.feedback import Feedback
+from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.runtime.jit import kernel, lean
+from terrainfit.runtime.parallel import for_chunks, map_threads
+from terrainfit.solvers.grouping import as_index
+from terrainfit.topo.flow.channels import ChannelTree
+from terrainfit.topo.flow.tracing import FlowLattice, trace
+from terrainfit.topo.instructions import increment
+
+_CELLS_PER_JOB = 20_000  # then progress and Ctrl-C get their turn
+_UNBOUNDED = 2**62
+# Python's own would each be a type to numba, and compile the tracer twice.
+_RESUMED: Any = np.True_
+_FRESH: Any = np.False_
+
+
+class _Ways(NamedTuple):
+    """A way from each cell's centre, and the cell that its first leg leads to, or -1."""
+
+    lengths: Floats
+    segments: Ints
+    onward: Ints
+
+    @classmethod
+    def unknown(cls, cells: int) -> "_Ways":
+        segments, onward = np.full((2, cells), -1, np.int32)
+        return cls(np.empty(cells), segments, onward)
+
+
+def from_every_cell(
+    lattice: FlowLattice, channels: ChannelTree, feedback: Feedback
+) -> tuple[Floats, Ints]:
+    """Return the length of each cell's line, and how many lines enter each cell."""
+    cells = len(lattice.nodes)
+    legs, counts = _Ways.unknown(cells), np.zeros(cells, np.int32)
+
+    def run(start: int) -> int:
+        stop = min(start + _CELLS_PER_JOB, cells)
+        _trace_legs(start, stop, lattice, channels, legs, counts)
+        return stop
+
+    for done in map_threads(run, range(0, cells, _CELLS_PER_JOB)):
+        feedback.progress(done, cells)
+    if len(channels.receiver):
+        courses, (order, joining) = _Ways.unknown(cells), np.zeros((2, cells), np.int32)
+        used = _measure(lattice, channels, legs.onward, courses, order)
+        shared = lattice, channels, joining, counts
+        for_chunks(_join, cells, *shared, legs, courses)
+        _pass_down(order[:used], courses.onward, joining)
+        for_chunks(_count_courses, used, *shared, order)
+    return legs.lengths, counts
+
+
+def from_cells(
+    lattice: FlowLattice, channels: ChannelTree, starts: Ints, offsets: Ints
+) -> tuple[Floats, Ints, Floats]:
+    """Return the length and the number of vertices of some lines, and those vertices.
+
+    :param offsets: where each line's vertices go; with no room they are only counted
+    """
+    count = len(starts)
+    results = np.empty(count), np.empty(count, np.int64), np.empty((offsets[-1], 3))
+    for_chunks(_trace_paths, count, lattice, channels, starts, offsets, *results)
+    return results
+
+
+@lean
+def _follow(
+    lattice: FlowLattice,
+    channels: ChannelTree,
+    cell: int,
+    bound: int,
+    counts: Ints,
+    path: Floats,
+) -> tuple[float, int]:
+    """Return the length and segments of a course. The path starts at the cell's centre."""
+    length, segments, one = 0.0, 0, as_index(1)
+    while cell >= 0 and segments < bound:
+        left, rest = bound - segments, path[segments:]
+        leg = trace(lattice, channels, cell, _RESUMED, left, counts, one, rest)
+        length, segments = length + leg.length, segments + leg.vertices - 1
+        cell = leg.onward
+    return length, segments
+
+
+@kernel
+def _trace_paths(
+    start: int,
+    stop: int,
+    lattice: FlowLattice,
+    channels: ChannelTree,
+    cells: Ints,
+    offsets: Ints,
+    lengths: Floats,
+    sizes: Ints,
+    paths: Floats,
+) -> None:
+    counts, bound, one = np.empty(0, np.int32), lattice.bound, as_index(1)
+    for line in range(start, stop):
+        path = paths[offsets[line] : offsets[line + 1]]
+        leg = trace(lattice, channels, cells[line], _FRESH, bound, counts, one, path)
+        done = max(leg.vertices - 1, 0)
+        rest = _follow(lattice, channels, leg.onward, bound - done, counts, path[done:])
+        lengths[line], sizes[line] = leg.length + rest[0], leg.vertices + rest[1]
+        # The smooth surface may climb where the cells descend.
+        for vertex in range(max(done, 1), len(path) if leg.onward >= 0 else 0):
+            path[vertex, 2] = min(path[vertex, 2], path[vertex - 1, 2])
+
+
+@kernel
+def _trace_legs(
+    start: int,
+    stop: int,
+    lattice: FlowLattice,
+    channels: ChannelTree,
+    legs: _Ways,
+    counts: Ints,
+) -> None:
+    no_path, bound, one = np.empty((0, 3)), lattice.bound, as_index(1)
+    for cell in range(start, stop):
+        leg = trace(lattice, channels, cell, _FRESH, bound, counts, one, no_path)
+        legs.lengths[cell], legs.segments[cell] = leg.length, leg.vertices - 1
+        legs.onward[cell] = leg.onward
+
+
+@kernel
+def _measure(
+    lattice: FlowLattice,
+    channels: ChannelTree,
+    starts: Ints,
+    courses: _Ways,
+    order: Ints,
+) -> int:
+    """Find the courses from some cells. Return how many cells they resume at.
+
+    :param order: gets those cells, each after the next on its course
+    """
+    lengths, segments, onward = courses
+    counts, path, done = np.empty(0, np.int32), np.empty((0, 3)), 0
+    bound, one = as_index(_UNBOUNDED), as_index(1)
+    for start in starts:
+        # The end of the order is free, and holds the cells on the way down.
+        cell, top = as_index(start), len(order)
+        while cell >= 0 and segments[cell] < 0:
+            leg = trace(lattice, channels, cell, _RESUMED, bound, counts, one, path)
+            lengths[cell], segments[cell] = leg.length, leg.vertices - 1
+            top -= 1
+            order[top], onward[cell], cell = cell, leg.onward, leg.onward
+        for slot in range(top, len(order)):
+            order[done] = found = order[slot]
+            done += 1
+            if onward[found] >= 0:
+                lengths[found] += lengths[onward[found]]
+                segments[found] += segments[onward[found]]
+    return done
+
+
+@kernel
+def _join(
+    start: int,
+    stop: int,
+    lattice: FlowLattice,
+    channels: ChannelTree,
+    joining: Ints,
+    counts: Ints,
+    legs: _Ways,
+    courses: _Ways,
+) -> None:
+    """Add its course to each leg's length. A line that the bound cuts short is walked."""
+    no_path = np.empty((0, 3))
+    for cell in range(start, stop):
+        onward, left = as_index(legs.onward[cell]), lattice.bound - legs.segments[cell]
+        if onward >= 0 and courses.segments[onward] <= left:
+            increment(joining, onward, 1)
+            legs.lengths[cell] += courses.lengths[onward]
+        elif onward >= 0:
+            rest = _follow(lattice, channels, onward, left, counts, no_path)
+            legs.lengths[cell] += rest[0]
+
+
+@lean
+def _pass_down(order: Ints, onward: Ints, joining: Ints) -> None:
+    for cell in order[::-1]:
+        if onward[cell] >= 0:
+            joining[onward[cell]] += joining[cell]
+
+
+@kernel
+def _count_courses(
+    start: int,
+    stop: int,
+    lattice: FlowLattice,
+    channels: ChannelTree,
+    joining: Ints,
+    counts: Ints,
+    order: Ints,
+) -> None:
+    """Count each resumed leg for all the lines that take it."""
+    no_path, bound = np.empty((0, 3)), as_index(_UNBOUNDED)
+    for found in order[start:stop]:
+        cell, lines = as_index(found), as_index(joining[found])
+        trace(lattice, channels, cell, _RESUMED, bound, counts, lines, no_path)

@@ -1,0 +1,1 @@
+"""Slope, aspect and curvatures from a spline's derivatives."""

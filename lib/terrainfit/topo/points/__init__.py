@@ -1,0 +1,1 @@
+"""The spline through scattered points, solved in segments and blended."""

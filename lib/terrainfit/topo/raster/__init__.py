@@ -1,0 +1,1 @@
+"""The spline through a raster, where it is a linear filter."""

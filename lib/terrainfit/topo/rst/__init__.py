@@ -1,0 +1,1 @@
+"""The regularized spline with tension: its basis, its linear system and its settings."""

@@ -1,0 +1,1 @@
+"""Choosing tension and smoothing by cross-validation."""
