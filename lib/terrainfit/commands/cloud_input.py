@@ -10,7 +10,6 @@ from terrainfit.clouds.store import PointStore
 from terrainfit.clouds.strays import parts_without_far_strays, without_far_strays
 from terrainfit.commands.lidar_input import LidarInput, read_lidar
 from terrainfit.commands.vector_input import main_source
-from terrainfit.geometry.copying import joined
 from terrainfit.geometry.features import Points
 from terrainfit.mnn.tiled.cloud import store_cloud
 from terrainfit.mnn.tiled.layout import points_in_one_piece
@@ -56,7 +55,7 @@ def read_within_memory(
 
 def _as_one(parts: list[Points]) -> Points:
     columns = zip(*((part.xy, part.z, part.cats) for part in parts), strict=True)
-    return Points(*map(joined, columns)) if parts[1:] else parts[0]
+    return Points(*map(np.concatenate, columns)) if parts[1:] else parts[0]
 
 
 def _batches(parts: Iterable[Points], size: int) -> Iterator[Points]:

@@ -9,7 +9,6 @@ import numpy as np
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats
-from terrainfit.geometry.copying import take_rows
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.ordering import canonical_order, is_canonical
 from terrainfit.runtime.jit import kernel, lean
@@ -170,7 +169,9 @@ def _bounds(xy: Floats) -> tuple[float, float, float, float]:
 
 
 def _taken(points: Points, rows: Ints) -> Points:
-    return Points(*(take_rows(one, rows) for one in (points.xy, points.z, points.cats)))
+    return Points(
+        *(np.take(one, rows, axis=0) for one in (points.xy, points.z, points.cats))
+    )
 
 
 def _merge(members: Points, dmin: float, rule: str) -> tuple[Points, Ints, Floats]:
@@ -179,13 +180,13 @@ def _merge(members: Points, dmin: float, rule: str) -> tuple[Points, Ints, Float
     merged, spread = members, as_floats([])
     # A merged point has moved, and may have come too close to another.
     while (gathered := near_groups(merged.xy, dmin)) is not None:
-        group = gathered if merged is members else take_rows(gathered, group)
+        group = gathered if merged is members else np.take(gathered, group, axis=0)
         merged, spread = _combine(members, group, rule)
         if not is_canonical(merged.xy):
             order = canonical_order(merged.xy)
             rank = np.empty_like(order)
             rank[order] = np.arange(len(order))
-            merged, group = _taken(merged, order), take_rows(rank, group)
+            merged, group = _taken(merged, order), np.take(rank, group, axis=0)
     return merged, group, spread
 
 

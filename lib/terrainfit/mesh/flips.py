@@ -3,7 +3,6 @@
 import numpy as np
 
 from terrainfit.geometry.arrays import Floats, Ints
-from terrainfit.geometry.ordering import distinct
 from terrainfit.mesh.topology import Mesh
 from terrainfit.runtime.jit import inlined, kernel, lean
 
@@ -14,7 +13,7 @@ _PLACE_VALUE = 2**31  # above any vertex number, so that a pair makes one key
 def constraint_keys(mesh: Mesh) -> Ints:
     """Return the constraints as ascending numbers, closed by one above them all."""
     keys = np.sort(mesh.constraints) @ (_PLACE_VALUE, 1)
-    return np.append(distinct(keys), _PLACE_VALUE**2)
+    return np.append(np.unique(keys), _PLACE_VALUE**2)
 
 
 @lean

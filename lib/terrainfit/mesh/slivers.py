@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from terrainfit.geometry.arrays import Bools, Floats, Ints
-from terrainfit.geometry.copying import copy_of
 from terrainfit.geometry.survey import rounding_distance
 from terrainfit.mesh.flips import column_of, constraint_keys, improve, is_fixed, step
 from terrainfit.mesh.topology import Mesh
@@ -42,7 +41,8 @@ def split_hull_slivers(mesh: Mesh, angle: float) -> SplitHull:
 def _split_within(mesh: Mesh, angle: float, room: int) -> SplitHull:
     count = len(mesh.xy)
     xy, triangles, neighbours = (
-        copy_of(table, room) for table in (mesh.xy, mesh.triangles, mesh.neighbours)
+        np.pad(table, ((0, room), (0, 0)))
+        for table in (mesh.xy, mesh.triangles, mesh.neighbours)
     )
     may_cast = np.ones(len(xy), bool)
     may_cast[count:] = may_cast[mesh.constraints] = False

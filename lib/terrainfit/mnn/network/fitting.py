@@ -7,8 +7,6 @@ from numpy.typing import ArrayLike
 
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Floats, Ints, as_floats, as_ints
-from terrainfit.geometry.copying import zeros
-from terrainfit.geometry.ordering import distinct
 from terrainfit.mesh import Mesh
 from terrainfit.mnn.network.curve_network import CurveNetwork
 from terrainfit.mnn.network.gradients import graph_gradients
@@ -36,7 +34,7 @@ def fit_network(
     :param creases: edges that are straight, and across which the slope may jump
     """
     check_settings(weighting, tension)
-    values, straight = as_floats(heights), distinct(as_ints(creases))
+    values, straight = as_floats(heights), np.unique(as_ints(creases))
     if values.shape != (len(mesh.xy),) or not np.isfinite(values).all():
         raise InputError("A network needs one finite height for each vertex")
     sectors = mesh.triangles
@@ -48,7 +46,7 @@ def fit_network(
         graph = Graph.of(mesh.xy[vertex_of_sector], values[vertex_of_sector], edges)
     if weighting == "none":
         gradients = graph_gradients(graph, np.ones(edges.size))
-        needed = zeros(len(graph.xy))
+        needed = np.zeros(len(graph.xy))
     else:
         gradients, needed = adaptive_gradients(graph)
     needed = _tightened(needed, tension)
@@ -56,7 +54,9 @@ def fit_network(
     for_chunks(_take_largest, count, needed, edges, arcs.reshape(-1, 1), grain=GRAIN)
     for_chunks(_take_largest, len(rays), needed, as_ints(sectors), rays, grain=GRAIN)
     arcs[straight] = math.inf
-    network = CurveNetwork(mesh, values, gradients, sectors, arcs, rays, zeros(count))
+    network = CurveNetwork(
+        mesh, values, gradients, sectors, arcs, rays, np.zeros(count)
+    )
     return network if weighting == "none" else restrain_own(network, of_vertices)
 
 

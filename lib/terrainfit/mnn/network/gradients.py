@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from terrainfit.geometry.arrays import Floats, as_floats, as_ints, as_xy
-from terrainfit.geometry.copying import copy_of
 from terrainfit.mnn.network.graph import GRAIN, Graph
 from terrainfit.runtime.jit import lean
 from terrainfit.runtime.parallel import for_chunks
@@ -58,7 +57,7 @@ def graph_gradients(
         held = ~np.isnan(given[:, 0])
         current[held] = target[held] = given[held]
         inverse[held] = 0
-    previous, boost = copy_of(current), 1.0
+    previous, boost = current.copy(), 1.0
     for sweep in range(sweeps):
         arrays = graph, weights, inverse, target, current, previous
         for_chunks(_sweep, len(current), *arrays, boost, grain=GRAIN)

@@ -12,7 +12,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from terrainfit.geometry.arrays import Floats, Ints, as_floats
-from terrainfit.geometry.copying import copy_of
 from terrainfit.mnn.evaluate.patches import Patches, dot, vector
 from terrainfit.mnn.evaluate.rays import Corner, ray_ends
 from terrainfit.mnn.network.curve_network import CurveNetwork
@@ -40,7 +39,7 @@ def restrain(network: CurveNetwork, first_triangle: int = 0) -> CurveNetwork:
     :param first_triangle: leave the triangles before this one as they are
     """
     graph = Graph.of(*network.patches[:2], network.mesh.edges.vertices)
-    own = replace(network, ray_tension=copy_of(as_floats(network.ray_tension)))
+    own = replace(network, ray_tension=as_floats(network.ray_tension).copy())
     return restrain_own(own, graph, first_triangle)
 
 
@@ -52,7 +51,7 @@ def restrain_own(
     lowest, relief = graph.height_ranges()
     relief -= lowest
     limits = _Limits(relief, float(graph.heights.min()), float(graph.heights.max()))
-    arcs = copy_of(patches.tension)
+    arcs = patches.tension.copy()
     arguments = first_triangle, patches, mesh.neighbours, limits, arcs
     count = len(mesh.triangles) - first_triangle
     for_chunks(_restrain, count, *arguments, grain=_GRAIN)

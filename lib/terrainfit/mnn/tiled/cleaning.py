@@ -10,7 +10,6 @@ from terrainfit.clouds.merging import with_merging_report
 from terrainfit.clouds.store import PointStore
 from terrainfit.feedback import UNHEARD, Feedback
 from terrainfit.geometry.arrays import Floats
-from terrainfit.geometry.copying import take_rows
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds
 from terrainfit.geometry.ordering import canonical_order
@@ -41,7 +40,7 @@ def spacing_of(store: PointStore, layout: Partition, resources: Resources) -> fl
         box = Bounds(west, -math.inf, east, math.inf)
         found = (part.xy.compress(owns(box, part.xy), 0) for part in store.points(box))
         xy = np.vstack([np.empty((0, 2)), *found])
-        return take_rows(xy, canonical_order(xy))
+        return np.take(xy, canonical_order(xy), axis=0)
 
     runs = math.ceil(store.count / (_TILES_PER_RUN * points_in_a_tile(resources)))
     limits = pairwise(cuts(layout.sample[:, 0], runs))

@@ -10,7 +10,6 @@ import numpy as np
 from terrainfit.geometry.arrays import Bools, Floats, Ints, as_ints, offsets_of
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds
-from terrainfit.geometry.ordering import distinct
 from terrainfit.geometry.survey import require_area
 from terrainfit.mesh import Mesh, triangulate
 from terrainfit.mnn.gridding import touching
@@ -106,7 +105,7 @@ class Parcels(AbstractContextManager["Parcels"]):
             ahead, added = [as_ints(self._seam.neighbours_of(on_seam))], []
             homes = np.searchsorted(self._starts, on_seam, "right") - 1
             for parcel in sorted(
-                {*distinct(homes).tolist(), *inner} - {own, len(self._stored)}
+                {*np.unique(homes).tolist(), *inner} - {own, len(self._stored)}
             ):
                 (graph, is_taken), (first, stop) = (
                     opened(parcel),
@@ -115,12 +114,12 @@ class Parcels(AbstractContextManager["Parcels"]):
                 front = np.append(
                     on_seam[homes == parcel] - first, inner.get(parcel, homes[:0])
                 )
-                near = distinct(as_ints(graph.neighbours_of(front)))
+                near = np.unique(as_ints(graph.neighbours_of(front)))
                 ahead.append(first + near[near < stop - first])
                 new = inner[parcel] = near[(near >= stop - first) & ~is_taken[near]]
                 is_taken[new] = True
                 added.append(np.column_stack((graph.xy[new], graph.heights[new])))
-            on_seam = distinct(np.concatenate(ahead))
+            on_seam = np.unique(np.concatenate(ahead))
             on_seam = on_seam[~reached[on_seam]]
             reached[on_seam] = True
             added.append(self._xyz[on_seam])
