@@ -21,7 +21,7 @@ DATA := $(or $(XDG_DATA_HOME),$(HOME)/.local/share)/terrainfit
 SCRIPTS := $(join $(MODULES:=/),$(MODULES:=.py))
 WITH_GRASS := tools/with_grass.sh
 
-.PHONY: help demo test test-all lint bench compile kernels install uninstall manuals addon
+.PHONY: help demo test test-all lint bench compile install uninstall manuals addon
 
 help:
 	@echo 'make demo       build a DEM from sample contours, in demo/'
@@ -32,7 +32,6 @@ help:
 	@echo 'make lint       run ruff and mypy'
 	@echo 'make bench      run the benchmarks; needs TERRAINFIT_DATA and the peers'
 	@echo "make compile    compile the checkout's kernels now, not on first use"
-	@echo 'make kernels    list the kernels of the sample jobs again, for first runs'
 	@echo 'make manuals    write each NAME.md from its NAME.html'
 	@echo 'make addon      write the toolset for grass-addons, in build/grass-addons'
 
@@ -62,9 +61,6 @@ bench: $(VENV)/.has-bench
 
 compile: $(VENV)/.has-dev
 	$(WITH_GRASS) $(VENV)/bin/python -m terrainfit compile
-
-kernels: $(VENV)/.has-dev
-	$(WITH_GRASS) $(VENV)/bin/python tools/list_kernels.py
 
 manuals:
 	$(PYTHON) tools/manuals.py

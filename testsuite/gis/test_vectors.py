@@ -150,7 +150,7 @@ def test_external_output_format_is_declined_aloud(lines, probe, tmp_path):
 
 
 @pytest.mark.parametrize("flags", ["n", "nz"])
-def test_the_coor_file_reads_as_the_c_library_reads_it(session, probe, flags):
+def test_features_of_all_types_read_as_v_out_ascii_prints_them(session, probe, flags):
     random, text = np.random.default_rng(2), []
     for number in range(300):
         kind = random.choice(list("PLBCFK" if "z" in flags else "PLBC"))
@@ -167,20 +167,40 @@ def test_the_coor_file_reads_as_the_c_library_reads_it(session, probe, flags):
     session.run("v.edit", map="mixed", tool="delete", ids="1,2,50-60")  # Left as dead.
     code = """
     from terrainfit.gis.vector import geometry
-    for is_native, vertices in (True, 10**9), (True, 7), (False, 10**9), (False, 7):
+    for vertices in 10**9, 7:
         with geometry.opened("mixed", "1") as handle:
-            assert geometry.native_file(handle) or not is_native
-            if not is_native:
-                geometry.native_file = lambda handle: None
             last = lambda features: [cats[-1] for cats in features]
             parts = list(geometry.read_in_parts(handle, 2, last, vertices))
         lines, types = geometry.joined(parts)
         show([len(parts) > 1, types, lines.xy, lines.z, lines.offsets, lines.cats])
     """
     shown = probe(session, code).shown
-    assert [one[0] for one in shown] == [False, True] * 2
-    assert all(one[1:] == shown[2][1:] for one in shown)
-    assert 250 < len(shown[0][1]) < 300 and max(shown[0][-1]) > 2000
+    assert [one[0] for one in shown] == [False, True]
+    assert shown[0][1:] == shown[1][1:]
+    types, xy, _, offsets, cats = shown[0][1:]
+    printed = session.run(
+        "v.out.ascii",
+        input="mixed",
+        format="standard",
+        layer=-1,
+        type="point,line,boundary,centroid,face,kernel",
+        precision=15,
+    )
+    rows = printed.stdout.partition("VERTI:")[2].strip().splitlines()
+    for index in range(len(types)):
+        kind, size, count = (*rows.pop(0).split(), 0)[:3]
+        vertices = [rows.pop(0).split()[:2] for _ in range(int(size))]
+        pairs = [rows.pop(0).split() for _ in range(int(count))]
+        assert types[index] == 1 << "PLBCFK".index(kind)
+        np.testing.assert_allclose(
+            xy[offsets[index] : offsets[index + 1]],
+            np.array(vertices, float),
+            atol=1e-12,
+        )
+        assert (
+            cats[index] == [-1, *(int(cat) for layer, cat in pairs if layer == "2")][-1]
+        )
+    assert len(types) > 250 and not rows
 
 
 def test_a_map_in_parts_is_judged_as_a_whole(lines, probe):

@@ -12,7 +12,6 @@ import numpy as np
 import pytest
 
 from support.session import ROOT
-from terrainfit.runtime.shortcuts import NUMBA_BELOW
 from terrainfit.runtime.sources import reachable_files, source_digest
 
 HEAD = "from terrainfit.runtime.jit import kernel\n"
@@ -51,9 +50,8 @@ def result_and_hits(folder, **variables):
     return tuple(map(int, printed.split()))
 
 
-@pytest.mark.parametrize("shortcuts", "01")
-def test_cache_follows_kernels_and_constants_in_other_files(folder, shortcuts):
-    run = partial(result_and_hits, folder, TERRAINFIT_SHORTCUTS=shortcuts)
+def test_cache_follows_kernels_and_constants_in_other_files(folder):
+    run = partial(result_and_hits, folder)
     assert run() == (11, 0)
     assert run() == (11, 1)
     (folder / "deep.py").write_text(INNER.format(2))
@@ -68,37 +66,27 @@ def test_kernels_run_with_no_writable_cache_folder(folder):
     blocker.touch()
     homes = {"HOME": str(blocker), "XDG_CACHE_HOME": str(blocker)}
     assert result_and_hits(folder, **homes) == (11, 0)
-    assert not [*folder.rglob("*.nbi"), *folder.rglob("*.kernel")]
+    assert not list(folder.rglob("*.nbc"))
 
 
 PAIR = (
     "from typing import NamedTuple\nclass Pair(NamedTuple):\n    {}: int\n    {}: int\n"
 )
-INTRINSIC = """
-from numba import types
-from numba.extending import intrinsic
-@intrinsic
-def number(typing):
-    return types.int64(), lambda context, *_: context.get_constant(types.int64, {})
-"""
 READER = HEAD + (
-    "from shapes import (  # in brackets\n    Pair,\n)\nfrom chip import number\n"
-    "@kernel\ndef read(pair):\n    return pair.low + number()\n"
+    "from shapes import (  # in brackets\n    Pair,\n)\n"
+    "@kernel\ndef read(pair):\n    return pair.low + 10\n"
     + REPORT.format("read(Pair(low=1, high=2))")
 )
 
 
-def test_cache_follows_named_tuples_intrinsics_and_bounds_checks(tmp_path):
+def test_cache_follows_named_tuples_and_bounds_checks(tmp_path):
     (tmp_path / "top.py").write_text(READER)
     (tmp_path / "shapes.py").write_text(PAIR.format("low", "high"))
-    (tmp_path / "chip.py").write_text(INTRINSIC.format(10))
     assert result_and_hits(tmp_path) == (11, 0)
     assert result_and_hits(tmp_path) == (11, 1)
     (tmp_path / "shapes.py").write_text(PAIR.format("high", "low"))
     assert result_and_hits(tmp_path) == (11, 0)
-    (tmp_path / "chip.py").write_text(INTRINSIC.format(20))
-    assert result_and_hits(tmp_path) == (21, 0)
-    assert result_and_hits(tmp_path, NUMBA_BOUNDSCHECK="1") == (21, 0)
+    assert result_and_hits(tmp_path, NUMBA_BOUNDSCHECK="1") == (11, 0)
 
 
 def test_the_key_covers_every_file_that_python_would_import():
@@ -136,43 +124,32 @@ def test_installing_compiles_every_kernel():
     assert not missing, f"Add a job to commands/sample_jobs for each of {missing}"
 
 
-SHORTCUTS = """
-import atexit, os
-from terrainfit.runtime.startup import prepare_process
-os.environ.pop("NUMPY_MADVISE_HUGEPAGE", None)
-prepare_process()
-from terrainfit.gis.session.runner import run
-from terrainfit.geometry.survey import _join_leaders
-print(type(getattr(_join_leaders, "_cache", None)).__name__, "NUMPY_MADVISE_HUGEPAGE" in os.environ)
-atexit.register(print, "teardown")
-run(lambda *_: None, {"nprocs": "1"}, {})
-"""
+def test_a_moved_folder_keeps_its_cache_and_a_damaged_file_is_replaced(folder):
+    assert result_and_hits(folder) == (11, 0)
+    moved = folder.rename(folder.with_name(f"{folder.name}-moved"))
+    assert result_and_hits(moved) == (11, 1)
+    (file,) = moved.rglob("top.outer*.nbc")
+    file.write_bytes(file.read_bytes()[:-100])
+    assert result_and_hits(moved) == (11, 0)
+    assert result_and_hits(moved) == (11, 1)
 
 
-def test_one_switch_turns_all_shortcuts_off(session):
-    def printed(switch):
-        path = f"{ROOT / 'lib'}{os.pathsep}{session.env['PYTHONPATH']}"
-        variables = {"PYTHONPATH": path, "TERRAINFIT_SHORTCUTS": switch}
-        command = [sys.executable, "-c", SHORTCUTS]
-        return subprocess.check_output(
-            command, env=session.env | variables, text=True
-        ).split()
-
-    assert printed("0") == ["FunctionCache", "False", "teardown"]
-    assert printed("1")[1:] == ["True"]
+def test_each_signature_has_its_own_file_and_no_index_is_shared(tmp_path):
+    text = HEAD + "@kernel\ndef twice(x):\n    return 2 * x\n"
+    (tmp_path / "top.py").write_text(text + REPORT.format("twice(1), int(twice(1.5))"))
+    assert result_and_hits(tmp_path) == (2, 3, 0)
+    assert [file.suffix for file in tmp_path.rglob("*.nb?")] == [".nbc"] * 2
+    assert result_and_hits(tmp_path) == (2, 3, 1)
 
 
-def test_results_do_not_depend_on_the_shortcuts(session):
-    session.run("g.region", n=50, s=0, e=50, w=0, res=1)
-    session.put_points("spots", np.random.default_rng(0).uniform(0, 50, (60, 3)))
-    session.run("v.surf.mnn", input="spots", output="quick")
-    session.env["TERRAINFIT_SHORTCUTS"] = "0"
-    command = session.command("v.surf.mnn", input="spots", output="plain")
-    subprocess.run(command, env=session.env, check=True)
-    np.testing.assert_allclose(
-        session.raster("plain"), session.raster("quick"), atol=1e-9
+def test_only_a_first_run_says_that_it_compiles(session, tmp_path):
+    session.run("g.region", n=5, s=0, e=5, w=0, res=1)
+    session.put_points("spots", np.ones((1, 3)))
+    # One point is an error, after only the reader has been compiled.
+    command = session.command("v.surf.mnn", input="spots", output="dem")
+    env = {**session.env, "NUMBA_CACHE_DIR": str(tmp_path)}
+    first, second = (
+        subprocess.run(command, env=env, capture_output=True, text=True).stderr
+        for _ in range(2)
     )
-
-
-def test_the_cap_on_numba_is_the_same_for_every_way_to_install():
-    assert f',<{NUMBA_BELOW}"' in (ROOT / "pyproject.toml").read_text("utf-8")
+    assert (first.count("Compiling"), second.count("Compiling")) == (1, 0)

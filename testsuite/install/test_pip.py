@@ -60,5 +60,5 @@ def test_missing_packages_give_the_environments_pip_command(user, form):
     assert done.returncode == 1
     assert "Traceback" not in done.stderr
     assert ("GRASS_INFO_ERROR" in done.stderr) == (form == "gui")
-    packages = "numpy scipy 'numba<0.69' pythoncdt shapely"
+    packages = "numpy scipy numba pythoncdt shapely"
     assert f"'{venv}/bin/python' -m pip install {packages}\n" in done.stderr

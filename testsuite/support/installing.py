@@ -106,8 +106,8 @@ def share_kernels(package):
     That saves most of the time, and still shows whether compiling takes place.
     """
     source = ROOT / "lib" / "terrainfit"
-    for file in [*source.rglob("*.nb[ic]"), *source.rglob("*.kernel")]:
-        if not file.name.startswith("raster_writer._put_rows"):
+    for file in source.rglob("*.nbc"):
+        if not file.name.startswith("writer._put_rows"):
             copy = package / file.relative_to(source)
             copy.parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(file, copy)

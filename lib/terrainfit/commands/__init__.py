@@ -4,14 +4,10 @@ import os
 import signal
 from collections.abc import Callable
 from importlib import import_module
-from pathlib import Path
 from typing import Any
 
 from terrainfit.errors import TerrainfitError
-from terrainfit.runtime.shortcuts import stores_kernels
 from terrainfit.runtime.startup import prepare_process
-
-_JOBS = Path(__file__).with_name("sample_jobs")
 
 
 def _stop(*details: object) -> None:
@@ -33,14 +29,9 @@ def launch(
     except TerrainfitError as error:
         fatal(str(error))
     # These need the packages that were just checked.
-    from terrainfit.gis.session.messages import FEEDBACK
     from terrainfit.gis.session.runner import run
 
     def main(options: dict[str, str], flags: dict[str, bool]) -> None:
-        if stores_kernels():
-            from terrainfit.runtime.first_run import compile_ahead
-
-            compile_ahead(_JOBS / f"{module}.kernels", FEEDBACK)
         import_module(f"{__name__}.{module.replace('.', '_')}").main(options, flags)
 
     run(main, *arguments)

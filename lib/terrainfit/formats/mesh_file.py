@@ -1,7 +1,7 @@
 """Writing a TIN as a LandXML, DXF, PLY or OBJ file, with every digit of its coordinates."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -9,9 +9,7 @@ from terrainfit.errors import InputError
 from terrainfit.formats.cad_files import CadHeader, write_dxf, write_landxml
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.frame import PLANAR, Frame, LatLonFrame
-
-if TYPE_CHECKING:  # Every module imports this file, and few need a mesh.
-    from terrainfit.mesh import Mesh
+from terrainfit.mesh import Mesh
 
 _CAD_WRITERS = {"xml": write_landxml, "dxf": write_dxf}
 _PLY_HEADER = """ply
@@ -30,7 +28,7 @@ class Faceted(Protocol):
     """A triangulated surface, such as :class:`terrainfit.tin.Tin`."""
 
     @property
-    def mesh(self) -> "Mesh": ...
+    def mesh(self) -> Mesh: ...
 
     @property
     def heights(self) -> Floats: ...

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections import Counter, defaultdict
+from collections import Counter
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from itertools import count
 from pathlib import Path
@@ -11,32 +11,28 @@ from typing import NamedTuple
 from terrainfit.installing.contents import current_script, sample_jobs
 from terrainfit.installing.sample_maps import REGIONS, make_sample_maps
 from terrainfit.installing.session import ScratchSession
-from terrainfit.runtime.first_run import LOG_VARIABLE, compilers
+from terrainfit.runtime.memory import machine_memory
+from terrainfit.runtime.parallel import thread_count
+
+_BYTES_PER_COMPILER = 1e9  # numba's, with room to spare
 
 
 class _Job(NamedTuple):
     module: str
-    number: int
     arguments: str
     script: Path
 
-    def log(self, session: ScratchSession) -> Path:
-        return session.folder / f"{self.module}.{self.number}.log"
 
-
-def compile_modules(session: ScratchSession, modules: list[str]) -> dict[str, str]:
-    """Run every job, one a core, and print a line as each ends.
-
-    Return the list of each module's kernels, as :mod:`first_run` reads it.
-    """
+def compile_modules(session: ScratchSession, modules: list[str]) -> None:
+    """Run every job, one a core, and print a line as each ends."""
     # Scripts are found here, since sysconfig fails when two threads first enter it.
     jobs = [
-        _Job(name, *one, current_script(name))
+        _Job(name, arguments, current_script(name))
         for name in modules
-        for one in enumerate(sample_jobs(name))
+        for arguments in sample_jobs(name)
     ]
     waiting, total, start, numbers = jobs.copy(), len(jobs), time.monotonic(), count()
-    cores = compilers()
+    cores = max(min(thread_count(), int(machine_memory() / _BYTES_PER_COMPILER)), 1)
     print(f"Compiling numeric code, {cores} at a time. This takes minutes.", flush=True)
     make_sample_maps(session)
     running: dict[Future[None], _Job] = {}
@@ -56,18 +52,6 @@ def compile_modules(session: ScratchSession, modules: list[str]) -> dict[str, st
                 print(
                     f"[{len(ended)}/{total}] {ended[-1]}, {seconds:.0f} s", flush=True
                 )
-    return {
-        name: _listing(session, [job for job in jobs if job.module == name])
-        for name in modules
-    }
-
-
-def _listing(session: ScratchSession, jobs: list[_Job]) -> str:
-    callers = defaultdict(list)
-    for job in jobs:
-        for line in set(job.log(session).read_text().splitlines()):
-            callers[line].append(str(job.number))
-    return "".join(f"{' '.join(callers[line])}\t{line}\n" for line in sorted(callers))
 
 
 def _next_job(waiting: list[_Job], busy: Counter[str], ended: list[str]) -> _Job | None:
@@ -83,6 +67,4 @@ def _next_job(waiting: list[_Job], busy: Counter[str], ended: list[str]) -> _Job
 def _run(session: ScratchSession, job: _Job, number: int) -> None:
     arguments = job.arguments.replace("{}", f"sample{number}").split()
     region = {"WIND_OVERRIDE": REGIONS[job.module]} if job.module in REGIONS else {}
-    job.log(session).touch()
-    variables = {LOG_VARIABLE: str(job.log(session)), **region}
-    session.run([sys.executable, job.script, *arguments, "--overwrite"], **variables)
+    session.run([sys.executable, job.script, *arguments, "--overwrite"], **region)

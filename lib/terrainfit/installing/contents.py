@@ -18,11 +18,6 @@ def sample_jobs(module: str) -> list[str]:
     return [line for line in lines if line.strip()]
 
 
-def kernel_listing(module: str) -> Path:
-    """Return the list of the kernels that a module's sample jobs call."""
-    return _JOBS / f"{module}.kernels"
-
-
 def manual_folder(module: str) -> Path:
     """Return the folder with a module's manual and figures."""
     shipped = _PACKAGE / "manuals" / module

@@ -1,6 +1,6 @@
 """The key of the kernel cache: a digest of all the source that a file can reach.
 
-Whatever a kernel is compiled from (other kernels, constants, named tuples, intrinsics)
+Whatever a kernel is compiled from (other kernels, constants, named tuples)
 stands in its own file or in one that it imports, directly or through others. So the
 key needs no list of such kinds, and cannot miss one.
 """

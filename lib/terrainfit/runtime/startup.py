@@ -10,16 +10,9 @@ from pathlib import Path
 
 from terrainfit.errors import TerrainfitError
 from terrainfit.runtime.allocator import reuse_freed_memory
-from terrainfit.runtime.shortcuts import NUMBA_BELOW, takes_shortcuts
 
 _ALLOCATIONS_PER_COLLECTION = 50_000
-_REQUIRED = {
-    "numpy": "numpy",
-    "scipy": "scipy",
-    "numba": f"numba<{NUMBA_BELOW}",
-    "pythoncdt": "pythoncdt",
-    "shapely": "shapely",
-}
+_REQUIRED = {name: name for name in ("numpy", "scipy", "numba", "pythoncdt", "shapely")}
 
 
 def require_packages(packages: dict[str, str]) -> None:
@@ -33,10 +26,9 @@ def require_packages(packages: dict[str, str]) -> None:
     # GRASS's usual format would break the command into lines that cannot be pasted.
     if os.environ.get("GRASS_MESSAGE_FORMAT") != "gui":
         os.environ["GRASS_MESSAGE_FORMAT"] = "plain"
-    names = [name.partition("<")[0] for name in missing]
     first = "" if find_spec("pip") else "Install pip (on Debian, python3-pip). "
     raise TerrainfitError(
-        f"Python packages are missing ({', '.join(names)}). {first}"
+        f"Python packages are missing ({', '.join(missing)}). {first}"
         f"Install them with: {shell_command(_install_command(missing))}"
     )
 
@@ -84,11 +76,10 @@ def prepare_process() -> None:
     # nprocs= alone decides the threads, and sums must not depend on their number.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ[variable] = "1"
-    if takes_shortcuts():
-        reuse_freed_memory()
-        # Searching the libraries' many objects for garbage while they load would
-        # take a large share of a small job's time.
-        gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    reuse_freed_memory()
+    # Searching the libraries' many objects for garbage while they load would take a
+    # large share of a small job's time.
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     if folder := _private_packages():
         sys.path.insert(0, str(folder))
     require_packages(_REQUIRED)

@@ -3,6 +3,7 @@
 import ctypes
 import re
 from collections.abc import Iterator
+from ctypes import c_int, c_void_p
 from typing import Any
 
 import grass.lib.raster as libraster
@@ -12,15 +13,19 @@ from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.grid import Grid, Window
 from terrainfit.gis.nodata import exact_text, no_data_codes, warn_of_no_data
+from terrainfit.gis.session.c_functions import for_kernel
 from terrainfit.gis.session.library import find_map, libgis, mapset_path
 from terrainfit.gis.session.messages import FEEDBACK
 from terrainfit.gis.session.region import Region, grid_of, header_of, region_header
-from terrainfit.gis.vector.c_calls import address_of, call
 from terrainfit.runtime.jit import kernel
 from terrainfit.runtime.memory import require_memory
 
 CELLS_PER_CALL = 250_000
 """Rows go through a kernel in runs, or each would wait for Python's lock."""
+
+_GET_ROW = for_kernel(
+    libraster.Rast_get_d_row_nomask, c_int, c_void_p, c_int, result=None
+)
 
 
 class RasterReader:
@@ -111,20 +116,18 @@ class RasterReader:
         header = header_of(self._region.frame.map_grid(grid))
         libraster.Rast_set_input_window(ctypes.byref(header))
         file = libraster.Rast_open_old(self._name, self._mapset)
-        get_row = address_of(libraster.Rast_get_d_row_nomask)
         step = CELLS_PER_CALL // grid.cols + 1
         try:
             for start in range(0, grid.rows, step):
-                _get_rows(get_row, file, start, values[start : start + step])
+                _get_rows(_GET_ROW, file, start, values[start : start + step])
         finally:
             libraster.Rast_close(file)
 
 
 @kernel
-def _get_rows(get_row: int, file: int, first: int, values: Floats) -> None:
+def _get_rows(get_row: Any, file: int, first: int, values: Floats) -> None:
     for row in range(len(values)):
-        cells = np.int64(values[row].ctypes.data)
-        call(np.int32, get_row, (np.int32(file), cells, np.int32(first + row)))
+        get_row(file, values[row].ctypes.data, first + row)
 
 
 def _circles_the_globe(header: Any) -> bool:

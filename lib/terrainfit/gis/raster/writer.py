@@ -3,8 +3,10 @@
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from ctypes import c_int, c_void_p
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import grass.lib.raster as libraster
 import numpy as np
@@ -12,14 +14,15 @@ import numpy as np
 from terrainfit.geometry.arrays import Floats
 from terrainfit.gis.raster.reader import CELLS_PER_CALL, Mask
 from terrainfit.gis.raster.style import write_categories, write_colors, write_history
+from terrainfit.gis.session.c_functions import for_kernel
 from terrainfit.gis.session.library import libgis
 from terrainfit.gis.session.region import region_header
-from terrainfit.gis.vector.c_calls import address_of, call
 from terrainfit.runtime.jit import kernel
 from terrainfit.runtime.parallel import begin
 from terrainfit.tiling import Block
 
 _CELLS_PER_SENDING = 2_000_000
+_PUT_ROW = for_kernel(libraster.Rast_put_d_row, c_int, c_void_p, result=None)
 
 
 class RasterWriter:
@@ -55,16 +58,13 @@ class RasterWriter:
         height, width = self._shape
         if rows.shape[1:] != (width,) or self._next_row + len(rows) > height:
             raise ValueError(f"A block of shape {rows.shape} does not fit the region")
-        put_row, step = (
-            address_of(libraster.Rast_put_d_row),
-            CELLS_PER_CALL // width + 1,
-        )
+        step = CELLS_PER_CALL // width + 1
         for start in range(0, len(rows), step):
             cells = np.array(rows[start : start + step], float, order="C")
             self._mask.hide(cells, self._next_row)
             self._lowest = np.fmin.reduce(cells, None, initial=self._lowest)
             self._highest = np.fmax.reduce(cells, None, initial=self._highest)
-            _put_rows(put_row, self._file, cells)
+            _put_rows(_PUT_ROW, self._file, cells)
             self._next_row += len(cells)
 
     def close(self) -> None:
@@ -88,9 +88,9 @@ class RasterWriter:
 
 
 @kernel
-def _put_rows(put_row: int, file: int, cells: Floats) -> None:
+def _put_rows(put_row: Any, file: int, cells: Floats) -> None:
     for row in range(len(cells)):
-        call(np.int32, put_row, (np.int32(file), np.int64(cells[row].ctypes.data)))
+        put_row(file, cells[row].ctypes.data)
 
 
 def remove_partial_rows() -> None:

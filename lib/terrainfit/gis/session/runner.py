@@ -5,25 +5,33 @@ import signal
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import grass.script as gs
+from numba.core import event
 
 from terrainfit.errors import TerrainfitError
 from terrainfit.gis.session.library import STOP_SIGNALS
 from terrainfit.gis.session.messages import FEEDBACK
 from terrainfit.gis.session.options import integer
-from terrainfit.runtime.jit import on_compiling
 from terrainfit.runtime.parallel import set_threads
-from terrainfit.runtime.shortcuts import takes_shortcuts
 
 Main = Callable[[dict[str, str], dict[str, bool]], None]
 
 
-@cache
-def _say_why_it_is_slow() -> None:
-    FEEDBACK.note("Compiling numeric code for its first use. Please wait...")
+class _CompilingNotice(event.Listener):
+    """Says once why a first run is slow."""
+
+    is_given = False
+
+    def on_start(self, event: Any) -> None:
+        module = event.data["dispatcher"].py_func.__module__
+        if module.startswith("terrainfit") and not self.is_given:
+            self.is_given = True
+            FEEDBACK.note("Compiling numeric code for its first use. Please wait...")
+
+    def on_end(self, event: Any) -> None:
+        pass
 
 
 class _StopRequest:
@@ -43,7 +51,7 @@ class _StopRequest:
 
 def run(main: Main, options: dict[str, str], flags: dict[str, bool]) -> NoReturn:
     """Run ``main`` and exit. An expected failure gives one error and exit code 1."""
-    on_compiling.append(_say_why_it_is_slow)
+    event.register("numba:compile", _CompilingNotice())
     stop = _StopRequest()
     try:
         set_threads(integer(options, "nprocs"))
@@ -60,7 +68,7 @@ def run(main: Main, options: dict[str, str], flags: dict[str, bool]) -> NoReturn
         raise
     sys.stderr.flush()
     # All files are closed. Taking numba apart would only add a twentieth to a small job.
-    _exit(0)
+    os._exit(0)
 
 
 def _fail(text: str) -> NoReturn:
@@ -68,10 +76,4 @@ def _fail(text: str) -> NoReturn:
         sys.stdout.flush()
     gs.error(text)
     # A normal exit would wait for kernels that other threads are still running.
-    _exit(1)
-
-
-def _exit(code: int) -> NoReturn:
-    if takes_shortcuts():
-        os._exit(code)
-    sys.exit(code)
+    os._exit(1)

@@ -12,6 +12,7 @@ from functools import cache
 from pathlib import Path, PurePath
 from typing import Any
 
+import grass.lib.dbmi as dbmi
 import grass.lib.vector as libvector
 import grass.script as gs
 import numpy as np
@@ -282,8 +283,6 @@ class Table:
 @cache
 def _described(driver: str, database: str, table: str) -> dict[str, str]:
     """Ask the driver itself: db.describe fails on a table with a space in its name."""
-    import grass.lib.dbmi as dbmi
-
     connection = dbmi.db_start_driver_open_database(driver, database)
     if not connection:
         raise TerrainfitError(f"The database <{database}> cannot be opened")

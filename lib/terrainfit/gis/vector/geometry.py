@@ -7,6 +7,7 @@ import ctypes
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from ctypes import c_int, c_int64, c_void_p
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -16,20 +17,15 @@ import numpy as np
 from terrainfit.errors import InputError, TerrainfitError
 from terrainfit.geometry.arrays import Floats, Ints, as_floats, as_ints, offsets_of
 from terrainfit.geometry.features import Lines
+from terrainfit.gis.session.c_functions import address_of, for_kernel
 from terrainfit.gis.session.library import cannot_write, find_map, run_tool
-from terrainfit.gis.vector.c_calls import address_of, call, value_at
-from terrainfit.gis.vector.native_geometry import (
-    DAMAGED,
-    Tables,
-    native_file,
-    native_tables,
-)
 from terrainfit.runtime.jit import kernel
 
 POINT, LINE = libvector.GV_POINT, libvector.GV_LINE
 BOUNDARY, CENTROID = libvector.GV_BOUNDARY, libvector.GV_CENTROID
 
 _END_OF_FILE = -2
+_DAMAGED = "A vector map's geometry is damaged. Import it again"
 
 
 class Geometry(NamedTuple):
@@ -39,10 +35,46 @@ class Geometry(NamedTuple):
     types: Ints
 
 
-def _addresses(names: str, *pointers: Any) -> tuple[int, ...]:
-    """Return the addresses of the C functions that are named, and then of structures."""
-    functions = [getattr(libvector, name) for name in names.split()]
-    return tuple(map(address_of, (*functions, *pointers)))
+class _Reading(NamedTuple):
+    """The C functions that read a map."""
+
+    next_line: Any
+    count_vertices: Any
+    copy_vertices: Any
+    first_category: Any
+    delete_category: Any
+
+
+class _Writing(NamedTuple):
+    """The C functions that write a map."""
+
+    copy_vertices: Any
+    reset_categories: Any
+    add_category: Any
+    write_line: Any
+
+
+_READING = _Reading(
+    for_kernel(libvector.Vect_read_next_line, *[c_void_p] * 3),
+    for_kernel(libvector.Vect_get_num_line_points, c_void_p),
+    for_kernel(libvector.Vect_copy_pnts_to_xyz, *[c_void_p] * 5),
+    for_kernel(libvector.Vect_cat_get, c_void_p, c_int, c_void_p),
+    for_kernel(libvector.Vect_field_cat_del, c_void_p, c_int, c_int),
+)
+_WRITING = _Writing(
+    for_kernel(libvector.Vect_copy_xyz_to_pnts, *[c_void_p] * 4, c_int),
+    for_kernel(libvector.Vect_reset_cats, c_void_p),
+    for_kernel(libvector.Vect_cat_set, c_void_p, c_int, c_int),
+    for_kernel(
+        libvector.Vect_write_line, c_void_p, c_int, c_void_p, c_void_p, result=c_int64
+    ),
+)
+
+
+def _structures(handle: Any) -> tuple[int, int, int]:
+    """Return the addresses of a map, and of new buffers for vertices and categories."""
+    points, cats = libvector.Vect_new_line_struct(), libvector.Vect_new_cats_struct()
+    return address_of(handle), address_of(points), address_of(cats)
 
 
 def is_file(name: str) -> bool:
@@ -123,42 +155,34 @@ def read_in_parts(
     vertices: int,
 ) -> Iterator[Geometry]:
     """Like :func:`read_geometry`, in parts of at most about that many vertices."""
-    if file := native_file(handle):
-        parts = native_tables(file, layer, vertices)
-    else:
-        parts = _library_tables(handle, layer, vertices)
-    for xy, z, (types, sizes, chosen), several in parts:
+    if _is_cut_off(handle):
+        raise TerrainfitError(_DAMAGED)
+    libvector.Vect_rewind(handle)
+    structures, status = _structures(handle), 0
+    while status != _END_OF_FILE:
+        status, xyz, records, several = _read(_READING, structures, layer, vertices)
+        if status < 0 and status != _END_OF_FILE:
+            raise TerrainfitError(_DAMAGED)
+        types, sizes, chosen = records.copy()
         if several.size and choose:
             features, starts = np.unique(several[0], return_index=True)
             owned = np.split(several[1], starts[1:])
             chosen[features] = choose([own.tolist() for own in owned])
-        if len(z):
-            yield Geometry(Lines(xy, z, offsets_of(sizes), chosen.copy()), types)
+        if len(types):
+            lines = Lines(
+                as_floats(xyz[:2].T), xyz[2].copy(), offsets_of(sizes), chosen
+            )
+            del xyz, records
+            yield Geometry(lines, types)
 
 
-def _library_tables(handle: Any, layer: int, vertices: int) -> Iterator[Tables]:
-    libvector.Vect_rewind(handle)
-    points, cats = libvector.Vect_new_line_struct(), libvector.Vect_new_cats_struct()
-    addresses = _addresses(
-        "Vect_read_next_line Vect_get_num_line_points Vect_copy_pnts_to_xyz Vect_cat_get",
-        handle,
-        points,
-        cats,
-    )
-    status, in_cats = 0, _addresses_in(cats)
-    while status != _END_OF_FILE:
-        status, xyz, records, several = _read(addresses, in_cats, layer, vertices)
-        if status < 0 and status != _END_OF_FILE:
-            raise TerrainfitError(DAMAGED)
-        yield Tables(as_floats(xyz[:2].T), xyz[2].copy(), records.copy(), several)
-
-
-def _addresses_in(cats: Any) -> tuple[int, ...]:
-    """Return where a C ``line_cats`` keeps its layers, its categories and their number."""
-    members = (
-        getattr(libvector.line_cats, name) for name in ("field", "cat", "n_cats")
-    )
-    return tuple(address_of(cats) + member.offset for member in members)
+def _is_cut_off(handle: Any) -> bool:
+    """The C library only warns of a short file, and then reads what is left."""
+    if handle.contents.format != libvector.GV_FORMAT_NATIVE:
+        return False
+    file = libvector.Coor_info()
+    libvector.Vect_coor_info(handle, ctypes.byref(file))
+    return bool(file.size < handle.contents.head.size)
 
 
 def categories_in(cats: Any, layer: int) -> list[int]:
@@ -170,12 +194,8 @@ def write_geometry(handle: Any, geometry: Geometry) -> None:
     """Write features; a negative category stands for none."""
     lines = geometry.lines
     written = _write_all(
-        _addresses(
-            "Vect_copy_xyz_to_pnts Vect_reset_cats Vect_cat_set Vect_write_line",
-            handle,
-            libvector.Vect_new_line_struct(),
-            libvector.Vect_new_cats_struct(),
-        ),
+        _WRITING,
+        _structures(handle),
         as_floats(np.vstack((lines.xy.T, np.nan_to_num(lines.z)))),
         as_ints(lines.offsets),
         as_ints(geometry.types),
@@ -196,21 +216,21 @@ def _widened(table: np.ndarray, columns: int) -> np.ndarray:
 
 @kernel
 def _read(
-    addresses: tuple[int, ...], in_cats: tuple[int, ...], layer: int, enough: int
+    c: _Reading, structures: tuple[int, int, int], layer: int, enough: int
 ) -> tuple[int, Floats, Ints, Ints]:
     """Return the last status, and tables with a column for each vertex, each feature,
     and each category of a feature that has several."""
-    read_next, count_vertices, copy_vertices, get_cat, handle, points, cats = addresses
+    handle, points, cats = structures
     xyz = np.empty((3, 1024))
     records, several = np.empty((3, 1024), np.int64), np.empty((2, 8), np.int64)
     answer = np.zeros(1, np.int32)
     at_answer = answer.ctypes.data
     vertices = features = listed = kind = 0
     while vertices < enough:
-        kind = call(np.int32, read_next, (handle, points, cats))
+        kind = c.next_line(handle, points, cats)
         if kind < 0:
             break
-        size = call(np.int32, count_vertices, (points,))
+        size = c.count_vertices(points)
         if size == 0:
             continue
         if vertices + size > xyz.shape[1]:
@@ -219,20 +239,18 @@ def _read(
             records = _widened(records, features)
         x, step = np.int64(xyz.ctypes.data) + 8 * vertices, xyz.strides[0]
         answer[0] = size  # The C function copies only as many as this says.
-        call(np.int32, copy_vertices, (points, x, x + step, x + 2 * step, at_answer))
-        if call(np.int32, get_cat, (cats, np.int32(layer), at_answer)) > 1:
-            layers = value_at(np.int64, in_cats[0])
-            numbers = value_at(np.int64, in_cats[1])
-            for index in range(value_at(np.int32, in_cats[2])):
-                if value_at(np.int32, layers + 4 * index) == layer:
-                    if listed == several.shape[1]:
-                        several = _widened(several, listed)
-                    several[0, listed] = features
-                    several[1, listed] = value_at(np.int32, numbers + 4 * index)
-                    listed += 1
+        c.copy_vertices(points, x, x + step, x + 2 * step, at_answer)
+        categories = c.first_category(cats, layer, at_answer)
         records[0, features] = kind
         records[1, features] = size
         records[2, features] = answer[0]
+        # Deleting a category from the buffer brings the next one to the front.
+        while categories > 1 and c.first_category(cats, layer, at_answer):
+            if listed == several.shape[1]:
+                several = _widened(several, listed)
+            several[0, listed], several[1, listed] = features, answer[0]
+            listed += 1
+            c.delete_category(cats, layer, answer[0])
         vertices += size
         features += 1
     return kind, xyz[:, :vertices], records[:, :features], several[:, :listed]
@@ -240,21 +258,21 @@ def _read(
 
 @kernel
 def _write_all(
-    addresses: tuple[int, ...],
+    c: _Writing,
+    structures: tuple[int, int, int],
     xyz: Floats,
     offsets: Ints,
     types: Ints,
     categories: Ints,
 ) -> bool:
-    copy_vertices, reset_cats, set_cat, write, handle, points, cats = addresses
+    handle, points, cats = structures
     for feature in range(len(types)):
         start, size = offsets[feature], offsets[feature + 1] - offsets[feature]
         x, step = np.int64(xyz.ctypes.data) + 8 * start, xyz.strides[0]
-        axes = points, x, x + step, x + 2 * step, np.int32(size)
-        call(np.int32, copy_vertices, axes)
-        call(np.int32, reset_cats, (cats,))
+        c.copy_vertices(points, x, x + step, x + 2 * step, size)
+        c.reset_categories(cats)
         if categories[feature] >= 0:
-            call(np.int32, set_cat, (cats, np.int32(1), np.int32(categories[feature])))
-        if call(np.int64, write, (handle, np.int32(types[feature]), points, cats)) < 0:
+            c.add_category(cats, 1, categories[feature])
+        if c.write_line(handle, types[feature], points, cats) < 0:
             return False
     return True
