@@ -1,5 +1,21 @@
 #!/usr/bin/env python3
+
+############################################################################
+#
+# MODULE:       r.contour.dem
+# AUTHOR(S):    The terrainfit developers
+# PURPOSE:      Builds a digital elevation model from contours, spot heights
+#               and streams.
+# COPYRIGHT:    (C) 2026-2027 by the terrainfit developers
+#
+#               This program is free software under the GNU General Public
+#               License (>=v2). Read the file LICENSE that comes with it
+#               for details.
+#
 # SPDX-License-Identifier: GPL-2.0-or-later
+#
+############################################################################
+
 """Builds a digital elevation model from contours."""
 
 # %module
@@ -325,14 +341,6 @@
 # % guisection: Method
 # %end
 
-# %option
-# % key: passes
-# % type: integer
-# % answer: 2
-# % description: How often the methods intermediate and combined add contours
-# % guisection: Method
-# %end
-
 # %option G_OPT_R_OUTPUT
 # % key: uncertainty
 # % required: no
@@ -380,13 +388,6 @@
 # % guisection: Outputs
 # %end
 
-# %option G_OPT_R_OUTPUT
-# % key: augmented
-# % required: no
-# % description: Name for the heights that paths, intermediate or combined add
-# % guisection: Outputs
-# %end
-
 # %option G_OPT_F_OUTPUT
 # % key: report
 # % required: no
@@ -399,25 +400,24 @@
 # % type: string
 # % options: plain,json
 # % answer: plain
-# % description: Form of the printed statistics
+# % label: Form of the printed statistics
+# % description: json prints them even without -p
 # % guisection: Print
 # %end
 
 # %option
 # % key: nprocs
 # % type: integer
-# % answer: 0
 # % label: Number of threads
-# % description: 0 uses all cores, and -n all but n
+# % description: 0 uses all cores, and -n all but n. Default: NPROCS of g.gisenv, else 0
 # % guisection: Resources
 # %end
 
 # %option
 # % key: memory
 # % type: integer
-# % answer: 2000
 # % label: Working memory (MB)
-# % description: Larger jobs are computed in tiles
+# % description: Larger jobs are computed in tiles. Default: MEMORYMB of g.gisenv, else 2000
 # % guisection: Resources
 # %end
 
@@ -428,6 +428,21 @@
 # % label: Dask scheduler that computes the tiles
 # % description: As tcp://HOST:PORT. Leave empty to work on this machine
 # % guisection: Resources
+# %end
+
+# %option
+# % key: passes
+# % type: integer
+# % answer: 2
+# % description: How often the methods intermediate and combined add contours
+# % guisection: Paper
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: augmented
+# % required: no
+# % description: Name for the heights that paths, intermediate or combined add
+# % guisection: Paper
 # %end
 
 # %flag
@@ -510,8 +525,10 @@ if __name__ == "__main__":
         from terrainfit.commands import launch
     except ModuleNotFoundError:
         gs.fatal(
-            "This module's library, terrainfit, is missing. Install the whole toolset: "
-            "with make install in its source, or with g.extension r.terrainfit"
+            _(  # type: ignore[name-defined]
+                "This module's library, terrainfit, is missing. Install the whole toolset: "
+                "with make install in its source, or with g.extension r.terrainfit"
+            )
         )
 
     launch("r.contour.dem", arguments, gs.fatal)

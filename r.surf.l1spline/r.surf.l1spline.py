@@ -1,5 +1,21 @@
 #!/usr/bin/env python3
+
+############################################################################
+#
+# MODULE:       r.surf.l1spline
+# AUTHOR(S):    The terrainfit developers
+# PURPOSE:      Resamples or smooths terrain with shape-preserving cubic L1
+#               splines.
+# COPYRIGHT:    (C) 2026-2027 by the terrainfit developers
+#
+#               This program is free software under the GNU General Public
+#               License (>=v2). Read the file LICENSE that comes with it
+#               for details.
+#
 # SPDX-License-Identifier: GPL-2.0-or-later
+#
+############################################################################
+
 """Resamples or smooths terrain with shape-preserving cubic L1 splines."""
 
 # %module
@@ -130,24 +146,6 @@
 # % guisection: Method
 # %end
 
-# %option
-# % key: subdivisions
-# % type: integer
-# % options: 2-10
-# % answer: 3
-# % label: Subdivisions for integrating the bending
-# % description: Time and memory grow with their square
-# % guisection: Method
-# %end
-
-# %option
-# % key: epsilon
-# % type: double
-# % label: Weight of the slopes at the nodes, which makes the spline unique
-# % description: Leave empty for 0.0001 / (2 N (N - 1)), with N subdivisions
-# % guisection: Method
-# %end
-
 # %option G_OPT_R_OUTPUT
 # % key: dx
 # % required: no
@@ -192,25 +190,24 @@
 # % type: string
 # % options: plain,json
 # % answer: plain
-# % description: Form of the printed statistics
+# % label: Form of the printed statistics
+# % description: json prints them even without -p
 # % guisection: Print
 # %end
 
 # %option
 # % key: nprocs
 # % type: integer
-# % answer: 0
 # % label: Number of threads
-# % description: 0 uses all cores, and -n all but n
+# % description: 0 uses all cores, and -n all but n. Default: NPROCS of g.gisenv, else 0
 # % guisection: Resources
 # %end
 
 # %option
 # % key: memory
 # % type: integer
-# % answer: 2000
 # % label: Working memory (MB)
-# % description: Larger jobs are computed in tiles
+# % description: Larger jobs are computed in tiles. Default: MEMORYMB of g.gisenv, else 2000
 # % guisection: Resources
 # %end
 
@@ -221,6 +218,24 @@
 # % label: Dask scheduler that computes the tiles
 # % description: As tcp://HOST:PORT. Leave empty to work on this machine
 # % guisection: Resources
+# %end
+
+# %option
+# % key: subdivisions
+# % type: integer
+# % options: 2-10
+# % answer: 3
+# % label: Subdivisions for integrating the bending
+# % description: Time and memory grow with their square
+# % guisection: Paper
+# %end
+
+# %option
+# % key: epsilon
+# % type: double
+# % label: Weight of the slopes at the nodes, which makes the spline unique
+# % description: Leave empty for 0.0001 / (2 N (N - 1)), with N subdivisions
+# % guisection: Paper
 # %end
 
 # %flag
@@ -258,7 +273,7 @@
 # %rules
 # % required: input,points,lidar
 # % exclusive: input,points,lidar
-# % required: output,dx,dy,check_residuals,-p
+# % required: output,dx,dy,check_residuals,-p,format
 # % requires: zcolumn,points
 # % requires: where,points
 # % requires: class_filter,lidar
@@ -288,8 +303,10 @@ if __name__ == "__main__":
         from terrainfit.commands import launch
     except ModuleNotFoundError:
         gs.fatal(
-            "This module's library, terrainfit, is missing. Install the whole toolset: "
-            "with make install in its source, or with g.extension r.terrainfit"
+            _(  # type: ignore[name-defined]
+                "This module's library, terrainfit, is missing. Install the whole toolset: "
+                "with make install in its source, or with g.extension r.terrainfit"
+            )
         )
 
     launch("r.surf.l1spline", arguments, gs.fatal)

@@ -1,5 +1,20 @@
 #!/usr/bin/env python3
+
+############################################################################
+#
+# MODULE:       r.terrain.enforce
+# AUTHOR(S):    The terrainfit developers
+# PURPOSE:      Makes terrain whose water runs down the mapped streams.
+# COPYRIGHT:    (C) 2026-2027 by the terrainfit developers
+#
+#               This program is free software under the GNU General Public
+#               License (>=v2). Read the file LICENSE that comes with it
+#               for details.
+#
 # SPDX-License-Identifier: GPL-2.0-or-later
+#
+############################################################################
+
 """Makes terrain whose water runs down the mapped streams."""
 
 # %module
@@ -196,33 +211,6 @@
 # %end
 
 # %option
-# % key: first_slope
-# % type: double
-# % label: First slope of the paper's stream profiles (alpha 1, between 0 and 3)
-# % description: Default: 1 with method=published, else harmonic means instead of the paper's rule
-# % guisection: Method
-# %end
-
-# %option
-# % key: curve
-# % type: string
-# % options: square,circle,line
-# % answer: square
-# % label: The paper's curve C, which bounds the slopes of a profile
-# % guisection: Method
-# %end
-
-# %option
-# % key: beta
-# % type: string
-# % options: optimal,zero
-# % answer: optimal
-# % label: The paper's beta on the streams
-# % descriptions: optimal;Turns the gradient along the streams;zero;Nielson's blending
-# % guisection: Method
-# %end
-
-# %option
 # % key: width
 # % type: double
 # % label: Reach of a valley from its stream (map units, metres in lat/lon)
@@ -342,17 +330,44 @@
 # % type: string
 # % options: plain,json
 # % answer: plain
-# % description: Form of the printed statistics
+# % label: Form of the printed statistics
+# % description: json prints them even without -p
 # % guisection: Print
 # %end
 
 # %option
 # % key: nprocs
 # % type: integer
-# % answer: 0
 # % label: Number of threads
-# % description: 0 uses all cores, and -n all but n
+# % description: 0 uses all cores, and -n all but n. Default: NPROCS of g.gisenv, else 0
 # % guisection: Resources
+# %end
+
+# %option
+# % key: first_slope
+# % type: double
+# % label: First slope of the paper's stream profiles (alpha 1, between 0 and 3)
+# % description: Default: 1 with method=published, else harmonic means instead of the paper's rule
+# % guisection: Paper
+# %end
+
+# %option
+# % key: curve
+# % type: string
+# % options: square,circle,line
+# % answer: square
+# % label: The paper's curve C, which bounds the slopes of a profile
+# % guisection: Paper
+# %end
+
+# %option
+# % key: beta
+# % type: string
+# % options: optimal,zero
+# % answer: optimal
+# % label: The paper's beta on the streams
+# % descriptions: optimal;Turns the gradient along the streams;zero;Nielson's blending
+# % guisection: Paper
 # %end
 
 # %flag
@@ -419,8 +434,10 @@ if __name__ == "__main__":
         from terrainfit.commands import launch
     except ModuleNotFoundError:
         gs.fatal(
-            "This module's library, terrainfit, is missing. Install the whole toolset: "
-            "with make install in its source, or with g.extension r.terrainfit"
+            _(  # type: ignore[name-defined]
+                "This module's library, terrainfit, is missing. Install the whole toolset: "
+                "with make install in its source, or with g.extension r.terrainfit"
+            )
         )
 
     launch("r.terrain.enforce", arguments, gs.fatal)

@@ -1,5 +1,21 @@
 #!/usr/bin/env python3
+
+############################################################################
+#
+# MODULE:       r.tin.l1fit
+# AUTHOR(S):    The terrainfit developers
+# PURPOSE:      Fits a TIN to terrain in the L1 norm, finds artifacts and
+#               extracts bare earth.
+# COPYRIGHT:    (C) 2026-2027 by the terrainfit developers
+#
+#               This program is free software under the GNU General Public
+#               License (>=v2). Read the file LICENSE that comes with it
+#               for details.
+#
 # SPDX-License-Identifier: GPL-2.0-or-later
+#
+############################################################################
+
 """Fits a TIN to terrain in the L1 norm, finds artifacts and extracts bare earth."""
 
 # %module
@@ -246,27 +262,10 @@
 # %end
 
 # %option
-# % key: tolerance
-# % type: double
-# % label: Smallest change of height that a pass makes (height units)
-# % description: Not for exact. By default a millionth of the relief, and far less for l2
-# % guisection: Method
-# %end
-
-# %option
 # % key: passes
 # % type: integer
 # % label: Most passes of each procedure (0: its default)
 # % description: The defaults are 100 for exact, 150 for vertex and edge, 300 for irls and 1000 for l2
-# % guisection: Method
-# %end
-
-# %option
-# % key: wscl
-# % type: double
-# % answer: 1.05
-# % label: Factor by which irls tightens in each pass
-# % description: Above 1, and best at most 2
 # % guisection: Method
 # %end
 
@@ -392,25 +391,24 @@
 # % type: string
 # % options: plain,json
 # % answer: plain
-# % description: Form of the printed statistics
+# % label: Form of the printed statistics
+# % description: json prints them even without -p
 # % guisection: Print
 # %end
 
 # %option
 # % key: nprocs
 # % type: integer
-# % answer: 0
 # % label: Number of threads
-# % description: 0 uses all cores, and -n all but n
+# % description: 0 uses all cores, and -n all but n. Default: NPROCS of g.gisenv, else 0
 # % guisection: Resources
 # %end
 
 # %option
 # % key: memory
 # % type: integer
-# % answer: 2000
 # % label: Working memory (MB)
-# % description: Larger jobs are computed in tiles
+# % description: Larger jobs are computed in tiles. Default: MEMORYMB of g.gisenv, else 2000
 # % guisection: Resources
 # %end
 
@@ -421,6 +419,23 @@
 # % label: Dask scheduler that computes the tiles
 # % description: As tcp://HOST:PORT. Leave empty to work on this machine
 # % guisection: Resources
+# %end
+
+# %option
+# % key: tolerance
+# % type: double
+# % label: Smallest change of height that a pass makes (height units)
+# % description: Not for exact. By default a millionth of the relief, and far less for l2
+# % guisection: Paper
+# %end
+
+# %option
+# % key: wscl
+# % type: double
+# % answer: 1.05
+# % label: Factor by which irls tightens in each pass
+# % description: Above 1, and best at most 2
+# % guisection: Paper
 # %end
 
 # %flag
@@ -459,7 +474,7 @@
 # %rules
 # % required: input,points,lidar
 # % exclusive: input,points,lidar
-# % required: output,residuals,artifacts,tin,mesh,ground,objects,height,lidar_output,check_residuals,-p
+# % required: output,residuals,artifacts,tin,mesh,ground,objects,height,lidar_output,check_residuals,-p,format
 # % excludes: lidar,zcolumn,where
 # % requires: class_filter,lidar
 # % requires: return_filter,lidar
@@ -503,8 +518,10 @@ if __name__ == "__main__":
         from terrainfit.commands import launch
     except ModuleNotFoundError:
         gs.fatal(
-            "This module's library, terrainfit, is missing. Install the whole toolset: "
-            "with make install in its source, or with g.extension r.terrainfit"
+            _(  # type: ignore[name-defined]
+                "This module's library, terrainfit, is missing. Install the whole toolset: "
+                "with make install in its source, or with g.extension r.terrainfit"
+            )
         )
 
     launch("r.tin.l1fit", arguments, gs.fatal)

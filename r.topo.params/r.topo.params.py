@@ -1,5 +1,21 @@
 #!/usr/bin/env python3
+
+############################################################################
+#
+# MODULE:       r.topo.params
+# AUTHOR(S):    The terrainfit developers
+# PURPOSE:      Computes slope, aspect, curvatures and flow lines from one
+#               seamless spline.
+# COPYRIGHT:    (C) 2026-2027 by the terrainfit developers
+#
+#               This program is free software under the GNU General Public
+#               License (>=v2). Read the file LICENSE that comes with it
+#               for details.
+#
 # SPDX-License-Identifier: GPL-2.0-or-later
+#
+############################################################################
+
 """Computes slope, aspect, curvatures and flow lines from one seamless spline."""
 
 # %module
@@ -448,25 +464,24 @@
 # % type: string
 # % options: plain,json
 # % answer: plain
-# % description: Form of the printed statistics
+# % label: Form of the printed statistics
+# % description: json prints them even without -p
 # % guisection: Print
 # %end
 
 # %option
 # % key: nprocs
 # % type: integer
-# % answer: 0
 # % label: Number of threads
-# % description: 0 uses all cores, and -n all but n
+# % description: 0 uses all cores, and -n all but n. Default: NPROCS of g.gisenv, else 0
 # % guisection: Resources
 # %end
 
 # %option
 # % key: memory
 # % type: integer
-# % answer: 2000
 # % label: Working memory (MB)
-# % description: Larger jobs are computed in tiles
+# % description: Larger jobs are computed in tiles. Default: MEMORYMB of g.gisenv, else 2000
 # % guisection: Resources
 # %end
 
@@ -521,7 +536,7 @@
 # %rules
 # % required: input,points,contours,lidar
 # % exclusive: input,points,contours,lidar
-# % required: elevation,slope,aspect,pcurvature,tcurvature,plancurvature,mcurvature,gcurvature,mincurvature,maxcurvature,dcurvature,forms,dx,dy,dxx,dxy,dyy,flowline,flowlength,flowaccumulation,singular,deviations,cvdev,check_residuals,-p
+# % required: elevation,slope,aspect,pcurvature,tcurvature,plancurvature,mcurvature,gcurvature,mincurvature,maxcurvature,dcurvature,forms,dx,dy,dxx,dxy,dyy,flowline,flowlength,flowaccumulation,singular,deviations,cvdev,check_residuals,-p,format
 # % excludes: input,zcolumn,where,dmin,max_distance,smooth_column,theta,scalex,cvdev
 # % excludes: lidar,zcolumn,where,smooth_column
 # % requires: class_filter,lidar
@@ -559,8 +574,10 @@ if __name__ == "__main__":
         from terrainfit.commands import launch
     except ModuleNotFoundError:
         gs.fatal(
-            "This module's library, terrainfit, is missing. Install the whole toolset: "
-            "with make install in its source, or with g.extension r.terrainfit"
+            _(  # type: ignore[name-defined]
+                "This module's library, terrainfit, is missing. Install the whole toolset: "
+                "with make install in its source, or with g.extension r.terrainfit"
+            )
         )
 
     launch("r.topo.params", arguments, gs.fatal)

@@ -29,7 +29,7 @@ LAYERS = [
     {"mesh", "solvers", "tiling"},
     {"geometry"},
     {"runtime"},
-    {"errors", "feedback"},
+    {"errors", "feedback", "translation"},
 ]
 ALIASES = {"__init__"}
 

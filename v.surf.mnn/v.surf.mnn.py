@@ -1,5 +1,21 @@
 #!/usr/bin/env python3
+
+############################################################################
+#
+# MODULE:       v.surf.mnn
+# AUTHOR(S):    The terrainfit developers
+# PURPOSE:      Interpolates a smooth surface through points with a minimum
+#               norm network.
+# COPYRIGHT:    (C) 2026-2027 by the terrainfit developers
+#
+#               This program is free software under the GNU General Public
+#               License (>=v2). Read the file LICENSE that comes with it
+#               for details.
+#
 # SPDX-License-Identifier: GPL-2.0-or-later
+#
+############################################################################
+
 """Interpolates scattered points with a minimum norm network."""
 
 # %module
@@ -137,16 +153,6 @@
 # %end
 
 # %option
-# % key: weighting
-# % type: string
-# % options: adaptive,none
-# % answer: adaptive
-# % description: Weighting of the network's edges
-# % descriptions: adaptive;Does not spike at close points, tracks or the hull;none;Nielson's plain network, for clean and evenly spread points
-# % guisection: Method
-# %end
-
-# %option
 # % key: tension
 # % type: double
 # % options: 0-1
@@ -239,25 +245,24 @@
 # % type: string
 # % options: plain,json
 # % answer: plain
-# % description: Form of the printed statistics
+# % label: Form of the printed statistics
+# % description: json prints them even without -p
 # % guisection: Print
 # %end
 
 # %option
 # % key: nprocs
 # % type: integer
-# % answer: 0
 # % label: Number of threads
-# % description: 0 uses all cores, and -n all but n
+# % description: 0 uses all cores, and -n all but n. Default: NPROCS of g.gisenv, else 0
 # % guisection: Resources
 # %end
 
 # %option
 # % key: memory
 # % type: integer
-# % answer: 2000
 # % label: Working memory (MB)
-# % description: Larger jobs are computed in tiles
+# % description: Larger jobs are computed in tiles. Default: MEMORYMB of g.gisenv, else 2000
 # % guisection: Resources
 # %end
 
@@ -268,6 +273,16 @@
 # % label: Dask scheduler that computes the tiles
 # % description: As tcp://HOST:PORT. Leave empty to work on this machine
 # % guisection: Resources
+# %end
+
+# %option
+# % key: weighting
+# % type: string
+# % options: adaptive,none
+# % answer: adaptive
+# % description: Weighting of the network's edges
+# % descriptions: adaptive;Does not spike at close points, tracks or the hull;none;Nielson's plain network, for clean and evenly spread points
+# % guisection: Paper
 # %end
 
 # %flag
@@ -295,7 +310,7 @@
 # % requires: class_filter,lidar
 # % requires: return_filter,lidar
 # % requires: -o,lidar
-# % required: output,slope,aspect,tin,mesh,network,check_residuals,-p
+# % required: output,slope,aspect,tin,mesh,network,check_residuals,-p,format
 # % requires: breaklines_zcolumn,breaklines
 # % exclusive: -e,max_edge
 # % requires: breaklines_where,breaklines
@@ -322,8 +337,10 @@ if __name__ == "__main__":
         from terrainfit.commands import launch
     except ModuleNotFoundError:
         gs.fatal(
-            "This module's library, terrainfit, is missing. Install the whole toolset: "
-            "with make install in its source, or with g.extension r.terrainfit"
+            _(  # type: ignore[name-defined]
+                "This module's library, terrainfit, is missing. Install the whole toolset: "
+                "with make install in its source, or with g.extension r.terrainfit"
+            )
         )
 
     launch("v.surf.mnn", arguments, gs.fatal)

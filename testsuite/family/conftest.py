@@ -1,4 +1,3 @@
-import os
 import subprocess
 from functools import cache
 from pathlib import Path
@@ -63,17 +62,13 @@ def interfaces(plain):
 
 
 @pytest.fixture
-def keep_promise():
-    """Fail if a stored name with the given start is gone; see names/README.md."""
+def documented():
+    """Return the lines of a file in names/, by their first word."""
 
-    def check(topic, start, found):
+    def read(topic):
         file = Path(__file__).with_name("names") / f"{topic}.txt"
-        stored = set(file.read_text().splitlines())
-        if os.environ.get("RECORD_NAMES"):
-            stored |= {start + name for name in found}
-            file.write_text("".join(f"{name}\n" for name in sorted(stored)))
-        promised = {one.removeprefix(start) for one in stored if one.startswith(start)}
-        assert promised, f"{file} has no names of {start}"
-        assert not promised - set(found), "Users' scripts rely on these names"
+        return {
+            key: rest for key, *rest in map(str.split, file.read_text().splitlines())
+        }
 
-    return check
+    return read

@@ -53,10 +53,10 @@ def test_summary_has_the_family_shape(job, reference):
 
 
 @each(JOBS)
-def test_promised_summary_keys_remain(job, reference, keep_promise):
+def test_documented_summary_keys_remain(job, reference, documented):
     parts = ("parameters", "counts", "statistics", "tables")
     keys = [f"{part}.{key}" for part in parts for key in reference(job).summary[part]]
-    keep_promise("summaries", f"{job} ", keys)
+    assert set(documented("summaries")[str(job)]) <= set(keys)
 
 
 @pytest.fixture(scope="module")

@@ -14,6 +14,7 @@ from terrainfit.gis.session.leftovers import abandoned_in, is_abandoned, tempora
 from terrainfit.gis.session.library import mapset_path, run_tool
 from terrainfit.gis.session.messages import FEEDBACK
 from terrainfit.gis.vector.attributes import Table
+from terrainfit.translation import _
 
 # As in GRASS's etc/element_list.
 _RASTER_ELEMENTS = ("cell", "cellhd", "cats", "colr", "hist", "cell_misc", "fcell")
@@ -85,8 +86,10 @@ class VectorDraft(Draft):
         except (TerrainfitError, OSError) as error:
             _delete(new)
             FEEDBACK.warn(
-                f"Vector map <{self.target}> is complete, but its table keeps the "
-                f"name <{self.table.name}>. {error}"
+                _(
+                    "Vector map <{target}> is complete, but its table keeps the name "
+                    "<{name}>. {error}"
+                ).format(target=self.target, name=self.table.name, error=error)
             )
 
     def remove(self) -> None:
@@ -155,8 +158,9 @@ def publish(drafts: Sequence[Draft]) -> None:
                     undo.callback(os.replace, target, source)
             except OSError as error:
                 raise TerrainfitError(
-                    f"<{target}> cannot be written ({error.strerror}). "
-                    "No output was changed"
+                    _(
+                        "<{target}> cannot be written ({strerror}). No output was changed"
+                    ).format(target=target, strerror=error.strerror)
                 ) from None
         undo.pop_all()
     for path in replaced:

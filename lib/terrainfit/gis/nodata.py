@@ -7,6 +7,7 @@ import numpy as np
 
 from terrainfit.geometry.arrays import Floats
 from terrainfit.gis.session.messages import FEEDBACK
+from terrainfit.translation import _
 
 # One digit over and over, the limits of 16 bits, or a large power of ten.
 _CODE = re.compile(
@@ -20,7 +21,7 @@ def no_data_codes(heights: Floats) -> list[float]:
     """Return the extreme heights that look like codes and lie far from the rest."""
     suspects, rest = [], heights
     for extreme_of in (np.fmin, np.fmax):
-        for _ in range(_MOST_CODES):
+        for _code in range(_MOST_CODES):
             extreme = float(extreme_of.reduce(rest, axis=None, initial=np.nan))
             if not _looks_like_a_code(extreme):
                 break
@@ -48,11 +49,15 @@ def warn_of_no_data(codes: Sequence[float], label: str, mend: str) -> None:
     listed = ", ".join(f"{code:.7g}" for code in codes)
     if len(codes) == 1:
         FEEDBACK.warn(
-            f"{label} holds the height {listed}, which looks like a no-data value "
-            f"but is used as it is. If it is one, {mend}"
+            _(
+                "{label} holds the height {listed}, which looks like a no-data "
+                "value but is used as it is. {mend}"
+            ).format(label=label, listed=listed, mend=mend)
         )
     elif codes:
         FEEDBACK.warn(
-            f"{label} holds the heights {listed}, which look like no-data values "
-            f"but are used as they are. If they are, {mend}"
+            _(
+                "{label} holds the heights {listed}, which look like no-data values "
+                "but are used as they are. {mend}"
+            ).format(label=label, listed=listed, mend=mend)
         )

@@ -37,6 +37,7 @@ from terrainfit.gis.vector.geometry import LINE, POINT, Geometry
 from terrainfit.gis.vector.sql_names import is_plain
 from terrainfit.gis.vector.writer import write_vector
 from terrainfit.runtime.memory import require_memory, size_text
+from terrainfit.translation import _
 
 _LEGAL_NAME = {
     "raster": re.compile(r"""(?!\.)(?:(?![/"'@,=*~])[!-~])+"""),
@@ -168,8 +169,10 @@ class Outputs:
         for other, target in self._targets.items():
             if target == (kind, name):
                 raise InputError(
-                    f"Options {other}= and {key}= both name <{given}>. "
-                    "Give each output its own name"
+                    _(
+                        "Options {other}= and {key}= both name <{given}>. Give each output "
+                        "its own name"
+                    ).format(other=other, key=key, given=given)
                 )
         self._targets[key] = kind, name
 
@@ -177,16 +180,25 @@ class Outputs:
         if not rasters:
             return
         grid = self._region.grid
-        job = f"A region of {grid.rows:,} x {grid.cols:,} cells"
+        job = _("A region of {rows:,} x {cols:,} cells").format(
+            rows=grid.rows, cols=grid.cols
+        )
         require_memory(grid.cells, job)
         # Heights hardly compress, but NULL cells do: refuse only hopeless jobs.
         needed = rasters * grid.cells * _BYTES_PER_CELL
         free = shutil.disk_usage(mapset_path()).free
         if needed > 10 * free:
             raise TooLargeError(
-                f"{job} would need about {size_text(needed)} of disk space, and "
-                f"{size_text(free)} are free in <{mapset_path()}>. Free some space, "
-                "or use a smaller region or larger cells"
+                _(
+                    "{job} would need about {needed} of disk space, and {free} are free "
+                    "in <{mapset_path}>. Free some space, or use a smaller region or "
+                    "larger cells"
+                ).format(
+                    job=job,
+                    needed=size_text(needed),
+                    free=size_text(free),
+                    mapset_path=mapset_path(),
+                )
             )
 
     def _draft(self, key: str) -> str:
@@ -214,22 +226,28 @@ class Outputs:
 
 
 def _map_name(key: str, kind: str, given: str) -> str:
-    name, _, mapset = given.partition("@")
+    name, _at, mapset = given.partition("@")
     current = mapset_path().name
     if mapset not in ("", current):
         raise InputError(
-            f"Option {key}= names <{given}>, but maps can only be written to the "
-            f"current mapset <{current}>"
+            _(
+                "Option {key}= names <{given}>, but maps can only be written to the "
+                "current mapset <{current}>"
+            ).format(key=key, given=given, current=current)
         )
     if not _LEGAL_NAME[kind].fullmatch(name):
         raise InputError(
-            f"Option {key}= names <{given}>, which is not a legal {kind} map name. "
-            "Start with a letter, and use letters, digits and underscores"
+            _(
+                "Option {key}= names <{given}>, which is not a legal {kind} map "
+                "name. Start with a letter, and use letters, digits and underscores"
+            ).format(key=key, given=given, kind=kind)
         )
     if kind == "vector" and not is_plain(name):
         raise InputError(
-            f"Option {key}= names <{given}>, which SQL reserves, so the map could have "
-            "no table. Choose another name"
+            _(
+                "Option {key}= names <{given}>, which SQL reserves, so the map "
+                "could have no table. Choose another name"
+            ).format(key=key, given=given)
         )
     return name
 
@@ -237,12 +255,15 @@ def _map_name(key: str, kind: str, given: str) -> str:
 def _write_error(error: OSError, files: list[FileDraft]) -> TerrainfitError:
     """The system does not say which file it was. Scratch files are in the mapset."""
     named = [one for one in files if one.name == error.filename]
-    places = [f"for <{one.target}>" for one in named or files[-1:]]
-    if not named:
-        places.append(f"in <{mapset_path()}>")
+    targets = [one.target for one in named or files[-1:]]
+    paths = ", ".join(
+        f"<{one}>" for one in (targets if named else [*targets, mapset_path()])
+    )
     return TerrainfitError(
-        f"Writing failed ({error.strerror}), and no output was changed. "
-        f"Make room on the disk {' and '.join(places)}"
+        _(
+            "Writing failed ({strerror}), and no output was changed. Make room "
+            "on the disk for {paths}"
+        ).format(strerror=error.strerror, paths=paths)
     )
 
 
@@ -250,13 +271,18 @@ def _file_name(key: str, given: str) -> str:
     path = Path(given).expanduser().resolve()
     if (path.exists() and not path.is_file()) or not os.access(path.parent, os.W_OK):
         raise InputError(
-            f"Option {key}= names <{given}>, which cannot be written. "
-            "Name a file in a folder that exists and that you may write to"
+            _(
+                "Option {key}= names <{given}>, which cannot be written. Name a "
+                "file in a folder that exists and that you may write to"
+            ).format(key=key, given=given)
         )
     # The parser looks for the name as it was given, with any "~" in it.
     if path.exists() and not gs.overwrite():
         raise InputError(
-            f"Option {key}= names <{given}>, which exists. To replace it, use --overwrite"
+            _(
+                "Option {key}= names <{given}>, which exists. To replace it, use "
+                "--overwrite"
+            ).format(key=key, given=given)
         )
     return str(path)
 

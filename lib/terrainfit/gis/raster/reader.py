@@ -19,6 +19,7 @@ from terrainfit.gis.session.messages import FEEDBACK
 from terrainfit.gis.session.region import Region, grid_of, header_of, region_header
 from terrainfit.runtime.jit import kernel
 from terrainfit.runtime.memory import require_memory
+from terrainfit.translation import _
 
 CELLS_PER_CALL = 250_000
 """Rows go through a kernel in runs, or each would wait for Python's lock."""
@@ -36,7 +37,7 @@ class RasterReader:
 
     def __init__(self, name: str, region: Region, *, heights: bool = True) -> None:
         """:param heights: the values are heights, so watch for no-data codes"""
-        self.label = f"Raster map <{name}>"
+        self.label = _("Raster map <{name}>").format(name=name)
         self._name, self._mapset = find_map(name, "raster")
         self._region = region
         self._watch_no_data = heights
@@ -49,8 +50,10 @@ class RasterReader:
             self.grid = _turned_over(self.grid, region.grid)
         if self.grid.clip(self.grid.window_over(region.grid.bounds)) is None:
             raise InputError(
-                f"{self.label} lies outside the current region. "
-                f"Set the region with: g.region raster={name}"
+                _(
+                    "{label} lies outside the current region. Set the region with: "
+                    "g.region raster={name}"
+                ).format(label=self.label, name=name)
             )
 
     def own_cells(self, margin: int = 0) -> Grid:
@@ -83,14 +86,18 @@ class RasterReader:
     def empty_error(self) -> InputError:
         """Return the error for a map that turned out to hold no data."""
         return InputError(
-            f"{self.label} has only NULL cells in the current region. "
-            "Check the map, or move the region with g.region"
+            _(
+                "{label} has only NULL cells in the current region. Check the map, "
+                "or move the region with g.region"
+            ).format(label=self.label)
         )
 
     def _warn_of_new_codes(self, codes: list[float]) -> None:
         if not set(codes) <= set(self._codes):  # A later tile may hold another.
             self._codes = sorted({*codes, *self._codes})
-            mend = f"first run: {self.nulling_command(self._codes)}"
+            mend = _("To make such cells NULL, first run: {command}").format(
+                command=self.nulling_command(self._codes)
+            )
             warn_of_no_data(self._codes, self.label, mend)
 
     def nulling_command(self, codes: list[float]) -> str:
@@ -110,7 +117,11 @@ class RasterReader:
     def _note_infinite(self, count: int) -> None:
         if not self._met_infinite:  # Once, although tiles come back for more.
             self._met_infinite = True
-            FEEDBACK.note(f"{self.label}: skipped {count} infinite cells")
+            FEEDBACK.note(
+                _("{label}: skipped {count} infinite cells").format(
+                    label=self.label, count=count
+                )
+            )
 
     def _read_into(self, values: Floats, grid: Grid) -> None:
         header = header_of(self._region.frame.map_grid(grid))

@@ -4,6 +4,7 @@ import grass.script as gs
 
 from terrainfit.errors import InputError
 from terrainfit.gis.session.library import libgis, mapset_path
+from terrainfit.translation import _
 
 
 def refuse_existing(name: str, kind: str) -> None:
@@ -11,5 +12,7 @@ def refuse_existing(name: str, kind: str) -> None:
     finder = libgis.G_find_raster2 if kind == "raster" else libgis.G_find_vector2
     if not gs.overwrite() and finder(name, mapset_path().name):
         raise InputError(
-            f"{kind.capitalize()} map <{name}> exists. To replace it, use --overwrite"
+            _("{kind} map <{name}> exists. To replace it, use --overwrite").format(
+                kind=kind.capitalize(), name=name
+            )
         )

@@ -15,6 +15,7 @@ import grass.lib.gis as libgis
 import grass.script as gs
 
 from terrainfit.errors import InputError, TerrainfitError
+from terrainfit.translation import _
 
 __all__ = ["MODULE_NAME", "libgis"]
 
@@ -65,7 +66,9 @@ def run_tool(name: str, stdin: str = "", /, **options: Any) -> str:
     )
     if done.returncode:
         reason = " ".join(done.stderr.replace("ERROR:", "").split())
-        raise TerrainfitError(f"{name} failed: {reason}")
+        raise TerrainfitError(
+            _("{name} failed: {reason}").format(name=name, reason=reason)
+        )
     return done.stdout
 
 
@@ -76,7 +79,9 @@ def mapset_path() -> Path:
 
 def cannot_write() -> str:
     """Return the message for a map that the C library failed to write."""
-    return f"Writing a map in <{mapset_path()}> failed. Is the disk full?"
+    return _("Writing a map in <{mapset_path}> failed. Is the disk full?").format(
+        mapset_path=mapset_path()
+    )
 
 
 def find_map(name: str, kind: str) -> tuple[str, str]:
@@ -85,7 +90,14 @@ def find_map(name: str, kind: str) -> tuple[str, str]:
     mapset = finder(name, "")
     if not mapset:
         raise InputError(
-            f"{kind.capitalize()} map <{name}> not found. "
-            f"List the available ones with: g.list {kind}"
+            _(
+                "Raster map <{name}> not found. List the available ones with: "
+                "g.list raster"
+            ).format(name=name)
+            if kind == "raster"
+            else _(
+                "Vector map <{name}> not found. List the available ones with: "
+                "g.list vector"
+            ).format(name=name)
         )
     return name.partition("@")[0], gs.decode(mapset)

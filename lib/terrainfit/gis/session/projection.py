@@ -10,6 +10,7 @@ from terrainfit.errors import TerrainfitError
 from terrainfit.formats.las_crs import LasCrs
 from terrainfit.gis.session.library import libgis, run_tool
 from terrainfit.gis.session.region import region_header
+from terrainfit.translation import _
 
 
 def project_has_crs() -> bool:
@@ -59,6 +60,6 @@ def _key_values(description: dict[str, str]) -> Any:
 
 def _name(description: dict[str, str]) -> str:
     if "proj" not in description:
-        return "a system that GRASS does not know"
+        return _("a system that GRASS does not know")
     name, code = description.get("name", description["proj"]), description.get("srid")
     return f"{name} ({code})" if code else name

@@ -13,8 +13,9 @@ from numba.core import event
 from terrainfit.errors import TerrainfitError
 from terrainfit.gis.session.library import STOP_SIGNALS
 from terrainfit.gis.session.messages import FEEDBACK
-from terrainfit.gis.session.options import integer
+from terrainfit.gis.session.options import integer, with_session_defaults
 from terrainfit.runtime.parallel import set_threads
+from terrainfit.translation import _
 
 Main = Callable[[dict[str, str], dict[str, bool]], None]
 
@@ -28,7 +29,7 @@ class _CompilingNotice(event.Listener):
         module = event.data["dispatcher"].py_func.__module__
         if module.startswith("terrainfit") and not self.is_given:
             self.is_given = True
-            FEEDBACK.note("Compiling numeric code for its first use. Please wait...")
+            FEEDBACK.note(_("Compiling numeric code for its first use. Please wait..."))
 
     def on_end(self, event: Any) -> None:
         pass
@@ -54,17 +55,22 @@ def run(main: Main, options: dict[str, str], flags: dict[str, bool]) -> NoReturn
     event.register("numba:compile", _CompilingNotice())
     stop = _StopRequest()
     try:
+        options = with_session_defaults(options)
+        if options.get("format") == "json":  # grass.tools asks for no more than this.
+            flags = flags | {"p": True}
         set_threads(integer(options, "nprocs"))
         main(options, flags)
         sys.stdout.flush()
     except BaseException as error:
         # Compiled code wraps an interrupt in errors of other types.
         if stop.came or isinstance(error, KeyboardInterrupt):
-            _fail("Interrupted before the work was done")
+            _fail(_("Interrupted before the work was done"))
         if isinstance(error, TerrainfitError | OSError):
             _fail(str(error))
         if isinstance(error, MemoryError):
-            _fail("The machine ran out of memory. Use a smaller region or larger cells")
+            _fail(
+                _("The machine ran out of memory. Use a smaller region or larger cells")
+            )
         raise
     sys.stderr.flush()
     # All files are closed. Taking numba apart would only add a twentieth to a small job.

@@ -22,6 +22,7 @@ from terrainfit.formats.number_text import parse_column
 from terrainfit.geometry.arrays import Floats, Ints, as_ints
 from terrainfit.gis.session.library import run_tool
 from terrainfit.gis.vector.sql_names import column_names
+from terrainfit.translation import _
 
 Columns = Mapping[str, Sequence[Any] | np.ndarray]
 
@@ -88,8 +89,8 @@ class Table:
         """Return a sentence that lists them."""
         names = self.numeric_columns()
         if not names:
-            return "It has no numeric column"
-        return f"Its numeric columns are: {', '.join(names)}"
+            return _("It has no numeric column")
+        return _("Its numeric columns are: {names}").format(names=", ".join(names))
 
     def select(self, column: str, where: str = "") -> tuple[Ints, Floats]:
         """Return the ascending categories of the selected rows, and their numbers.
@@ -102,14 +103,18 @@ class Table:
             rows = self._numbers(name, where)
         except InputError as error:
             raise InputError(
-                f"Column <{name}> of vector map <{self.map_name}>: {error}"
+                _("Column <{name}> of vector map <{map_name}>: {error}").format(
+                    name=name, map_name=self.map_name, error=error
+                )
             ) from None
         except TerrainfitError as error:
             if not where:
                 raise
             raise InputError(
-                f'where="{where}" cannot be applied to vector map <{self.map_name}>. '
-                f"{error}"
+                _(
+                    'where="{where}" cannot be applied to vector map <{map_name}>. '
+                    "{error}"
+                ).format(where=where, map_name=self.map_name, error=error)
             ) from None
         cats, values = rows[~np.isnan(rows[:, 0])].T
         order = np.argsort(cats, kind="stable")
@@ -152,7 +157,7 @@ class Table:
         elif self.driver == "dbf":
             file = Path(moved.database, f"{name}.dbf")
             if file.exists():
-                raise TerrainfitError(f"<{file}> exists")
+                raise TerrainfitError(_("<{file}> exists").format(file=file))
             file.with_stem(self.name).rename(file)
         else:
             moved._tell_driver(alter)
@@ -174,7 +179,9 @@ class Table:
                 yield connection
         except sqlite3.Error as error:
             raise TerrainfitError(
-                f"The database <{self.database}> cannot be written: {error}"
+                _("The database <{database}> cannot be written: {error}").format(
+                    database=self.database, error=error
+                )
             ) from None
 
     def _numbers(self, column: str, where: str) -> Floats:
@@ -204,10 +211,13 @@ class Table:
             names = [name.upper() for name in self.column_types()]
             if self.key in names and not self.database.lower().endswith(".gpkg"):
                 raise InputError(
-                    f"The attributes of the linked map <{self.map_name}> cannot be "
-                    "matched to its features, as a column is named fid. Import it "
-                    f'with: v.in.ogr -o input="{self.database}" layer="{self.name}" '
-                    "output=imported"
+                    _(
+                        "The attributes of the linked map <{map_name}> cannot be matched to "
+                        "its features, as a column is named fid. Import it with: v.in.ogr "
+                        '-o input="{database}" layer="{name}" output=imported'
+                    ).format(
+                        map_name=self.map_name, database=self.database, name=self.name
+                    )
                 )
 
     def _spelling(self, column: str) -> str:
@@ -216,7 +226,9 @@ class Table:
             if name.lower() == column.lower():
                 return name
         raise InputError(
-            f"Vector map <{self.map_name}> has no column <{column}>. "
+            _("Vector map <{map_name}> has no column <{column}>. ").format(
+                map_name=self.map_name, column=column
+            )
             + self.describe_numeric_columns()
         )
 
@@ -276,7 +288,9 @@ class Table:
                 yield from connection.execute(query)
         except (sqlite3.Error, sqlite3.Warning) as error:
             raise TerrainfitError(
-                f"The table of <{self.map_name}> cannot be read: {error}"
+                _("The table of <{map_name}> cannot be read: {error}").format(
+                    map_name=self.map_name, error=error
+                )
             ) from None
 
 
@@ -285,12 +299,18 @@ def _described(driver: str, database: str, table: str) -> dict[str, str]:
     """Ask the driver itself: db.describe fails on a table with a space in its name."""
     connection = dbmi.db_start_driver_open_database(driver, database)
     if not connection:
-        raise TerrainfitError(f"The database <{database}> cannot be opened")
+        raise TerrainfitError(
+            _("The database <{database}> cannot be opened").format(database=database)
+        )
     query, cursor = ctypes.byref(dbmi.dbString()), ctypes.byref(dbmi.dbCursor())
     dbmi.db_set_string(query, f"SELECT * FROM {table} WHERE 0 = 1")
     try:
         if dbmi.db_open_select_cursor(connection, query, cursor, dbmi.DB_SEQUENTIAL):
-            raise TerrainfitError(f"The table {table} of <{database}> cannot be read")
+            raise TerrainfitError(
+                _("The table {table} of <{database}> cannot be read").format(
+                    table=table, database=database
+                )
+            )
         found, types = dbmi.db_get_cursor_table(cursor), {}
         for index in range(dbmi.db_get_table_number_of_columns(found)):
             column = dbmi.db_get_table_column(found, index)

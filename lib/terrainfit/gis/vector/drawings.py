@@ -15,9 +15,10 @@ from terrainfit.geometry.features import Lines
 from terrainfit.geometry.polylines import is_closed
 from terrainfit.gis.vector import geometry
 from terrainfit.gis.vector.attributes import Table
+from terrainfit.translation import _
 
 _TEXT_COLUMNS = ("label", "text")  # of v.in.dxf and of v.in.ogr
-_CONTOURS, _BLANK = "level lines, like contours", "lines without heights"
+_CONTOURS, _BLANK = _("level lines, like contours"), _("lines without heights")
 
 
 def is_split(name: str) -> bool:
@@ -39,7 +40,9 @@ def texts(name: str, layer: str, column: str, where: str) -> dict[int, str]:
     tables = _tables(name) if is_split(name) and layer == "1" and not where else ()
     if tables:
         raise InputError(
-            f"Choose the text of drawing <{name}> with labels_where=. {describe(name)}"
+            _(
+                "Choose the text of drawing <{name}> with labels_where=. {describe}"
+            ).format(name=name, describe=describe(name))
         )
     key, records = _records(name, layer, where, column)
     spelling = {one.lower(): one for one in (records[0] if records else ())}
@@ -50,8 +53,10 @@ def texts(name: str, layer: str, column: str, where: str) -> dict[int, str]:
     ]
     if records and not wanted:
         raise InputError(
-            f"Name the column with the text of <{name}> in labels_column=. "
-            f"Its columns are: {', '.join(records[0])}"
+            _(
+                "Name the column with the text of <{name}> in labels_column=. Its "
+                "columns are: {records}"
+            ).format(name=name, records=", ".join(records[0]))
         )
     values = ((row[key], row[spelling[wanted[0]]]) for row in records)
     return {cat: str(text) for cat, text in values if text is not None}
@@ -61,15 +66,17 @@ def refuse_whole_drawing(name: str, layer: str, option: str) -> None:
     """Raise if a drawing holds more than one kind of thing, and none was chosen."""
     if layer != "1" or not _tables(name):
         return
-    kinds = {kind for _, _, kind in _contents(name)}
+    kinds = {kind for _layer, _count, kind in _contents(name)}
     if len(kinds) > 1 and not kinds <= {_CONTOURS, _BLANK}:
-        chosen = [one for one, _, kind in _contents(name) if kind == _CONTOURS] or [
-            "NAME"
-        ]
+        chosen = [
+            one for one, _count, kind in _contents(name) if kind == _CONTOURS
+        ] or ["NAME"]
         listed = ", ".join("'" + one.replace("'", "''") + "'" for one in chosen)
         raise InputError(
-            f"Vector map <{name}> is a whole drawing. {describe(name)}. Choose with "
-            f'{option}="layer IN ({listed})"'
+            _(
+                "Vector map <{name}> is a whole drawing. {describe}. Choose with "
+                '{option}="layer IN ({listed})"'
+            ).format(name=name, describe=describe(name), option=option, listed=listed)
         )
 
 
@@ -77,7 +84,7 @@ def describe(name: str) -> str:
     listing = "; ".join(
         f"{one}: {count} {kind}" for one, count, kind in _contents(name)
     )
-    return f"Its layers are: {listing}"
+    return _("Its layers are: {listing}").format(listing=listing)
 
 
 @cache
@@ -108,7 +115,11 @@ def _records(
             handle, name, max(geometry.layer_number(handle, layer), 1)
         )
     if table is None:
-        raise InputError(f"Vector map <{name}> has no attribute table to hold text")
+        raise InputError(
+            _("Vector map <{name}> has no attribute table to hold text").format(
+                name=name
+            )
+        )
     wanted = ("layer", column.lower(), *_TEXT_COLUMNS)
     others = [one for one in table.column_types() if one != table.key]
     read = [table.key, *(one for one in others if one.lower() in wanted)]
@@ -139,15 +150,19 @@ def _contents(name: str) -> list[tuple[str, int, str]]:
 
 def _kind(lines: Lines, has_text: bool) -> str:
     if np.median(lines.sizes) == 1:
-        points = "points with heights" if lines.z.any() else "points without heights"
-        return "texts, like labels" if has_text else points
+        points = (
+            _("points with heights") if lines.z.any() else _("points without heights")
+        )
+        return _("texts, like labels") if has_text else points
     first = lines.offsets[:-1]
     is_level = np.maximum.reduceat(lines.z, first) == np.minimum.reduceat(
         lines.z, first
     )
     are_rings = is_closed(lines).all() and len(np.unique(lines.z)) == 1
     if not lines.z.any():
-        return "closed lines without heights, like a boundary" if are_rings else _BLANK
+        return (
+            _("closed lines without heights, like a boundary") if are_rings else _BLANK
+        )
     if are_rings:
-        return "closed level lines, like a pad or a shore"
-    return _CONTOURS if is_level.mean() > 0.8 else "3D lines, like breaklines"
+        return _("closed level lines, like a pad or a shore")
+    return _CONTOURS if is_level.mean() > 0.8 else _("3D lines, like breaklines")

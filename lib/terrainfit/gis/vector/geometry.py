@@ -20,12 +20,13 @@ from terrainfit.geometry.features import Lines
 from terrainfit.gis.session.c_functions import address_of, for_kernel
 from terrainfit.gis.session.library import cannot_write, find_map, run_tool
 from terrainfit.runtime.jit import kernel
+from terrainfit.translation import _
 
 POINT, LINE = libvector.GV_POINT, libvector.GV_LINE
 BOUNDARY, CENTROID = libvector.GV_BOUNDARY, libvector.GV_CENTROID
 
 _END_OF_FILE = -2
-_DAMAGED = "A vector map's geometry is damaged. Import it again"
+_DAMAGED = _("A vector map's geometry is damaged. Import it again")
 
 
 class Geometry(NamedTuple):
@@ -92,8 +93,10 @@ def _layer_of_file(name: str, layer: str) -> str:
     if len(names) == 1 and layer in ("1", "-1"):
         return names[0]
     raise InputError(
-        f"<{file}> has the layers {', '.join(names)}. Name one with layer=, "
-        "or link it with v.external"
+        _(
+            "<{file}> has the layers {names}. Name one with layer=, or link it "
+            "with v.external"
+        ).format(file=file, names=", ".join(names))
     )
 
 
@@ -110,7 +113,9 @@ def opened(name: str, layer: str, *, topology: bool = False) -> Iterator[Any]:
     level = libvector.Vect_open_old2(handle, base, mapset, layer)
     if level < (2 if topology else 1):
         raise InputError(
-            f"Vector map <{name}> cannot be read. First run: v.build map={name}"
+            _(
+                "Vector map <{name}> cannot be read. First run: v.build map={name}"
+            ).format(name=name)
         )
     try:
         yield handle

@@ -16,6 +16,7 @@ from terrainfit.gis.session.messages import FEEDBACK
 from terrainfit.gis.vector import drawings, geometry, topology
 from terrainfit.gis.vector.geometry import BOUNDARY, CENTROID, LINE, POINT, Geometry
 from terrainfit.gis.vector.source import Layer, VectorSource
+from terrainfit.translation import _
 
 Heights = Literal["required", "optional", "ignored", "listed", "labelled"]
 
@@ -31,7 +32,6 @@ class LineReader:
         self, source: VectorSource, heights: Heights, with_points: bool
     ) -> None:
         self._source, self._heights, self._with_points = source, heights, with_points
-        self._what = "points or lines" if with_points else "lines"
         self._counts: Counter[str] = Counter()
         self._no_data: set[float] = set()
         self._is_3d = self._is_off_zero = False
@@ -65,7 +65,7 @@ class LineReader:
                 elif len(lines := self._usable(found, layer)):
                     yield lines
         if layer is None:
-            raise EmptyMapError(f"{source.label} is empty")
+            raise EmptyMapError(_("{label} is empty").format(label=source.label))
         if of_areas and len(lines := self._usable(geometry.joined(of_areas), layer)):
             yield lines
         self._conclude(layer)
@@ -136,33 +136,69 @@ class LineReader:
             raise layer.nothing_selected_error()
         if not counts["wanted"]:
             raise InputError(
-                f"{source.label} has no {self._what}. Check it with v.info"
+                _("{label} has no points or lines. Check it with v.info").format(
+                    label=source.label
+                )
+                if self._with_points
+                else _("{label} has no lines. Check it with v.info").format(
+                    label=source.label
+                )
             )
         if others := counts["others"]:
             FEEDBACK.note(
-                f"{source.label}: skipped {others} features that are not {self._what}"
+                _(
+                    "{label}: skipped {others} features that are not points or lines"
+                ).format(label=source.label, others=others)
+                if self._with_points
+                else _("{label}: skipped {others} features that are not lines").format(
+                    label=source.label, others=others
+                )
             )
         if source.where and not counts["selected"]:
             raise layer.nothing_selected_error()
         if not counts["whole"] or (heights == "listed" and not counts["levelled"]):
-            place = f"column <{source.column}>" if source.column else "its geometry"
-            raise InputError(f"{source.label} has no heights in {place}: all are NULL")
+            raise InputError(
+                _("{label} has no heights in column <{column}>: all are NULL").format(
+                    label=source.label, column=source.column
+                )
+                if source.column
+                else _("{label} has no heights in its geometry: all are NULL").format(
+                    label=source.label
+                )
+            )
         if skipped := counts["selected"] - counts["whole"]:
             FEEDBACK.note(
-                f"{source.label}: skipped {skipped} features without a height"
+                _("{label}: skipped {skipped} features without a height").format(
+                    label=source.label, skipped=skipped
+                )
             )
         if self._is_flat and heights != "labelled":
             self._warn_of_zeros()
-        warn_of_no_data(sorted(self._no_data), source.label, "leave those features out")
+        warn_of_no_data(
+            sorted(self._no_data),
+            source.label,
+            _("To avoid that, leave those features out"),
+        )
 
     def _warn_of_zeros(self) -> None:
         label, option = self._source.label, self._source.column_option
-        mend = f" If they are in a column, name it with {option}=" if option else ""
+        mend = (
+            _(" If they are in a column, name it with {option}=").format(option=option)
+            if option
+            else ""
+        )
         if self._heights in ("required", "listed"):
-            FEEDBACK.warn(f"{label} is 3D, but all its heights are 0.{mend}")
+            FEEDBACK.warn(
+                _("{label} is 3D, but all its heights are 0.{mend}").format(
+                    label=label, mend=mend
+                )
+            )
         else:
             FEEDBACK.warn(
-                f"{label} is 3D, but its heights are all 0 and so are not used.{mend}"
+                _(
+                    "{label} is 3D, but its heights are all 0 and so are not "
+                    "used.{mend}"
+                ).format(label=label, mend=mend)
             )
 
 

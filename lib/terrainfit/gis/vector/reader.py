@@ -19,6 +19,7 @@ from terrainfit.gis.vector import drawings, geometry, topology
 from terrainfit.gis.vector.attributes import Table
 from terrainfit.gis.vector.line_reader import Heights, LineReader
 from terrainfit.gis.vector.source import Layer, VectorSource
+from terrainfit.translation import _
 
 
 def read_points(
@@ -38,7 +39,11 @@ def read_points(
     lines = _read(source, region, heights, True, must_overlap)
     with_vertices = np.count_nonzero(lines.sizes > 1)
     if with_vertices:
-        FEEDBACK.note(f"{source.label}: using the vertices of {with_vertices} lines")
+        FEEDBACK.note(
+            _("{label}: using the vertices of {with_vertices} lines").format(
+                label=source.label, with_vertices=with_vertices
+            )
+        )
     return lines.vertices()
 
 
@@ -68,7 +73,11 @@ def read_areas(source: VectorSource, region: Region) -> Areas:
         if any(np.isin(areas.cats, part.cats).any() for part in parts):
             # A category names one feature, such as a lake in several parts.
             shift = 10 ** len(str(max(part.cats.max() for part in parts)))
-            FEEDBACK.note(f"{one.label}: its categories count from {shift} in this run")
+            FEEDBACK.note(
+                _("{label}: its categories count from {shift} in this run").format(
+                    label=one.label, shift=shift
+                )
+            )
             areas = replace(areas, cats=areas.cats + shift)
         parts.append(areas)
     areas = joined_areas(parts)
@@ -107,10 +116,16 @@ def _closed_lines_of(source: VectorSource, layer: Layer, region: Region) -> Area
     areas, unclosed = areas_within(lines)
     if not len(areas):
         raise InputError(
-            f"{source.label} has no areas and no closed lines. Check it with v.info"
+            _("{label} has no areas and no closed lines. Check it with v.info").format(
+                label=source.label
+            )
         )
     if unclosed:
-        FEEDBACK.warn(f"{source.label}: skipped {unclosed} lines that do not close")
+        FEEDBACK.warn(
+            _("{label}: skipped {unclosed} lines that do not close").format(
+                label=source.label, unclosed=unclosed
+            )
+        )
     return areas
 
 
@@ -160,12 +175,16 @@ def _check_overlap(
 ) -> None:
     if Bounds.around(lines.xy).overlaps(region.grid.bounds):
         return
-    text = f"{source.label} lies outside the current region"
+    text = _("{label} lies outside the current region").format(label=source.label)
     if must_overlap:
         in_map = replace(lines, xy=region.frame.to_map(lines.xy))
         is_part = source.where or "@OGR" in source.name.upper()
         command = region_command(in_map, "" if is_part else source.name)
-        raise InputError(f"{text}. Set the region with: {command}")
+        raise InputError(
+            _("{text}. Set the region with: {command}").format(
+                text=text, command=command
+            )
+        )
     FEEDBACK.warn(text)
 
 
@@ -199,6 +218,8 @@ def read_labels(source: VectorSource, region: Region) -> Points:
         heights.append(z[~np.isnan(z)])
     if not sum(map(len, heights)):
         raise InputError(
-            f"{source.label} has no points whose text is a height. Check labels_column="
+            _(
+                "{label} has no points whose text is a height. Check labels_column="
+            ).format(label=source.label)
         )
     return Points.of(region.frame.to_ground(np.vstack(places)), np.concatenate(heights))

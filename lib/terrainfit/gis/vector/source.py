@@ -10,6 +10,7 @@ from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats, as_ints
 from terrainfit.gis.session.messages import FEEDBACK
 from terrainfit.gis.vector import drawings, geometry
 from terrainfit.gis.vector.attributes import Table
+from terrainfit.translation import _
 
 
 @dataclass(frozen=True)
@@ -43,8 +44,16 @@ class VectorSource:
         names, columns = self.name.split(","), self.column.split(",")
         if len(columns) not in (1, len(names)):
             raise InputError(
-                f"Option {self.column_option}= names {len(columns)} columns for "
-                f"{len(names)} map{'s' * (len(names) > 1)}. Name one for all, or one for each"
+                _(
+                    "Option {column_option}= names {count} columns for 1 map. Name only "
+                    "one"
+                ).format(column_option=self.column_option, count=len(columns))
+                if len(names) == 1
+                else _(
+                    "Option {option}= names {columns} columns for {maps} maps. Name one for all, or one for each"
+                ).format(
+                    option=self.column_option, columns=len(columns), maps=len(names)
+                )
             )
         return [
             replace(self, name=name, column=columns[index % len(columns)], layer=layer)
@@ -54,7 +63,7 @@ class VectorSource:
 
     @property
     def label(self) -> str:
-        return f"Vector map <{self.name}>"
+        return _("Vector map <{name}>").format(name=self.name)
 
 
 class Layer:
@@ -64,18 +73,32 @@ class Layer:
         self.source = source
         self.number = geometry.layer_number(handle, source.layer)
         if self.number == 0:
-            raise InputError(f"{source.label} has no layer <{source.layer}>")
+            raise InputError(
+                _("{label} has no layer <{layer}>").format(
+                    label=source.label, layer=source.layer
+                )
+            )
         self.number = max(self.number, 1)
         self.table = Table.linked_to(handle, source.name, self.number)
         self._cats, self._values = as_ints([]), as_floats([])
         if not (source.column or source.where):
             return
         if self.table is None:
-            needs = f"column <{source.column}>" if source.column else "where="
+            needs = (
+                _("column <{column}>").format(column=source.column)
+                if source.column
+                else "where="
+            )
             raise InputError(
-                f"{source.label} has no attribute table in layer {source.layer}, "
-                f"which {needs} needs. List its layers with: "
-                f"v.category input={source.name} option=layers"
+                _(
+                    "{label} has no attribute table in layer {layer}, which {needs} "
+                    "needs. List its layers with: v.category input={name} option=layers"
+                ).format(
+                    label=source.label,
+                    layer=source.layer,
+                    needs=needs,
+                    name=source.name,
+                )
             )
         self._cats, self._values = self.table.select(source.column, source.where)
 
@@ -105,10 +128,17 @@ class Layer:
         if conflicts:
             cat, values = conflicts[0]
             FEEDBACK.warn(
-                f"{self.source.label}: {len(conflicts)} features have several categories "
-                f"with conflicting heights in column <{self.source.column}>, such as "
-                f"category {cat} ({', '.join(f'{value:.10g}' for value in values)}). "
-                "The first is used"
+                _(
+                    "{label}: {count} features have several categories with conflicting "
+                    "heights in column <{column}>, such as category {cat} ({values}). "
+                    "The first is used"
+                ).format(
+                    label=self.source.label,
+                    count=len(conflicts),
+                    column=self.source.column,
+                    cat=cat,
+                    values=", ".join(f"{value:.10g}" for value in values),
+                )
             )
         return as_ints(chosen)
 
@@ -126,8 +156,10 @@ class Layer:
 
     def nothing_selected_error(self) -> InputError:
         return InputError(
-            f'where="{self.source.where}" selects nothing from vector map '
-            f"<{self.source.name}>. Try the condition with v.db.select"
+            _(
+                'where="{where}" selects nothing from vector map <{name}>. Try the '
+                "condition with v.db.select"
+            ).format(where=self.source.where, name=self.source.name)
         )
 
     def no_heights_error(self) -> InputError:
@@ -135,12 +167,16 @@ class Layer:
         option = self.source.column_option
         if not option:
             return InputError(
-                f"{self.source.label} is 2D. Give it heights with v.to.3d"
+                _("{label} is 2D. Give it heights with v.to.3d").format(
+                    label=self.source.label
+                )
             )
-        columns = "It has no attribute table"
+        columns = _("It has no attribute table")
         if self.table:
             columns = self.table.describe_numeric_columns()
         return InputError(
-            f"{self.source.label} is 2D, so {option}= must name the column with its "
-            f"heights. {columns}"
+            _(
+                "{label} is 2D, so {option}= must name the column with its heights. "
+                "{columns}"
+            ).format(label=self.source.label, option=option, columns=columns)
         )

@@ -11,6 +11,7 @@ from terrainfit.gis.session.library import cannot_write, libgis, mapset_path
 from terrainfit.gis.session.messages import FEEDBACK
 from terrainfit.gis.vector.attributes import Columns, Table
 from terrainfit.gis.vector.geometry import Geometry, write_geometry
+from terrainfit.translation import _
 
 
 def write_vector(
@@ -27,12 +28,14 @@ def write_vector(
         # A layer outside GRASS cannot be renamed, and would keep its draft's name.
         os.environ["GRASS_VECTOR_EXTERNAL_IGNORE"] = "1"
         FEEDBACK.warn(
-            f'"{title}" is written as a GRASS map, despite v.external.out. '
-            "Export it with v.out.ogr"
+            _(
+                '"{title}" is written as a GRASS map, despite v.external.out. '
+                "Export it with v.out.ogr"
+            ).format(title=title)
         )
     handle = ctypes.pointer(libvector.Map_info())
     if libvector.Vect_open_new(handle, name, int(is_3d)) < 0:
-        raise TerrainfitError("A vector map cannot be created in this mapset")
+        raise TerrainfitError(_("A vector map cannot be created in this mapset"))
     verbosity = libgis.G_verbose()
     libgis.G_set_verbose(0)  # Its messages would speak of the temporary name.
     try:
