@@ -21,11 +21,12 @@ from r_contour_dem import (
     levelled_paths,
     rebuild,
 )
-from terrainfit.contours import ContourModel, Sheet
+from terrainfit.contours import Sheet
 from terrainfit.contours.check.notices import counts_of
 from terrainfit.contours.constraints.preparation import prepare
 from terrainfit.contours.orient.rays import look_around
 from terrainfit.contours.orient.segment_index import SegmentIndex
+from terrainfit.contours.screening import screen_sheet
 from terrainfit.feedback import Feedback
 from terrainfit.geometry import Lines
 from terrainfit.geometry.polylines import lengths_of, levels_of, steps_of
@@ -149,7 +150,7 @@ def wrong_heights() -> None:
         sheet = Sheet(replace(lines, z=lines.z + np.repeat(planted, lines.sizes)))
         return {
             one.cat - 1
-            for one in ContourModel(sheet, grid, feedback=Feedback()).findings
+            for one in screen_sheet(sheet, grid, feedback=Feedback()).findings
         }
 
     far = random.choice([-1, 1], len(lines)) * random.integers(2, 9, len(lines))

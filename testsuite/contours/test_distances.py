@@ -7,12 +7,13 @@ from numpy.testing import assert_allclose
 from scipy.ndimage import gaussian_filter
 
 from support.hills import CONTOURS, GRID, HILLS, ring
-from terrainfit.contours import ContourModel, Sheet
+from terrainfit.contours import Sheet
 from terrainfit.contours.bands.nearest import find_nearest
 from terrainfit.contours.bands.opposite import find_opposite
 from terrainfit.contours.bands.trace import CellSteps, Trace
 from terrainfit.contours.clean.linking import link_points
 from terrainfit.contours.orient.segment_index import SegmentIndex
+from terrainfit.contours.screening import screen_sheet
 from terrainfit.geometry import Grid, Lines, Points
 from terrainfit.geometry.filters import blurred, resampled
 
@@ -21,7 +22,7 @@ seeds = st.integers(0, 1000)
 
 def search(contours):
     lines = (
-        ContourModel(Sheet(contours), GRID).controls.cell_by_cell(GRID).contours.lines
+        screen_sheet(Sheet(contours), GRID).controls.cell_by_cell(GRID).contours.lines
     )
     trace, lattice = Trace.of(lines, GRID), CellSteps.of(GRID, None)
     nearest = find_nearest(trace, lattice, 100)

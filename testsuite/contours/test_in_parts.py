@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
-from support.hills import Listener, box, contours_of, rms
-from terrainfit.contours import ContourModel, Sheet
+from support.hills import Listener, box, contours_of, rms, written
+from terrainfit.contours import Sheet
 from terrainfit.contours.constraints.parts import held_or_stored
+from terrainfit.contours.screening import screen_sheet
 from terrainfit.geometry import Areas, Grid, Lines, Points
 from terrainfit.geometry.polylines import is_closed, subdivided
-from terrainfit.tiling import Resources, collect
+from terrainfit.tiling import Resources
 
 GRID = Grid(0, 2400, 10, 10, 240, 260)
 SMALL = Resources(memory=4)
@@ -26,7 +27,7 @@ def modelled(contours, in_parts, **layers):
         thirds = (contours.select(np.arange(i, len(contours), 3)) for i in range(3))
         contours, stored = None, held_or_stored(thirds, SMALL)
     sheet, resources = Sheet(contours, **layers), SMALL if in_parts else Resources()
-    model = ContourModel(
+    model = screen_sheet(
         sheet, GRID, resources=resources, feedback=listener, stored=stored
     )
     return model, listener
@@ -39,8 +40,10 @@ def test_parts_give_the_surface_and_the_uncertainty_of_one_piece():
     assert len(parts.controls.contours.lines.z) < len(DENSE.z) / 10
     assert parts.counts == whole.counts
     assert len(parts.controls.spots) == 40
-    parts._resources = Resources(memory=30)  # Larger tiles, to keep the test short.
-    expected, found = (collect(one.blocks(True), GRID) for one in (whole, parts))
+    parts = replace(
+        parts, resources=Resources(30)
+    )  # Larger tiles, to keep the test short.
+    (expected, whole), (found, parts) = written(whole), written(parts)
     apart = np.abs(found["heights"] - expected["heights"])
     assert rms(apart) < 0.1 * rms(expected["heights"] - TERRAIN)
     assert apart.max() < 1

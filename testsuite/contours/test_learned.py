@@ -10,10 +10,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 from support.hills import GRID, contours_of, on_cells, ring, rms
-from terrainfit.contours import ContourSettings, Sheet, fit_contours
-from terrainfit.contours.assess.uncertainty import rescaling
+from terrainfit.contours import ContourModel, ContourSettings, Sheet, fit_contours
 from terrainfit.contours.learned import network
 from terrainfit.geometry import Grid, Lines, Points, Window
+from terrainfit.quality.calibration import rescaling
 from terrainfit.runtime import set_threads
 from terrainfit.tiling import Resources
 
@@ -74,7 +74,7 @@ def plain_network(channels, shapes):
     return mixed, out[4] + out[5] * channels[6] - 2
 
 
-def test_the_compiled_network_equals_a_plain_one():
+def test_the_network_equals_a_plain_one():
     fields = np.random.default_rng(0).uniform(-1, 1, (14, 72, 104)).astype(np.float32)
     found = network.predict(fields[:10], fields[10:], (0, 0))
     assert_allclose(found, plain_network(fields[:10], fields[10:]), atol=2e-4)
@@ -183,3 +183,19 @@ def test_rescaling_needs_twenty_points_and_finds_the_factor():
     assert rescaling(errors[:19], sigma[:19], 1) == 1
     assert rescaling(errors, sigma / 1.9, rms(sigma)) == pytest.approx(3.23, rel=0.05)
     assert rescaling(errors, sigma / 10, rms(sigma)) == pytest.approx(3.54, rel=0.05)
+
+
+def test_check_points_rescale_the_uncertainty_from_python_too():
+    cells = np.arange(5, 425, 3), np.arange(5, 425, 3)
+    checks = Points.of(FAULT.to_xy(*cells), TERRAIN[cells])
+    fit = fit_contours(
+        sheet_of(150), FAULT, resources=Resources(30), checkpoints=checks
+    )
+    errors = (fit.heights - TERRAIN)[cells]
+    assert fit.statistics["check_rmse"] == pytest.approx(rms(errors))
+    assert rms(fit.uncertainty[cells]) == pytest.approx(rms(errors), rel=0.01)
+
+
+def test_a_streamed_dem_equals_one_in_one_piece():
+    blocks = ContourModel(sheet_of(150), FAULT).blocks()
+    assert_allclose(np.vstack([one["heights"] for one in blocks]), fit_of(150).heights)

@@ -18,15 +18,16 @@ from support.hills import (
     on_cells,
     ring,
     rms,
+    written,
 )
 from terrainfit.contours import (
-    ContourModel,
     ContourSettings,
     Sheet,
     fit_contours,
     height_agreement,
 )
 from terrainfit.contours.clean.exclusion import outside_areas
+from terrainfit.contours.screening import screen_sheet
 from terrainfit.geometry import Areas, Grid, Lines, Points
 from terrainfit.geometry.polygons import area_of_cells
 from terrainfit.geometry.polylines import levels_of
@@ -132,13 +133,13 @@ def test_doubtful_says_what_becomes_of_them():
 
 def test_a_growing_scale_of_levels_raises_no_alarm():
     levels = [10, 20, 50, 100, 200]
-    assert not ContourModel(Sheet(nested(levels)), SQUARE).findings
+    assert not screen_sheet(Sheet(nested(levels)), SQUARE).findings
 
 
 def test_contours_without_heights_are_listed_with_the_height_that_fits():
     blank = [2, 4, 5, 10, 13]
     z = np.where(np.isin(CONTOURS.line_of_vertex(), blank), np.nan, CONTOURS.z)
-    findings = ContourModel(Sheet(replace(CONTOURS, z=z)), GRID).findings
+    findings = screen_sheet(Sheet(replace(CONTOURS, z=z)), GRID).findings
     found = {one.cat - 1: (one.kind, one.suggested) for one in findings}
     assert found == {n: ("no_height", levels_of(CONTOURS)[n]) for n in blank}
 
@@ -204,8 +205,9 @@ def test_lakes_get_one_sound_level_each():
         [[one] for one in parts], [np.nan, np.nan, -900, np.nan], [1, 1, 2, 3]
     )
     sea = Areas.of([[box(-99, -99, 20, 1100)]])
-    model = ContourModel(Sheet(slope, lakes=lakes, sea=sea), GRID)
-    heights = next(model.blocks())["heights"]
+    model = screen_sheet(Sheet(slope, lakes=lakes, sea=sea), GRID)
+    layers, model = written(model)
+    heights = layers["heights"]
     levels = {row["cat"]: (row["level"], row["source"]) for row in model.lakes}
     assert (
         levels[3] == (pytest.approx(0, abs=1e-3), "sea")

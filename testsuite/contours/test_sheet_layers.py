@@ -16,8 +16,10 @@ from support.hills import (
     on_cells,
     ring,
     rms,
+    written,
 )
-from terrainfit.contours import ContourModel, ContourSettings, Sheet, fit_contours
+from terrainfit.contours import ContourSettings, Sheet, fit_contours
+from terrainfit.contours.screening import screen_sheet
 from terrainfit.contours.water.structure import find_structure
 from terrainfit.geometry import Areas, Bounds, Lines, Points
 from terrainfit.tiling import lines_within
@@ -35,7 +37,7 @@ def pits(heights):
 
 
 def found(sheet, kind):
-    return [one for one in ContourModel(sheet, GRID).findings if one.kind == kind]
+    return [one for one in screen_sheet(sheet, GRID).findings if one.kind == kind]
 
 
 @pytest.mark.parametrize("error", [-30, 20, 500])
@@ -160,9 +162,9 @@ def test_structure_line_follows_the_valley_or_ridge(sense):
     contours = lines_within(
         replace(VALLEY_CONTOURS, z=sense * VALLEY_CONTOURS.z), Bounds(*GRID.bounds)
     )
-    model = ContourModel(Sheet(contours), GRID)
+    model = screen_sheet(Sheet(contours), GRID)
     lines, is_ridge = find_structure(
-        model.controls.contours, next(model.blocks())["heights"], GRID
+        model.controls.contours, written(model)[0]["heights"], GRID
     )
     assert (is_ridge == (sense < 0)).all()
     assert np.abs(lines.xy[:, 1] - 505).max() < 11

@@ -6,7 +6,8 @@ from scipy.ndimage import gaussian_filter
 from scipy.spatial.distance import cdist
 
 from support.hills import GRID, Listener, contours_of, on_cells, ring, rms
-from terrainfit.contours import ContourModel, Sheet, fit_contours
+from terrainfit.contours import Sheet, fit_contours
+from terrainfit.contours.screening import screen_sheet
 from terrainfit.feedback import Feedback
 from terrainfit.geometry import Grid, Lines, Points
 from terrainfit.geometry.polylines import is_closed
@@ -122,7 +123,7 @@ def test_odd_levels_hide_no_blunder_and_accuse_no_neighbour():
     valley = contours_of(1730 + 0.3 * np.abs(x), levels, cone)
     rings = [ring(1200, 0, 1900 - level) for level in levels]
     lines = Lines.joined([Lines.of(rings, typed), valley])
-    findings = ContourModel(Sheet(lines), cone, feedback=Feedback()).findings
+    findings = screen_sheet(Sheet(lines), cone, feedback=Feedback()).findings
     assert [(one.kind, one.size) for one in findings] == [("wrong_height", -80)]
 
 
@@ -130,7 +131,7 @@ def test_an_odd_level_far_from_all_its_neighbours_is_a_blunder():
     levels = np.arange(100, 300, 10)
     rings = [ring(0, 0, 310 - level) for level in levels]
     lines = Lines.of(rings, np.where(levels == 210, 121, levels))
-    [finding] = ContourModel(Sheet(lines), GRID, feedback=Feedback()).findings
+    [finding] = screen_sheet(Sheet(lines), GRID, feedback=Feedback()).findings
     assert finding.suggested == 210 and finding.reason.endswith("left out")
 
 
@@ -139,5 +140,5 @@ def test_rings_that_shrank_to_dots_are_not_joined():
     lines = Lines.of(
         [ring(400, 300, 200), ring(400, 300, 250), *dots], [20, 10, *[30] * 10]
     )
-    controls = ContourModel(Sheet(lines), GRID).controls
+    controls = screen_sheet(Sheet(lines), GRID).controls
     assert len(controls.contours.lines) == 2 and len(controls.spots) == 10

@@ -6,12 +6,15 @@ import numpy as np
 import pytest
 
 from support.hills import Listener, ring
-from terrainfit.contours import ContourModel, Sheet
+from terrainfit.contours import Sheet
 from terrainfit.contours.assess.report import ContourReport
 from terrainfit.contours.faults import warn_of_faults
+from terrainfit.contours.pipeline import write_dem
+from terrainfit.contours.screening import screen_sheet
 from terrainfit.feedback import DataWarning, Feedback
 from terrainfit.geometry import Grid, Lines, Points
 from terrainfit.geometry.frame import PLANAR
+from terrainfit.quality.preview import Preview
 from terrainfit.quality.summary import Summary
 
 SQUARE = Grid(-100, 100, 4, 4, 50, 50)
@@ -28,13 +31,13 @@ RIGHT, WRONG = (Lines.of(RINGS, [10, 20, 30, level, 50]) for level in (40, 400))
 )
 def test_leaving_data_out_warns_unless_the_caller_listens(sheet, words):
     with pytest.warns(DataWarning, match=words):
-        ContourModel(sheet, SQUARE)
+        screen_sheet(sheet, SQUARE)
     listener = Listener()
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        ContourModel(Sheet(RIGHT), SQUARE)
-        ContourModel(sheet, SQUARE, feedback=Feedback())
-        ContourModel(sheet, SQUARE, feedback=listener)
+        screen_sheet(Sheet(RIGHT), SQUARE)
+        screen_sheet(sheet, SQUARE, feedback=Feedback())
+        screen_sheet(sheet, SQUARE, feedback=listener)
     assert words in " ".join(listener.notes + listener.warnings)
 
 
@@ -51,11 +54,11 @@ def test_the_report_owns_up_to_what_has_no_mark(blunder, spot, tmp_path):
     rings = [ring(0, 0, 10 * (400 - level)) for level in levels]
     lines = Lines.of(rings, levels + blunder * (levels == 320))
     sheet = Sheet(lines, points=Points.of([(0, 0)], [spot]))
-    model = ContourModel(sheet, Grid(-200, 200, 10, 10, 40, 40), feedback=Feedback())
-    report, path = ContourReport(model, PLANAR), tmp_path / "report.html"
-    list(report.watch(model.blocks(measure=True)))
-    figures = model.statistics | {"expected_rmse": 1.0}
-    summary = Summary("", {}, model.counts, figures)
+    model = screen_sheet(sheet, Grid(-200, 200, 10, 10, 40, 40), feedback=Feedback())
+    preview, path = Preview(model.grid), tmp_path / "report.html"
+    outcome = write_dem(model, preview.add, measure=True)
+    report = ContourReport(model, preview, outcome.findings)
+    summary = Summary("", {}, outcome.counts, outcome.statistics)
     report.save(path, "", {"crs": "", "unit": "m"}, {}, "", summary)
     is_clean = not blunder and spot == 395
     assert ("None was found" in path.read_text()) == is_clean

@@ -3,6 +3,7 @@
 import contourpy
 import numpy as np
 
+from terrainfit.contours.pipeline import write_dem
 from terrainfit.feedback import Feedback
 from terrainfit.geometry import Grid, Lines
 
@@ -68,3 +69,12 @@ def rms(values):
 
 HILLS = on_cells(hills)
 CONTOURS = contours_of(HILLS, np.arange(80, 230, 10))
+
+
+def written(screened):
+    """Return a screened sheet's layers, and the outcome."""
+    blocks = []
+    outcome = write_dem(screened, blocks.append, measure=True)
+    return {
+        name: np.vstack([one[name] for one in blocks]) for name in blocks[0]
+    }, outcome

@@ -1,54 +1,108 @@
-"""A map sheet to a DEM. It passes once through these stages:
+"""A map sheet to a DEM: screen it, fit it tile by tile, drain it, and assess it."""
 
-1. reading: the lines are cleaned, judged, oriented and bridged;
-2. water: streams and lakes get heights from a sketch of the surface;
-3. surface: the bands, refined by the learned model, or one of the paper's methods;
-4. draining, if there is water or it is asked for;
-5. measuring: the uncertainty and the paper's criteria.
-"""
-
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from terrainfit.contours.assess.criteria import Criteria
-from terrainfit.contours.assess.uncertainty import Uncertainty
+from terrainfit.contours.assess.uncertainty import with_uncertainty
 from terrainfit.contours.bands.fitting import LAYERS
-from terrainfit.contours.check.doubts import LEAST_AGREEMENT
 from terrainfit.contours.check.notices import announce, counts_of
-from terrainfit.contours.constraints.parts import prepare_in_parts
-from terrainfit.contours.constraints.preparation import prepare
-from terrainfit.contours.learned.refining import can_refine, model_cell
-from terrainfit.contours.sheet import ContourSettings, Sheet
-from terrainfit.contours.surface.methods import Fitter
-from terrainfit.errors import InputError
+from terrainfit.contours.screening import ScreenedSheet, screen_sheet
+from terrainfit.contours.sheet import DEFAULTS, ContourSettings, Sheet
+from terrainfit.contours.surface.methods import sketch, surface_blocks
+from terrainfit.contours.water.waters import Waters, with_implied_valleys
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Floats
-from terrainfit.geometry.features import Lines, require_type
+from terrainfit.geometry.features import Lines, Points, require_type
 from terrainfit.geometry.frame import PLANAR, Frame
-from terrainfit.geometry.grid import Grid, Window
+from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.surfaces import CellField
+from terrainfit.quality.calibration import Write, write_calibrated
+from terrainfit.quality.checkpoints import CheckPoints
 from terrainfit.quality.findings import Finding
 from terrainfit.runtime.memory import require_memory
 from terrainfit.tiling import LOCAL, Block, Resources, collect
 from terrainfit.tiling.line_store import LineStore
 
-if TYPE_CHECKING:
-    from terrainfit.contours.water.beds import Bed
 
-DEFAULTS = ContourSettings()
+@dataclass(frozen=True)
+class Outcome:
+    """What was found in a sheet, counted and measured, and a row for each lake."""
 
-_DRAINING_BYTES_PER_CELL = 300
+    findings: list[Finding]
+    counts: dict[str, int]
+    statistics: dict[str, float]
+    lakes: list[dict[str, Any]] = field(default_factory=list)
+
+
+def write_dem(
+    job: ScreenedSheet, write: Write, measure: bool, checks: CheckPoints | None = None
+) -> Outcome:
+    """Write "heights", and a paper's method's "augmented".
+
+    :param measure: also work out the statistics, and "uncertainty" if it is known
+    """
+    has_uncertainty = measure and job.knows_uncertainty
+    layers = (LAYERS if measure else LAYERS[:1]) + ("sigma",) * has_uncertainty
+    blocks, outcome = _fitted(job, layers, measure)
+    if measure:
+        contours = job.controls.typical_contours
+        criteria = Criteria(job.grid, contours.drawn, contours.interval)
+        blocks = map(criteria.add, blocks)
+    statistics = {"expected_rmse": np.nan} if measure else {}
+    if has_uncertainty:
+        blocks = with_uncertainty(blocks, job.controls, job.grid)
+        statistics = write_calibrated(
+            blocks, job.grid, checks, write, job.resources, job.feedback
+        )
+    else:
+        for block in checks.watch(blocks, job.grid) if checks else blocks:
+            write(block)
+    statistics = (criteria.statistics() if measure else {}) | statistics
+    return replace(outcome, statistics=outcome.statistics | statistics)
+
+
+def _fitted(
+    job: ScreenedSheet, layers: tuple[str, ...], measure: bool
+) -> tuple[Iterable[Block], Outcome]:
+    """Return the surface's rows, which are computed as they are read unless it drains."""
+    controls, grid = job.controls, job.grid
+    statistics = {"interval": controls.contours.interval or np.nan}
+    if job.settings.use_valleys:
+        first = collect(surface_blocks(job, controls, LAYERS), grid)
+        controls = with_implied_valleys(controls, first, grid, job.feedback)
+    if not job.has_drainage:
+        outcome = Outcome(job.findings, job.counts, statistics)
+        return surface_blocks(job, controls, layers), outcome
+    waters = Waters(job.sheet, controls, grid, job.feedback)
+    if job.sheet.streams or job.sheet.lakes:
+        water = waters.survey(sketch(job, controls))
+        controls = replace(controls, water=Lines.joined([controls.water, water]))
+    surface = collect(surface_blocks(job, controls, LAYERS + layers[3:]), grid)
+    drained = waters.drain(surface, job.settings, measure)
+    announce(drained.findings, job.frame, job.feedback)
+    findings = job.findings + drained.findings
+    counts = {**job.counts, **counts_of(findings)}
+    counts |= waters.network.counts if waters.network is not None else {}
+    lakes = [
+        row | {"source": "sea"} if row["cat"] in job.lagoons else row
+        for row in waters.lake_rows(drained.heights)
+    ]
+    outcome = Outcome(findings, counts, statistics | drained.statistics, lakes)
+    return [surface | {"heights": drained.heights}], outcome
 
 
 @dataclass(frozen=True)
 class ContourFit(CellField):
-    """A DEM in one piece.
+    """A DEM in one piece: a surface, with ``heights`` on its ``grid``.
 
     :ivar augmented: the heights that a method of the paper added; None for "auto"
     :ivar findings: places in the data that deserve a look
+    :ivar counts: with ``statistics``, what the module's ``-p`` prints
     :ivar uncertainty: each cell's standard error; None without contours of two levels
     """
 
@@ -57,8 +111,8 @@ class ContourFit(CellField):
     findings: list[Finding]
     counts: dict[str, int]
     statistics: dict[str, float]
-    grid: Grid = None  # type: ignore[assignment]  # Released callers give none.
-    uncertainty: Floats | None = None
+    grid: Grid
+    uncertainty: Floats | None
 
 
 def fit_contours(
@@ -67,183 +121,55 @@ def fit_contours(
     settings: ContourSettings = DEFAULTS,
     resources: Resources = LOCAL,
     feedback: Feedback = SILENT,
+    checkpoints: Points | None = None,
 ) -> ContourFit:
-    """Return a sheet's DEM. :class:`ContourModel` streams one too large for that."""
+    """Return the DEM of a ``sheet`` on a ``grid``, by some ``settings``.
+
+    :param checkpoints: independent heights. They add to the statistics, and twenty or
+        more rescale the uncertainty
+    """
     require_type(grid, Grid, "grid")
     require_memory(24 * grid.cells, f"A DEM of {grid.cells:,} cells")
-    model = ContourModel(sheet, grid, settings, resources, feedback)
-    layers = collect(model.blocks(measure=True), grid)
+    job = screen_sheet(sheet, grid, settings, resources, feedback)
+    checks = None if checkpoints is None else CheckPoints(checkpoints)
+    if checks and sheet.points:
+        checks.set_aside(sheet.points, grid.cell_size)
+    rows: dict[str, list[Floats]] = defaultdict(list)
+
+    def keep(block: Block) -> None:
+        for name in block.keys() & {"heights", "augmented", "uncertainty"}:
+            rows[name].append(block[name])
+
+    outcome = write_dem(job, keep, True, checks)
+    layers = {name: np.vstack(rows.pop(name)) for name in list(rows)}
     return ContourFit(
         layers["heights"],
         layers.get("augmented"),
-        model.findings,
-        model.counts,
-        model.statistics,
+        outcome.findings,
+        outcome.counts,
+        outcome.statistics | (checks.statistics() if checks else {}),
         grid,
         layers.get("uncertainty"),
     )
 
 
+@dataclass(frozen=True)
 class ContourModel:
-    """A checked sheet, whose DEM comes in blocks of rows.
+    """The ``sheet``, ``grid`` and ``settings`` of a DEM that does not fit in memory.
 
-    ``findings``, ``counts``, ``statistics``, ``lakes`` and ``histogram`` are complete
-    once the blocks have been read. ``behaves`` tells whether the heights are like contours'.
+    :param frame: gives the places in messages their map coordinates
+    :param stored: for the module, which keeps very many contours on disk. They suit
+        the default methods, without labels, breaklines or draining
     """
 
-    def __init__(
-        self,
-        sheet: Sheet,
-        grid: Grid,
-        settings: ContourSettings = DEFAULTS,
-        resources: Resources = LOCAL,
-        feedback: Feedback = SILENT,
-        frame: Frame = PLANAR,
-        stored: LineStore | None = None,
-    ) -> None:
-        """
-        :param frame: gives the places in messages their map coordinates
-        :param stored: the sheet's contours, if they are too many to hold. They suit
-            the default methods, without labels, breaklines or draining
-        """
-        require_type(sheet, Sheet, "sheet")
-        require_type(grid, Grid, "grid")
-        self.grid, self.settings = grid, settings
-        self._resources, self._feedback, self._frame = resources, feedback, frame
-        has_lakes = bool(sheet.lakes) and not settings.beds
-        self._has_drainage = bool(sheet.streams or has_lakes or settings.drain)
-        if settings.use_valleys and sheet.streams:
-            raise InputError(
-                "Implied valleys stand in for streams: use one or the other"
-            )
-        if settings.beds and not (sheet.lakes or sheet.sea):
-            raise InputError("A bed needs its shore. Give it as lakes or as the sea")
-        if self._has_drainage or settings.use_valleys:
-            job = f"Draining {grid.cells:,} cells"
-            require_memory(_DRAINING_BYTES_PER_CELL * grid.cells, job)
-        if not settings.is_banded:
-            sheet = replace(sheet, contour_grid=None)  # The paper works on cells.
-        self._lagoons: list[int] = []
-        if has_lakes and sheet.sea:
-            from terrainfit.contours.water.lakes import with_lagoons_at_sea_level
+    sheet: Sheet
+    grid: Grid
+    settings: ContourSettings = DEFAULTS
+    resources: Resources = LOCAL
+    feedback: Feedback = SILENT
+    frame: Frame = PLANAR
+    stored: LineStore | None = None
 
-            sheet, self._lagoons = with_lagoons_at_sea_level(sheet, grid.cell_size)
-        reading = sheet, feedback, settings, grid.cell_size
-        self.controls, self.findings, self.counts, agreement = (
-            prepare_in_parts(stored, *reading, resources)
-            if stored
-            else prepare(*reading)
-        )
-        self.sheet = replace(sheet, contours=None)  # The controls hold them now.
-        self._beds: Sequence[Bed] = ()
-        if settings.beds and settings.is_banded and len(self.controls.spots):
-            from terrainfit.contours.water.beds import sounded_beds  # Loads SciPy.
-
-            self._beds, self.controls, self.findings = sounded_beds(
-                sheet, self.controls, self.findings, grid, settings
-            )
-        if settings.beds:
-            self.sheet = replace(self.sheet, lakes=None, sea=None)
-        self.statistics = {"interval": self.controls.contours.interval or np.nan}
-        self.histogram = np.empty(0, np.int64)
-        # The mean uncertainty, without its growth off the data.
-        self.usual_error = np.nan
-        self.lakes: list[dict[str, Any]] = []
-        if self._lagoons:
-            feedback.note(
-                f"Lakes that join the sea, and so are at its level: {len(self._lagoons)}"
-            )
-        self.behaves = agreement >= LEAST_AGREEMENT
-        if not self.behaves:
-            feedback.warn(
-                f"The heights do not behave like contours: only {agreement:.0%} of "
-                "neighbouring lines have neighbouring levels. Check where they come from"
-            )
-        announce(self.findings, frame, feedback)
-        self.counts |= counts_of(self.findings)
-
-    @property
-    def knows_uncertainty(self) -> bool:
-        """The model that predicts it needs bands, and one of the default methods."""
-        return self.settings.is_banded and can_refine(self.controls)
-
-    def blocks(self, measure: bool = False) -> Iterator[Block]:
-        """Yield "heights", and a paper's method's "augmented", north first.
-
-        :param measure: also work out the statistics, and "uncertainty" if it is known
-        """
-        fitter = Fitter(
-            self.sheet,
-            self.grid,
-            self.settings,
-            self._resources,
-            self._feedback,
-            self._beds,
-        )
-        layers: tuple[str, ...] = (
-            LAYERS if measure or self._has_drainage else LAYERS[:1]
-        )
-        layers += ("sigma",) * (measure and self.knows_uncertainty)
-        if self.settings.use_valleys:
-            from terrainfit.contours.water.waters import with_implied_valleys
-
-            first = collect(fitter.blocks(self.controls, LAYERS), self.grid)
-            self.controls = with_implied_valleys(
-                self.controls, first, self.grid, self._feedback
-            )
-        if self._has_drainage:
-            blocks = self._drained(fitter, layers, measure)
-        else:
-            blocks = fitter.blocks(self.controls, layers)
-        yield from self._measured(blocks) if measure else blocks
-
-    def _drained(
-        self, fitter: Fitter, layers: tuple[str, ...], measure: bool
-    ) -> Iterator[Block]:
-        from terrainfit.contours.water.waters import Waters  # Loads SciPy and shapely.
-
-        waters = Waters(self.sheet, self.controls, self.grid, self._feedback)
-        controls = self.controls
-        if self.sheet.streams or self.sheet.lakes:
-            water = waters.survey(fitter.sketch(controls))
-            controls = replace(controls, water=Lines.joined([controls.water, water]))
-        surface = collect(fitter.blocks(controls, layers), self.grid)
-        heights, findings, statistics = waters.drain(surface, self.settings, measure)
-        announce(findings, self._frame, self._feedback)
-        self.findings += findings
-        self.statistics |= statistics
-        self.counts |= counts_of(self.findings) | dict(
-            waters.network.counts if waters.network is not None else {}
-        )
-        self.lakes = [
-            row | {"source": "sea"} if row["cat"] in self._lagoons else row
-            for row in waters.lake_rows(heights)
-        ]
-        yield surface | {"heights": heights}
-
-    def _measured(self, blocks: Iterator[Block]) -> Iterator[Block]:
-        contours, grid = self.controls.typical_contours, self.grid
-        criteria = Criteria(grid, contours.drawn, contours.interval)
-        if self.knows_uncertainty:
-            cell = grid.cell_size * float(
-                np.sqrt(np.prod(model_cell(self.controls, grid)))
-            )
-            uncertainty = Uncertainty(self.controls, grid, cell)
-        row, variance, total, cells = 0, 0.0, 0.0, 0
-        for block in blocks:
-            criteria.add(block)
-            if "sigma" in block:
-                part = grid.part(Window(row, 0, *block["heights"].shape))
-                errors, on_land = uncertainty.of(block, part), block["sigma"] > 0
-                block = {**block, "uncertainty": errors}
-                errors[~on_land & ~np.isnan(errors)] = 0
-                total += float(block["sigma"][on_land].sum())
-                variance += float(np.sum(errors[on_land] ** 2))
-                row, cells = row + part.rows, cells + int(on_land.sum())
-            yield block
-        self.statistics |= criteria.statistics()
-        self.statistics["expected_rmse"] = (
-            (variance / cells) ** 0.5 if cells else np.nan
-        )
-        self.usual_error = total / cells if cells else np.nan
-        self.histogram = criteria.histogram
+    def blocks(self) -> Iterator[Block]:
+        """Yield the DEM's rows as "heights", north first."""
+        yield from _fitted(screen_sheet(**vars(self)), LAYERS[:1], False)[0]

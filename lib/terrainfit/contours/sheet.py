@@ -66,7 +66,7 @@ class ContourSettings:
     :param smooth: Gousie and Franklin's β, in cells; 0 holds the surface to the data
     :param tension: from 0, a thin plate, towards 1, a membrane
     :param passes: how often intermediate contours are added
-    :param drain: remove all pools but the sinks
+    :param drain: remove all depressions but the sinks
     :param keep_depressions: count hollows drawn as closed contours as sinks
     :param use_valleys: fit again with the valley lines that the contours imply, in
         place of streams
@@ -113,6 +113,9 @@ class ContourSettings:
         ):
             if not holds:
                 raise InputError(f"The {rule}")
+
+
+DEFAULTS = ContourSettings()
 
 
 def contours_from_cells(values: Floats, grid: Grid) -> Lines:

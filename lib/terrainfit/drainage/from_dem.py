@@ -55,9 +55,9 @@ def enforce_on_dem(
     """Shape a valley around each stream, so that the DEM's water runs down it.
 
     :param streams: with heights, or NaN to take them from the DEM. Without any,
-        only the lakes, culverts and pools of ``settings`` are dealt with
+        only the lakes, culverts and depressions of ``settings`` are dealt with
     :param width: how far from a stream the valley reaches; by default five cells.
-        Cells farther away move only in lakes, or to remove pools
+        Cells farther away move only in lakes, or to remove depressions
     """
     require_type(grid, Grid, "grid")
     streams = Lines.of([]) if streams is None else streams

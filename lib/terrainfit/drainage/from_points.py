@@ -134,7 +134,8 @@ def fit_eroded_surface(
     )
     for key, text in _NOTES.items():
         if surface.counts[key]:
-            feedback.note(text.format(surface.counts[key]))
+            tell = feedback.note if key == "points_on_streams" else feedback.detail
+            tell(text.format(surface.counts[key]))
     return Fitted(base, surface, network, terrain.incision, plain.points)
 
 

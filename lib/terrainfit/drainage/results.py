@@ -6,6 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
 from terrainfit.drainage.basins.lattice import Lattice
 from terrainfit.drainage.basins.water import Water
@@ -227,8 +228,6 @@ def _far_moves(change: Floats, relief: float, grid: Grid) -> list[Finding]:
         cells = np.flatnonzero(is_far)
         if not len(cells):
             continue
-        from scipy import ndimage
-
         patch = ndimage.label(is_far, np.ones((3, 3)))[0].ravel()[cells]
         cells = cells[least_of_groups(patch, -np.abs(change.ravel()[cells]))]
         places = grid.to_xy(*np.divmod(cells, grid.cols))

@@ -2,16 +2,17 @@
 
 import tempfile
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import chain
 
 import numpy as np
 
-from terrainfit.geometry.grid import Bounds, Grid
+from terrainfit.geometry.grid import Bounds, Grid, Window
 from terrainfit.tiling.plan import Resources
 from terrainfit.tiling.stitching import Block, collect
 
 _SHARE = 0.05  # of the budget: a job holds a few such stores at once
+_BLOCK_CELLS = 500_000
 
 
 def bytes_held(cells: float, layers: int, resources: Resources) -> float:
@@ -43,16 +44,25 @@ class LayerStore:
         if hasattr(self, "_file"):
             self._file.close()
 
+    def blocks(self) -> Iterator[Block]:
+        """Yield all rows again, north first."""
+        rows, cols = self._grid.shape
+        step = _BLOCK_CELLS // cols + 1
+        for row in range(0, rows, step):
+            yield self._read(Window(row, 0, min(step, rows - row), cols))
+
     def under(self, bounds: Bounds) -> tuple[Grid, Block]:
         """Return the cells over a rectangle, with two more on each side, and their layers."""
         window = self._grid.clip(self._grid.window_over(bounds).grown(2))
         assert window is not None
-        part = self._grid.part(window)
+        return self._grid.part(window), self._read(window)
+
+    def _read(self, window: Window) -> Block:
         if self._whole:
-            return part, {name: one[window.slices] for name, one in self._whole.items()}
+            return {name: one[window.slices] for name, one in self._whole.items()}
         cells = np.empty((*window.shape, len(self._names)))
         with self._lock:
             for row, values in enumerate(cells, window.row):
                 self._file.seek(values[0].nbytes * (row * self._grid.cols + window.col))
                 self._file.readinto(values.data)
-        return part, dict(zip(self._names, np.moveaxis(cells, 2, 0), strict=True))
+        return dict(zip(self._names, np.moveaxis(cells, 2, 0), strict=True))

@@ -34,8 +34,8 @@ class Criteria:
         self._banded = self._outside = 0
         self.histogram = np.zeros(HEIGHT_CLASSES, np.int64)
 
-    def add(self, block: Block) -> None:
-        """Take the next rows."""
+    def add(self, block: Block) -> Block:
+        """Take the next rows, and pass them on."""
         heights = np.vstack((self._last_rows, block["heights"]))
         top = self._rows_done - len(self._last_rows)
         self._rows_done += len(block["heights"])
@@ -43,6 +43,7 @@ class Criteria:
         self._add_curvature(heights)
         self._add_misfit(heights, self._grid.part(Window(top, 0, *heights.shape)))
         self._add_bands(block["heights"], block["lower"], block["upper"])
+        return block
 
     def statistics(self) -> dict[str, float]:
         """Return the criteria; one that has nothing to measure is NaN.

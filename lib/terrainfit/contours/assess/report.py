@@ -2,8 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -12,12 +11,13 @@ import numpy as np
 
 from terrainfit import __version__
 from terrainfit.contours.check.faults import FATES
-from terrainfit.contours.pipeline import ContourModel
+from terrainfit.contours.screening import ScreenedSheet
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.frame import Frame
 from terrainfit.geometry.polylines import thinned
 from terrainfit.quality.checkpoints import ASPRS_FEWEST, CheckPoints
 from terrainfit.quality.findings import Finding
+from terrainfit.quality.preview import Preview
 from terrainfit.quality.report import (
     Page,
     draw_lines,
@@ -26,9 +26,8 @@ from terrainfit.quality.report import (
     new_figure,
 )
 from terrainfit.quality.summary import Summary
-from terrainfit.tiling import Block, lines_within
+from terrainfit.tiling import lines_within
 
-_PREVIEW_SIDE = 1500  # pixels: more than a page shows
 _MOST_PLACES, _WORST_POINTS = 25, 5  # about one printed page
 _NOTABLE = 0.25  # intervals: a stream that climbs less is within the map's own error
 # In the order of their harm to the surface. Any other kind needs no action.
@@ -62,32 +61,13 @@ def _is_left_out(finding: Finding) -> bool:
 
 
 class ContourReport:
-    """Keeps a small copy of the DEM as it streams by, and then writes the page."""
+    """The page on a sheet, the preview of its DEM, and the findings in both."""
 
-    def __init__(self, model: ContourModel, frame: Frame) -> None:
-        self._model, self._frame = model, frame
-        self._step = step = math.ceil(max(model.grid.shape) / _PREVIEW_SIDE)
-        self._rows: dict[str, list[Floats]] = {"heights": [], "uncertainty": []}
-        full, shift = model.grid, (step - 1) / 2
-        self._grid = replace(
-            full,
-            west=full.west - shift * full.cell_width,
-            north=full.north + shift * full.cell_height,
-            cell_width=step * full.cell_width,
-            cell_height=step * full.cell_height,
-            rows=math.ceil(full.rows / step),
-            cols=math.ceil(full.cols / step),
-        )
-        self._unit = ""
-
-    def watch(self, blocks: Iterable[Block]) -> Iterator[Block]:
-        """Pass the model's blocks on."""
-        row, step = 0, self._step
-        for block in blocks:
-            for name in self._rows.keys() & block.keys():
-                self._rows[name].append(block[name][-row % step :: step, ::step].copy())
-            row += len(block["heights"])
-            yield block
+    def __init__(
+        self, job: ScreenedSheet, preview: Preview, findings: list[Finding]
+    ) -> None:
+        self._job, self._preview, self._findings = job, preview, findings
+        self._frame, self._grid, self._unit = job.frame, preview.grid, ""
 
     def save(
         self,
@@ -99,7 +79,7 @@ class ContourReport:
         summary: Summary,
         checks: CheckPoints | None = None,
     ) -> None:
-        """Write the page, once all blocks have passed.
+        """Write the page.
 
         :param project: its "crs" and "unit"
         :param inputs: the maps, by option
@@ -113,7 +93,7 @@ class ContourReport:
         )
         page.lead(self._accuracy(figures))
         page.facts(self._facts(project["crs"]))
-        if self._rows["uncertainty"]:
+        if "uncertainty" in self._preview:
             self._add_uncertainty(page, figures, checks)
         if checks and checks.is_used.any():
             self._add_checks(page, checks)
@@ -141,9 +121,9 @@ class ContourReport:
         )
 
     def _facts(self, crs: str) -> dict[str, Any]:
-        grid, unit = self._model.grid, self._unit or "map units"
+        grid, unit = self._job.grid, self._unit or "map units"
         west, south, east, north = self._frame.map_grid(grid).bounds
-        heights = np.vstack(self._rows["heights"])
+        heights = self._preview["heights"]
         return {
             "Coordinate system": crs,
             "Extent": f"{west:.9g} to {east:.9g} east, {south:.9g} to {north:.9g} north",
@@ -157,7 +137,7 @@ class ContourReport:
         self, page: Page, figures: Mapping[str, float], checks: CheckPoints | None
     ) -> None:
         scale = figures.get("uncertainty_scale")
-        errors, grid = np.vstack(self._rows["uncertainty"]) * (scale or 1), self._grid
+        errors, grid = self._preview["uncertainty"], self._grid
         figure, axes = self._new_map()
         extent = grid.west, grid.east, grid.south, grid.north
         most = np.nanpercentile(errors, 98)
@@ -227,7 +207,7 @@ class ContourReport:
         figures, counts, method = (
             summary.statistics,
             summary.counts,
-            self._model.settings.method,
+            self._job.settings.method,
         )
         facts = {
             _INPUTS.get(key, key.capitalize()): name for key, name in inputs.items()
@@ -252,11 +232,11 @@ class ContourReport:
 
     def _places(self) -> list[Finding]:
         """Return the findings on the map that need action, worst first."""
-        model, rank = self._model, list(_NEEDS_ACTION)
+        model, rank = self._job, list(_NEEDS_ACTION)
         least = _NOTABLE * model.controls.height_scale
         places = [
             one
-            for one in model.findings
+            for one in self._findings
             if one.kind in rank
             and not (one.kind in rank[-3:] and abs(one.size) < least)
             and model.grid.bounds.contains(np.array([one[:2]]))[0]
@@ -268,9 +248,9 @@ class ContourReport:
 
     def _unmarked(self, places: list[Finding]) -> list[str]:
         """Return sentences on faults that have no mark on the map."""
-        model, said = self._model, []
+        model, said = self._job, []
         # A long contour shapes the map even if its mark lies beyond it.
-        beyond = sum(map(_is_left_out, model.findings)) - sum(map(_is_left_out, places))
+        beyond = sum(map(_is_left_out, self._findings)) - sum(map(_is_left_out, places))
         if beyond:
             said.append(f"Left out, at places beyond this map: {beyond:,}.")
         spots = model.sheet.points
@@ -319,19 +299,19 @@ class ContourReport:
 
     def _map(self, places: list[Finding]) -> Any:
         (figure, axes), grid = self._new_map(), self._grid
-        draw_relief(axes, np.vstack(self._rows["heights"]), grid)
-        contours = lines_within(self._model.controls.contours.drawn, grid.bounds)
+        draw_relief(axes, self._preview["heights"], grid)
+        contours = lines_within(self._job.controls.contours.drawn, grid.bounds)
         # Thinner where they are many, or they would hide the relief.
         width = float(
             np.clip(
-                100 * self._model.controls.contours.spacing / (grid.east - grid.west),
+                100 * self._job.controls.contours.spacing / (grid.east - grid.west),
                 0.1,
                 0.5,
             )
         )
         draw_lines(axes, thinned(contours, grid.cell_size), "#a0520fb0", width)
-        if self._model.sheet.streams:
-            draw_lines(axes, self._model.sheet.streams, "#1f6fd0", width)
+        if self._job.sheet.streams:
+            draw_lines(axes, self._job.sheet.streams, "#1f6fd0", width)
         mark = {
             "boxstyle": "circle,pad=0.15",
             "facecolor": "#c1121f",

@@ -1,59 +1,57 @@
 """Each cell's standard error: the model's, less at measured heights, more far from all."""
 
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.spatial import ConvexHull, KDTree
 
 from terrainfit.contours.bands.nearest import find_nearest
 from terrainfit.contours.bands.trace import CellSteps, Trace
 from terrainfit.contours.constraints.controls import Controls
+from terrainfit.contours.learned.refining import model_cell
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.filters import resampled
-from terrainfit.geometry.grid import Grid
+from terrainfit.geometry.grid import Grid, Window
 from terrainfit.geometry.polylines import subdivided, thinned
 from terrainfit.tiling import Block, lines_within
 
-FEWEST_TO_RESCALE = 20  # check points: their RMSE is then good to about a sixth
-
-_REPRESENTATIVE = 0.5  # of the usual error: points with less do not speak for the sheet
 _LEFT_AT_A_SPOT = 0.1  # of the error around it: a spot is rarely at a cell's centre
 _KNOWN_REACH = 15.0  # of the network's cells: as far from data as it was trained
 _CONTINUED_SLOPE = 0.5  # of the sheet's: unseen ground rises and falls again
 _BAND_FILLED = 150.0  # cells of the network's, after which any height in a band may be
 
 
-def rescaling(errors: Floats, sigma: Floats, usual: float) -> float:
-    """Return the factor that makes standard errors fit those found at check points.
-
-    It is 1 with too few, and else gives the points their RMSE. But points that all lie
-    where little error was expected, such as on summits, cannot inflate the whole sheet.
-
-    :param usual: the mean standard error on the sheet
-    """
-    used = ~np.isnan(errors) & (sigma > 0)
-    if used.sum() < FEWEST_TO_RESCALE:
-        return 1.0
-    found, expected = (float(np.mean(one[used] ** 2)) for one in (errors, sigma))
-    added = max(found - expected, 0) / (_REPRESENTATIVE * usual) ** 2
-    return float(np.sqrt(min(found / expected, 1 + added)))
+def with_uncertainty(
+    blocks: Iterable[Block], controls: Controls, grid: Grid
+) -> Iterator[Block]:
+    """Add "uncertainty" to blocks of rows that have the model's "sigma"."""
+    cell = grid.cell_size * float(np.sqrt(np.prod(model_cell(controls, grid))))
+    uncertainty, row = Uncertainty(controls, grid, cell), 0
+    for block in blocks:
+        part = grid.part(Window(row, 0, *block["heights"].shape))
+        row += part.rows
+        errors = uncertainty.of(block, part)
+        errors[(block["sigma"] == 0) & ~np.isnan(errors)] = 0  # The sea is level.
+        yield {**block, "uncertainty": errors}
 
 
 class Uncertainty:
     """Completes the network's "sigma" in blocks of rows."""
 
-    def __init__(self, controls: Controls, grid: Grid, model_cell: float) -> None:
-        self._controls, self._grid, self._cell = controls, grid, model_cell
+    def __init__(self, controls: Controls, grid: Grid, cell: float) -> None:
+        self._controls, self._grid, self._cell = controls, grid, cell
         self._measured = subdivided(
             Lines.joined([controls.spots, controls.breaklines]), grid.cell_size
         )
         contours = controls.contours
         self._relief = max(float(contours.lines.z.std()), contours.interval)
-        self._spacing = model_cell  # of the vertices that distances are measured to
+        self._spacing = cell  # of the vertices that distances are measured to
         if controls.stored:
-            self._spacing = max(model_cell, controls.stored.sketch_spacing)
-        side = 4 * model_cell
+            self._spacing = max(cell, controls.stored.sketch_spacing)
+        side = 4 * cell
         self._lattice = Grid(
             grid.west - 2 * side, grid.north + 2 * side, side, side, 1, 1
         )
@@ -109,8 +107,6 @@ class Uncertainty:
 
     @cached_property
     def _data(self) -> Any:
-        from scipy.spatial import KDTree  # Only on use: it slows every start.
-
         lines = Lines.joined([self._controls.contours.lines, self._measured])
         return KDTree(
             thinned(subdivided(lines, 2 * self._spacing), self._spacing).xy,
@@ -119,8 +115,6 @@ class Uncertainty:
 
     @cached_property
     def _hull(self) -> Floats:
-        from scipy.spatial import ConvexHull
-
         corner = self._data.data.min(axis=0)
         sides = ConvexHull(self._data.data - corner, qhull_options="QJ").equations
         sides[:, 2] -= sides[:, :2] @ corner

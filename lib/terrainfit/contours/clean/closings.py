@@ -7,6 +7,7 @@ meets contours of other levels, or joins two places where the frame cuts its con
 from functools import partial
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 
 from terrainfit.contours.clean.outline import outline_of
@@ -167,8 +168,6 @@ def _levels_met(lines: Lines, suspects: Ints, within: float) -> tuple[Ints, Ints
 
     Suspects are no witnesses against each other.
     """
-    import shapely  # Here, as most sheets have no suspect.
-
     segments = shapely.linestrings(lines.xy[suspects[:, None] + (0, 1)])
     opened = np.unique(_line_of(lines, suspects))
     rest = _opened(lines, opened, suspects)

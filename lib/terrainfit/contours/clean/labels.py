@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import shapely
 from scipy.spatial import KDTree
 
 from terrainfit.feedback import Feedback
@@ -127,8 +128,6 @@ def _beside_spots(spots: Points, xy: Floats, is_free: Bools) -> tuple[Ints, Ints
 
 def _beside_lines(contours: Lines, xy: Floats, is_free: Bools) -> tuple[Ints, Ints]:
     """Return the lines that are clearly the nearest to a label, and that label."""
-    import shapely
-
     free, long = np.flatnonzero(is_free), np.flatnonzero(contours.sizes > 1)
     if not (len(long) and len(free)):
         return free[:0], free[:0]

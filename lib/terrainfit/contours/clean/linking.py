@@ -1,6 +1,7 @@
 """Contours that come as points or as raster cells, joined up into lines."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from terrainfit.contours.sheet import as_lone_vertices
 from terrainfit.geometry.arrays import Floats, Ints, as_ints, offsets_of
@@ -21,8 +22,6 @@ def link_points(points: Points) -> Lines:
     A point that finds no partner becomes a tiny ring, the summit or pit that it stands
     for; or, at a height without any long chain, a line of one vertex.
     """
-    from scipy.spatial import cKDTree  # Here, as lines need not wait for SciPy to load.
-
     rows, first = np.unique(
         np.column_stack((points.z, points.xy)), axis=0, return_index=True
     )
@@ -32,14 +31,14 @@ def link_points(points: Points) -> Lines:
     # Levels are stacked far apart, so that one tree serves them all.
     level = np.unique(rows[:, 0], return_inverse=True)[1]
     stacked = np.column_stack((xy / span, 4 * level))
-    gap, partner = cKDTree(stacked).query(
+    gap, partner = KDTree(stacked).query(
         stacked, _CANDIDATES + 1, distance_upper_bound=2
     )
     gap, partner = gap[:, 1:] * span, partner[:, 1:]
     usual = gap[:, 1][np.isfinite(gap[:, 1])]
     longest = _LONGEST_LINK * float(np.median(usual)) if usual.size else 0.0
     # Where other levels crowd much closer, a link would only be a guess.
-    distance, beside = cKDTree(xy).query(xy, _CANDIDATES + 1)
+    distance, beside = KDTree(xy).query(xy, _CANDIDATES + 1)
     is_other = np.append(points.z, np.nan)[beside] != points.z[:, None]
     room = np.where(is_other, distance, np.inf).min(axis=1)
     one, rank = np.nonzero(gap <= np.minimum(longest, _CROWDING * room)[:, None])

@@ -6,6 +6,7 @@ other levels beyond them, or follow no grid.
 """
 
 import numpy as np
+import shapely
 
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Lines
@@ -66,8 +67,6 @@ def _along(
     # A coast may have the outermost level alone, and then shows no diagonal by sharing.
     for turn in np.exp(0.25j * np.pi * np.arange(_DIRECTIONS)):
         on_grid |= np.abs((steps * headings[0] * turn).imag) < within
-    import shapely  # Here, as most sheets share no segment.
-
     outer, inner = (np.flatnonzero(on_grid & one) for one in (is_outer, ~is_outer))
     ends = middles[outer, None] + steps[outer, None] * (-0.5, 0.5)
     tree = shapely.STRtree(shapely.linestrings(ends.real, ends.imag))

@@ -7,18 +7,21 @@ import numpy as np
 
 from terrainfit.contours.check.doubts import agreement
 from terrainfit.contours.clean.closings import without_closings
+from terrainfit.contours.clean.exclusion import outside_areas
+from terrainfit.contours.clean.labels import labelled
 from terrainfit.contours.clean.linking import link_points
 from terrainfit.contours.clean.outline import CutEdge
 from terrainfit.contours.clean.rasterised import centre_lines, straightened
 from terrainfit.contours.clean.retracing import without_retracing
 from terrainfit.contours.clean.shores import shores_of, warn_of_drowned
+from terrainfit.contours.constraints.breaklines import with_breaklines
 from terrainfit.contours.constraints.controls import Controls
 from terrainfit.contours.constraints.interpretation import Kind, Reading, interpret
 from terrainfit.contours.constraints.steps import carried_on, implied_breaklines
 from terrainfit.contours.orient.rays import look_around
 from terrainfit.contours.orient.segment_index import SegmentIndex
 from terrainfit.contours.orient.uphill import OrientedContours
-from terrainfit.contours.sheet import ContourSettings, Sheet, as_lone_vertices
+from terrainfit.contours.sheet import DEFAULTS, ContourSettings, Sheet, as_lone_vertices
 from terrainfit.errors import InputError
 from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Bools, offsets_of
@@ -51,7 +54,7 @@ class Prepared(NamedTuple):
 def prepare(
     sheet: Sheet,
     feedback: Feedback,
-    settings: ContourSettings = ContourSettings(),  # noqa: B008
+    settings: ContourSettings = DEFAULTS,
     cell_size: float = 0.0,
     window: Bounds | None = None,
 ) -> Prepared:
@@ -63,8 +66,6 @@ def prepare(
     lines, given = sheet.contours or none, sheet.points or Points.of([])
     lines = lines.select(lines.sizes > 0) if not lines.sizes.all() else lines
     if sheet.labels:
-        from terrainfit.contours.clean.labels import labelled  # Loads SciPy.
-
         lines, given = labelled(lines, given, sheet.labels, feedback)
     is_blank = ~_has_heights(lines) & (lines.sizes > 1)
     blank = _distinct(
@@ -125,10 +126,6 @@ def prepare(
             controls, edge=CutEdge.of(reading.contours.drawn, 2 * cell_size)
         )
     if len(breaklines):
-        from terrainfit.contours.constraints.breaklines import (
-            with_breaklines,  # shapely
-        )
-
         controls = with_breaklines(controls, breaklines, cell_size, feedback)
     return Prepared(controls, closings + reading.findings, counts, reading.agreement)
 
@@ -195,8 +192,6 @@ def _level_and_sloping(lines: Lines, feedback: Feedback) -> tuple[Lines, Lines]:
 def _without_excluded(
     contours: Lines, points: Lines, areas: Areas, feedback: Feedback
 ) -> tuple[Lines, Lines]:
-    from terrainfit.contours.clean.exclusion import outside_areas  # Loads shapely.
-
     contours, cut = outside_areas(contours, areas)
     points, dropped = outside_areas(points, areas)
     feedback.note(f"Excluded areas cut {cut} contours and drop {dropped} spot heights")

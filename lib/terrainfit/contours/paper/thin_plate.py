@@ -9,18 +9,15 @@ from terrainfit.contours.constraints.controls import Controls, fold_along, hang_
 from terrainfit.contours.paper.intermediate import add_intermediate_contours
 from terrainfit.contours.paper.paths import add_gradient_paths
 from terrainfit.contours.sheet import ContourSettings
-from terrainfit.contours.surface.pyramid import banded_blocks
-from terrainfit.feedback import UNHEARD, Feedback
+from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Grid, Window
 from terrainfit.geometry.polylines import subdivided
 from terrainfit.prior.plate import NOT_CONVERGED, Plate
-from terrainfit.runtime.memory import require_memory
-from terrainfit.tiling import LOCAL, collect
 
-_BYTES_PER_CELL = 260
-_RIM_CELLS = 2  # the reach of the plate's stencil
+PLATE_BYTES_PER_CELL = 260
+
 _STIFFNESS = 100.0  # holds the data closely, and still converges
 _ADDED_SMOOTH = 2.0  # Added heights are estimates, and may give way.
 _TOLERANCE = 1e-4  # of the interval
@@ -35,19 +32,20 @@ class PlateSurface(NamedTuple):
 
 
 def fit_thin_plate(
-    controls: Controls, grid: Grid, settings: ContourSettings, feedback: Feedback
+    controls: Controls,
+    grid: Grid,
+    settings: ContourSettings,
+    rim: Floats,
+    feedback: Feedback,
 ) -> PlateSurface:
-    """Fit a grid in one piece, since a bare plate feels data at any distance."""
+    """Fit a grid in one piece, since a bare plate feels data at any distance.
+
+    :param rim: on the working window, heights for the sides that cut data off; else NaN
+    """
     window = working_window(grid, controls.bounds)
     padded = grid.part(window)
-    require_memory(
-        _BYTES_PER_CELL * padded.cells,
-        f"method={settings.method} on {grid.cells:,} cells",
-        "Use method=auto, which works in tiles, or a smaller region",
-    )
     start: Floats | float = sum(controls.height_range) / 2
     tolerance = _TOLERANCE * controls.height_scale
-    rim = _rim(controls, padded)
     controls = controls.near(padded).cell_by_cell(padded)
     cells = _rasterised(controls.contours.drawn, padded)
     added = np.full(padded.shape, np.nan)
@@ -69,20 +67,6 @@ def fit_thin_plate(
     feedback.progress(2, 2)
     region = Window(-window.row, -window.col, *grid.shape).slices
     return PlateSurface(heights[region], added[region])
-
-
-def _rim(controls: Controls, grid: Grid) -> Floats:
-    """Return the default method's heights on the sides that cut data off, else NaN."""
-    data, rim = grid.window_over(controls.bounds), np.zeros(grid.shape, bool)
-    rim[:_RIM_CELLS] |= data.row < 0
-    rim[-_RIM_CELLS:] |= data.row_end > grid.rows
-    rim[:, :_RIM_CELLS] |= data.col < 0
-    rim[:, -_RIM_CELLS:] |= data.col_end > grid.cols
-    if not rim.any():
-        return np.full(grid.shape, np.nan)
-    blocks = banded_blocks(controls, grid, 0, 0, LOCAL, UNHEARD)
-    heights = collect(blocks, grid)["heights"]
-    return np.where(rim, heights, np.nan)
 
 
 def _rasterised(lines: Lines, grid: Grid) -> Floats:

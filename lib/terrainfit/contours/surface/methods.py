@@ -1,90 +1,142 @@
 """The surface of a sheet's controls, by the chosen method and within its shores."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from terrainfit.contours.bands.fitting import LAYERS
+from terrainfit.contours.bands.fitting import LAYERS, working_window
 from terrainfit.contours.constraints.controls import Controls
-from terrainfit.contours.learned.refining import can_refine, refined_blocks
-from terrainfit.contours.sheet import ContourSettings, Sheet
-from terrainfit.contours.surface.pyramid import banded_blocks
+from terrainfit.contours.learned.refining import Refinement, model_cell, plan_refinement
+from terrainfit.contours.paper.thin_plate import PLATE_BYTES_PER_CELL, fit_thin_plate
+from terrainfit.contours.screening import ScreenedSheet
+from terrainfit.contours.surface.pyramid import Pass, banded_blocks
 from terrainfit.errors import InputError
-from terrainfit.feedback import UNHEARD, Feedback
+from terrainfit.feedback import Feedback
+from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.filters import nearest_cells, resampled
 from terrainfit.geometry.grid import Grid, Window
 from terrainfit.geometry.polygons import area_of_cells
-from terrainfit.tiling import Block, Resources, collect
+from terrainfit.runtime.memory import require_memory
+from terrainfit.tiling import Block, collect
+from terrainfit.tiling.layer_store import LayerStore
 
-if TYPE_CHECKING:
-    from terrainfit.contours.water.beds import Bed
+_RIM_CELLS = 2  # the reach of the plate's stencil
 
 
-@dataclass(frozen=True)
-class Fitter:
-    sheet: Sheet
-    grid: Grid
-    settings: ContourSettings
-    resources: Resources
-    feedback: Feedback
-    beds: Sequence["Bed"] = ()
-
-    def blocks(self, controls: Controls, layers: tuple[str, ...]) -> Iterator[Block]:
-        """Yield blocks of rows with some of the ``LAYERS`` and "sigma"."""
-        settings, shared = self.settings, (self.resources, self.feedback, layers)
-        if can_refine(controls) and (settings.method == "auto" or "sigma" in layers):
-            return self._within_shores(
-                refined_blocks(controls, self.grid, settings, *shared)
-            )
-        blocks: Iterator[Block] = iter([])
-        if settings.is_banded or len(layers) > 1:
-            blocks = banded_blocks(
-                controls, self.grid, settings.smooth, settings.tension, *shared
-            )
-        if not settings.is_banded:
-            from terrainfit.contours.paper.thin_plate import fit_thin_plate
-
-            bands = collect(blocks, self.grid) if len(layers) > 1 else {}
-            surface = fit_thin_plate(controls, self.grid, settings, self.feedback)
-            np.clip(surface.heights, *settings.limits, out=surface.heights)
-            blocks = iter([bands | surface._asdict()])
-        return self._within_shores(blocks)
-
-    def sketch(self, controls: Controls) -> Block:
-        """Return a quick surface from cells of twice the size, to lay the water on."""
-        grid = self.grid
-        doubled = replace(
-            grid, cell_width=2 * grid.cell_width, cell_height=2 * grid.cell_height
+def surface_blocks(
+    job: ScreenedSheet, controls: Controls, layers: tuple[str, ...]
+) -> Iterator[Block]:
+    """Yield blocks of rows with some of the ``LAYERS`` and "sigma"."""
+    settings = job.settings
+    wanted = Pass(layers, settings.smooth, settings.tension)
+    if not settings.is_banded:
+        return _within_shores(job, [_by_the_paper(job, controls, wanted)])
+    if refinement := plan_refinement(controls, settings, "sigma" in layers):
+        wanted = replace(
+            wanted, refinement=refinement, guide=_guide(job, controls, refinement)
         )
-        half = doubled.part(doubled.window_over(grid.bounds).grown(1))
-        resources = replace(self.resources, scheduler="")
-        rough = collect(banded_blocks(controls, half, 0, 0, resources, UNHEARD), half)
-        sketch = {key: rough[key][nearest_cells(half, grid)] for key in LAYERS[1:]}
-        sketch["heights"] = resampled(rough["heights"], half, grid)
-        return collect(self._within_shores(iter([sketch])), grid)
+    blocks = banded_blocks(controls, job.grid, wanted, job.resources, job.feedback)
+    return _within_shores(job, blocks)
 
-    def _within_shores(self, blocks: Iterator[Block]) -> Iterator[Block]:
-        """Level the sea, lay the beds, and leave out what lies beyond the boundary."""
-        sheet, row, filled = self.sheet, 0, False
-        for block in blocks:
-            part = self.grid.part(Window(row, 0, *block["heights"].shape))
-            row += part.rows
-            for bed in self.beds:
-                bed.lay_into(block, part)
-            if sheet.sea:
-                is_sea = area_of_cells(sheet.sea, part) >= 0
-                block["heights"][is_sea] = sheet.sea_level
-                if "sigma" in block:
-                    block["sigma"][is_sea] = 0
-            if sheet.boundary:
-                outside = area_of_cells(sheet.boundary, part) < 0
-                for layer in block.values():
-                    layer[outside] = np.nan
-            filled = filled or not np.isnan(block["heights"]).all()
-            if row == self.grid.rows and not filled:
-                raise InputError(
-                    "The boundary holds no cell of the region. Move the region onto it"
-                )
-            yield block
+
+def sketch(job: ScreenedSheet, controls: Controls) -> Block:
+    """Return a quick surface from cells of twice the size, to lay the water on."""
+    grid = job.grid
+    doubled = replace(
+        grid, cell_width=2 * grid.cell_width, cell_height=2 * grid.cell_height
+    )
+    half = doubled.part(doubled.window_over(grid.bounds).grown(1))
+    resources = replace(job.resources, scheduler="")
+    rough = collect(banded_blocks(controls, half, Pass(), resources), half)
+    layers = {key: rough[key][nearest_cells(half, grid)] for key in LAYERS[1:]}
+    layers["heights"] = resampled(rough["heights"], half, grid)
+    return collect(_within_shores(job, [layers]), grid)
+
+
+def _guide(
+    job: ScreenedSheet, controls: Controls, refinement: Refinement
+) -> LayerStore | None:
+    """Run the terrain model on merged cells, if the grid is finer than those it knows."""
+    grid = job.grid
+    rows, cols = model_cell(controls, grid)
+    if rows == cols == 1:
+        return None
+    lattice = replace(
+        grid.part(grid.window_over(refinement.anchor)),
+        cell_width=cols * grid.cell_width,
+        cell_height=rows * grid.cell_height,
+    )
+    needed = grid.part(working_window(grid, controls.bounds)).bounds
+    merged = lattice.part(lattice.window_over(needed).grown(1))
+    wanted = Pass(refinement=refinement._replace(makes_guide=True))
+    resources = replace(job.resources, scheduler="")
+    blocks = banded_blocks(controls, merged, wanted, resources, _Progress(job.feedback))
+    return LayerStore(blocks, merged, job.resources)
+
+
+class _Progress(Feedback):
+    """Shows how the pass on merged cells goes. The fine pass gives any warnings."""
+
+    def __init__(self, whole: Feedback) -> None:
+        self._whole = whole
+
+    def progress(self, done: float, total: float) -> None:
+        self._whole.progress(done, total)
+
+
+def _by_the_paper(job: ScreenedSheet, controls: Controls, wanted: Pass) -> Block:
+    grid, bands = job.grid, {}
+    if len(wanted.layers) > 1:
+        bands = collect(
+            banded_blocks(controls, grid, wanted, job.resources, job.feedback), grid
+        )
+    padded = grid.part(working_window(grid, controls.bounds))
+    require_memory(
+        PLATE_BYTES_PER_CELL * padded.cells,
+        f"method={job.settings.method} on {grid.cells:,} cells",
+        "Use method=auto, which works in tiles, or a smaller region",
+    )
+    surface = fit_thin_plate(
+        controls, grid, job.settings, _rim(controls, padded), job.feedback
+    )
+    np.clip(surface.heights, *job.settings.limits, out=surface.heights)
+    return bands | surface._asdict()
+
+
+def _rim(controls: Controls, grid: Grid) -> Floats:
+    """Return the bands' heights on the sides that cut data off, else NaN."""
+    data, rim = grid.window_over(controls.bounds), np.zeros(grid.shape, bool)
+    rim[:_RIM_CELLS] |= data.row < 0
+    rim[-_RIM_CELLS:] |= data.row_end > grid.rows
+    rim[:, :_RIM_CELLS] |= data.col < 0
+    rim[:, -_RIM_CELLS:] |= data.col_end > grid.cols
+    if not rim.any():
+        return np.full(grid.shape, np.nan)
+    heights = collect(banded_blocks(controls, grid, Pass()), grid)["heights"]
+    return np.where(rim, heights, np.nan)
+
+
+def _within_shores(job: ScreenedSheet, blocks: Iterable[Block]) -> Iterator[Block]:
+    """Level the sea, lay the beds, and leave out what lies beyond the boundary."""
+    sheet, row, filled = job.sheet, 0, False
+    for block in blocks:
+        part = job.grid.part(Window(row, 0, *block["heights"].shape))
+        row += part.rows
+        for bed in job.beds:
+            bed.lay_into(block, part)
+        if sheet.sea:
+            is_sea = area_of_cells(sheet.sea, part) >= 0
+            block["heights"][is_sea] = sheet.sea_level
+            if "sigma" in block:
+                block["sigma"][is_sea] = 0
+        if sheet.boundary:
+            outside = area_of_cells(sheet.boundary, part) < 0
+            for layer in block.values():
+                layer[outside] = np.nan
+        filled = filled or not np.isnan(block["heights"]).all()
+        if row == job.grid.rows and not filled:
+            raise InputError(
+                "The boundary holds no cell of the region. Move the region onto it"
+            )
+        yield block

@@ -6,7 +6,7 @@ coarse. One piece is computed in the same way as tiles are, so the two agree.
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -14,7 +14,6 @@ import numpy as np
 from terrainfit.contours.bands.fitting import (
     LAYERS,
     MARGIN,
-    BandedFit,
     BandedSurface,
     Style,
     fit_banded,
@@ -22,11 +21,13 @@ from terrainfit.contours.bands.fitting import (
     working_window,
 )
 from terrainfit.contours.constraints.controls import Controls
-from terrainfit.feedback import SILENT, UNHEARD, Feedback
+from terrainfit.contours.learned.refining import Refinement, refined
+from terrainfit.feedback import UNHEARD, Feedback
 from terrainfit.geometry.grid import Bounds, Grid, Window
 from terrainfit.prior.plate import NOT_CONVERGED
 from terrainfit.runtime.parallel import begin
 from terrainfit.tiling import (
+    LOCAL,
     Block,
     Resources,
     Tile,
@@ -35,9 +36,6 @@ from terrainfit.tiling import (
     stitch,
 )
 from terrainfit.tiling.layer_store import LayerStore, bytes_held
-
-Finish = Callable[[BandedFit], Block]
-"""Makes a tile's layers from its fit. It may be sent to a worker."""
 
 _COARSENING = 4  # the coarser grids then add only a fifteenth to the work
 _COARSEST_SIDE = 200  # cells: small enough to search whole
@@ -51,24 +49,33 @@ _COARSE_STIFFNESS = 6.0  # coarse cells cannot follow every bend
 _FINE_SPACING, _COARSE_SPACING = 0.02, 0.6
 
 
+@dataclass(frozen=True)
+class Pass:
+    """What to make of each tile.
+
+    :ivar refinement: by the terrain model, after the bands are fitted
+    :ivar guide: the model's work on merged cells, if the grid is too fine for it
+    """
+
+    layers: tuple[str, ...] = LAYERS
+    smooth: float = 0.0
+    tension: float = 0.0
+    refinement: Refinement | None = None
+    guide: LayerStore | None = None
+
+
 def banded_blocks(
     controls: Controls,
     grid: Grid,
-    smooth: float,
-    tension: float,
-    resources: Resources,
-    feedback: Feedback = SILENT,
-    layers: tuple[str, ...] = LAYERS,
-    finish: Callable[[Grid], Finish] | None = None,
+    wanted: Pass,
+    resources: Resources = LOCAL,
+    feedback: Feedback = UNHEARD,
 ) -> Iterator[Block]:
-    """Yield blocks of a grid's rows, north first, with some of the ``LAYERS``.
-
-    :param finish: gives, for a tile's grid, what makes other layers instead
-    """
-    style = style_of(controls, smooth, tension)
+    """Yield blocks of a grid's rows, north first."""
+    style = style_of(controls, wanted.smooth, wanted.tension)
     pyramid = _Pyramid(controls.bounds, grid.bounds, resources, feedback)
     fine = controls.thinned(_FINE_SPACING * grid.cell_size)
-    return pyramid.blocks(fine, grid, style, finish or _picking(layers), is_finest=True)
+    return pyramid.blocks(fine, grid, style, wanted, is_finest=True)
 
 
 class _Pyramid:
@@ -83,7 +90,7 @@ class _Pyramid:
         controls: Controls,
         grid: Grid,
         style: Style,
-        finish: Callable[[Grid], Finish],
+        wanted: Pass,
         is_finest: bool = False,
     ) -> Iterator[Block]:
         whole = grid.window_over(self._whole)
@@ -114,7 +121,9 @@ class _Pyramid:
                 around = partial(BandedSurface, *_part_over(coarse, tile.grid))
             elif coarser:  # The one tile finds its bands meanwhile.
                 around = begin(lambda: _part_over(coarser(), tile.grid))
-            return finish(tile.grid), controls.near(tile.grid), tile.grid, style, around
+            guide = wanted.guide.under(tile.grid.bounds) if wanted.guide else None
+            near, light = controls.near(tile.grid), replace(wanted, guide=None)
+            return near, tile.grid, style, around, light, guide
 
         feedback = self._feedback if is_finest else UNHEARD
         results = run_tiles(plan, _fit_tile, arguments_of, feedback)
@@ -144,7 +153,7 @@ class _Pyramid:
             stiffness=_COARSE_STIFFNESS,
         )
         sparse = controls.thinned(_COARSE_SPACING * coarse.cell_size)
-        blocks = self.blocks(sparse, coarse, style, _picking(LAYERS))
+        blocks = self.blocks(sparse, coarse, style, Pass())
         return LayerStore(blocks, coarse, self._resources)
 
     def _checked(self, results: Iterator[tuple[Block, bool]]) -> Iterator[Block]:
@@ -156,23 +165,21 @@ class _Pyramid:
             yield block
 
 
-def _picking(layers: tuple[str, ...]) -> Callable[[Grid], Finish]:
-    return lambda _: partial(_picked, layers)
-
-
-def _picked(layers: tuple[str, ...], fit: BandedFit) -> Block:
-    return {name: getattr(fit.surface, name) for name in layers}
-
-
 def _fit_tile(
-    finish: Finish,
     controls: Controls,
     grid: Grid,
     style: Style,
     coarser: Callable[[], BandedSurface] | None,
+    wanted: Pass,
+    guide: tuple[Grid, Block] | None,
 ) -> tuple[Block, bool]:
     fit = fit_banded(controls, grid, style, coarser)
-    return finish(fit), fit.ending.converged
+    layers: Block = fit.surface._asdict()
+    if wanted.refinement:
+        layers = refined(fit, wanted.refinement, guide)
+    if not (wanted.refinement and wanted.refinement.makes_guide):
+        layers = {name: layers[name] for name in wanted.layers}
+    return layers, fit.ending.converged
 
 
 def _covering(one: Window, other: Window) -> Window:

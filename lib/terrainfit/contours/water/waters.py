@@ -79,7 +79,7 @@ class Waters:
     def drain(
         self, surface: Block, settings: ContourSettings, measure: bool
     ) -> Drainage:
-        """Level the lakes, make the streams descend and, if asked, remove the pools."""
+        """Level the lakes, make the streams descend and, if asked, remove the depressions."""
         heights, water = surface["heights"], self._water
         if settings.keep_depressions:
             water = replace(

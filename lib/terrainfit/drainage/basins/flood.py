@@ -1,4 +1,4 @@
-"""How deep the pools are, and the ways out of them, by a priority flood."""
+"""How deep the depressions are, and the ways out of them, by a priority flood."""
 
 import heapq
 
@@ -12,8 +12,10 @@ from terrainfit.runtime.jit import kernel
 _VOID, _NEW, _QUEUED, _DONE = 0, 1, 2, 3
 
 
-def fill_pools(lattice: Lattice, heights: Floats, outlets: Bools | None) -> Floats:
-    """Return flat heights with every pool filled to its rim.
+def fill_depressions(
+    lattice: Lattice, heights: Floats, outlets: Bools | None
+) -> Floats:
+    """Return flat heights with every depression filled to its rim.
 
     Water leaves at the grid's edge, beside NULL, and at the flat mask ``outlets``.
     """
@@ -28,7 +30,7 @@ def steps_to_spillways(
     cells: Ints,
     most: int,
 ) -> Ints:
-    """Count the steps from each cell until water has left its pool or level ground."""
+    """Count the steps from each cell until water has left its depression or level ground."""
     is_outlet, state = (
         _outlets(lattice, heights, outlets),
         np.zeros(len(heights), np.uint8),

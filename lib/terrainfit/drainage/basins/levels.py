@@ -18,7 +18,7 @@ _OUT = 0  # The first cell is on the border, and stands for all outlets.
 
 
 def spill_levels(heights: Floats, is_outlet: Bools, steps: Ints) -> Floats:
-    """Return flat heights with every pool filled to its rim.
+    """Return flat heights with every depression filled to its rim.
 
     :param is_outlet: must include the NULL cells and their neighbours
     """

@@ -1,1 +1,1 @@
-"""Leading every pool out by the cut and fill that move the least earth."""
+"""Leading every depression out by the cut and fill that move the least earth."""

@@ -1,4 +1,4 @@
-"""What cutting and filling cost, and the level at which a pool's way out costs least."""
+"""What cutting and filling cost, and the level at which a depression's way out costs least."""
 
 from typing import NamedTuple
 
@@ -26,9 +26,9 @@ _HALVINGS = 64  # a guard: each one ends on a breakpoint, so few are needed
 class BreachTerms(NamedTuple):
     """The limits and weights of changes. An array that does not apply is empty.
 
-    :ivar max_length: of a cut, or NaN to suit each pool's size
+    :ivar max_length: of a cut, or NaN to suit each depression's size
     :ivar step: the least drop from a cell to the next
-    :ivar pit_depth: a deeper pool is filled to its rim, unless it lies behind a dam
+    :ivar pit_depth: a deeper depression is filled to its rim, unless it lies behind a dam
     :ivar leeway: how far a cell may pass ``lower`` or ``upper``
     """
 
@@ -77,10 +77,12 @@ def cut_cost(graph: CellGraph, terms: BreachTerms, cell: int, level: float) -> f
 
 
 @lean
-def fill_cost(graph: CellGraph, terms: BreachTerms, pool: Ints, level: float) -> float:
-    """Return the cost of raising a pool, whose cells ascend, to a level."""
+def fill_cost(
+    graph: CellGraph, terms: BreachTerms, depression: Ints, level: float
+) -> float:
+    """Return the cost of raising a depression, whose cells ascend, to a level."""
     total = 0.0
-    for cell in pool:
+    for cell in depression:
         rise = level - graph.level[cell]
         if rise <= 0:
             break
@@ -93,7 +95,7 @@ def fill_cost(graph: CellGraph, terms: BreachTerms, pool: Ints, level: float) ->
 
 @inlined
 def ends_route(graph: CellGraph, cell: int, level: float) -> bool:
-    """Tell whether water at a level is rid of its pool, which is marked, at a cell."""
+    """Tell whether water at a level is rid of its depression, which is marked, at a cell."""
     if graph.kind[cell] & OUTLET:
         return True
     return graph.level[cell] <= level and not graph.kind[cell] & MARKED
@@ -116,7 +118,7 @@ def route_cost(
 def cheapest_level(
     graph: CellGraph,
     terms: BreachTerms,
-    pool: Ints,
+    depression: Ints,
     route: Ints,
     top: float,
     reach: float,
@@ -125,12 +127,12 @@ def cheapest_level(
 
     Their sum is linear between the heights of the cells and of their bounds.
     """
-    low, high = graph.level[pool[0]], top
+    low, high = graph.level[depression[0]], top
     for _ in range(_HALVINGS):
         if low >= high:
             break
         middle = (low + high) / 2
-        spent, around = _fill_rate(graph, terms, pool, middle, (low, high))
+        spent, around = _fill_rate(graph, terms, depression, middle, (low, high))
         saved, around = _cut_rate(graph, terms, route, middle, around, reach)
         low, high = (around[1], high) if saved >= spent else (low, around[0])
     return high
@@ -158,13 +160,13 @@ def _narrowed(
 def _fill_rate(
     graph: CellGraph,
     terms: BreachTerms,
-    pool: Ints,
+    depression: Ints,
     level: float,
     around: tuple[float, float],
 ) -> tuple[float, tuple[float, float]]:
     """Return what a rise of the level costs, and the range in which that holds."""
     total = 0.0
-    for cell in pool:
+    for cell in depression:
         around = _narrowed(around, level, graph.level[cell])
         if graph.level[cell] > level:
             break

@@ -17,7 +17,7 @@ VOID, OUTLET, FORCED, LAKE, IN_LAKE, NO_CUT, NO_FILL, MARKED = (
 class CellGraph(NamedTuple):
     """A lattice's cells. ``level`` never rises from a cell to its ``receiver``.
 
-    A cell that is no outlet and has the receiver -1 is the bottom of a pool.
+    A cell that is no outlet and has the receiver -1 is the bottom of a depression.
 
     :ivar slot: room for one index a cell
     :ivar lakes: the LAKE cells, ascending. Each has its number of cells in

@@ -1,7 +1,7 @@
-"""Opening the pools one by one, from the highest down.
+"""Opening the depressions one by one, from the highest down.
 
 Each is filled to some level and cut from there to lower ground, whichever mix moves
-the least earth (Lindsay 2016). That ground may lie in a lower pool, whose turn is
+the least earth (Lindsay 2016). That ground may lie in a lower depression, whose turn is
 still to come and which then answers for both.
 """
 
@@ -31,7 +31,7 @@ from terrainfit.drainage.breaching.graph import (
 from terrainfit.drainage.breaching.search import (
     NO_ROOM,
     NO_ROUTE,
-    Room,
+    Workspace,
     cheapest_route,
     flood,
     route_over_rim,
@@ -40,28 +40,30 @@ from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.runtime.jit import lean
 from terrainfit.runtime.parallel import for_chunks, map_threads
 
-# A dam is narrow beside the pool that it holds back, whereas a cut that drains a pit
-# is many times as long as the pit. So a cut's default reach follows the pool's extent.
+# A dam is narrow beside the depression that it holds back, whereas a cut that drains a pit
+# is many times as long as the pit. So a cut's default reach follows the depression's extent.
 _REACH_OF_EXTENT, _LEAST_REACH, _MOST_REACH = 2.0, 30.0, 250.0  # the last two in cells
-_LOW_GROUND = 1 / 3  # of a pool's depth above its bottom: allows for a scoured inlet
+_LOW_GROUND = (
+    1 / 3
+)  # of a depression's depth above its bottom: allows for a scoured inlet
 _EDGE_SHARE = 1 / 8  # of the reach: what lies beyond the edge is unknown, so be wary
-_RUNG = 8  # times fewer cells under each level that a route is sought from
-_BAND_ROWS, _BAND_ROOM = 128, 512  # stay in the cache, and hold nearly every pool
+_RUNG = 8  # Each lower level tried for a breach leaves an eighth as many cells to fill.
+_BAND_ROWS, _BAND_ROOM = 128, 512  # rows a thread takes, and cells of its workspace
 _GROWTH = 4
 
 
 class Pits(NamedTuple):
-    """The bottoms of pools that have no dam to cut, their depths and their cells."""
+    """The bottoms of depressions that have no dam to cut, their depths and their cells."""
 
     bottoms: Ints
     depths: Floats
     sizes: Ints
 
 
-def open_pools(graph: CellGraph, terms: BreachTerms) -> Pits:
+def breach_depressions(graph: CellGraph, terms: BreachTerms) -> Pits:
     """Give a receiver to every cell that the limits allow, and move ``level`` to suit.
 
-    Small pools go first, in bands of rows that threads share out. The bands are the
+    Small depressions go first, in bands of rows that threads share out. The bands are the
     same for any number of threads.
     """
     cells = len(graph.level)
@@ -73,7 +75,7 @@ def open_pools(graph: CellGraph, terms: BreachTerms) -> Pits:
     def in_band(start: int) -> Pits:
         inside = slice(*np.searchsorted(bottoms, (start, start + band)))
         pits = _highest_first(graph, bottoms[inside])
-        room = Room.of(start, start + band, _BAND_ROOM)
+        room = Workspace.of(start, start + band, _BAND_ROOM)
         _open_each(graph, terms, room, pits, 0, True)
         return _filled(pits)
 
@@ -82,7 +84,7 @@ def open_pools(graph: CellGraph, terms: BreachTerms) -> Pits:
     done, size = 0, _BAND_ROOM
     while done < len(pits.bottoms):
         size *= _GROWTH
-        done = _open_each(graph, terms, Room.of(0, cells, size), pits, done, False)
+        done = _open_each(graph, terms, Workspace.of(0, cells, size), pits, done, False)
     return Pits(*map(np.concatenate, zip(*found, _filled(pits), strict=True)))
 
 
@@ -99,12 +101,12 @@ def _filled(pits: Pits) -> Pits:
 def _open_each(
     graph: CellGraph,
     terms: BreachTerms,
-    room: Room,
+    room: Workspace,
     pits: Pits,
     first: int,
     skips: bool,
 ) -> int:
-    """Return the first pool that needs more room, unless those are to be skipped."""
+    """Return the first depression that needs more room, unless those are to be skipped."""
     for index in range(first, len(pits.bottoms)):
         found = NO_ROUTE
         for attempt in range(2):  # A stream's end may be walled in by its own branches.
@@ -112,26 +114,26 @@ def _open_each(
             count, rim, ceiling = flood(
                 graph, terms, room, pits.bottoms[index], may_turn
             )
-            pool, level, found = room.pool[:count], rim, NO_ROOM
+            depression, level, found = room.depression[:count], rim, NO_ROOM
             depth = rim - graph.level[pits.bottoms[index]]
             is_pit = False
             if not np.isnan(rim):
                 found = 1
                 if depth > terms.pit_depth and not len(terms.upper):
-                    found = _way_to_low_ground(graph, terms, room, pool, rim)
+                    found = _way_to_low_ground(graph, terms, room, depression, rim)
                 is_pit = found == NO_ROUTE
             if found != NO_ROOM:
                 found, level = _way_out(
-                    graph, terms, room, pool, rim, ceiling, may_turn, is_pit
+                    graph, terms, room, depression, rim, ceiling, may_turn, is_pit
                 )
             has_stream = False
-            for cell in pool:
+            for cell in depression:
                 has_stream |= graph.kind[cell] & FORCED > 0
             if found > 0:
                 if is_pit and level == rim:
                     pits.depths[index], pits.sizes[index] = depth, count
-                _open(graph, room, pool, room.best_route[:found], level)
-            for cell in pool:
+                _open(graph, room, depression, room.best_route[:found], level)
+            for cell in depression:
                 graph.kind[cell] &= MARKED - 1
             if found != NO_ROUTE or not has_stream:
                 break
@@ -142,10 +144,10 @@ def _open_each(
 
 @lean
 def _way_to_low_ground(
-    graph: CellGraph, terms: BreachTerms, room: Room, pool: Ints, rim: float
+    graph: CellGraph, terms: BreachTerms, room: Workspace, depression: Ints, rim: float
 ) -> int:
     """Seek a route at any cost. Behind a dam there is one, and from a pit there is none."""
-    reach, bottom = _usual_reach(graph, pool), graph.level[pool[0]]
+    reach, bottom = _usual_reach(graph, depression), graph.level[depression[0]]
     reach = terms.max_length if terms.max_length > reach else reach
     none, low = terms.original[:0], bottom + _LOW_GROUND * (rim - bottom)
     free = BreachTerms(
@@ -160,8 +162,8 @@ def _way_to_low_ground(
 def _way_out(
     graph: CellGraph,
     terms: BreachTerms,
-    room: Room,
-    pool: Ints,
+    room: Workspace,
+    depression: Ints,
     rim: float,
     ceiling: float,
     may_turn: bool,
@@ -170,11 +172,11 @@ def _way_out(
     """Put the best route into ``room.best_route``; return its cells and its level."""
     top, reach = min(rim, ceiling), terms.max_length
     if np.isnan(reach):
-        reach = _usual_reach(graph, pool)
+        reach = _usual_reach(graph, depression)
     if is_pit and top < rim:
         # It is kept, unless the user said how far to cut or gave a lake's level.
         is_pit = terms.max_cut == np.inf and np.isnan(terms.max_length)
-        for cell in pool:
+        for cell in depression:
             is_pit &= graph.kind[cell] & NO_FILL == 0
         if is_pit:
             return NO_ROUTE, top
@@ -187,17 +189,19 @@ def _way_out(
     if found <= 0:
         return found, top
     best, least, best_level = 0, np.inf, top
-    rung, tried = len(pool), top
+    rung, tried = len(depression), top
     # Nothing is cheaper than filling one cell, unless cells differ in their cost.
-    is_even = not (len(terms.weights) or len(terms.upper) or graph.kind[pool[0]] & LAKE)
-    is_single = is_even and (len(pool) == 1 or graph.level[pool[1]] >= top)
+    is_even = not (
+        len(terms.weights) or len(terms.upper) or graph.kind[depression[0]] & LAKE
+    )
+    is_single = is_even and (len(depression) == 1 or graph.level[depression[1]] >= top)
     while found != NO_ROOM:
         if found > 0:
             route = room.route[:found]
             level = top
             if not is_pit:
-                level = cheapest_level(graph, terms, pool, route, top, reach)
-            cost = fill_cost(graph, terms, pool, level)
+                level = cheapest_level(graph, terms, depression, route, top, reach)
+            cost = fill_cost(graph, terms, depression, level)
             cost += route_cost(graph, terms, route, level)
             if cost < least:
                 best, least, best_level = found, cost, level
@@ -206,9 +210,9 @@ def _way_out(
         if rung == 0 or is_single or is_pit:
             break
         rung, found = rung // _RUNG, NO_ROUTE
-        if graph.level[pool[rung]] < tried:
-            tried = graph.level[pool[rung]]
-            budget = least - fill_cost(graph, terms, pool, tried)
+        if graph.level[depression[rung]] < tried:
+            tried = graph.level[depression[rung]]
+            budget = least - fill_cost(graph, terms, depression, tried)
             found = cheapest_route(
                 graph, terms, room, tried, budget, reach, may_turn, reach
             )
@@ -216,11 +220,11 @@ def _way_out(
 
 
 @lean
-def _usual_reach(graph: CellGraph, pool: Ints) -> float:
+def _usual_reach(graph: CellGraph, depression: Ints) -> float:
     stride = graph.steps[1]
-    north, west = south, east = divmod(pool[0], stride)
+    north, west = south, east = divmod(depression[0], stride)
     across = 0.0
-    for cell in pool:
+    for cell in depression:
         row, col = divmod(cell, stride)
         north, south = min(north, row), max(south, row)
         west, east = min(west, col), max(east, col)
@@ -228,19 +232,21 @@ def _usual_reach(graph: CellGraph, pool: Ints) -> float:
             across = max(across, np.sqrt(graph.lake_sizes[lake_of(graph, cell)]))
     cells = _REACH_OF_EXTENT * max(south - north, east - west, across)
     size = np.sqrt(graph.distances[0] * graph.distances[1])
-    # The hair keeps rounding from deciding whether a whole number of cells is too far.
+    # Slightly more, so that rounding cannot rule out a whole number of cells.
     return min(max(cells, _LEAST_REACH), _MOST_REACH) * size * (1 + 1e-9)
 
 
 @lean
-def _open(graph: CellGraph, room: Room, pool: Ints, route: Ints, level: float) -> None:
-    """Cut the route and fill the pool. A level floor heads straight for its exit."""
-    bottom, last = graph.level[pool[0]], 0
+def _open(
+    graph: CellGraph, room: Workspace, depression: Ints, route: Ints, level: float
+) -> None:
+    """Cut the route and fill the depression. A level floor heads straight for its exit."""
+    bottom, last = graph.level[depression[0]], 0
     while not ends_route(graph, route[last], level):
         graph.receiver[route[last]] = route[last + 1]
         last += 1
-    if len(pool) > 2 and graph.level[pool[2]] == bottom:
-        for cell in pool:
+    if len(depression) > 2 and graph.level[depression[2]] == bottom:
+        for cell in depression:
             if graph.kind[cell] & FORCED or graph.level[cell] > bottom:
                 graph.kind[cell] ^= MARKED
         queued = 0
@@ -252,5 +258,5 @@ def _open(graph: CellGraph, room: Room, pool: Ints, route: Ints, level: float) -
         spread_over_marked(graph, room.seen, queued)
     for cell in route[: last + 1]:
         graph.level[cell] = min(graph.level[cell], level)
-    for cell in pool:
+    for cell in depression:
         graph.level[cell] = max(graph.level[cell], level)

@@ -1,4 +1,4 @@
-"""A pool's cells, and the cheapest cut from its bottom (Lindsay and Dhun 2015)."""
+"""A depression's cells, and the cheapest cut from its bottom (Lindsay and Dhun 2015)."""
 
 from typing import NamedTuple
 
@@ -27,7 +27,7 @@ NO_ROUTE, NO_ROOM = 0, -1  # in place of a route's number of cells
 _JUST_AFTER = 1e-3  # of a step
 
 
-class Room(NamedTuple):
+class Workspace(NamedTuple):
     """What one thread searches in: the cells ``start`` to ``stop``, and its lists.
 
     ``keys`` and ``items`` are a binary heap. Each ``seen`` cell has the index of the
@@ -39,7 +39,7 @@ class Room(NamedTuple):
     stop: int
     keys: Floats
     items: Ints
-    pool: Ints
+    depression: Ints
     seen: Ints
     reached_from: Ints
     lengths: Floats
@@ -48,9 +48,11 @@ class Room(NamedTuple):
     spill: Ints
 
     @classmethod
-    def of(cls, start: int, stop: int, size: int) -> "Room":
-        """Return room for ``size`` cells of a pool, and as many of a search."""
-        items, pool, seen, reached_from, route, best = np.empty((6, size), np.int32)
+    def of(cls, start: int, stop: int, size: int) -> "Workspace":
+        """Return room for ``size`` cells of a depression, and as many of a search."""
+        items, depression, seen, reached_from, route, best = np.empty(
+            (6, size), np.int32
+        )
         keys, lengths = np.empty((2, size))
         spill = np.empty(1, np.int32)
         return cls(
@@ -58,7 +60,7 @@ class Room(NamedTuple):
             stop,
             keys,
             items,
-            pool,
+            depression,
             seen,
             reached_from,
             lengths,
@@ -70,9 +72,9 @@ class Room(NamedTuple):
 
 @lean
 def flood(
-    graph: CellGraph, terms: BreachTerms, room: Room, bottom: int, may_turn: bool
+    graph: CellGraph, terms: BreachTerms, room: Workspace, bottom: int, may_turn: bool
 ) -> tuple[int, float, float]:
-    """Mark and list, from the lowest up, the cells that drain to a pool's bottom.
+    """Mark and list, from the lowest up, the cells that drain to a depression's bottom.
 
     :param may_turn: water may spill sideways from a stream
     :return: their number, the level at which they spill (NaN if the room is too
@@ -91,10 +93,10 @@ def flood(
             room.spill[0] = cell
             break
         first, last = sides_of(graph, cell)
-        if max(count, waiting + last - first) >= len(room.pool):
+        if max(count, waiting + last - first) >= len(room.depression):
             return count, np.nan, ceiling
         graph.kind[cell] |= MARKED
-        room.pool[count] = cell
+        room.depression[count] = cell
         count += 1
         ceiling = min(ceiling, ceiling_of(graph, terms, cell))
         spills = may_turn or not graph.kind[cell] & FORCED
@@ -119,21 +121,21 @@ def flood(
 def cheapest_route(
     graph: CellGraph,
     terms: BreachTerms,
-    room: Room,
+    room: Workspace,
     level: float,
     budget: float,
     reach: float,
     may_turn: bool,
     edge_reach: float,
 ) -> int:
-    """Put into ``room.route`` the way out of the marked pool, filled to a level.
+    """Put into ``room.route`` the way out of the marked depression, filled to a level.
 
     :param reach: the greatest length of its cells that are cut
     :param edge_reach: the same, if it ends by cutting an outlet
     :return: its number of cells, NO_ROUTE within the budget, or NO_ROOM
     """
-    room.seen[0], room.reached_from[0], room.lengths[0] = room.pool[0], -1, 0.0
-    graph.slot[room.pool[0]] = 0
+    room.seen[0], room.reached_from[0], room.lengths[0] = room.depression[0], -1, 0.0
+    graph.slot[room.depression[0]] = 0
     count, waiting = 1, _push(room, 0, 0.0, 0)
     while waiting:
         spent, index = room.keys[0], room.items[0]
@@ -176,8 +178,8 @@ def cheapest_route(
 
 
 @lean
-def route_over_rim(graph: CellGraph, room: Room, reach: float) -> int:
-    """Like :func:`cheapest_route` for a full pool, without a search: up its own slope.
+def route_over_rim(graph: CellGraph, room: Workspace, reach: float) -> int:
+    """Like :func:`cheapest_route` for a full depression, without a search: up its own slope.
 
     There is NO_ROUTE that way if it leads against a stream.
     """
@@ -201,7 +203,7 @@ def route_over_rim(graph: CellGraph, room: Room, reach: float) -> int:
 
 
 @lean
-def _trace(graph: CellGraph, room: Room, end: int, reach: float) -> int:
+def _trace(graph: CellGraph, room: Workspace, end: int, reach: float) -> int:
     """List a route, and go on downhill as far as a lower level might need."""
     count, index = 0, end
     while index >= 0:
@@ -209,7 +211,7 @@ def _trace(graph: CellGraph, room: Room, end: int, reach: float) -> int:
     index = end
     for place in range(count - 1, -1, -1):
         room.route[place], index = room.seen[index], room.reached_from[index]
-    cell, bottom = room.seen[end], graph.level[room.pool[0]]
+    cell, bottom = room.seen[end], graph.level[room.depression[0]]
     most = count + reach / min(graph.distances[0], graph.distances[1])
     while graph.level[cell] > bottom and graph.receiver[cell] >= 0 and count <= most:
         cell = graph.receiver[cell]
@@ -221,7 +223,7 @@ def _trace(graph: CellGraph, room: Room, end: int, reach: float) -> int:
 
 
 @inlined
-def _push(room: Room, size: int, key: float, item: int) -> int:
+def _push(room: Workspace, size: int, key: float, item: int) -> int:
     place = size
     while place and room.keys[(place - 1) >> 1] > key:
         parent = (place - 1) >> 1
@@ -232,7 +234,7 @@ def _push(room: Room, size: int, key: float, item: int) -> int:
 
 
 @inlined
-def _pop(room: Room, size: int) -> int:
+def _pop(room: Workspace, size: int) -> int:
     size -= 1
     key, place, child = room.keys[size], 0, 1
     while child < size:

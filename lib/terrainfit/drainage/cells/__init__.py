@@ -1,1 +1,1 @@
-"""Making the cells of a grid drain: channels, banks and pools."""
+"""Making the cells of a grid drain: channels, banks and depressions."""

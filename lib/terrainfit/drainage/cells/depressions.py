@@ -1,4 +1,4 @@
-"""Removing the pools of a ground that has streams, lakes and limits."""
+"""Removing the depressions of a ground that has streams, lakes and limits."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ import numpy as np
 from terrainfit.drainage.breaching import graph as kinds
 from terrainfit.drainage.breaching.costs import BreachTerms
 from terrainfit.drainage.breaching.graph import CellGraph, bottoms_of
-from terrainfit.drainage.breaching.opening import Pits, open_pools
+from terrainfit.drainage.breaching.opening import Pits, breach_depressions
 from terrainfit.drainage.breaching.settling import settle
 from terrainfit.drainage.cells.ground import Ground
 from terrainfit.geometry.arrays import Bools, Floats, Ints, as_ints, offsets_of
@@ -17,7 +17,7 @@ _PIT_DEPTH = 10  # usual height steps between cells: far more than noise makes
 
 
 class Opened(NamedTuple):
-    """Each node's receiver or -1, the pits that were filled, and the pools left."""
+    """Each node's receiver or -1, the pits that were filled, and the depressions left."""
 
     receiver: Ints
     pits: Pits
@@ -48,7 +48,7 @@ def remove_pools(
         _PIT_DEPTH * max(ground.roughness, ground.step),
         float(allowance.leeway),
     )
-    pits = open_pools(graph, terms)
+    pits = breach_depressions(graph, terms)
     if len(pits.bottoms) or not for_pits:
         settle(graph, terms, ground.z)
     ground.spread_lake_levels()

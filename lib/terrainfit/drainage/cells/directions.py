@@ -26,7 +26,7 @@ class Runoff:
     """Steepest descent (D8), except that streams keep their course.
 
     Water crosses a lake by the shortest way to its outlet, and leaves at the grid's
-    edge and beside NULL. ``receiver`` is -1 there, and at the bottom of a pool.
+    edge and beside NULL. ``receiver`` is -1 there, and at the bottom of a depression.
     """
 
     def __init__(self, lattice: Lattice, heights: Floats, courses: Ints) -> None:
@@ -54,7 +54,7 @@ class Runoff:
         return cells
 
     def codes(self) -> Floats:
-        """Return r.watershed's directions: negative off the map, and 0 in a pool."""
+        """Return r.watershed's directions: negative off the map, and 0 in a depression."""
         codes = np.zeros(len(self._kind), np.int8)
         step = self.receiver - np.arange(len(codes), dtype=np.int32)
         step[self.receiver < 0] = 0

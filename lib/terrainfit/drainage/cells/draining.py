@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from terrainfit.drainage.basins.flood import fill_pools
+from terrainfit.drainage.basins.flood import fill_depressions
 from terrainfit.drainage.basins.lattice import Lattice
 from terrainfit.drainage.basins.water import Water
 from terrainfit.drainage.breaching.opening import Pits
@@ -60,7 +60,7 @@ def drain(
 
     :param network: only its course is used, not its heights
     :param remove_pools: also give every other cell a strictly descending way to an
-        outlet or a sink. Each pool is cut open and filled by the mix that moves
+        outlet or a sink. Each depression is cut open and filled by the mix that moves
         the least earth. Otherwise only streams, lakes and their banks move
     :param channels: from :func:`traced`, to save time on a terrain that is drained twice
     """
@@ -90,7 +90,7 @@ def drain(
             turned = _turned(ground, receiver)
             is_channel = depressions.with_ways_out(is_channel, receiver)
             opened = _hold_banks(ground, is_channel, receiver)
-        left = _pools_left(ground, opened.left)
+        left = _depressions_left(ground, opened.left)
     elif has_channels:
         descent.raise_banks(ground, is_channel)
     levels = np.full(len(water.levels), np.nan)
@@ -101,7 +101,7 @@ def drain(
         (len(moved), "{} lakes could not keep their given level"),
         (len(turned), "{} streams end walled in, and their last cells were turned"),
         (len(pits), "{} pits have no dam to cut, and were filled"),
-        (len(left), "{} pools are too deep for the limits and were left"),
+        (len(left), "{} depressions are too deep for the limits and were left"),
     ):
         if count:
             feedback.note(text.format(count))
@@ -161,13 +161,13 @@ def _pits_filled(ground: Ground, pits: Pits) -> list[Finding]:
     return findings_at(places, -1, "pit", reason, pits.depths[is_large])
 
 
-def _pools_left(ground: Ground, bottoms: Ints) -> list[Finding]:
+def _depressions_left(ground: Ground, bottoms: Ints) -> list[Finding]:
     if not len(bottoms):
         return []
     is_outlet = ground.sea.copy()
     is_outlet[ground.sinks] = True
-    depths = (fill_pools(ground.lattice, ground.z, is_outlet) - ground.z)[bottoms]
-    reason = "A pool {size} deep was left: the limits on cut and fill keep it"
+    depths = (fill_depressions(ground.lattice, ground.z, is_outlet) - ground.z)[bottoms]
+    reason = "A depression {size} deep was left: the limits on cut and fill keep it"
     return findings_at(ground.lattice.centres(bottoms), -1, "pool", reason, depths)
 
 

@@ -36,13 +36,13 @@ class Allowance:
 
     :ivar max_cut: no cell outside a lake is lowered by more, unless a stream could
         not otherwise descend from a given lake level
-    :ivar max_fill: a pool deeper than ``max_cut + max_fill`` is left and reported.
+    :ivar max_fill: a depression deeper than ``max_cut + max_fill`` is left and reported.
         By default it equals ``max_cut``
     :ivar lower: with ``upper``, bounds that are left only where nothing else drains
     :ivar weights: the cost of each cell's change
     :ivar original: the heights that cuts are measured from, if not those passed
-    :ivar max_length: of the cut that drains a pool. By default it suits the pool's size
-    :ivar leeway: a pool is left and reported if draining it would take a cell farther
+    :ivar max_length: of the cut that drains a depression. By default it suits the depression's size
+    :ivar leeway: a depression is left and reported if draining it would take a cell farther
         than this beyond ``lower`` or ``upper``
     """
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from terrainfit.drainage.basins.flood import fill_pools
+from terrainfit.drainage.basins.flood import fill_depressions
 from terrainfit.drainage.basins.lattice import Lattice
 from terrainfit.drainage.basins.water import Water, flat_heights
 from terrainfit.drainage.cells.tracing import cells_under
@@ -41,13 +41,13 @@ def pool_depths(heights: ArrayLike, grid: Grid, water: Water | None = None) -> F
     lattice = Lattice(grid)
     flat = flat_heights(lattice, heights)
     wet = None if water is None else lattice.flat(water.is_wet, False)
-    return lattice.unflat(fill_pools(lattice, flat, wet) - flat)
+    return lattice.unflat(fill_depressions(lattice, flat, wet) - flat)
 
 
 def pooled_share(
     depths: Floats, cells: Bools | None = None, deeper: float = 0.01
 ) -> float:
-    """Return the share of the cells, by default all, that lie in pools.
+    """Return the share of the cells, by default all, that lie in depressions.
 
     :param depths: from :func:`pool_depths`
     """

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from terrainfit.drainage.basins.water import Water
 from terrainfit.drainage.cells.depressions import remove_pools
@@ -42,8 +43,6 @@ def without_pits(
         ground.lattice.unflat(ground.z),
         ground.lattice.centres(pits.bottoms),
     )
-    from scipy import ndimage
-
     patch = ndimage.label((drained > heights) & ~water.is_wet, np.ones((3, 3)))[0]
     boxes, of_pit = ndimage.find_objects(patch), patch[grid.cells_under(places)]
     mended, sinks, findings = heights.copy(), [water.sinks], []

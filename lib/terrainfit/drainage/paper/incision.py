@@ -6,9 +6,10 @@ stream lie lower than their neighbours. Heights are modelled as a smooth part pl
 """
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from terrainfit.drainage.streams.noding import clipped
 from terrainfit.drainage.streams.segments import Segments
@@ -18,9 +19,6 @@ from terrainfit.geometry.grid import Bounds, Grid
 from terrainfit.mnn import CurveNetwork, Surface, extend, fit_surface
 from terrainfit.runtime.parallel import thread_count
 from terrainfit.solvers.graphs import adjacency, positions
-
-if TYPE_CHECKING:
-    from scipy.spatial import cKDTree
 
 _REACHES = (0.5, 1.0, 2.0, 4.0)  # in median distances from a point to a stream
 _LEAST_POINTS = 30  # fewer cannot tell valleys from chance
@@ -78,7 +76,7 @@ class IncisedTerrain:
 
     floors: CurveNetwork
     incision: Incision
-    streams: "cKDTree | None" = None
+    streams: "KDTree | None" = None
 
     def heights_at(self, xy: Floats) -> Floats:
         return self.floors.heights_at(xy) + self._rise(xy)
@@ -99,13 +97,11 @@ def incised_terrain(
     plain: Surface, extended: CurveNetwork, streams: Lines, grid: Grid
 ) -> IncisedTerrain:
     """Add the valleys that the points on the grid imply, if they imply any."""
-    from scipy.spatial import cKDTree
-
     points, unchanged = plain.points, IncisedTerrain(extended, Incision())
     lines = clipped(Segments.of(streams), grid.bounds, 0.0)
     if not len(lines.edges):
         return unchanged
-    tree = cKDTree(lines.densified(grid.cell_size / 2).xy, balanced_tree=False)
+    tree = KDTree(lines.densified(grid.cell_size / 2).xy, balanced_tree=False)
     distance = tree.query(points.xy, workers=thread_count())[0]
     inside = np.flatnonzero(grid.bounds.contains(points.xy))
     corners = positions(inside, len(points))[plain.tin.triangles]

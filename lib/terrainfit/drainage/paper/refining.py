@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.grid import Bounds
@@ -32,9 +33,7 @@ class Detail(NamedTuple):
 
 def fine_points(streams: Floats, benchmarks: Floats, detail: Detail) -> Floats:
     """Return nested triangular lattices, each twice as coarse and wide as the last."""
-    from scipy.spatial import cKDTree
-
-    to_stream, to_benchmark = cKDTree(streams), cKDTree(benchmarks)
+    to_stream, to_benchmark = KDTree(streams), KDTree(benchmarks)
     west, south, east, north = detail.bounds
     found, spacing, covered = [np.empty((0, 2))], detail.spacing, 0.0
     while covered < math.hypot(east - west, north - south):

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from terrainfit.drainage.paper.erosion import valley_side
 from terrainfit.drainage.paper.profiles import Profiles
@@ -78,10 +79,8 @@ def sections_through(
     The side starts at the nearest stream vertex. It goes on past the point for as far
     as the nearest benchmark is away, so erosion fades out at every benchmark.
     """
-    from scipy.spatial import cKDTree
-
-    distance, vertex = cKDTree(streams).query(points, workers=thread_count())
-    beyond = cKDTree(benchmarks).query(points, workers=thread_count())[0]
+    distance, vertex = KDTree(streams).query(points, workers=thread_count())
+    beyond = KDTree(benchmarks).query(points, workers=thread_count())[0]
     along, feet = distance / (distance + beyond), streams[vertex]
     tops = feet + (points - feet) / along[:, None]
     return Sides(vertex, np.stack((feet, tops), axis=1)), along

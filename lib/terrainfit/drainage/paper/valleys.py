@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
+from scipy import ndimage
 
 from terrainfit.drainage.paper.erosion import valley_side
 from terrainfit.drainage.pieces import PIECE, in_pieces
@@ -18,8 +19,6 @@ class Surroundings:
     """Carries values from the cells of a bed to the cells around it."""
 
     def __init__(self, is_bed: Bools, grid: Grid) -> None:
-        from scipy import ndimage
-
         self._spacing = (grid.cell_height, grid.cell_width)
         sampling = np.divide(self._spacing, grid.cell_size)
         nearest = ndimage.distance_transform_edt(

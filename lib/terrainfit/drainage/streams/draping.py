@@ -4,6 +4,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import diags
+from scipy.sparse.linalg import spsolve
 
 from terrainfit.drainage.streams.segments import Segments
 from terrainfit.geometry.arrays import Bools, Floats
@@ -60,9 +62,6 @@ def _estimated_heights(segments: Segments, ground: Floats | None) -> Floats:
     part = components(count, segments.edges)
     free = np.flatnonzero(~given & np.isin(part, part[given]))
     if len(free):
-        from scipy.sparse import diags
-        from scipy.sparse.linalg import spsolve
-
         pull = adjacency(count, segments.edges, 1 / segments.lengths())
         pull = (pull + pull.T)[free]
         balance = diags(pull @ np.ones(count)) - pull[:, free]

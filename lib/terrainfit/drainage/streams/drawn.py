@@ -7,6 +7,7 @@ whole profile of the stem that leads to it has a say.
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.sparse.csgraph import dijkstra
 
 from terrainfit.drainage.streams.orientation import JUNCTION, Flow, Outlets
 from terrainfit.drainage.streams.segments import Segments
@@ -46,8 +47,6 @@ def _stems(
 
     :param is_flipped: its lines are all drawn against the flow, or else all with it
     """
-    from scipy.sparse.csgraph import dijkstra
-
     upward = graph.edges if is_flipped else graph.edges[:, ::-1]
     steps = np.vstack((upward, upward[graph.is_link, ::-1]))
     lengths = np.r_[~graph.is_link, np.zeros(graph.is_link.sum())] + 1e-9

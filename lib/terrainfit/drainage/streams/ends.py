@@ -4,8 +4,9 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from terrainfit.drainage.basins.flood import fill_pools, steps_to_spillways
+from terrainfit.drainage.basins.flood import fill_depressions, steps_to_spillways
 from terrainfit.drainage.basins.lattice import Lattice
 from terrainfit.drainage.basins.water import Water
 from terrainfit.drainage.streams.orientation import EDGE, JUNCTION, LOOSE_END, Outlets
@@ -17,7 +18,9 @@ from terrainfit.solvers.graphs import components, least_of_groups, range_of_grou
 # Lines may meet where the stream below is missing, but a low junction is more often a
 # wrong height. It must lie lower than any end by this share of its network's relief.
 _GIVEN_DOUBT, _TERRAIN_DOUBT = 0.25, 0.05
-_POOL_SHARE = 0.9  # Less than 1, so that in a closed basin the lowest end still wins.
+_DEPRESSION_SHARE = (
+    0.9  # Less than 1, so that in a closed basin the lowest end still wins.
+)
 _FAR_STEPS = 40  # from an outlet: an end this far inland is plainly none
 
 
@@ -37,7 +40,9 @@ class Shores:
         known = lattice.flat(np.zeros(grid.shape)) if terrain is None else terrain
         self._null = np.isnan(known) & ~self._sea
         if terrain is not None:  # It floods while the lines are being tidied.
-            self._flooded = begin(partial(fill_pools, lattice, terrain, self._sea))
+            self._flooded = begin(
+                partial(fill_depressions, lattice, terrain, self._sea)
+            )
 
     def lake_at(self, xy: Floats) -> Ints:
         """Return the lake of each place's cell, or -1."""
@@ -102,8 +107,8 @@ class Shores:
         if self._terrain is not None:
             # An end behind a dam is no way out, however low it lies.
             inland = np.flatnonzero(may_end & ~at_edge & ~is_given)
-            depth, steps = self._in_pools(self._terrain, cell[inland])
-            level[inland] += _POOL_SHARE * depth
+            depth, steps = self._in_depressions(self._terrain, cell[inland])
+            level[inland] += _DEPRESSION_SHARE * depth
             remoteness[inland] = steps / _FAR_STEPS
         must = (
             self._sea[cell] | is_hub & self._lake_touches(self._sea)[self._lake[cell]]
@@ -112,21 +117,19 @@ class Shores:
         level[must] = -np.inf
         return Outlets(level, kind, remoteness)
 
-    def _in_pools(self, terrain: Floats, cells: Ints) -> tuple[Floats, Ints]:
-        """Return each cell's depth in its pool, and its steps to the pool's spillway."""
+    def _in_depressions(self, terrain: Floats, cells: Ints) -> tuple[Floats, Ints]:
+        """Return each cell's depth in its depression, and its steps to the depression's spillway."""
         filled = self._flooded()
         ground = self._lattice, terrain, self._sea, filled
         steps = steps_to_spillways(*ground, cells, _FAR_STEPS)
         return np.nan_to_num(filled[cells] - terrain[cells]), steps
 
     def _at_sinks(self, segments: Segments, is_hub: Bools) -> Ints:
-        from scipy.spatial import cKDTree
-
         sinks = self._water.sinks
         if not len(sinks):
             return np.empty(0, np.int64)
         lake = self.lake_at(sinks)
-        distance, vertex = cKDTree(segments.xy).query(sinks[lake < 0])
+        distance, vertex = KDTree(segments.xy).query(sinks[lake < 0])
         in_lake = is_hub & np.isin(self.lake_at(segments.xy), lake)
         return np.r_[vertex[distance <= self._reach], np.flatnonzero(in_lake)]
 
@@ -137,9 +140,7 @@ class Shores:
 
     def _nearest(self, mask: Bools, xy: Floats) -> tuple[Ints, Floats]:
         """Return which places are near the mask's rim, and the cell centre there."""
-        from scipy.spatial import cKDTree
-
         rim = self._lattice.centres(np.flatnonzero(mask & self._lattice.beside(~mask)))
-        distance, cell = cKDTree(rim).query(xy, distance_upper_bound=self._reach)
+        distance, cell = KDTree(rim).query(xy, distance_upper_bound=self._reach)
         near = np.flatnonzero(np.isfinite(distance))
         return near, rim[cell[near]]

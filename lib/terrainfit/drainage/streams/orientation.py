@@ -7,6 +7,7 @@ Within a basin water takes the way that climbs least. What is left over closes l
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.csgraph import dijkstra
 
 from terrainfit.geometry.arrays import Bools, Floats, Ints, as_ints
 from terrainfit.geometry.disjoint_sets import root_of
@@ -30,7 +31,7 @@ _LEAST_NOISE = 0.005  # of the relief
 class Outlets(NamedTuple):
     """The height at which water could leave at each vertex: inf if it cannot, and
     -inf if it must. ``remoteness``, up to 1, is how far it would then have to go
-    through a pool."""
+    through a depression."""
 
     level: Floats
     kind: Ints
@@ -86,7 +87,7 @@ def _margins(
     np.minimum.at(lowest, part, np.where(outlets.level < np.inf, heights, np.inf))
     # The mouths of a delta lie about as low as each other, and need hardly any.
     at_edge = np.clip(heights - lowest[part] - noise, 0.25 * noise, 2 * noise)
-    # A line that leads on is likelier than an end inland, if other pools are as deep.
+    # A line that leads on is likelier than an end inland, if other depressions are as deep.
     return np.where(outlets.kind == EDGE, at_edge, max(3 * noise, 2 * deepest))
 
 
@@ -115,7 +116,7 @@ def flow_as_digitised(
 def pool_depths_along(
     edges: Ints, heights: Floats, outlets: Outlets
 ) -> tuple[float, float]:
-    """Return the depth that nearly all pools along the lines stay within, and the most."""
+    """Return the depth that nearly all depressions along the lines stay within, and the most."""
     saddle, never = np.maximum(*heights[edges].T), np.full(len(heights), np.inf)
     level = np.where(outlets.kind == JUNCTION, np.inf, outlets.level)
     no_dams = np.zeros(len(edges), bool)
@@ -128,8 +129,6 @@ def pool_depths_along(
 
 
 def _cheapest_ways(count: int, edges: Ints, cost: Floats, roots: Ints) -> Ints:
-    from scipy.sparse.csgraph import dijkstra
-
     upstream = adjacency(count, edges[:, ::-1], cost)
     found = dijkstra(upstream, indices=roots, return_predecessors=True, min_only=True)
     return as_ints(np.maximum(found[1], -1))
@@ -151,7 +150,7 @@ def _sweep(
     one with a better outlet if the saddle is higher than its outlet's ``divide``,
     and no dam.
 
-    :return: each vertex's basin, the depth of the pool that each edge drains, and the
+    :return: each vertex's basin, the depth of the depression that each edge drains, and the
         first edge at which each basin stayed apart
     """
     group = np.arange(len(lowest))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from terrainfit.drainage.streams.boxes import boxes_of, overlapping_boxes
 from terrainfit.geometry.arrays import (
@@ -144,8 +145,6 @@ class Segments:
 
 def _merged(xy: Floats, tolerance: float) -> tuple[Floats, Ints]:
     """Return the distinct places from west to east, and which of them each place is."""
-    from scipy.spatial import cKDTree
-
     places = as_floats(xy).view(np.complex128).ravel()
     order = np.argsort(places, kind="stable")
     places = places[order]
@@ -156,7 +155,7 @@ def _merged(xy: Floats, tolerance: float) -> tuple[Floats, Ints]:
     # Few places have another at nearly the same easting; only those can be close.
     tight = np.flatnonzero(np.diff(places.real) <= tolerance)
     suspects = nodes_among(np.r_[tight, tight + 1])
-    close = cKDTree(xy[suspects]).query_pairs(tolerance, output_type="ndarray")
+    close = KDTree(xy[suspects]).query_pairs(tolerance, output_type="ndarray")
     if not len(close):
         return xy, vertex
     group = components(len(xy), suspects[close])

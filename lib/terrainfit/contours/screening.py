@@ -1,0 +1,123 @@
+"""The first stage: a sheet cleaned, checked and oriented, with the job that it is for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from terrainfit.contours.check.doubts import LEAST_AGREEMENT
+from terrainfit.contours.check.notices import announce, counts_of
+from terrainfit.contours.constraints.controls import Controls
+from terrainfit.contours.constraints.parts import prepare_in_parts
+from terrainfit.contours.constraints.preparation import prepare
+from terrainfit.contours.learned.refining import can_refine
+from terrainfit.contours.sheet import DEFAULTS, ContourSettings, Sheet
+from terrainfit.contours.water.beds import Bed, sounded_beds
+from terrainfit.contours.water.lakes import with_lagoons_at_sea_level
+from terrainfit.errors import InputError
+from terrainfit.feedback import SILENT, Feedback
+from terrainfit.geometry.features import require_type
+from terrainfit.geometry.frame import PLANAR, Frame
+from terrainfit.geometry.grid import Grid
+from terrainfit.quality.findings import Finding
+from terrainfit.runtime.memory import require_memory
+from terrainfit.tiling import LOCAL, Resources
+from terrainfit.tiling.line_store import LineStore
+
+_DRAINING_BYTES_PER_CELL = 300
+
+
+@dataclass(frozen=True)
+class ScreenedSheet:
+    """All that the later stages work from.
+
+    :ivar sheet: the layers other than the contours, which the ``controls`` hold
+    :ivar lagoons: the categories of lakes that join the sea
+    :ivar behaves: whether the heights are like those of contours
+    """
+
+    sheet: Sheet
+    controls: Controls
+    beds: Sequence[Bed]
+    lagoons: list[int]
+    findings: list[Finding]
+    counts: dict[str, int]
+    behaves: bool
+    grid: Grid
+    settings: ContourSettings
+    resources: Resources
+    feedback: Feedback
+    frame: Frame
+
+    @property
+    def has_drainage(self) -> bool:
+        return bool(self.sheet.streams or self.sheet.lakes or self.settings.drain)
+
+    @property
+    def knows_uncertainty(self) -> bool:
+        """The model that predicts it needs bands, and one of the default methods."""
+        return self.settings.is_banded and can_refine(self.controls)
+
+
+def screen_sheet(
+    sheet: Sheet,
+    grid: Grid,
+    settings: ContourSettings = DEFAULTS,
+    resources: Resources = LOCAL,
+    feedback: Feedback = SILENT,
+    frame: Frame = PLANAR,
+    stored: LineStore | None = None,
+) -> ScreenedSheet:
+    """Clean and check a sheet, and say what was found. See ``ContourModel``."""
+    _refuse_impossible(sheet, grid, settings)
+    if not settings.is_banded:
+        sheet = replace(sheet, contour_grid=None)  # The paper works on cells.
+    lagoons: list[int] = []
+    if sheet.lakes and sheet.sea and not settings.beds:
+        sheet, lagoons = with_lagoons_at_sea_level(sheet, grid.cell_size)
+    reading = sheet, feedback, settings, grid.cell_size
+    controls, findings, counts, agreement = (
+        prepare_in_parts(stored, *reading, resources) if stored else prepare(*reading)
+    )
+    beds: Sequence[Bed] = ()
+    if settings.beds:
+        if settings.is_banded and len(controls.spots):
+            beds, controls, findings = sounded_beds(
+                sheet, controls, findings, grid, settings
+            )
+        sheet = replace(sheet, lakes=None, sea=None)
+    if lagoons:
+        feedback.note(
+            f"Lakes that join the sea, and so are at its level: {len(lagoons)}"
+        )
+    if agreement < LEAST_AGREEMENT:
+        feedback.warn(
+            f"The heights do not behave like contours: only {agreement:.0%} of "
+            "neighbouring lines have neighbouring levels. Check where they come from"
+        )
+    announce(findings, frame, feedback)
+    return ScreenedSheet(
+        sheet=replace(sheet, contours=None),
+        controls=controls,
+        beds=beds,
+        lagoons=lagoons,
+        findings=findings,
+        counts=counts | counts_of(findings),
+        behaves=agreement >= LEAST_AGREEMENT,
+        grid=grid,
+        settings=settings,
+        resources=resources,
+        feedback=feedback,
+        frame=frame,
+    )
+
+
+def _refuse_impossible(sheet: Sheet, grid: Grid, settings: ContourSettings) -> None:
+    require_type(sheet, Sheet, "sheet")
+    require_type(grid, Grid, "grid")
+    if settings.use_valleys and sheet.streams:
+        raise InputError("Implied valleys stand in for streams: use one or the other")
+    if settings.beds and not (sheet.lakes or sheet.sea):
+        raise InputError("A bed needs its shore. Give it as lakes or as the sea")
+    has_lakes = sheet.lakes and not settings.beds
+    if sheet.streams or has_lakes or settings.drain or settings.use_valleys:
+        job = f"Draining {grid.cells:,} cells"
+        require_memory(_DRAINING_BYTES_PER_CELL * grid.cells, job)
