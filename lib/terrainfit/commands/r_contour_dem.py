@@ -9,7 +9,7 @@ from terrainfit import gis
 from terrainfit.commands.job import CHECK_RESIDUALS, Job, RasterStyle, delivered
 from terrainfit.commands.sheet_input import name_a_better_column, read_sheet
 from terrainfit.contours import ContourSettings
-from terrainfit.contours.pipeline import Outcome, write_dem
+from terrainfit.contours.pipeline import SheetResult, write_dem
 from terrainfit.contours.screening import ScreenedSheet, screen_sheet
 from terrainfit.contours.water.structure import find_structure
 from terrainfit.errors import InputError
@@ -129,7 +129,7 @@ def read_settings(options: dict[str, str], flags: dict[str, bool]) -> ContourSet
     return settings
 
 
-def summarise(outcome: Outcome, settings: ContourSettings) -> Summary:
+def summarise(outcome: SheetResult, settings: ContourSettings) -> Summary:
     keys = ("method", "smooth", "tension", "passes", "doubtful", "zmin", "zmax")
     parameters = {key: getattr(settings, key) for key in keys}
     tables = {"lakes": outcome.lakes} if outcome.lakes else {}

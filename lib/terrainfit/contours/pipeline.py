@@ -30,7 +30,7 @@ from terrainfit.tiling.line_store import LineStore
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SheetResult:
     """What was found in a sheet, counted and measured, and a row for each lake."""
 
     findings: list[Finding]
@@ -41,7 +41,7 @@ class Outcome:
 
 def write_dem(
     job: ScreenedSheet, write: Write, measure: bool, checks: CheckPoints | None = None
-) -> Outcome:
+) -> SheetResult:
     """Write "heights", and a paper's method's "augmented".
 
     :param measure: also work out the statistics, and "uncertainty" if it is known
@@ -68,7 +68,7 @@ def write_dem(
 
 def _fitted(
     job: ScreenedSheet, layers: tuple[str, ...], measure: bool
-) -> tuple[Iterable[Block], Outcome]:
+) -> tuple[Iterable[Block], SheetResult]:
     """Return the surface's rows, which are computed as they are read unless it drains."""
     controls, grid = job.controls, job.grid
     statistics = {"interval": controls.contours.interval or np.nan}
@@ -76,7 +76,7 @@ def _fitted(
         first = collect(surface_blocks(job, controls, LAYERS), grid)
         controls = with_implied_valleys(controls, first, grid, job.feedback)
     if not job.has_drainage:
-        outcome = Outcome(job.findings, job.counts, statistics)
+        outcome = SheetResult(job.findings, job.counts, statistics)
         return surface_blocks(job, controls, layers), outcome
     waters = Waters(job.sheet, controls, grid, job.feedback)
     if job.sheet.streams or job.sheet.lakes:
@@ -92,7 +92,7 @@ def _fitted(
         row | {"source": "sea"} if row["cat"] in job.lagoons else row
         for row in waters.lake_rows(drained.heights)
     ]
-    outcome = Outcome(findings, counts, statistics | drained.statistics, lakes)
+    outcome = SheetResult(findings, counts, statistics | drained.statistics, lakes)
     return [surface | {"heights": drained.heights}], outcome
 
 

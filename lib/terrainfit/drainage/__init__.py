@@ -17,7 +17,7 @@ from terrainfit.drainage.paper.shapes import Adjustment, ValleyShape
 from terrainfit.drainage.results import DrainageSettings, Enforced, require_room
 from terrainfit.drainage.streams.builder import build_network
 from terrainfit.drainage.streams.network import Network
-from terrainfit.drainage.streams.noding import crossing_heights
+from terrainfit.drainage.streams.noding import crossing_heights, points_on
 from terrainfit.drainage.summary import summarise
 
 __all__ = [
@@ -39,6 +39,7 @@ __all__ = [
     "find_breaches",
     "fit_eroded_surface",
     "following_share",
+    "points_on",
     "pool_depths",
     "pooled_share",
     "require_room",

@@ -10,7 +10,7 @@ from terrainfit.contours.constraints.controls import Controls
 from terrainfit.contours.learned.refining import Refinement, model_cell, plan_refinement
 from terrainfit.contours.paper.thin_plate import PLATE_BYTES_PER_CELL, fit_thin_plate
 from terrainfit.contours.screening import ScreenedSheet
-from terrainfit.contours.surface.pyramid import Pass, banded_blocks
+from terrainfit.contours.surface.pyramid import TileRecipe, banded_blocks
 from terrainfit.errors import InputError
 from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Floats
@@ -29,7 +29,7 @@ def surface_blocks(
 ) -> Iterator[Block]:
     """Yield blocks of rows with some of the ``LAYERS`` and "sigma"."""
     settings = job.settings
-    wanted = Pass(layers, settings.smooth, settings.tension)
+    wanted = TileRecipe(layers, settings.smooth, settings.tension)
     if not settings.is_banded:
         return _within_shores(job, [_by_the_paper(job, controls, wanted)])
     if refinement := plan_refinement(controls, settings, "sigma" in layers):
@@ -48,7 +48,7 @@ def sketch(job: ScreenedSheet, controls: Controls) -> Block:
     )
     half = doubled.part(doubled.window_over(grid.bounds).grown(1))
     resources = replace(job.resources, scheduler="")
-    rough = collect(banded_blocks(controls, half, Pass(), resources), half)
+    rough = collect(banded_blocks(controls, half, TileRecipe(), resources), half)
     layers = {key: rough[key][nearest_cells(half, grid)] for key in LAYERS[1:]}
     layers["heights"] = resampled(rough["heights"], half, grid)
     return collect(_within_shores(job, [layers]), grid)
@@ -69,7 +69,7 @@ def _guide(
     )
     needed = grid.part(working_window(grid, controls.bounds)).bounds
     merged = lattice.part(lattice.window_over(needed).grown(1))
-    wanted = Pass(refinement=refinement._replace(makes_guide=True))
+    wanted = TileRecipe(refinement=refinement._replace(makes_guide=True))
     resources = replace(job.resources, scheduler="")
     blocks = banded_blocks(controls, merged, wanted, resources, _Progress(job.feedback))
     return LayerStore(blocks, merged, job.resources)
@@ -85,7 +85,7 @@ class _Progress(Feedback):
         self._whole.progress(done, total)
 
 
-def _by_the_paper(job: ScreenedSheet, controls: Controls, wanted: Pass) -> Block:
+def _by_the_paper(job: ScreenedSheet, controls: Controls, wanted: TileRecipe) -> Block:
     grid, bands = job.grid, {}
     if len(wanted.layers) > 1:
         bands = collect(
@@ -113,7 +113,7 @@ def _rim(controls: Controls, grid: Grid) -> Floats:
     rim[:, -_RIM_CELLS:] |= data.col_end > grid.cols
     if not rim.any():
         return np.full(grid.shape, np.nan)
-    heights = collect(banded_blocks(controls, grid, Pass()), grid)["heights"]
+    heights = collect(banded_blocks(controls, grid, TileRecipe()), grid)["heights"]
     return np.where(rim, heights, np.nan)
 
 

@@ -50,7 +50,7 @@ _FINE_SPACING, _COARSE_SPACING = 0.02, 0.6
 
 
 @dataclass(frozen=True)
-class Pass:
+class TileRecipe:
     """What to make of each tile.
 
     :ivar refinement: by the terrain model, after the bands are fitted
@@ -67,7 +67,7 @@ class Pass:
 def banded_blocks(
     controls: Controls,
     grid: Grid,
-    wanted: Pass,
+    wanted: TileRecipe,
     resources: Resources = LOCAL,
     feedback: Feedback = UNHEARD,
 ) -> Iterator[Block]:
@@ -90,7 +90,7 @@ class _Pyramid:
         controls: Controls,
         grid: Grid,
         style: Style,
-        wanted: Pass,
+        wanted: TileRecipe,
         is_finest: bool = False,
     ) -> Iterator[Block]:
         whole = grid.window_over(self._whole)
@@ -153,7 +153,7 @@ class _Pyramid:
             stiffness=_COARSE_STIFFNESS,
         )
         sparse = controls.thinned(_COARSE_SPACING * coarse.cell_size)
-        blocks = self.blocks(sparse, coarse, style, Pass())
+        blocks = self.blocks(sparse, coarse, style, TileRecipe())
         return LayerStore(blocks, coarse, self._resources)
 
     def _checked(self, results: Iterator[tuple[Block, bool]]) -> Iterator[Block]:
@@ -170,7 +170,7 @@ def _fit_tile(
     grid: Grid,
     style: Style,
     coarser: Callable[[], BandedSurface] | None,
-    wanted: Pass,
+    wanted: TileRecipe,
     guide: tuple[Grid, Block] | None,
 ) -> tuple[Block, bool]:
     fit = fit_banded(controls, grid, style, coarser)

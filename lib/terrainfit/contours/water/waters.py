@@ -12,7 +12,6 @@ from terrainfit.contours.constraints.controls import Controls
 from terrainfit.contours.sheet import ContourSettings, Sheet, as_lone_vertices
 from terrainfit.contours.water.lakes import lake_levels
 from terrainfit.contours.water.structure import find_structure
-from terrainfit.drainage.streams.noding import points_on
 from terrainfit.feedback import UNHEARD, Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints, as_xy
 from terrainfit.geometry.features import Areas, Lines
@@ -132,7 +131,7 @@ class Waters:
 
     def _network(self, streams: Lines, terrain: Floats) -> drainage.Network:
         spots = self._controls.spots.vertices()
-        known = [points_on(streams, spots, _ON_STREAM * self._grid.cell_size)]
+        known = [drainage.points_on(streams, spots, _ON_STREAM * self._grid.cell_size)]
         if len(self._contours):
             known.append(drainage.crossing_heights(streams, self._contours))
         network = drainage.build_network(
