@@ -22,7 +22,7 @@ from harness import (
 from terrainfit.geometry import Grid, Window
 from terrainfit.mesh import Mesh, locate, rasterise_linear
 from terrainfit.tin import cells_as_points
-from terrainfit.tin.design import design_matrix
+from terrainfit.tin.heights.design import design_matrix
 
 MODULE = "r.tin.l1fit"
 PAPER_SIZE = Window(101, 338, 441, 521)  # the middle of Big Tujunga

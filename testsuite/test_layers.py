@@ -15,7 +15,7 @@ FILES = {
     ): ast.parse(file.read_text("utf-8"))
     for file in PACKAGE.rglob("*.py")
 }
-FAMILIES = {"contours", "mnn", "drainage", "tin", "sibson", "topo"}
+FAMILIES = {"contours", "mnn", "drainage", "ground", "tin", "sibson", "topo"}
 # A part may import from its own layer, without a circle, and from those after it.
 LAYERS = [
     {"__main__"},

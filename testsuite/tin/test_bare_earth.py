@@ -8,6 +8,7 @@ from support.lidar_scenes import steep_forest, town
 from terrainfit.clouds.store import PointStore
 from terrainfit.errors import InputError
 from terrainfit.geometry import Grid, Points, Window
+from terrainfit.ground.dtm.rims import _nearest
 from terrainfit.tiling import Resources, collect
 from terrainfit.tin import (
     GROUND,
@@ -18,7 +19,6 @@ from terrainfit.tin import (
     GroundFilter,
     classify_ground,
 )
-from terrainfit.tin.rims import _nearest
 
 
 def scattered(width, height, spacing, seed=0):

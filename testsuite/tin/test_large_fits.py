@@ -13,7 +13,7 @@ from terrainfit.mesh import Mesh
 from terrainfit.runtime import set_threads
 from terrainfit.tiling import Resources, collect, merged_cloud
 from terrainfit.tin import Layout, Method, fit_tin, grid_tin
-from terrainfit.tin.fit_blocks import fit_blocks
+from terrainfit.tin.outputs.rasters import fit_blocks
 
 SMALL = Resources(memory=6)
 

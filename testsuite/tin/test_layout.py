@@ -9,7 +9,7 @@ from terrainfit.feedback import Feedback
 from terrainfit.geometry import Bounds, Grid, Lines, Points
 from terrainfit.tin import Layout, Method, cells_as_points, fit_tin, grid_tin
 from terrainfit.tin.extent import bounds_needed, layout_within
-from terrainfit.tin.outliers import find_outliers
+from terrainfit.tin.layout.outliers import find_outliers
 
 GRID = Grid(0, 100, 2.5, 2, 50, 40)
 NONE = Method("none")

@@ -10,7 +10,8 @@ from scipy.optimize import linprog, minimize
 
 from terrainfit.errors import InputError
 from terrainfit.geometry import Grid, Points
-from terrainfit.tin import Layout, Method, cells_as_points, fit_tin, sweeps
+from terrainfit.tin import Layout, Method, cells_as_points, fit_tin
+from terrainfit.tin.paper import sweeps
 
 CORNERS = [(0, 0), (100, 0), (100, 100), (0, 100)]
 

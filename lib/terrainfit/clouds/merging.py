@@ -1,26 +1,46 @@
-"""A cloud of any size without its duplicates, in 24 bytes a point."""
+"""Merging the near points of a cloud of any size, as :func:`merge_points` would at once.
+
+A stored cloud goes in strips from the west. The first sweep of ``merge_points`` also
+runs east, and in a dense cloud each of its choices affects all later ones. Each strip
+therefore takes over that sweep's last groups. Later sweeps act only locally.
+"""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from terrainfit.clouds.store import PointStore
-from terrainfit.feedback import SILENT, Feedback
+from terrainfit.feedback import SILENT, UNHEARD, Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints, as_ints
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds
-from terrainfit.geometry.survey import Survey, merge_points, report_merging
+from terrainfit.geometry.ordering import canonical_order
+from terrainfit.geometry.survey import (
+    NEAR_SHARE,
+    Survey,
+    check_merging,
+    merge_points,
+    near_groups,
+    report_merging,
+    rounding_distance,
+    spacing_of_runs,
+)
 from terrainfit.runtime.memory import require_memory
 from terrainfit.runtime.parallel import map_threads
-from terrainfit.tiling.plan import Resources
 
 STRIP_POINTS = 1_000_000
-"""Larger clouds are merged in strips of about this many points, whatever the budget."""
+"""The most points in a strip, and in a cloud that :func:`merge_cloud` takes at once."""
 BYTES_PER_MERGED_POINT = 24
-_BINS = 2**16  # of eastings, between which strips are cut
+
+_MARGIN = 8  # merging distances: later sweeps seldom reach further
+_BYTES_PER_POINT = 260  # while it is merged
+_SHARE = 0.6  # of the budget, beside the store's own
+_STRIPS_IN_SHARE = 5  # those being merged, read and written, with their margins
+_SAMPLE_STEP = 64  # points, of which one helps to position the strips
 
 
 @dataclass(frozen=True)
@@ -47,96 +67,127 @@ class MergedCloud(Points):
         return self.holding(self.xy[which], self.z[which], self.merged, self.conflicts)
 
 
-def merge_cloud(data: Points | PointStore, feedback: Feedback = SILENT) -> MergedCloud:
-    """Like :func:`merge_points`, but a large cloud goes strip by strip, from the west.
+class _Strip(NamedTuple):
+    """A strip's sides, and its points with those of its margins."""
 
-    Equal places always merge. Nearly equal ones stay apart if a cut passes between them.
-    """
+    west: float
+    east: float
+    points: Points
+
+
+def merge_cloud(data: Points | PointStore, feedback: Feedback = SILENT) -> MergedCloud:
+    """Return a cloud without its duplicates, in memory at 24 bytes a point."""
     if isinstance(data, MergedCloud):
         return data
-    if isinstance(data, PointStore) and data.count <= STRIP_POINTS:
-        data = data.read(data.bounds)[0]
-    if isinstance(data, Points) and (
-        len(data) <= STRIP_POINTS or not np.isfinite(data.z).all()
-    ):
-        survey = merge_points(data, feedback=feedback)
+    store = data if isinstance(data, PointStore) else PointStore([data])
+    has_gaps = isinstance(data, Points) and not np.isfinite(data.z).all()
+    if store.count <= STRIP_POINTS or has_gaps:
+        survey = merge_points(store.whole(), feedback=feedback)
         xy, z = survey.points.xy, survey.points.z
         return MergedCloud.holding(xy, z, survey.merged, survey.conflicts)
-    if isinstance(data, Points):
-        data = PointStore([(data, np.ones(len(data), bool))])
-    require_memory(
-        data.count * BYTES_PER_MERGED_POINT,
-        f"{data.count:,} points",
-        "Use a smaller region",
-    )
-    xy, z, count = np.empty((data.count, 2)), np.empty(data.count), 0
-    strips = (data.read(bounds)[0] for bounds in _strips(data))
-    total: Survey | None = None
-    for survey in map_threads(merge_points, filter(len, strips), at_once=2):
+    size = store.count * BYTES_PER_MERGED_POINT
+    require_memory(size, f"{store.count:,} points", "Use a smaller region")
+    xy, z, count = np.empty((store.count, 2)), np.empty(store.count), 0
+    for survey in merged_strips(store, feedback=feedback):
         own = slice(count, count + len(survey.points))
         xy[own], z[own], count = survey.points.xy, survey.points.z, own.stop
-        total = survey if total is None else _summed(total, survey)
-    assert total is not None
-    report_merging(total, "mean", feedback)
-    return MergedCloud.holding(xy[:count], z[:count], total.merged, total.conflicts)
-
-
-def with_merging_report(
-    parts: Iterable[tuple[Points, Floats]],
-    count: int,
-    dmin: float,
-    duplicates: str,
-    feedback: Feedback,
-) -> Iterator[Points]:
-    """Yield the merged parts of ``count`` points, and then say how many were merged.
-
-    :param parts: each one's points, and the spread of heights within its groups
-    """
-    total = Survey(Points.of(np.empty((0, 2))), as_ints([]), dmin, 0, count, 0, 0.0)
-    for points, spread in parts:
-        total = replace(
-            total,
-            merged=total.merged - len(points),
-            conflicts=total.conflicts + int(np.count_nonzero(spread)),
-            largest_conflict=float(spread.max(initial=total.largest_conflict)),
-        )
-        yield points
-    report_merging(total, duplicates, feedback)
+    return MergedCloud.holding(xy[:count], z[:count], survey.merged, survey.conflicts)
 
 
 def gathered(store: PointStore, feedback: Feedback = SILENT) -> Points:
     """Return all of a store's points: as they are if they are few, or else merged."""
     if store.count <= STRIP_POINTS:
-        return store.read(store.bounds)[0]
+        return store.whole()
     return merge_cloud(store, feedback)
 
 
-def beside_merged(resources: Resources) -> Resources:
-    """Return the resources of a store whose points will also be held merged."""
-    return replace(resources, memory=resources.memory / 4)
+def merged_strips(
+    store: PointStore,
+    dmin: float | None = None,
+    duplicates: str = "mean",
+    feedback: Feedback = SILENT,
+) -> Iterator[Survey]:
+    """Yield the merged points from west to east, within the store's memory budget.
 
+    Each strip has the counts of all so far, and no ``point_of_input``.
+    """
+    check_merging(dmin, duplicates)
+    if dmin is None:
+        dmin = NEAR_SHARE * neighbour_distance(store)
+    reach = max(dmin, rounding_distance(np.reshape(store.bounds, (2, 2))))
+    sides = _sides(store)
+    margins = 2 * _MARGIN * reach / (store.bounds.east - store.bounds.west or reach)
+    in_a_strip = store.count * (1 / len(sides) + margins)
+    at_once = 2 if _room(store) >= 3 * in_a_strip else 1
 
-def _strips(store: PointStore) -> list[Bounds]:
-    west, south, east, north = store.bounds
-    counts, step = np.zeros(_BINS + 1, np.int64), (east - west) / _BINS or 1.0
-    for xy in store.places():
-        counts += np.bincount(
-            ((xy[:, 0] - west) / step).astype(np.int64), None, _BINS + 1
+    def merge(strip: _Strip) -> tuple[Points, int, Floats]:
+        survey = merge_points(strip.points, reach, duplicates, UNHEARD)
+        x, group = survey.points.xy[:, 0], survey.point_of_input
+        low, high = np.full(len(x), np.inf), np.full(len(x), -np.inf)
+        np.minimum.at(low, group, strip.points.z)
+        np.maximum.at(high, group, strip.points.z)
+        is_own = (x >= strip.west) & (x < strip.east)
+        members = int(np.count_nonzero(is_own[group]))
+        return survey.points.select(is_own), members, (high - low)[is_own]
+
+    total = Survey(Points.joined([]), as_ints([]), reach, 0, 0, 0, 0.0)
+    strips = _strips(store, sides, reach)
+    for points, members, spread in map_threads(merge, strips, at_once=at_once):
+        total = replace(
+            total,
+            points=points,
+            merged=total.merged + members - len(points),
+            conflicts=total.conflicts + int(np.count_nonzero(spread)),
+            largest_conflict=float(spread.max(initial=total.largest_conflict)),
         )
-    strips = math.ceil(store.count / STRIP_POINTS)
-    shares = np.arange(1, strips) * counts.sum() / strips
-    cuts = west + step * np.unique(np.cumsum(counts).searchsorted(shares))
-    return [
-        Bounds(left, south, math.nextafter(right, -math.inf), north)
-        for left, right in pairwise([-math.inf, *cuts, math.inf])
-    ]
+        if len(points):
+            yield total
+    report_merging(total, duplicates, feedback)
 
 
-def _summed(one: Survey, other: Survey) -> Survey:
-    return replace(
-        other,
-        dmin=max(one.dmin, other.dmin),
-        merged=one.merged + other.merged,
-        conflicts=one.conflicts + other.conflicts,
-        largest_conflict=max(one.largest_conflict, other.largest_conflict),
-    )
+def neighbour_distance(store: PointStore) -> float:
+    """Return the very ``usual_spacing`` that the points have in one piece."""
+
+    def ordered(west: float, east: float) -> Floats:
+        box = Bounds(west, -math.inf, math.nextafter(east, -math.inf), math.inf)
+        xy = store.read(box).points.xy
+        return xy.take(canonical_order(xy), axis=0)
+
+    return spacing_of_runs((ordered(*side) for side in _sides(store)), store.count)
+
+
+def _room(store: PointStore) -> float:
+    """Return how many points may be in the course of merging."""
+    return _SHARE * store.resources.budget / _BYTES_PER_POINT
+
+
+def _sides(store: PointStore) -> list[tuple[float, float]]:
+    """Return the west and east sides of strips with about equal numbers of points."""
+    eastings = [part.xy[::_SAMPLE_STEP, 0].copy() for part in store.points()]
+    count = math.ceil(store.count / min(_room(store) / _STRIPS_IN_SHARE, STRIP_POINTS))
+    cuts = np.quantile(np.concatenate(eastings), np.arange(1, count) / count)
+    return list(pairwise([-math.inf, *np.unique(cuts).tolist(), math.inf]))
+
+
+def _strips(
+    store: PointStore, sides: list[tuple[float, float]], dmin: float
+) -> Iterator[_Strip]:
+    margin, points = _MARGIN * dmin, Points.joined([])
+    for west, east in sides:
+        start = math.nextafter(west + margin, math.inf)
+        new = store.read(Bounds(start, -math.inf, east + margin, math.inf)).points
+        size = len(points) + len(new)
+        if not size:
+            continue
+        job = f"Merging {size:,} points at once"
+        require_memory(_BYTES_PER_POINT * size, job, "Lower dmin or memory")
+        new = new.select(canonical_order(new.xy, new.z, new.cats))
+        points = Points.joined([points, new])
+        del new
+        yield _Strip(west, east, points)
+        # Groups are numbered as their first members come. Without the earlier groups,
+        # the later ones form just as they did.
+        passed = int(np.searchsorted(points.xy[:, 0], east - margin))
+        group = near_groups(points.xy, dmin)
+        group = np.arange(size) if group is None else group
+        points = points.select(group > group[:passed].max(initial=-1))

@@ -1,9 +1,10 @@
 """The few points that lie far from all others, such as one left at 0,0."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from terrainfit.clouds.store import PointStore
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.features import Points
@@ -12,18 +13,17 @@ from terrainfit.runtime.parallel import map_threads
 
 _FEW, _FEW_SHARE, _MOST_SHARE = 5, 0.002, 0.1  # the strays on any one side
 _FENCE = 0.5  # of the others' extent: evenly spread points never lie beyond it
-_PART = 200_000  # places
+_PART = 200_000  # points
 
 
 def find_strays(xy: Floats) -> Bools:
-    """Tell which places lie well beyond the rectangle that holds all but a few."""
-    parts = (xy[first : first + _PART] for first in range(0, len(xy), _PART))
-    fence = _fence_around(parts, len(xy))
+    """Tell which points lie well beyond the rectangle that holds all but a few."""
+    fence = _fence_around(_parts(xy), len(xy))
     return np.zeros(len(xy), bool) if fence is None else ~fence.contains(xy)
 
 
 def _fence_around(parts: Iterable[Floats], count: int) -> Bounds | None:
-    """Return the rectangle beyond which places are strays, or None if none of them is."""
+    """Return the rectangle beyond which points are strays, or None if none of them is."""
     few = int(min(max(_FEW, _FEW_SHARE * count), _MOST_SHARE * count))
     if not few:
         return None
@@ -61,49 +61,38 @@ def without_far_strays(
     points: Points, bounds: Bounds, feedback: Feedback = SILENT
 ) -> Points:
     """Leave out, and count, the strays that are also far from the bounds."""
-
-    def parts() -> Iterator[Points]:
-        for first in range(0, len(points), _PART):
-            rows = slice(first, first + _PART)
-            yield Points(points.xy[rows], points.z[rows], points.cats[rows])
-
-    is_kept = _far_stray_test(parts, len(points), bounds, feedback)
-    return points if is_kept is None else points.select(is_kept(points.xy))
+    return drop_far_strays(PointStore([points]), bounds, feedback).read().points
 
 
-def parts_without_far_strays(
-    parts: Callable[[], Iterable[Points]],
-    count: int,
-    bounds: Bounds,
-    feedback: Feedback = SILENT,
-) -> Iterator[Points] | None:
-    """Like :func:`without_far_strays`, for points in parts; None if there are no strays."""
-    is_kept = _far_stray_test(parts, count, bounds, feedback)
-    return None if is_kept is None else (one.select(is_kept(one.xy)) for one in parts())
+def drop_far_strays(
+    store: PointStore, bounds: Bounds, feedback: Feedback = SILENT
+) -> PointStore:
+    """Like :func:`without_far_strays`. If any go, a new store repoints the given one."""
 
+    def parts() -> Iterator[Floats]:
+        return (xy for points in store.points() for xy in _parts(points.xy))
 
-def _far_stray_test(
-    parts: Callable[[], Iterable[Points]],
-    count: int,
-    bounds: Bounds,
-    feedback: Feedback,
-) -> Callable[[Floats], Bools] | None:
-    """Warn of any far strays, and return what tells the other places from them."""
-    fence = _fence_around((part.xy for part in parts()), count)
+    fence = _fence_around(parts(), store.count)
     if fence is None:
-        return None
-    inner = (part.xy[fence.contains(part.xy)] for part in parts())
+        return store
+    inner = (xy[fence.contains(xy)] for xy in parts())
     corners = np.reshape([Bounds.around(xy) for xy in inner if len(xy)], (-1, 2))
     near = bounds.grown(np.ptp(corners, axis=0).max())
 
-    def is_kept(xy: Floats) -> Bools:
-        return fence.contains(xy) | near.contains(xy)
+    def is_kept(points: Points) -> Bools:
+        return fence.contains(points.xy) | near.contains(points.xy)
 
-    cats = np.concatenate([part.cats[~is_kept(part.xy)] for part in parts()])
+    cats = np.concatenate([part.cats[~is_kept(part)] for part in store.points()])
     if not len(cats):
-        return None
+        return store
     feedback.warn(
         f"Stray points left out, far from the region and from all others: "
         f"{len(cats):,} (the first has category {cats[0]})"
     )
-    return is_kept
+    with store:
+        kept = (chunk.select(is_kept(chunk.points)) for chunk in store.chunks())
+        return PointStore(kept, store.resources, store.reserved)
+
+
+def _parts(xy: Floats) -> Iterator[Floats]:
+    return (xy[first : first + _PART] for first in range(0, len(xy), _PART))

@@ -5,10 +5,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
-
 from terrainfit import gis
-from terrainfit.clouds.store import PointStore
 from terrainfit.errors import InputError
 from terrainfit.formats.las_cloud import LasCloud, LasSelection
 from terrainfit.formats.las_file import LasFile
@@ -18,20 +15,11 @@ from terrainfit.geometry.grid import Bounds
 from terrainfit.gis.session.projection import crs_conflict, project_has_crs
 from terrainfit.gis.session.region_advice import region_command_for_cloud
 from terrainfit.gis.session.units import metres_per_unit
-from terrainfit.runtime.memory import require_memory
 from terrainfit.tiling import Resources
 
 _MARGIN = 50.0  # metres: ground beyond a building on the region's edge
 _MARGIN_SPACINGS = 32  # the same for sparse clouds
 _HELD_SHARE = 0.15  # of the budget, for records that are needed again
-_BYTES_PER_POINT = 64  # twice a point, while the chunks are joined
-
-
-def read_lidar(
-    options: dict[str, str], flags: dict[str, bool], region: gis.Region
-) -> Points:
-    """Return the chosen points in the region and in a margin around it."""
-    return LidarInput(options, flags, region).points()
 
 
 def lidar_name(options: dict[str, str]) -> str:
@@ -93,7 +81,7 @@ class LidarInput:
         self.bounds = inner.grown(max(margin, _MARGIN_SPACINGS * spacing))
 
     def chunks(self, bounds: Bounds | None) -> Iterator[tuple[Points, Bools]]:
-        """Like :meth:`LasCloud.chunks`, but count aloud, and fail on an empty region."""
+        """Like :meth:`LasCloud.chunks`, but report the counts, and fail on an empty region."""
         count, in_region = 0, False
         for points, is_last in self.cloud.chunks(bounds):
             count += len(points)
@@ -114,26 +102,12 @@ class LidarInput:
         text = f"Lidar <{self.name}>: using {count:,} of {len(self.cloud):,} points"
         gis.FEEDBACK.note(f"{text}; left out: {left_out}" if left_out else text)
 
-    def points(self) -> Points:
-        """Return the points within :attr:`bounds`, in one piece."""
-        parts, count = [], 0
-        for part, _ in self.chunks(self.bounds):
-            parts.append(part)
-            count += len(part)
-            require_memory(
-                count * _BYTES_PER_POINT,
-                f"Reading over {count:,} points",
-                "Use a smaller region",
-            )
-        columns = zip(*((part.xy, part.z, part.cats) for part in parts), strict=True)
-        return Points(*map(np.concatenate, columns))
-
-    def store(self, bounds: Bounds | None, resources: Resources) -> PointStore:
-        """Read a rectangle once, so that tiles can take their parts within the budget."""
-        cloud = self.cloud
-        size = sum(len(file) * file.header.point_format.size for file in cloud.files)
-        cloud.hold = cloud.hold and size < _HELD_SHARE * resources.budget
-        return PointStore(self.chunks(bounds), resources, size * cloud.hold)
+    def hold_records(self, resources: Resources) -> int:
+        """Keep the records for a second reading if they are few, and return their bytes."""
+        files = self.cloud.files
+        size = sum(len(file) * file.header.point_format.size for file in files)
+        self.cloud.hold = size < _HELD_SHARE * resources.budget
+        return size * self.cloud.hold
 
     def _outside_error(self) -> InputError:
         box = LasCloud(self.cloud.files).bounds

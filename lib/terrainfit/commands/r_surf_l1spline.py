@@ -1,10 +1,10 @@
 """What r.surf.l1spline does between its options and its maps."""
 
 from terrainfit import gis, sibson
-from terrainfit.clouds.merging import beside_merged, gathered
+from terrainfit.clouds.merging import gathered
 from terrainfit.commands import checking
-from terrainfit.commands.lidar_input import LidarInput, lidar_name
-from terrainfit.commands.vector_input import main_source
+from terrainfit.commands.lidar_input import lidar_name
+from terrainfit.commands.point_input import PointInput
 from terrainfit.geometry.features import Points
 
 # By option: the library's layer, the title and the colour table.
@@ -76,8 +76,6 @@ def read_data(
 ) -> gis.RasterReader | Points:
     if options["input"]:
         return gis.RasterReader(options["input"], region)
-    if options["lidar"]:
-        lidar = LidarInput(options, flags, region)
-        store = lidar.store(lidar.bounds, beside_merged(gis.resources(options)))
-        return gathered(store, gis.FEEDBACK)
-    return gis.read_points(main_source(options, "points"), region)
+    source, resources = PointInput(options, flags, region), gis.resources(options)
+    # The library leaves out the strays.
+    return gathered(source.store(resources, keep_strays=True), gis.FEEDBACK)

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from terrainfit import drainage, gis
-from terrainfit.clouds.strays import without_far_strays
 from terrainfit.commands import checking
-from terrainfit.commands.vector_input import JoinedMaps, main_source
+from terrainfit.commands.point_input import PointInput
+from terrainfit.commands.vector_input import JoinedMaps
 from terrainfit.drainage import (
     Adjustment,
     DrainageSettings,
@@ -23,6 +23,7 @@ from terrainfit.gis import Outputs, Region
 from terrainfit.gis.vector.line_reader import EmptyMapError
 from terrainfit.quality.checkpoints import CheckPoints
 from terrainfit.quality.findings import findings_table
+from terrainfit.tiling import LOCAL
 
 SHAPE = ("erosion", "knot")
 CURVE_NORMS = {"square": math.inf, "circle": 2.0, "line": 1.0}
@@ -174,10 +175,8 @@ def enforce(
         maps = read_any_lines(options, "streams", region)
         heights = read_dem(options["input"], region)
     else:
-        source = main_source(options, "points")
-        points = without_far_strays(
-            gis.read_points(source, region), region.grid.bounds, gis.FEEDBACK
-        )
+        source = PointInput(options, flags, region)
+        points = source.store(LOCAL).whole()
         checking.set_aside_data(checks, region, points)
         lines = gis.VectorSource.secondary(options, "streams")
         maps = JoinedMaps(gis.read_lines, lines, region, "optional")

@@ -3,8 +3,9 @@
 from terrainfit import gis, tin
 from terrainfit.commands import checking, tin_options
 from terrainfit.commands.tin_data import TinData
+from terrainfit.commands.tin_surface import SurfaceJob
 
-# Outputs that need a surface, and with it code that is slow to import.
+# Options that need a surface.
 _SURFACES = ("output", "residuals", "height", "artifacts", "tin", "mesh", "checkpoints")
 
 
@@ -23,8 +24,6 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         data = TinData(options, flags, region, outputs)
         surface = fit = artifacts = None
         if tin_options.wants_fit(options, flags) or any(map(options.get, _SURFACES)):
-            from terrainfit.commands.tin_surface import SurfaceJob
-
             surface = SurfaceJob(options, flags, data)
         else:
             for key in filter(options.get, ("lakes", "boundary")):

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from terrainfit import gis, topo
-from terrainfit.clouds.strays import without_far_strays
 from terrainfit.commands import checking
-from terrainfit.commands.lidar_input import LidarInput, height_scale, lidar_name
+from terrainfit.commands.lidar_input import height_scale, lidar_name
+from terrainfit.commands.point_input import PointInput
 from terrainfit.commands.vector_input import JoinedMaps, main_source
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Floats, Ints
@@ -19,6 +19,7 @@ from terrainfit.quality.checkpoints import CheckPoints
 from terrainfit.quality.summary import Summary
 from terrainfit.runtime.memory import require_memory
 from terrainfit.tiling import Resources
+from terrainfit.topo.cloud.spline import BlockedCloud, CloudSpline
 from terrainfit.topo.parameters.styles import raster_styles
 from terrainfit.topo.points.segmented import BYTES_PER_POINT
 
@@ -193,26 +194,18 @@ def read_data(
         return maps.column(options["smooth_column"], cats)
 
     if key == "points":
-        if options["lidar"]:
-            lidar = LidarInput(options, flags, region)
-            store = lidar.store(lidar.bounds, resources)
-            checking.set_aside_data(checks, region, store)
-            if store.count > MOST_HELD_POINTS and not options["cvdev"]:
-                from terrainfit.topo.cloud.spline import BlockedCloud, CloudSpline
-
+        source = PointInput(options, flags, region, with_attributes=True)
+        store = source.store(resources)
+        checking.set_aside_data(checks, region, store)
+        if not source.lidar:
+            maps = source.maps
+        elif store.count > MOST_HELD_POINTS:
+            if not options["cvdev"]:
                 cloud = BlockedCloud(store, dmin, resources, label, feedback)
                 return partial(CloudSpline, cloud, max_distance=far, feedback=feedback)
-            require_memory(
-                BYTES_PER_POINT * store.count,
-                f"{store.count:,} points",
-                "Leave out cvdev=",
-            )
-            points = store.read(store.bounds)[0]
-        else:
-            maps = JoinedMaps(gis.read_points, main_source(options, key), region)
-            points = maps.features
-            checking.set_aside_data(checks, region, points)
-        points = without_far_strays(points, grid.bounds, feedback)
+            size = BYTES_PER_POINT * store.count
+            require_memory(size, f"{store.count:,} points", "Leave out cvdev=")
+        points = store.whole()
         shared["smoothings"] = smoothings(points.cats)
         return partial(topo.fit_points, points, feedback=feedback, **shared)
     maps = JoinedMaps(

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from terrainfit import gis
-from terrainfit.clouds.strays import without_far_strays
+from terrainfit.clouds.store import PointStore
+from terrainfit.commands.point_input import screened
 from terrainfit.commands.vector_input import main_source, zero_as_unknown
 from terrainfit.contours import (
     Sheet,
@@ -51,15 +52,13 @@ def read_sheet(
             options["input"], region
         )
     if options["points"]:
-        found["points"] = gis.read_points(
+        points = gis.read_points(
             layer("points"),
             region,
             "labelled" if options["labels"] else "required",
             must_overlap="contours" not in found,
         )
-        found["points"] = without_far_strays(
-            found["points"], region.grid.bounds, gis.FEEDBACK
-        )
+        found["points"] = screened(PointStore([points]), region).whole()
     if options["labels"]:
         found["labels"] = gis.read_labels(
             replace(

@@ -43,7 +43,7 @@ def read_filter(
 
 def read_layout(
     options: dict[str, str], flags: dict[str, bool], region: gis.Region
-) -> "tin.Layout":
+) -> tin.Layout:
 
     budget = nodes = features = lines = None
     if options["vertices"]:

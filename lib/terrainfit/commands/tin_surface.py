@@ -1,23 +1,21 @@
 """The surface of r.tin.l1fit, fitted or through the ground, and what shows it."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 from terrainfit import gis, tin
 from terrainfit.clouds.merging import merge_cloud
+from terrainfit.clouds.spacing import spacing_of
 from terrainfit.commands import checking, tin_options
 from terrainfit.commands.delivery import Delivery
 from terrainfit.commands.tin_data import TinData
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.survey import require_area
 from terrainfit.gis.vector.area_writer import write_areas
+from terrainfit.ground import GroundModel, LevelLakes
 from terrainfit.tiling import Block, collect
 from terrainfit.tin import extent
-from terrainfit.tin.fit_blocks import fit_blocks
-from terrainfit.tin.spacing import point_spacing
-
-if TYPE_CHECKING:
-    from terrainfit.tin.lakes import LevelLakes
+from terrainfit.tin.outputs.artifacts import require_artifact_memory
+from terrainfit.tin.outputs.rasters import fit_blocks
 
 # Cells that points leave empty join a patch from up to this many spacings away.
 PATCH_REACH = 1.5
@@ -41,8 +39,6 @@ class SurfaceJob:
         self.delivery = Delivery(options, self.region, self.outputs)
         self.checks = checking.read_checkpoints(options, self.region)
         if "artifacts" in self.outputs:
-            from terrainfit.tin.artifacts import require_artifact_memory
-
             require_artifact_memory(self.region.grid)
         self.threshold = gis.optional_number(options, "threshold", above=0)
         self.max_distance = gis.optional_number(options, "max_distance", above=0)
@@ -52,8 +48,8 @@ class SurfaceJob:
             self.layers.add("heights")
 
     def write(
-        self, earth: tin.BareEarth | None
-    ) -> tuple[tin.TinFit | None, "tin.Artifacts | None"]:
+        self, earth: GroundModel | None
+    ) -> tuple[tin.TinFit | None, tin.Artifacts | None]:
         """Write all outputs of the surface, and return what -p describes."""
         if self.checks:
             checking.set_aside_data(self.checks, self.region, self.data.source)
@@ -69,9 +65,7 @@ class SurfaceJob:
             return fit, None
         return fit, self.write_artifacts(residuals, self.threshold or threshold)
 
-    def fit(
-        self, earth: tin.BareEarth | None
-    ) -> tuple[tin.TinFit, "LevelLakes | None"]:
+    def fit(self, earth: GroundModel | None) -> tuple[tin.TinFit, LevelLakes | None]:
 
         raster, lakes = self.data.raster, None
         grid = self.region.grid
@@ -83,19 +77,17 @@ class SurfaceJob:
         what = f"The data of <{self.name}> in the region"
         require_area(points.xy, what)
         if self.data.lakes is not None:
-            from terrainfit.tin.lakes import LevelLakes  # Loads shapely.
-
-            spacing = point_spacing(points.xy)
+            spacing = spacing_of(points)
             lakes = LevelLakes.measured(
                 self.data.lakes, [points], spacing, gis.FEEDBACK
             )
-            points, layout = lakes.in_fit(points, layout)
+            points, layout = extent.on_land(points, layout, lakes)
             require_area(points.xy, f"{what} and on land")
         points = merge_cloud(points, gis.FEEDBACK)  # here, so that the others are freed
         how = self.data.method, gis.FEEDBACK, self.data.resources
         return tin.fit_tin(points, layout, *how), lakes
 
-    def write_fit(self, surface: tin.Tin, lakes: "LevelLakes | None") -> Floats | None:
+    def write_fit(self, surface: tin.Tin, lakes: LevelLakes | None) -> Floats | None:
         """Write the TIN and its rasters, and return the residuals for artifacts."""
         self.write_tin(surface)
         if not self.layers:
@@ -107,7 +99,7 @@ class SurfaceJob:
             blocks if lakes is None else lakes.flooded(blocks, grid), title
         )
 
-    def write_bare_earth(self, earth: tin.BareEarth) -> Floats | None:
+    def write_bare_earth(self, earth: GroundModel) -> Floats | None:
         """Like :meth:`write_fit`, for the TIN through all of the ground."""
         if "tin" in self.outputs or "mesh" in self.outputs:
             self.write_tin(earth.tin())
@@ -150,11 +142,11 @@ class SurfaceJob:
         gis.write_blocks(blocks, writers)
         return residuals
 
-    def write_artifacts(self, residuals: Floats, threshold: float) -> "tin.Artifacts":
+    def write_artifacts(self, residuals: Floats, threshold: float) -> tin.Artifacts:
 
         reach = 0.0
         if not self.data.raster:
-            reach = PATCH_REACH * point_spacing(self.data.points.xy)
+            reach = PATCH_REACH * spacing_of(self.data.points)
         grid, frame = self.region.grid, self.region.frame
         found = tin.find_artifacts(residuals, grid, threshold, reach, frame)
         gis.FEEDBACK.note(f"Artifacts beyond {threshold:.6g}: {len(found):,}")

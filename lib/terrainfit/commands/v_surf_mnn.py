@@ -9,13 +9,13 @@ import numpy as np
 from terrainfit import gis, mnn
 from terrainfit.clouds.store import PointStore
 from terrainfit.commands import checking
-from terrainfit.commands.cloud_input import read_whole, read_within_memory
 from terrainfit.commands.delivery import Delivery
 from terrainfit.commands.lidar_input import height_scale, lidar_name
+from terrainfit.commands.point_input import PointInput
 from terrainfit.commands.vector_input import zero_as_unknown
-from terrainfit.geometry.features import Lines, Points
+from terrainfit.geometry.features import Lines
 from terrainfit.geometry.polygons import area_of_points
-from terrainfit.mnn.tiled.cloud import grid_cloud
+from terrainfit.mnn.tiled.cloud import CloudSurface, fit_cloud, grid_cloud
 from terrainfit.mnn.tiled.layout import points_in_one_piece
 from terrainfit.quality.checkpoints import CheckPoints
 from terrainfit.tiling import Block
@@ -44,19 +44,14 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         files=["mesh"],
     ) as outputs:
         whole_for = [f"{key}=" for key in ("tin", "mesh", "network") if key in outputs]
-        whole_for += ["-p"] * flags["p"]
-        if whole_for:
-            points: Points | PointStore = read_whole(options, flags, region)
-        else:
-            points = read_within_memory(options, flags, region, resources)
+        needs_triangles = bool(whole_for)
+        store = PointInput(options, flags, region, "input").store(resources)
         delivery = Delivery(options, region, outputs)
         checks = checking.read_checkpoints(options, region)
-        lines = read_breaklines(options, region, points)
-        checking.set_aside_data(checks, region, points, lines)
-        if isinstance(points, PointStore) and lines and np.isnan(lines.z).any():
-            whole_for = ["a breakline without heights"]
-            with points as store:
-                points = store.read(store.bounds)[0]
+        lines = read_breaklines(options, region, store)
+        checking.set_aside_data(checks, region, store, lines)
+        if lines and np.isnan(lines.z).any():
+            whole_for.append("a breakline without heights")
         fitting: dict[str, Any] = {
             "weighting": options["weighting"],
             "tension": tension,
@@ -65,14 +60,19 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
             "label": f"The points of <{name}>",
         }
         grid_with: Callable[..., Iterable[Block]]
-        if isinstance(points, PointStore):
-            grid_with = partial(grid_cloud, points, breaklines=lines, **fitting)
+        surface: mnn.Surface | CloudSurface
+        is_large = store.count > points_in_one_piece(resources)
+        if is_large and not whole_for:
+            surface = fit_cloud(store, lines, feedback=gis.FEEDBACK, **fitting)
+            grid_with = partial(grid_cloud, surface)
         else:
-            if len(points) > points_in_one_piece(resources):
+            if is_large:
                 gis.FEEDBACK.warn(
                     f"With {' and '.join(whole_for)} the points are fitted in one piece, "
                     "which takes more than memory="
                 )
+            with store:
+                points = store.whole()
             surface = mnn.fit_surface(points, lines, feedback=gis.FEEDBACK, **fitting)
             grid_with = partial(mnn.grid_surface, surface)
         writers = {
@@ -100,7 +100,7 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
             gis.FEEDBACK.note(
                 "Without a raster output, -e and scheduler= have no effect"
             )
-        if whole_for:
+        if isinstance(surface, mnn.Surface) and needs_triangles:
             on_tin = None if on_cells else checks
             write_triangles(surface, max_edge, delivery, on_tin, name)
         checking.report_checkpoints(checks, outputs)
@@ -116,14 +116,13 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
 
 
 def read_breaklines(
-    options: dict[str, str], region: gis.Region, points: Points | PointStore
+    options: dict[str, str], region: gis.Region, store: PointStore
 ) -> Lines | None:
     if not options["breaklines"]:
         return None
     source = gis.VectorSource.secondary(options, "breaklines")
     lines = gis.read_lines(source, region, "labelled", must_overlap=False)
-    parts = points.points() if isinstance(points, PointStore) else [points]
-    extremes = np.ravel([(part.z.min(), part.z.max()) for part in parts])
+    extremes = np.ravel([(part.z.min(), part.z.max()) for part in store.points()])
     lines = zero_as_unknown(lines, source, extremes)
     if blank := np.count_nonzero(np.isnan(lines.z[lines.offsets[:-1]])):
         gis.FEEDBACK.note(

@@ -9,7 +9,7 @@ import numpy as np
 from terrainfit import gis
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Bools, Floats, Ints
-from terrainfit.geometry.features import Lines, Points
+from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Bounds
 from terrainfit.gis.vector.attributes import Columns
 from terrainfit.gis.vector.drawings import refuse_whole_drawing
@@ -87,11 +87,7 @@ class JoinedMaps:
                 f"{source.label}: the categories of each further map or layer are "
                 f"raised by another {self._step} in this run"
             )
-        if isinstance(parts[0], Lines):
-            self.features = Lines.joined(parts)
-        else:
-            fields = zip(*((one.xy, one.z, one.cats) for one in parts), strict=True)
-            self.features = Points(*map(np.concatenate, fields))
+        self.features = type(parts[0]).joined(parts)
         if named.get("must_overlap", True) and not Bounds.around(
             self.features.xy
         ).overlaps(region.grid.bounds):

@@ -86,6 +86,14 @@ class Points:
         parts = parts_of(geometries, z, "Point")
         return cls(as_xy(parts.xy), parts.z, parts.row + 1)
 
+    @staticmethod
+    def joined(parts: Sequence["Points"]) -> "Points":
+        """Return the points of all parts, in order. One part is not copied."""
+        if len(parts) < 2:
+            return parts[0] if parts else Points.of(np.empty((0, 2)))
+        columns = zip(*((part.xy, part.z, part.cats) for part in parts), strict=True)
+        return Points(*map(np.concatenate, columns))
+
     def __len__(self) -> int:
         return len(self.z)
 

@@ -122,6 +122,15 @@ def require_area(xy: Floats, what: str = "The points") -> None:
         )
 
 
+def spans_area(xy: Floats) -> bool:
+    """Tell whether the points can be triangulated."""
+    try:
+        require_area(xy)
+    except InputError:
+        return False
+    return True
+
+
 def usual_spacing(ordered: Floats) -> float:
     """Return the median distance to a near neighbour, for places in canonical order."""
     return spacing_of_runs([ordered], len(ordered))

@@ -13,8 +13,9 @@ from terrainfit.mnn.network.extension import extend
 from terrainfit.mnn.network.fitting import fit_network
 from terrainfit.mnn.network.gradients import minimum_norm_gradients
 from terrainfit.mnn.network.restraint import restrain
+from terrainfit.mnn.summary import summarise
 from terrainfit.mnn.surface import Surface, fit_surface
-from terrainfit.mnn.validation import cross_validate, summarise
+from terrainfit.mnn.validation import cross_validate
 
 __all__ = [
     "CurveNetwork",

@@ -17,6 +17,10 @@ from terrainfit.mesh import triangulate
 from terrainfit.mnn.network.curve_network import CurveNetwork
 from terrainfit.mnn.network.fitting import check_settings, fit_network
 from terrainfit.mnn.triangulate.breaklines import Breaklines
+from terrainfit.mnn.triangulate.creases import (
+    through_points,
+    with_crease_heights,
+)
 from terrainfit.mnn.triangulate.hull import support_hull
 from terrainfit.runtime.memory import require_memory
 
@@ -128,10 +132,6 @@ def fit_surface(
     if breaklines is not None and len(breaklines):
         require_type(breaklines, Lines, "breaklines")
         if np.isnan(breaklines.z).any():
-            from terrainfit.mnn.triangulate.creases import (
-                through_points,  # Loads SciPy.
-            )
-
             breaklines, joined = through_points(breaklines, kept, survey.dmin)
         lines = Breaklines.among(breaklines, kept)
         kept = kept.select(~lines.covers(kept.xy, survey.dmin))
@@ -163,10 +163,6 @@ def span(
     else:
         mesh, heights, conflicts = lines.triangulate(points)
         if np.isnan(heights).any():
-            from terrainfit.mnn.triangulate.creases import (
-                with_crease_heights,  # Loads SciPy.
-            )
-
             heights = with_crease_heights(mesh, heights)
     tin = Triangles(mesh.xy, mesh.triangles, heights)
     if weighting != "none" and tension < 1:

@@ -1,15 +1,17 @@
-"""How well a surface predicts points that it was not given."""
+"""Cross-validation: how well a surface predicts points that it was not given."""
 
 import math
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Bools, Floats
+from terrainfit.geometry.features import Points
 from terrainfit.mesh import Mesh, interpolate_linear
 from terrainfit.mnn.surface import Surface, span
-from terrainfit.quality.summary import Summary
+from terrainfit.mnn.triangulate.breaklines import Breaklines
 
 _FOLDS = 10  # leaves the points nearly as dense as they are
 _ENOUGH_POINTS = 5000  # for an RMSE good to a few per cent
@@ -35,65 +37,51 @@ def cross_validate(surface: Surface) -> Validation:
 
     Breaklines are never held out. The same points always give the same figures.
     """
-    count = len(surface.points)
-    fold = np.random.default_rng(0).permutation(count) % _FOLDS
-    rounds = min(_FOLDS, count, math.ceil(_FOLDS * _ENOUGH_POINTS / max(count, 1)))
-    found = [_errors(surface, fold == turn) for turn in range(rounds)]
-    every = np.hstack([np.empty((2, 0)), *found])
-    errors, linear = every[:, ~np.isnan(every).any(axis=0)]
-    if not len(errors):
-        return Validation(0, *[math.nan] * 5)
-    return Validation(
-        len(errors),
-        math.sqrt(np.mean(errors**2)),
-        float(np.abs(errors).mean()),
-        float(errors.mean()),
-        float(np.abs(errors).max()),
-        math.sqrt(np.mean(linear**2)),
-    )
-
-
-def summarise(surface: Surface, **parameters: object) -> Summary:
-    """Return the counts and the cross-validation, with any further settings."""
-    survey, tin, checked = surface.survey, surface.tin, cross_validate(surface)
-    return Summary(
-        "v.surf.mnn",
-        {
-            "weighting": surface.weighting,
-            "tension": surface.tension,
-            "dmin": survey.dmin,
-            **parameters,
-        },
-        {
-            "points": len(survey.point_of_input) - survey.skipped,
-            "points_used": len(surface.points),
-            "points_merged": survey.merged,
-            "points_on_breaklines": len(survey.points) - len(surface.points),
-            "conflicts": survey.conflicts,
-            "breakline_conflicts": surface.breakline_conflicts,
-            "vertices": len(tin.xy),
-            "edges": len(tin.xy) + len(tin.triangles) - 1,
-            "triangles": len(tin.triangles),
-            "cv_points": checked.points,
-        },
-        {
-            "largest_conflict": survey.largest_conflict,
-            "cv_rmse": checked.rmse,
-            "cv_mae": checked.mae,
-            "cv_bias": checked.bias,
-            "cv_max_error": checked.max_error,
-            "cv_linear_rmse": checked.linear_rmse,
-        },
-    )
-
-
-def _errors(surface: Surface, held: Bools) -> Floats:
-    """Return the surface's and the TIN's errors at points, when fitted without them."""
-    kept, unseen = surface.points.select(~held), surface.points.select(held)
-    try:
-        network, tin, _ = span(
-            kept, surface.breaklines, surface.weighting, surface.tension
+    points, lines = surface.points, surface.breaklines
+    return validation_of(
+        errors_at(
+            points.select(held),
+            points.select(~held),
+            lines,
+            surface.weighting,
+            surface.tension,
         )
+        for held in folds(len(points))
+    )
+
+
+def folds(count: int) -> Iterator[Bools]:
+    """Yield which of the points, in canonical order, each round holds out."""
+    fold = np.resize(np.arange(_FOLDS, dtype=np.int8), count)
+    np.random.default_rng(0).shuffle(fold)
+    rounds = min(_FOLDS, count, math.ceil(_FOLDS * _ENOUGH_POINTS / max(count, 1)))
+    return (fold == turn for turn in range(rounds))
+
+
+def validation_of(parts: Iterable[Floats]) -> Validation:
+    """Return the statistics of what :func:`errors_at` gave."""
+    count, sums, largest = 0, np.zeros(4), 0.0
+    for part in parts:
+        errors, linear = part[:, ~np.isnan(part).any(axis=0)]
+        count += len(errors)
+        sums += np.sum([errors**2, np.abs(errors), errors, linear**2], axis=1)
+        largest = float(np.abs(errors).max(initial=largest))
+    if not count:
+        return Validation(0, *[math.nan] * 5)
+    squared, mae, bias, linear_squared = (sums / count).tolist()
+    return Validation(count, squared**0.5, mae, bias, largest, linear_squared**0.5)
+
+
+def errors_at(
+    unseen: Points,
+    kept: Points,
+    lines: Breaklines | None,
+    weighting: str,
+    tension: float,
+) -> Floats:
+    """Return the errors at some points of the surface and the TIN through others."""
+    try:
+        network, tin, _ = span(kept, lines, weighting, tension)
     except InputError:  # The other points span no area.
         return np.empty((2, 0))
     smooth = network.heights_at(unseen.xy)

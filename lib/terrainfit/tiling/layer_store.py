@@ -1,7 +1,5 @@
 """The layers of a coarse pass, which wait in a scratch file if they are large."""
 
-import tempfile
-import threading
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
@@ -9,6 +7,7 @@ import numpy as np
 
 from terrainfit.geometry.grid import Bounds, Grid, Window
 from terrainfit.tiling.plan import Resources
+from terrainfit.tiling.scratch import ScratchTable
 from terrainfit.tiling.stitching import Block, collect
 
 _SHARE = 0.05  # of the budget: a job holds a few such stores at once
@@ -29,20 +28,16 @@ class LayerStore:
     ) -> None:
         rest = iter(blocks)
         first = next(rest)
-        self._grid, self._names, self._lock = grid, list(first), threading.Lock()
+        self._grid, self._names = grid, list(first)
         self._whole: Block = {}
         if len(first[self._names[0]]) == grid.rows or bytes_held(
             grid.cells, len(first), resources
         ):
             self._whole = collect(chain([first], rest), grid)
             return
-        self._file = tempfile.TemporaryFile(dir=resources.scratch)  # noqa: SIM115
+        self._cells = ScratchTable(resources.scratch, (float, (len(first),)))
         for block in chain([first], rest):
-            self._file.write(np.dstack([block[name] for name in self._names]).data)
-
-    def __del__(self) -> None:
-        if hasattr(self, "_file"):
-            self._file.close()
+            self._cells.append(np.dstack([block[name] for name in self._names]))
 
     def blocks(self) -> Iterator[Block]:
         """Yield all rows again, north first."""
@@ -60,9 +55,8 @@ class LayerStore:
     def _read(self, window: Window) -> Block:
         if self._whole:
             return {name: one[window.slices] for name, one in self._whole.items()}
-        cells = np.empty((*window.shape, len(self._names)))
-        with self._lock:
-            for row, values in enumerate(cells, window.row):
-                self._file.seek(values[0].nbytes * (row * self._grid.cols + window.col))
-                self._file.readinto(values.data)
+        starts = np.arange(window.row, window.row_end) * self._grid.cols + window.col
+        cells = self._cells.read(starts, starts + window.cols).reshape(
+            *window.shape, -1
+        )
         return dict(zip(self._names, np.moveaxis(cells, 2, 0), strict=True))

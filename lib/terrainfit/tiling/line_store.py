@@ -1,7 +1,5 @@
 """Lines in a scratch file, from which each tile reads its own."""
 
-import tempfile
-import threading
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
@@ -19,9 +17,9 @@ from terrainfit.geometry.arrays import (
 )
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Bounds
+from terrainfit.tiling.scratch import ScratchTable
 
 _RUN = 128  # segments: short enough to fit a tile closely, at under a byte a vertex
-_VERTEX_BYTES = 24
 _BATCH = 200_000  # vertices
 
 
@@ -46,20 +44,15 @@ class Runs(NamedTuple):
 
 
 class LineStore:
-    """Takes lines part by part, and then gives them by place.
+    """Takes lines part by part, and then gives them by bounds.
 
     :param folder: for the file; None for the system's
     """
 
     def __init__(self, folder: str | None = None) -> None:
         self.vertices = self.count = 0
-        self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
-        self._lock = threading.Lock()
+        self._xyz = ScratchTable(folder, (float, 3))
         self._runs: list[Runs] = []
-
-    def __del__(self) -> None:
-        if hasattr(self, "_file"):
-            self._file.close()
 
     def add(self, lines: Lines) -> None:
         """Append lines, which must each have a vertex. None may have been read yet."""
@@ -76,7 +69,7 @@ class LineStore:
         self._runs.append(
             Runs(np.hstack(corners), start, last - first + 1, lines.cats[line])
         )
-        self._file.write(np.column_stack((lines.xy, lines.z)).data)
+        self._xyz.append(np.column_stack((lines.xy, lines.z)))
         self.vertices += len(lines.z)
         self.count += len(lines)
 
@@ -111,11 +104,5 @@ class LineStore:
 
     def _read(self, starts: Ints, stops: Ints, cats: Ints) -> Lines:
         offsets = offsets_of(stops - starts)
-        xyz = np.empty((offsets[-1], 3))
-        jumps = np.flatnonzero(np.append(True, starts[1:] != stops[:-1]))
-        edges = pairwise(offsets[np.append(jumps, len(starts))].tolist())
-        with self._lock:
-            for start, (low, high) in zip(starts[jumps].tolist(), edges, strict=True):
-                self._file.seek(_VERTEX_BYTES * start)
-                self._file.readinto(xyz[low:high].data)
+        xyz = self._xyz.read(starts, stops)
         return Lines(as_floats(xyz[:, :2]), xyz[:, 2].copy(), offsets, cats)

@@ -1,15 +1,14 @@
 """Joining the results of tiles into blocks of whole rows."""
 
-import tempfile
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import IO
 
 import numpy as np
 
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.grid import Grid, Window
 from terrainfit.tiling.plan import Plan, Tile
+from terrainfit.tiling.scratch import ScratchTable
 
 Block = Mapping[str, Floats]
 """Arrays of one shape, by name."""
@@ -84,11 +83,11 @@ class _Shelf:
     def __init__(self, plan: Plan, first: Tile, arrays: int) -> None:
         self.row_end = first.kept.row_end
         self.pieces: list[_Piece] = []
-        self._file: IO[bytes] | None = None
+        self._file: ScratchTable | None = None
         # A feathered row of tiles waits for the next one, so two shelves are in use.
         size = 8 * arrays * first.kept.rows * plan.grid.cols
         if size * (2 if plan.feather else 1) > plan.stitching_bytes:
-            self._file = tempfile.TemporaryFile(dir=plan.resources.scratch)  # noqa: SIM115
+            self._file = ScratchTable(plan.resources.scratch)
 
     def add(self, tile: Tile, result: Block, cropped: Collection[str]) -> None:
         for name, values in result.items():
@@ -100,28 +99,21 @@ class _Shelf:
             blended = name not in cropped and tile.kept != tile.core
             window = tile.kept if blended else tile.core
             part = np.array(values[window.within(covered).slices], float, order="C")
+            stored = part if self._file is None else self._file.append(part)
             around = tile.core if blended else None
-            self.pieces.append(_Piece(name, window, around, self._store(part)))
+            self.pieces.append(_Piece(name, window, around, stored))
 
     def read(self, piece: _Piece, part: Window) -> Floats:
         first = part.row - piece.window.row
         if not isinstance(piece.stored, int):
             return piece.stored[first : first + part.rows]
         assert self._file is not None
-        self._file.seek(piece.stored + 8 * first * part.cols)
-        content = self._file.read(8 * part.rows * part.cols)
-        return np.frombuffer(content).reshape(part.shape)
+        start = piece.stored + first * part.cols
+        return self._file.read(start, start + part.rows * part.cols).reshape(part.shape)
 
     def close(self) -> None:
         if self._file is not None:
             self._file.close()
-
-    def _store(self, values: Floats) -> Floats | int:
-        if self._file is None:
-            return values
-        offset = self._file.tell()
-        self._file.write(values.data)
-        return offset
 
 
 def _blocks(

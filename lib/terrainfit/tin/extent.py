@@ -4,21 +4,20 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import shapely
 
+from terrainfit.clouds.cells import ReadCells, cells_as_points
 from terrainfit.clouds.merging import STRIP_POINTS, MergedCloud, gathered
 from terrainfit.clouds.store import PointStore
-from terrainfit.clouds.strays import without_far_strays
 from terrainfit.feedback import SILENT, UNHEARD, Feedback
 from terrainfit.geometry.arrays import Floats
-from terrainfit.geometry.features import Points
+from terrainfit.geometry.features import Lines, Points
 from terrainfit.geometry.grid import Bounds, Grid
-from terrainfit.geometry.outline import hull_corners
+from terrainfit.geometry.hulls import hull_corners
+from terrainfit.geometry.survey import spans_area
+from terrainfit.ground import GROUND, GroundModel, LevelLakes
 from terrainfit.tiling import lines_within
-from terrainfit.tin.bare_earth import BareEarth, ReadCells
-from terrainfit.tin.cells import cells_as_points
 from terrainfit.tin.fit import Layout, require_fit_memory
-from terrainfit.tin.ground import GROUND
-from terrainfit.tin.skeleton import spans_area
 
 _MARGIN_SPACINGS = 4  # keeps the hull's slivers outside the region
 
@@ -26,7 +25,7 @@ _MARGIN_SPACINGS = 4  # keeps the hull's slivers outside the region
 def needed_for(
     grid: Grid,
     data: Points | PointStore | ReadCells,
-    earth: BareEarth | None,
+    earth: GroundModel | None,
     layout: Layout,
     feedback: Feedback,
 ) -> tuple[Points, Layout]:
@@ -38,9 +37,7 @@ def needed_for(
             data, earth = earth.ground_points(), None
         else:
             require_fit_memory(data.count, layout)
-            data = without_far_strays(gathered(data, feedback), bounds, feedback)
-    elif isinstance(data, Points):
-        data = without_far_strays(data, bounds, feedback)
+            data = gathered(data, feedback)
     if layout.nodes is not None:
         bounds = bounds_needed(layout.nodes, bounds)
     elif isinstance(data, Points):
@@ -57,11 +54,22 @@ def needed_for(
     return MergedCloud.holding(cells.xy, cells.z), layout
 
 
+def on_land(data: Points, layout: Layout, lakes: LevelLakes) -> tuple[Points, Layout]:
+    """Return the data on land, and a layout with the shores as breaklines."""
+    shores = lines_within(lakes.shores(), Bounds.around(data.xy))
+    lines = [one for one in (layout.breaklines, shores) if one]
+    nodes = layout.nodes
+    return data.select(lakes.is_dry(data.xy)), replace(
+        layout,
+        breaklines=Lines.joined(lines) if lines else None,
+        nodes=None if nodes is None else nodes[lakes.is_dry(nodes)],
+    )
+
+
 def bounds_needed(xy: Floats, bounds: Bounds) -> Bounds:
-    """Add a margin, so that the places within cover as much of the bounds as all do."""
+    """Add a margin, so that the points within cover as much of the bounds as all do."""
     if bounds.contains(xy).all() or not spans_area(xy):
         return bounds
-    import shapely
 
     whole = shapely.Polygon(xy[hull_corners(xy)])
     wanted = whole.intersection(shapely.box(*bounds))

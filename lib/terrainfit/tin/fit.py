@@ -10,40 +10,27 @@ from terrainfit.clouds.merging import merge_cloud
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Bools, Floats, as_xy
-from terrainfit.geometry.features import Lines, Points, places_of, require_type
+from terrainfit.geometry.features import Lines, Points, require_type
 from terrainfit.geometry.grid import Grid
-from terrainfit.geometry.outline import hull_corners
+from terrainfit.geometry.hulls import hull_corners
 from terrainfit.geometry.surfaces import HeightField
 from terrainfit.geometry.survey import merge_points, require_area
-from terrainfit.mesh import Mesh, interpolate_linear, rasterise_linear
+from terrainfit.mesh import Mesh
+from terrainfit.mesh.surface import Tin
 from terrainfit.runtime.memory import require_memory
 from terrainfit.solvers.grouping import group_by
 from terrainfit.tiling.plan import LOCAL, MEGABYTE, Resources
-from terrainfit.tin.greedy import refine
-from terrainfit.tin.located import LocatedData, triangles_under
-from terrainfit.tin.method import Method, Pass
-from terrainfit.tin.outliers import find_outliers
-from terrainfit.tin.skeleton import build_skeleton
+from terrainfit.tin.heights.fitting import fill_from_neighbours, tolerance_for
+from terrainfit.tin.heights.method import Method, Pass
+from terrainfit.tin.heights.tiled import fit_heights
+from terrainfit.tin.layout.greedy import refine
+from terrainfit.tin.layout.located import LocatedData, triangles_under
+from terrainfit.tin.layout.outliers import find_outliers
+from terrainfit.tin.layout.skeleton import build_skeleton
 
 _LAYING_OUT = 50, 400  # bytes for each point and each vertex
 _POINTS_PER_VERTEX = 10  # about the paper's ratio
 _SMALLEST_DEFAULT_BUDGET = 100  # small surveys keep all their points
-
-
-@dataclass(frozen=True)
-class Tin(HeightField):
-    """A triangulated surface."""
-
-    mesh: Mesh
-    heights: Floats
-
-    def heights_at(self, xy: ArrayLike) -> Floats:
-        """Return the heights at places, NaN outside the hull."""
-        return interpolate_linear(self.mesh, self.heights, places_of(xy))
-
-    def heights_on(self, grid: Grid) -> Floats:
-        """Return the heights at the cell centres, NaN outside the hull."""
-        return rasterise_linear(self.mesh.xy, self.mesh.triangles, self.heights, grid)
 
 
 @dataclass(frozen=True)
@@ -143,8 +130,6 @@ def fit_tin(
     data = merge_cloud(data, feedback)
     require_area(data.xy, "The data")
     mesh, heights, fixed, outliers = _lay_out(data, layout, feedback)
-    from terrainfit.tin.height_tiles import fit_heights
-    from terrainfit.tin.heights import fill_from_neighbours, tolerance_for
 
     # A tolerance may have asked for many more vertices than were expected.
     require_fit_memory(len(data), Layout(len(heights)))

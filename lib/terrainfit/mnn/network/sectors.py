@@ -1,6 +1,8 @@
 """Cutting the fan of triangles around a vertex where creases pass through it."""
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from terrainfit.geometry.arrays import Ints
 from terrainfit.mesh import Mesh
@@ -15,8 +17,6 @@ def find_sectors(mesh: Mesh, creases: Ints) -> tuple[Ints, Ints]:
     if not len(creases):
         return mesh.triangles, np.arange(count)
     # Importing SciPy takes longer than most fits without creases do.
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
 
     on_crease = np.zeros(count, bool)
     on_crease[mesh.edges.vertices[creases]] = True

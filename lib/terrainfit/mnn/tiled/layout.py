@@ -1,14 +1,13 @@
 """How large parcels may be, and where they lie."""
 
 import math
-from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from terrainfit.clouds.store import PointStore
 from terrainfit.geometry.arrays import Bools, Floats
-from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds, Grid, Window
 from terrainfit.mnn.surface import BYTES_PER_POINT
 from terrainfit.tiling import Plan, Resources, Tile
@@ -39,56 +38,43 @@ def tiles_at_once(resources: Resources) -> int:
 
 
 def owns(box: Bounds, xy: Floats) -> Bools:
-    """Tell which places lie in a parcel, which lacks its east and north borders."""
+    """Tell which points lie in a parcel, which lacks its east and north borders."""
     return box.contains(xy) & (xy[:, 0] < box.east) & (xy[:, 1] < box.north)
 
 
 class Partition(NamedTuple):
-    """Parcels that cover the plane, row by row from the north-west.
-
-    :param sample: places drawn evenly from the points
-    """
+    """Parcels that cover the plane, row by row from the north-west."""
 
     boxes: list[Bounds]
-    sample: Floats
 
     @classmethod
     def of(
-        cls,
-        parts: Iterable[Points],
-        count: int,
-        grid: Grid,
-        cell_cost: float,
-        most: int,
+        cls, store: PointStore, bounds: Bounds, cell_cost: float, most: int
     ) -> "Partition":
         """Return parcels of about equal cost.
 
-        :param cell_cost: the memory that a cell takes, in points
+        :param cell_cost: the memory that all cells within ``bounds`` take, in points
         :param most: the points in a tile
         """
         random = np.random.default_rng(0)
         rate = _SAMPLES_PER_PARCEL / (_OWN_SHARE * most)
-        sample = np.vstack(
-            [
-                part.xy[random.integers(len(part), size=math.ceil(rate * len(part)))]
-                for part in parts
-            ]
-        )
-        cost = count + cell_cost * grid.cells
-        size = math.ceil(rate * (cost - count)), 2
-        cells = random.uniform(grid.bounds[:2], grid.bounds[2:], size)
-        load = np.vstack((sample, cells))
+        sample = [
+            part.xy[random.integers(len(part), size=math.ceil(rate * len(part)))]
+            for part in store.points()
+        ]
+        cells = random.uniform(bounds[:2], bounds[2:], (math.ceil(rate * cell_cost), 2))
+        load, cost = np.vstack((*sample, cells)), store.count + cell_cost
         parcels = math.ceil(cost / (_OWN_SHARE * most))
         width, height = np.diff(np.quantile(load, (0.1, 0.9), axis=0), axis=0)[0]
         rows = round(math.sqrt(parcels * height / width)) if width else parcels
         boxes = []
-        for north, south in pairwise(cuts(load[:, 1], min(rows, parcels))[::-1]):
+        for north, south in pairwise(_cuts(load[:, 1], min(rows, parcels))[::-1]):
             own = load[(load[:, 1] >= south) & (load[:, 1] < north), 0]
-            sides = cuts(own, math.ceil(parcels * len(own) / len(load) - 0.05))
+            sides = _cuts(own, math.ceil(parcels * len(own) / len(load) - 0.05))
             boxes += [
                 Bounds(west, south, east, north) for west, east in pairwise(sides)
             ]
-        return cls(boxes, sample)
+        return cls(boxes)
 
     def plan(self, grid: Grid, resources: Resources) -> tuple[Plan, dict[Tile, int]]:
         """Return a tile for each parcel that has cell centres, and the parcel of each."""
@@ -114,7 +100,7 @@ class Partition(NamedTuple):
         return plan, parcels
 
 
-def cuts(values: Floats, parts: int) -> list[float]:
+def _cuts(values: Floats, parts: int) -> list[float]:
     """Return limits from -inf to inf between which lie equal numbers of values."""
     shares = np.arange(1, max(parts, 1)) * len(values) // max(parts, 1)
     return [-math.inf, *np.unique(np.sort(values)[shares]).tolist(), math.inf]

@@ -1,9 +1,10 @@
 """A cloud on disk, from which a parcel is taken with all points that shape its cells."""
 
-import tempfile
+import pickle
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from terrainfit.mnn.gridding import touching
 from terrainfit.mnn.network.graph import Graph
 from terrainfit.mnn.tiled.borders import RINGS, Border
 from terrainfit.mnn.triangulate.hull import split_hull
+from terrainfit.tiling.scratch import ScratchTable
 
 _FEWEST_RINGS = 4  # are taken even if they exceed the memory
 
@@ -23,37 +25,32 @@ _FEWEST_RINGS = 4  # are taken even if they exceed the memory
 class Parcels(AbstractContextManager["Parcels"]):
     """Keeps the triangulation of all seam points in memory, and the rest in a file.
 
-    A place whose height is NaN shapes the triangles, but is never handed out.
+    A point whose height is NaN shapes the triangles, but is never handed out.
 
-    :ivar count: the points that it holds
     :ivar landmarks: rows of x, y and z that give any part of the cloud the hull, the
         new vertices on it and the range of heights of the whole
     """
 
     def __init__(self, scratch: str | None) -> None:
-        self._file = tempfile.TemporaryFile(dir=scratch)  # noqa: SIM115
-        self._stored: list[tuple[int, int]] = []  # where points and border start
-        self.count = 0
+        self._file = ScratchTable(scratch, np.uint8)
+        self._stored: list[tuple[range, range]] = []  # the bytes of points and border
 
     def __exit__(self, *error: object) -> None:
         self._file.close()
 
-    def fill(
-        self, parcels: Iterable[tuple[Points, Border]], tension: float, label: str
-    ) -> None:
+    def fill(self, parcels: Iterable[tuple[Points, Border]], tension: float) -> None:
         """Store each parcel's points and border, and join the borders."""
         seams, own_edges, extremes = [], [], []
         for points, (graph, count, edges) in parcels:
             xyz = np.column_stack((points.xy, points.z))
-            self._stored.append((self._write([xyz]), self._write(graph)))
+            self._stored.append((self._write(xyz), self._write(graph)))
             seams.append(np.column_stack((graph.xy[:count], graph.heights[:count])))
             own_edges.append(edges)
-            self.count += len(points)
             if len(points):
                 extremes.append(xyz[[points.z.argmin(), points.z.argmax()]])
         self._starts = offsets_of([len(seam) for seam in seams])
         xyz = np.vstack(seams)
-        require_area(xyz[:, :2], label)
+        require_area(xyz[:, :2])
         mesh = triangulate(xyz[:, :2])
         edges = mesh.edges.vertices[self._are_true(mesh, own_edges)]
         # A fit looks at the triangles both before and after it splits the hull.
@@ -83,7 +80,7 @@ class Parcels(AbstractContextManager["Parcels"]):
         :param most: the points at which the rings stop
         :param with_hull: also take the rings around the whole hull
         """
-        own = self._read(self._stored[parcel][0], 1)[0]
+        own = self._read(self._stored[parcel][0])
         seeds = np.zeros(len(self._xyz), bool)
         seeds[self._triangles[touching(self._seam.xy, self._triangles, bounds)]] = True
         seeds[self._starts[parcel] : self._starts[parcel + 1]] = True
@@ -96,7 +93,7 @@ class Parcels(AbstractContextManager["Parcels"]):
 
         @cache
         def opened(parcel: int) -> tuple[Graph, Bools]:
-            graph = Graph(*self._read(self._stored[parcel][1], len(Graph._fields)))
+            graph = self._read(self._stored[parcel][1])
             return graph, np.zeros(len(graph.xy), bool)
 
         on_seam, inner = as_ints(np.flatnonzero(reached)), dict[int, Ints]()
@@ -139,15 +136,12 @@ class Parcels(AbstractContextManager["Parcels"]):
         is_true[found[found >= 0]] = True
         return is_true
 
-    def _write(self, arrays: Iterable[np.ndarray]) -> int:
-        start = self._file.tell()
-        for array in arrays:
-            np.save(self._file, array)
-        return start
+    def _write(self, arrays: Floats | Graph) -> range:
+        start = self._file.append(np.frombuffer(pickle.dumps(arrays), np.uint8))
+        return range(start, len(self._file))
 
-    def _read(self, start: int, count: int) -> list[np.ndarray]:
-        self._file.seek(start)
-        return [np.load(self._file) for _ in range(count)]
+    def _read(self, span: range) -> Any:
+        return pickle.loads(self._file.read(span.start, span.stop).data)
 
 
 def _with_heights(tables: list[Floats]) -> Floats:

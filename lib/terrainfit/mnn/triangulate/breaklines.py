@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Bools, Floats, Ints, spread_runs
@@ -82,8 +83,6 @@ class Breaklines:
 
     def covers(self, xy: Floats, distance: float) -> Bools:
         """Tell which places lie within a distance of the lines."""
-        # Importing SciPy takes longer than most fits without breaklines do.
-        from scipy.spatial import KDTree
 
         start, end = self.xy[self.pieces.T]
         distance = max(distance, 2 * rounding_distance(np.vstack((xy, self.xy))))

@@ -15,7 +15,6 @@ from terrainfit.geometry.distances import far_cells
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds, Grid, Window
 from terrainfit.geometry.hulls import HullCover
-from terrainfit.geometry.outline import outer_places
 from terrainfit.geometry.rasters import Raster
 from terrainfit.geometry.survey import require_area, rounding_distance
 from terrainfit.sibson.solve.problem import NO_SAMPLES, Samples
@@ -83,13 +82,13 @@ class PointSource:
         self.held = BYTES_PER_MERGED_POINT * len(self._z)
         self._rounding = 4 * rounding_distance(self._xy)
         self.extent = Bounds.around(self._xy)
-        self._hull = hull = HullCover(self._xy[outer_places(self._xy)])
+        self._hull = hull = HullCover(self._xy)
         strays = find_strays(self._xy)
         typical = self._xy[~strays] if strays.any() else self._xy
         if len(typical) < len(self._xy):
             with suppress(InputError):  # The strays alone may give them an area.
                 require_area(typical)
-                hull = HullCover(typical[outer_places(typical)])
+                hull = HullCover(typical)
         self.origin = typical[:, 0].min(), typical[:, 1].max()
         self.density = len(typical) / hull.area
 

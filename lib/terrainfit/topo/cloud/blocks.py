@@ -1,14 +1,13 @@
 """Points in a scratch file, sorted into the squares that are nodes of their tree."""
 
 import math
-import tempfile
-import weakref
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats
+from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.grid import Bounds
+from terrainfit.tiling.scratch import ScratchTable
 from terrainfit.topo.points.clusters import (
     BITS,
     ClosedClusters,
@@ -17,7 +16,6 @@ from terrainfit.topo.points.clusters import (
 )
 
 _COLUMNS = 4  # easting, northing, height and weight
-_ROW_BYTES = 8 * _COLUMNS
 _POINTS_PER_BLOCK, _MOST_BLOCKS = 256, 60_000
 
 
@@ -31,11 +29,10 @@ class PointBlocks:
     """
 
     def __init__(self, strips: Iterable[Floats], scratch: str | None) -> None:
-        self._file = tempfile.TemporaryFile(dir=scratch)  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
+        self._table = ScratchTable(scratch, (float, _COLUMNS))
         self._starts, corners = [0], []
         for rows in strips:
-            self._file.write(as_floats(rows).data)
+            self._table.append(rows)
             self._starts.append(self._starts[-1] + len(rows))
             corners.append(Bounds.around(rows[:, :2]))
         self.bounds = Bounds.around(np.reshape(corners, (-1, 2)))
@@ -52,7 +49,7 @@ class PointBlocks:
     def strips(self) -> Iterator[Floats]:
         """Yield the rows of each strip, in no particular order."""
         for start, stop in zip(self._starts, self._starts[1:], strict=False):
-            yield self._read(np.array([start]), np.array([stop]))
+            yield self._table.read(start, stop)
 
     def overlapping(self, bounds: Bounds) -> Bools:
         """Tell which blocks may have points in a rectangle."""
@@ -67,7 +64,7 @@ class PointBlocks:
 
     def rows_of(self, blocks: Bools) -> Floats:
         """Return the rows of some blocks."""
-        return self._read(*self._runs[:, blocks[self._block_of_run]])
+        return self._table.read(*self._runs[:, blocks[self._block_of_run]])
 
     def within(self, bounds: Bounds) -> Floats:
         """Return the rows in a rectangle."""
@@ -81,16 +78,6 @@ class PointBlocks:
         points = rows[:, :2], rows[:, 2] - base, rows[:, 3]
         return ClusterTree(*points, self._lattice, closed)
 
-    def _read(self, starts: Ints, stops: Ints) -> Floats:
-        rows, done = np.empty(((stops - starts).sum(), _COLUMNS)), 0
-        firsts = np.flatnonzero(starts != np.append(-1, stops[:-1])[: len(starts)])
-        sizes = np.add.reduceat(stops - starts, firsts)
-        for start, size in zip(starts[firsts].tolist(), sizes.tolist(), strict=True):
-            self._file.seek(start * _ROW_BYTES)
-            self._file.readinto(rows[done : done + size].data)
-            done += size
-        return rows
-
     def _summarise(self) -> None:
         """Sort each strip into runs, one for each block in it, and add up the blocks."""
         lattice, parts = self._lattice, []
@@ -99,8 +86,7 @@ class PointBlocks:
             keys = lattice.keys(steps) >> 2 * self._bits
             order = np.argsort(keys, kind="stable")
             rows, steps, keys = rows[order], steps[order], keys[order]
-            self._file.seek(start * _ROW_BYTES)
-            self._file.write(rows.data)
+            self._table.write(start, rows)
             firsts = np.flatnonzero(np.diff(keys, prepend=-1))
             runs = ClosedClusters.of_points(rows, steps).joined(firsts)
             parts.append((keys[firsts], start + firsts, rows[firsts], *runs))

@@ -10,17 +10,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from terrainfit.clouds.merging import merged_strips
 from terrainfit.clouds.store import PointStore
 from terrainfit.clouds.strays import find_strays
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Floats, as_floats
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds
+from terrainfit.geometry.hulls import hull_corners
 from terrainfit.geometry.ordering import canonical_order
 from terrainfit.geometry.survey import require_area, rounding_distance, spacing_of_runs
 from terrainfit.tiling import LOCAL, Resources
 from terrainfit.topo.cloud.blocks import PointBlocks
-from terrainfit.topo.cloud.merging import merged_strips
 from terrainfit.topo.point_index import PointIndex
 from terrainfit.topo.points.bins import Bins, halves, square_means, squares_of
 from terrainfit.topo.points.blending import REACH
@@ -69,7 +70,7 @@ class BlockedCloud:
     ) -> None:
         self.store, self.scratch = store, resources.scratch
         self.dmin = max(dmin, rounding_distance(np.reshape(store.bounds, (2, 2))))
-        strips = merged_strips(store, self.dmin, resources, feedback)
+        strips = (one.points for one in merged_strips(store, dmin, feedback=feedback))
         rows = (np.column_stack((one.xy, one.z, np.ones(len(one)))) for one in strips)
         self.blocks = blocks = PointBlocks(rows, self.scratch)
         is_small = len(blocks.boxes) < _FEW_BLOCKS
@@ -158,16 +159,9 @@ class CloudSpline(SegmentedSpline):
         return replace(points, z=points.z * self._zscale)
 
     def _outline(self) -> tuple[Points, Floats]:
-        from scipy.spatial import ConvexHull
-
-        def corners(rows: Floats) -> Floats:
-            if len(rows) < 4:
-                return rows
-            return rows[
-                ConvexHull(rows[:, :2] - rows[0, :2], qhull_options="QJ").vertices
-            ]
-
-        rows = np.vstack([corners(strip) for strip in self._typical.strips()])
+        rows = np.vstack(
+            [one[hull_corners(one[:, :2])] for one in self._typical.strips()]
+        )
         clusters = self._typical.closed.clusters
         centre = np.average(clusters[:, :2], axis=0, weights=clusters[:, COUNT])
         return Points.of(rows[:, :2], self._base * self._zscale), centre

@@ -8,12 +8,10 @@ from scipy.spatial import KDTree
 from terrainfit.geometry.arrays import Bools, Floats, Ints, spread_runs
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds
-from terrainfit.geometry.outline import hull_corners
-from terrainfit.geometry.survey import merge_points, require_area
+from terrainfit.geometry.hulls import hull_corners
+from terrainfit.geometry.survey import merge_points, require_area, spans_area
 from terrainfit.mesh import triangulate
-from terrainfit.tin.cells import joined
-from terrainfit.tin.fit import Tin
-from terrainfit.tin.skeleton import spans_area
+from terrainfit.mesh.surface import Tin
 
 _NEAR = 1e-3  # of the spacing
 _OUTLINE_NEIGHBOURS = 8
@@ -24,7 +22,7 @@ _DAMPING = 0.01  # keeps a plane level across points on one line
 
 def ground_tin(ground: Points, far: Points, spacing: float) -> Tin:
     """Return the TIN through the lowest of the points at each place."""
-    distinct = merge_points(joined([ground, far]), spacing * _NEAR, "min").points
+    distinct = merge_points(Points.joined([ground, far]), spacing * _NEAR, "min").points
     return Tin(triangulate(distinct.xy), distinct.z)
 
 
@@ -58,7 +56,9 @@ def with_outline(rim: Points, corners: Floats) -> tuple[Points, Floats]:
     require_area(corners, "The data")
     corners = corners[hull_corners(corners)]
     away, nearest = KDTree(rim.xy).query(corners)
-    return joined([rim, Points.of(corners, rim.z[nearest]).select(away > 0)]), corners
+    return Points.joined(
+        [rim, Points.of(corners, rim.z[nearest]).select(away > 0)]
+    ), corners
 
 
 def along_outline(ground: Points, hull: Floats, step: float) -> Points:

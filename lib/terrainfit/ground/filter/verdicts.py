@@ -1,14 +1,13 @@
 """The class of every point, from the planes of the ground seeds around it."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from terrainfit.geometry.arrays import Bools, Floats, Ints
-from terrainfit.runtime.jit import kernel
-from terrainfit.runtime.parallel import for_chunks
-from terrainfit.tin.filtering.growth import GroundSeeds
-from terrainfit.tin.filtering.planes import (
+from terrainfit.ground.filter.growth import GroundSeeds
+from terrainfit.ground.filter.planes import (
     DISTANCE,
     EAST,
     LEVEL,
@@ -16,6 +15,8 @@ from terrainfit.tin.filtering.planes import (
     SCATTER,
     PlaneRule,
 )
+from terrainfit.runtime.jit import kernel
+from terrainfit.runtime.parallel import for_chunks
 
 GROUND, OBJECT, LOW_NOISE = 0, 1, 2
 
@@ -28,22 +29,51 @@ _SHALLOWEST_NOISE = 1.0  # metres
 _POINTS_PER_THREAD = 20_000
 
 
+class BinnedPoints(NamedTuple):
+    """Points, with the row and column of each one's cell."""
+
+    xy: Floats
+    z: Floats
+    rows: Ints
+    cols: Ints
+
+
+class _Cells(NamedTuple):
+    """For each cell its seed, whether that is ground or a pit, and its two planes."""
+
+    seeds: Floats
+    ground: Bools
+    pits: Bools
+    tangents: Floats
+    planes: Floats
+    size: float
+
+
 def judge_points(
-    xy: Floats,
-    z: Floats,
-    cells: tuple[Ints, Ints],
-    earth: GroundSeeds,
-    pits: Bools,
-    threshold: float,
+    points: BinnedPoints, earth: GroundSeeds, pits: Bools, threshold: float
 ) -> Ints:
     """Return :data:`GROUND`, :data:`OBJECT` or :data:`LOW_NOISE` for each point."""
-    planes, classes = earth.planes, np.empty(len(z), np.int8)
+    planes, classes = earth.planes, np.empty(len(points.z), np.int8)
     filled = np.isfinite(earth.seeds[..., 2])
     planes.values[~filled] = math.inf
     planes.fit(filled, earth.ground, _SURFACE)
-    seeds = earth.seeds, earth.ground, pits, earth.tangents.values, planes.values
-    given = xy, z, *cells, *seeds, planes.cell, threshold
-    for_chunks(_judge, len(z), *given, classes, grain=_POINTS_PER_THREAD)
+    cells = _Cells(
+        earth.seeds,
+        earth.ground,
+        pits,
+        earth.tangents.values,
+        planes.values,
+        planes.cell,
+    )
+    for_chunks(
+        _judge,
+        len(classes),
+        points,
+        cells,
+        threshold,
+        classes,
+        grain=_POINTS_PER_THREAD,
+    )
     return classes
 
 
@@ -51,19 +81,13 @@ def judge_points(
 def _judge(
     first: int,
     stop: int,
-    xy: Floats,
-    z: Floats,
-    rows: Ints,
-    cols: Ints,
-    seeds: Floats,
-    ground: Bools,
-    pits: Bools,
-    tangents: Floats,
-    planes: Floats,
-    cell: float,
+    points: BinnedPoints,
+    cells: _Cells,
     threshold: float,
     classes: Ints,
 ) -> None:
+    xy, z, rows, cols = points
+    seeds, ground, pits, tangents, planes, cell = cells
     for point in range(first, stop):
         row, col, x, y = rows[point], cols[point], xy[point, 0], xy[point, 1]
         above = z[point] - seeds[row, col, 2]

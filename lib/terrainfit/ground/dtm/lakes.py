@@ -9,10 +9,9 @@ import shapely
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.features import Areas, Lines, Points
-from terrainfit.geometry.grid import Bounds, Grid, Window
+from terrainfit.geometry.grid import Grid, Window
 from terrainfit.geometry.polygons import area_of_cells, as_polygons
-from terrainfit.tiling import Block, lines_within
-from terrainfit.tin.fit import Layout
+from terrainfit.tiling import Block
 
 _SHORE = 3.0  # spacings on either side: outlines are not drawn more exactly
 _ENOUGH_WATER = 10  # returns for a steady median
@@ -80,17 +79,6 @@ class LevelLakes:
         dense = shapely.segmentize(np.array(lines, object), self.spacing)
         xy, line = shapely.get_coordinates(dense, return_index=True)
         return Points.of(xy, shores.z[shores.offsets[line]])
-
-    def in_fit(self, data: Points, layout: Layout) -> tuple[Points, Layout]:
-        """Return the data on land, and a layout with the shores as breaklines."""
-        shores = lines_within(self.shores(), Bounds.around(data.xy))
-        lines = [one for one in (layout.breaklines, shores) if one]
-        nodes = layout.nodes
-        return data.select(self.is_dry(data.xy)), replace(
-            layout,
-            breaklines=Lines.joined(lines) if lines else None,
-            nodes=None if nodes is None else nodes[self.is_dry(nodes)],
-        )
 
     def flood(self, heights: Floats, grid: Grid) -> None:
         """Set the lakes' cells to their levels, also where there are no data."""

@@ -16,7 +16,7 @@ from terrainfit.geometry.survey import rounding_distance
 from terrainfit.mesh import Mesh
 from terrainfit.runtime.jit import lean
 from terrainfit.solvers.grouping import group_by
-from terrainfit.tin.buckets import (
+from terrainfit.tin.layout.buckets import (
     MOST_POINTS,
     Buckets,
     Candidates,
@@ -25,7 +25,7 @@ from terrainfit.tin.buckets import (
     judge,
     share_out,
 )
-from terrainfit.tin.insertion import (
+from terrainfit.tin.layout.insertion import (
     START,
     TWIN,
     Cavity,
@@ -34,8 +34,8 @@ from terrainfit.tin.insertion import (
     find_cavity,
     half_edges,
 )
-from terrainfit.tin.located import triangles_under
-from terrainfit.tin.skeleton import Skeleton
+from terrainfit.tin.layout.located import triangles_under
+from terrainfit.tin.layout.skeleton import Skeleton
 
 _ERROR_STEP = math.pi * 1e-7  # of the relief
 _NO_ERROR = 1e-9  # of the relief: any less is rounding

@@ -5,9 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from terrainfit.geometry.arrays import Bools, Floats, Ints
-from terrainfit.runtime.jit import kernel
-from terrainfit.runtime.parallel import for_chunks
-from terrainfit.tin.filtering.planes import (
+from terrainfit.ground.filter.planes import (
     DISTANCE,
     EAST,
     LEVEL,
@@ -16,13 +14,15 @@ from terrainfit.tin.filtering.planes import (
     PlaneRule,
     Planes,
 )
-from terrainfit.tin.filtering.seeds import (
+from terrainfit.ground.filter.seeds import (
     RINGS,
     ROWS_PER_THREAD,
     affected,
     gather,
     neighbour_buffers,
 )
+from terrainfit.runtime.jit import kernel
+from terrainfit.runtime.parallel import for_chunks
 
 
 class Pruning(NamedTuple):
@@ -40,7 +40,7 @@ class Pruning(NamedTuple):
     rounds: int
 
 
-# Planes that sink through shrubs: a wide one for thickets, a close one for single plants.
+# Both favour low neighbours: many of them for thickets, and few for single plants.
 THICKETS = Pruning(PlaneRule(16, 0.15, 0.78, 2), 0.3, 0.1, 0.26, 2)
 PLANTS = Pruning(PlaneRule(4, 0.15, 0.78, 2), 0.56, 0.15, 1.6, 10)
 _DEPTH, _DEPTH_PER_DISTANCE, _DEPTH_PER_SCATTER = 1.0, 0.3, 3.0  # the same, for pits
@@ -51,6 +51,16 @@ _VOTE_STEP, _VOTE_PER_DISTANCE = 0.2, 0.064  # how near a tangent plane must pas
 _VOTE_BELOW = 2.4  # times as far: few things but ground lie below the ground
 _GROWTH_RINGS = 6  # further planes meet roofs by chance
 _GROWTH_ROUNDS = 24  # bounds the way along a bridge, and what a tile must overlap
+
+
+class _Voters(NamedTuple):
+    """The ground seeds within ``rings``, which accept a seed up to ``step`` above them."""
+
+    seeds: Floats
+    ground: Bools
+    tangents: Floats
+    rings: int
+    step: float
 
 
 class GroundSeeds:
@@ -110,25 +120,20 @@ class GroundSeeds:
 
     def _vote(self, where: Bools, rings: int) -> np.ndarray:
         step = _VOTE_STEP * self._looseness
-        given = self.seeds, where, self.ground, self.tangents.values, rings, step
-        found = self._votes, self._vote_reach
-        for_chunks(_count_votes, len(where), *given, *found, grain=ROWS_PER_THREAD)
-        return self._votes
+        voters = _Voters(self.seeds, self.ground, self.tangents.values, rings, step)
+        votes, reach = self._votes, self._vote_reach
+        for_chunks(
+            _count_votes, len(where), where, voters, votes, reach, grain=ROWS_PER_THREAD
+        )
+        return votes
 
 
 @kernel
 def _count_votes(
-    first: int,
-    stop: int,
-    seeds: Floats,
-    where: Bools,
-    ground: Bools,
-    tangents: Floats,
-    rings: int,
-    step: float,
-    votes: Ints,
-    reach: Ints,
+    first: int, stop: int, where: Bools, voters: _Voters, votes: Ints, reach: Ints
 ) -> None:
+    """Count the neighbours whose tangent plane passes near each seed."""
+    seeds, ground, tangents, rings, step = voters
     offsets, cells = neighbour_buffers()
     for row in range(first, stop):
         for col in range(where.shape[1]):

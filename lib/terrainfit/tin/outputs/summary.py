@@ -1,21 +1,17 @@
 """The figures of a fit, as ``-p`` prints them."""
 
-from __future__ import annotations
+from typing import Any
 
-from typing import TYPE_CHECKING, Any
-
+from terrainfit.ground import GroundModel
 from terrainfit.quality.summary import Summary
-from terrainfit.tin.bare_earth import BareEarth
-from terrainfit.tin.method import Pass
-
-if TYPE_CHECKING:
-    from terrainfit.tin.artifacts import Artifacts
-    from terrainfit.tin.fit import TinFit
+from terrainfit.tin.fit import TinFit
+from terrainfit.tin.heights.method import Pass
+from terrainfit.tin.outputs.artifacts import Artifacts
 
 
 def summarise(
     fit: TinFit | None = None,
-    earth: BareEarth | None = None,
+    earth: GroundModel | None = None,
     artifacts: Artifacts | None = None,
 ) -> Summary:
     """Return the settings and figures of whichever steps were run."""

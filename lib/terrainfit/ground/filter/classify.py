@@ -12,18 +12,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from terrainfit.clouds.spacing import spacing_of
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Points, require_type
+from terrainfit.ground.filter.growth import PLANTS, THICKETS, GroundSeeds
+from terrainfit.ground.filter.opening import standing_out
+from terrainfit.ground.filter.roofs import find_roofs
+from terrainfit.ground.filter.seeds import cells_of, find_lowest, find_pits
+from terrainfit.ground.filter.verdicts import (
+    LOW_NOISE,
+    OBJECT,
+    BinnedPoints,
+    judge_points,
+)
 from terrainfit.runtime.memory import require_memory
-from terrainfit.tin.filtering.growth import PLANTS, THICKETS, GroundSeeds
-from terrainfit.tin.filtering.opening import standing_out
-from terrainfit.tin.filtering.roofs import find_roofs
-from terrainfit.tin.filtering.seeds import cells_of, find_lowest, find_pits
-from terrainfit.tin.filtering.verdicts import GROUND, LOW_NOISE, OBJECT, judge_points
-from terrainfit.tin.spacing import point_spacing
-
-__all__ = ["GROUND", "LOW_NOISE", "OBJECT", "GroundFilter", "classify_ground"]
 
 BYTES_PER_SEED = 220
 
@@ -35,9 +38,9 @@ _FINEST_THRESHOLD = 0.1  # still above the noise of dense clouds
 _SMOOTH_SPAN = 2.5  # between points further apart, terrain bends ever more
 _BEYOND_ANY_TERRAIN = 1e6  # such heights are no-data values
 # In tangents of max_slope.
-_OPENING_SLOPE = 0.286  # a cone of that slope sinks by less at all but the first sizes
+_OPENING_SLOPE = 0.286  # a hill of max_slope loses less than this to each opening
 _ROOF_SLOPE = 0.57
-_REACH_OBJECTS = 2.5  # an object on a tile's edge, and ground beyond it
+_REACH_OBJECTS = 2.5  # object widths: an object on a tile's edge, and ground beyond it
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,7 @@ class GroundFilter:
 
     @property
     def reach(self) -> float:
-        """How far around a place the data bear on its class, in map units."""
+        """How far around a point the data bear on its class, in map units."""
         return _REACH_OBJECTS * self.object_width
 
     def suited_to(self, spacing: float) -> "GroundFilter":
@@ -120,7 +123,7 @@ def classify_ground(
         usable &= np.asarray(is_last, bool)
     classes = np.where(z > -_BEYOND_ANY_TERRAIN, np.int8(OBJECT), np.int8(LOW_NOISE))
     if usable.any():
-        spacing = spacing or point_spacing(points.xy[usable], unit)
+        spacing = spacing or spacing_of(points.select(usable), unit)
         cell = unit * settings.working_spacing(spacing)
         found = _classify(xy, z, usable, cell, settings.suited_to(spacing))
         np.copyto(classes, found, where=usable)
@@ -150,4 +153,4 @@ def _classify(
     earth.drop(roofs)
     earth.grow(filled & ~roofs)
     earth.prune(PLANTS)
-    return judge_points(xy, z, (row, col), earth, pits, threshold)
+    return judge_points(BinnedPoints(xy, z, row, col), earth, pits, threshold)

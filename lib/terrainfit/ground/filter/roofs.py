@@ -7,10 +7,10 @@ import numpy as np
 
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.disjoint_sets import root_of
+from terrainfit.ground.filter.opening import covered_area
+from terrainfit.ground.filter.seeds import ROWS_PER_THREAD, gather, neighbour_buffers
 from terrainfit.runtime.jit import kernel
 from terrainfit.runtime.parallel import for_chunks, map_threads
-from terrainfit.tin.filtering.opening import covered_area
-from terrainfit.tin.filtering.seeds import ROWS_PER_THREAD, gather, neighbour_buffers
 
 _STEP = 0.12  # metres between neighbours in a patch, beside its slope
 # Between sparse points a shed passes for a ramp to the roof. So with cells of over

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.mesh import Mesh
 from terrainfit.solvers.l1 import L1Solution, solve_l1
-from terrainfit.tin import sweeps
-from terrainfit.tin.method import Method, Pass, describe_pass
+from terrainfit.tin.heights.method import Method, Pass, describe_pass
+from terrainfit.tin.paper import sweeps
 
 _MOST_PASSES = {"exact": 100, "l2": 1000, "vertex": 150, "edge": 150, "irls": 300}
 _GAP = 1e-8  # relative: the optimum, for all that heights can show
@@ -166,7 +167,6 @@ def fill_from_neighbours(mesh: Mesh, heights: Floats, empty: Bools) -> None:
     These are positive and reproduce a plane (Floater 2003), so a hole gets no new
     summit or pit.
     """
-    from scipy.sparse.linalg import spsolve
 
     corners = mesh.triangles[empty[mesh.triangles].any(axis=1)]
     centre = corners.ravel()

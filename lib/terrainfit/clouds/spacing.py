@@ -1,12 +1,16 @@
-"""The usual distance between points."""
+"""The spacing of a cloud: the side of the square that a pulse usually has to itself.
+
+Unlike the distance to a near neighbour, which sets the merging distance, it is not
+shortened by scan lines.
+"""
 
 import math
-from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from terrainfit.clouds.store import PointStore
 from terrainfit.geometry.arrays import Floats
-from terrainfit.geometry.grid import Bounds
+from terrainfit.geometry.features import Points
 from terrainfit.runtime.jit import kernel
 
 _PER_SQUARE = 36  # points: looks past scan lines and the returns of one pulse
@@ -14,25 +18,25 @@ _ROUNDS = 12  # a stray point far away takes several to forget
 _SLOTS = 2**21 - 9  # a prime, and more than the squares of 50 million points
 
 
-def point_spacing(xy: Floats, metres_per_unit: float = 1.0) -> float:
-    """Return the side of the square that a point usually has to itself.
+def spacing_of(cloud: Points | PointStore, metres_per_unit: float = 1.0) -> float:
+    """Return the spacing of the last returns.
 
     It is rounded to steps of a fifth, so that similar clouds share their cells.
     """
-    return spacing_of(lambda: [xy], len(xy), Bounds.around(xy), metres_per_unit)
-
-
-def spacing_of(
-    parts: Callable[[], Iterable[Floats]], count: int, bounds: Bounds, unit: float
-) -> float:
-    """Like :func:`point_spacing`, for places that can be gone through in parts."""
+    store = cloud if isinstance(cloud, PointStore) else PointStore([cloud])
+    count, bounds, unit = (
+        store.last_returns or store.count,
+        store.bounds,
+        metres_per_unit,
+    )
     width, height = bounds.east - bounds.west, bounds.north - bounds.south
     guess = max(math.sqrt(width * height / count), max(width, height) / count)
     spacing = _rounded(guess * unit)
     for _ in range(_ROUNDS if count > _PER_SQUARE else 0):
         side = spacing * math.sqrt(_PER_SQUARE)
         counts = np.zeros(_SLOTS, np.int32)
-        for xy in parts():
+        for points, is_last in store.chunks():
+            xy = points.xy.compress(is_last, 0) if store.last_returns else points.xy
             _count(np.ascontiguousarray(xy), unit / side, counts)
         sizes = np.bincount(counts[counts > 0])
         points = np.cumsum(sizes * np.arange(len(sizes)))

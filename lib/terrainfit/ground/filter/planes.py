@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from terrainfit.geometry.arrays import Bools, Floats, Ints
-from terrainfit.runtime.jit import inlined, kernel
-from terrainfit.runtime.parallel import for_chunks
-from terrainfit.tin.filtering.seeds import (
+from terrainfit.ground.filter.seeds import (
     RINGS,
     ROWS_PER_THREAD,
     gather,
     neighbour_buffers,
 )
+from terrainfit.runtime.jit import inlined, kernel
+from terrainfit.runtime.parallel import for_chunks
 
 # What is kept of a plane: its height above the seed, its gradient, the neighbours'
 # mean distance (infinite without any) and their mean depth below it.
@@ -38,6 +38,13 @@ class PlaneRule(NamedTuple):
     anchored: bool = False
 
 
+class _PlaneArrays(NamedTuple):
+    seeds: Floats
+    cell: float
+    values: Floats
+    reach: Ints
+
+
 class Planes:
     """A plane for each cell, and the rings of cells that it depends on."""
 
@@ -48,22 +55,22 @@ class Planes:
 
     def fit(self, where: Bools, ground: Bools, rule: PlaneRule) -> None:
         """Fit the planes of some cells to the other ground seeds."""
-        arguments = self.seeds, where, ground, self.cell, rule, self.values, self.reach
-        for_chunks(_fit_rows, len(where), *arguments, grain=ROWS_PER_THREAD)
+        arrays = _PlaneArrays(self.seeds, self.cell, self.values, self.reach)
+        for_chunks(
+            _fit_rows, len(where), where, ground, rule, arrays, grain=ROWS_PER_THREAD
+        )
 
 
 @kernel
 def _fit_rows(
     first: int,
     stop: int,
-    seeds: Floats,
     where: Bools,
     ground: Bools,
-    cell: float,
     rule: PlaneRule,
-    values: Floats,
-    reach: Ints,
+    arrays: _PlaneArrays,
 ) -> None:
+    seeds, cell, values, reach = arrays
     offsets, cells = neighbour_buffers()
     for row in range(first, stop):
         for col in range(where.shape[1]):

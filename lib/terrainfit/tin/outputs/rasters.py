@@ -5,17 +5,49 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from terrainfit.clouds.cells import ReadCells
 from terrainfit.clouds.store import PointStore
+from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.distances import far_cells
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Grid, Window
+from terrainfit.mesh.surface import Tin, residual_layers
+from terrainfit.runtime.memory import require_memory
 from terrainfit.tiling import Block, Resources, points_within
-from terrainfit.tin.bare_earth import ReadCells
-from terrainfit.tin.cells import grid_tin, residual_layers
-from terrainfit.tin.fit import Tin
 
 _BYTES_PER_CELL, _BYTES_PER_POINT = 64, 220
+_BYTES_PER_WHOLE_CELL = 48  # without the strips' further layers
 _SHARE = 0.25  # of the budget: the points may be unevenly spread
+
+
+def grid_tin(
+    tin: Tin,
+    data: Points | Floats,
+    grid: Grid,
+    *,
+    fill: bool = False,
+    max_distance: float | None = None,
+) -> dict[str, Floats]:
+    """Return a TIN's "heights" on a grid, and the data's "residuals" from it.
+
+    A cell's residual is that of its point furthest from the TIN.
+
+    :param data: points, or heights on the grid
+    :param fill: keep the heights of cells where such a grid is NaN
+    :param max_distance: leave NaN the cells further than this from every point
+    """
+    require_memory(grid.cells * _BYTES_PER_WHOLE_CELL, f"A TIN on {grid.cells:,} cells")
+    heights = tin.heights_on(grid)
+    if isinstance(data, Points):
+        residuals = residual_layers(tin, data, grid)["residuals"]
+        if max_distance is not None:
+            heights[far_cells(grid, data.xy, max_distance)] = np.nan
+    else:
+        data = grid.checked(data)
+        residuals = data - heights
+        if not fill:
+            heights[np.isnan(data)] = np.nan
+    return {"heights": heights, "residuals": residuals}
 
 
 def fit_blocks(

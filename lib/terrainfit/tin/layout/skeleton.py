@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from terrainfit.errors import InputError
 from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Lines, Points
-from terrainfit.geometry.outline import hull_corners
+from terrainfit.geometry.hulls import hull_corners
 from terrainfit.geometry.survey import merge_points, require_area, rounding_distance
 from terrainfit.mesh import Mesh, interpolate_linear, triangulate
-from terrainfit.tin.insertion import UNFLIPPABLE, UNSPLITTABLE
+from terrainfit.tin.layout.insertion import UNFLIPPABLE, UNSPLITTABLE
 
 _NEIGHBOURS = 8  # one ring of cells
 
@@ -24,15 +24,6 @@ class Skeleton:
     heights: Floats
     fixed: Bools
     locks: Ints
-
-
-def spans_area(xy: Floats) -> bool:
-    """Tell whether the places can be triangulated."""
-    try:
-        require_area(xy)
-    except InputError:
-        return False
-    return True
 
 
 def build_skeleton(
@@ -85,7 +76,6 @@ def _fix_along(xy: Floats, pieces: Ints, ends: Ints, heights: Floats) -> None:
 
 def heights_at(data: Points, xy: Floats) -> Floats:
     """Interpolate the nearest data linearly. Beyond them, take the nearest height."""
-    from scipy.spatial import KDTree
 
     tree = KDTree(data.xy, balanced_tree=False)
     distances, nearest = tree.query(xy, range(1, min(_NEIGHBOURS, len(data)) + 1))

@@ -12,12 +12,12 @@ ROWS_PER_THREAD = 32
 RINGS = 10  # of cells: the furthest that a neighbour is looked for
 MOST_NEIGHBOURS = (2 * RINGS + 1) ** 2
 _OFFSET = 0.2371  # keeps the cells' edges away from data on round coordinates
-_PIT_DEPTH, _PIT_SLOPE = 1.0, 0.3  # a cone that even sparse ground reaches into
-_PIT_COMPANY = 3  # echoes come alone or in pairs
+_PIT_DEPTH, _PIT_SLOPE = 1.0, 0.3  # a neighbour below this cone counts as low
+_PIT_COMPANY = 3  # low neighbours that make a seed no pit: noise comes in ones and twos
 
 
 def cells_of(xy: Floats, size: float, reach: int) -> tuple[Ints, Ints]:
-    """Return each place's row and column. Cells do not move with the data.
+    """Return each point's row and column. Cells do not move with the data.
 
     Empty stretches of over ``reach`` cells shrink, so that a stray point costs nothing.
     """

@@ -17,10 +17,10 @@ from terrainfit.runtime.memory import machine_memory, require_memory
 from terrainfit.runtime.parallel import map_threads
 from terrainfit.solvers.grouping import group_by
 from terrainfit.tiling.plan import Resources
-from terrainfit.tin.design import design_matrix
-from terrainfit.tin.heights import HeightFit, Outcome
-from terrainfit.tin.located import LocatedData
-from terrainfit.tin.method import Method, describe_pass
+from terrainfit.tin.heights.design import design_matrix
+from terrainfit.tin.heights.fitting import HeightFit, Outcome
+from terrainfit.tin.heights.method import Method, describe_pass
+from terrainfit.tin.layout.located import LocatedData
 
 _BYTES_PER_POINT, _BYTES_PER_VERTEX = 260, 1600
 _HELD = 32, 260  # bytes for each point and each vertex, beside those

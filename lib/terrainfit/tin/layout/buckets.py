@@ -12,7 +12,7 @@ import numpy as np
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.runtime.jit import inlined, lean
 from terrainfit.solvers.grouping import as_index, group_by
-from terrainfit.tin.insertion import END, START, Cavity, HalfEdges
+from terrainfit.tin.layout.insertion import END, START, Cavity, HalfEdges
 
 _POOL_PER_POINT = 3  # so that closing its gaps is rare
 MOST_POINTS = 2**31 // 6  # Indices have 32 bits, also those of half-edges.

@@ -1,6 +1,7 @@
 """Finding data that disagree with their neighbours, so that no vertex goes to them."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.features import Points
@@ -30,7 +31,6 @@ def find_outliers(data: Points) -> tuple[Bools, Floats]:
 
 def _planes_of_neighbours(data: Points, floor: float) -> tuple[Floats, Floats]:
     """Return the height of each point's plane, and the scatter about it."""
-    from scipy.spatial import KDTree
 
     tree = KDTree(data.xy, balanced_tree=False)
     # A slight skew orders the equally near neighbours of a grid, whatever the rounding.

@@ -8,16 +8,20 @@ from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.distances import far_cells
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Grid
+from terrainfit.ground.dtm.lakes import LevelLakes
+from terrainfit.ground.dtm.rims import along_outline, ground_tin
+from terrainfit.mesh.surface import Tin, residual_layers
 from terrainfit.tiling import Block
-from terrainfit.tin.cells import joined, residual_layers
-from terrainfit.tin.fit import Tin
-from terrainfit.tin.lakes import LevelLakes
-from terrainfit.tin.rims import along_outline, ground_tin
 
 
 @dataclass(frozen=True)
 class GroundGridder:
-    """What gridding needs besides a tile's points; see :meth:`BareEarth.blocks`."""
+    """What gridding needs besides a tile's points; see :meth:`GroundModel.blocks`.
+
+    :param far: the points that every tile gets: rims of gaps, corners and shores
+    :param hull: the corners of all data
+    :param outline_step: the distance between the vertices added along the hull
+    """
 
     far: Points
     hull: Floats
@@ -32,7 +36,7 @@ class GroundGridder:
         """Return the TIN through the ground on land, and the far points."""
         if self.outline_step:
             outline = along_outline(ground, self.hull, self.outline_step)
-            ground = joined([ground, outline])
+            ground = Points.joined([ground, outline])
         if self.lakes is not None:
             ground = ground.select(self.lakes.is_dry(ground.xy))
         return ground_tin(ground, self.far, self.spacing)

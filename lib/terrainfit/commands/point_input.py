@@ -1,0 +1,101 @@
+"""The one way in which modules read points, from vector maps or from lidar=.
+
+::
+
+    store = PointInput(options, flags, region).store(resources)
+    near = store.read(tile.grid.bounds).points
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from terrainfit import gis
+from terrainfit.clouds.store import PointStore
+from terrainfit.clouds.strays import drop_far_strays
+from terrainfit.commands.lidar_input import LidarInput
+from terrainfit.commands.vector_input import JoinedMaps, main_source
+from terrainfit.geometry.features import Points
+from terrainfit.tiling import Resources
+
+_FEWEST_READ, _MOST_READ = 50_000, 300_000  # vertices of a map at a time
+_BUDGET_PER_VERTEX = 900  # bytes, which keeps such a part a small share of the budget
+
+
+class PointInput:
+    """A module's main points: those of lidar= if it is given, and else of a vector option.
+
+    :param key: that option
+    :param with_attributes: read the maps whole, so that :attr:`maps` has their tables
+    :ivar name: the input's name, for titles and messages
+    :ivar lidar: the files, if they are the input
+    """
+
+    def __init__(
+        self,
+        options: dict[str, str],
+        flags: dict[str, bool],
+        region: gis.Region,
+        key: str = "points",
+        *,
+        with_attributes: bool = False,
+    ) -> None:
+        self._options, self._key, self._region = options, key, region
+        self._with_attributes = with_attributes
+        self.lidar = (
+            LidarInput(options, flags, region) if options.get("lidar") else None
+        )
+        self.name = self.lidar.name if self.lidar else options[key]
+
+    def store(
+        self,
+        resources: Resources,
+        *,
+        margin: float = 0.0,
+        everywhere: bool = False,
+        keep_strays: bool = False,
+    ) -> PointStore:
+        """Read the points once, so that tiles can take their parts within the budget.
+
+        Maps are read in full, and lidar in the region and a margin around it.
+
+        :param margin: widens that margin
+        :param everywhere: read all lidar, and keep its records for writing them again
+        :param keep_strays: leave far strays to the caller
+        """
+        if self.lidar:
+            bounds = None if everywhere else self.lidar.bounds.grown(margin)
+            held = self.lidar.hold_records(resources) if everywhere else 0
+            store = PointStore(self.lidar.chunks(bounds), resources, held)
+        elif self._with_attributes:
+            store = PointStore([self.maps.features], resources)
+        else:
+            store = PointStore(self._vector_parts(resources), resources)
+        return screened(store, self._region, keep_strays or everywhere)
+
+    @cached_property
+    def maps(self) -> JoinedMaps:
+        """The vector maps, whose columns can be looked up by the points' categories."""
+        source = main_source(self._options, self._key)
+        return JoinedMaps(gis.read_points, source, self._region)
+
+    def _vector_parts(self, resources: Resources) -> Iterator[Points]:
+        source, with_vertices = main_source(self._options, self._key), 0
+        size = np.clip(resources.budget / _BUDGET_PER_VERTEX, _FEWEST_READ, _MOST_READ)
+        for lines in gis.read_line_parts(source, self._region, "required", int(size)):
+            with_vertices += int(np.count_nonzero(lines.sizes > 1))
+            yield lines.vertices()
+        if with_vertices:
+            gis.FEEDBACK.note(
+                f"{source.label}: using the vertices of {with_vertices} lines"
+            )
+
+
+def screened(
+    store: PointStore, region: gis.Region, keep_strays: bool = False
+) -> PointStore:
+    """Leave out what is plainly no terrain. The points of every module pass here."""
+    if keep_strays:
+        return store
+    return drop_far_strays(store, region.grid.bounds, gis.FEEDBACK)

@@ -1,0 +1,1 @@
+"""The terrain model through the ground points, tile by tile."""

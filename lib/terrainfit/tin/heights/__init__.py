@@ -1,0 +1,1 @@
+"""Fitting the heights of a fixed triangulation."""

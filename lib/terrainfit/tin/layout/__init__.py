@@ -1,0 +1,1 @@
+"""Where a TIN's vertices and edges go."""

@@ -1,0 +1,1 @@
+"""What a fit shows: rasters, artifacts and the summary."""

@@ -1,0 +1,1 @@
+"""The iterative procedures of Bernal and Witzgall (1999)."""
