@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 
 from support.hills import Listener
+from terrainfit.clouds.store import PointStore
 from terrainfit.errors import InputError
 from terrainfit.geometry import Grid, Lines, Points
-from terrainfit.mnn import fit_surface, grid_surface
+from terrainfit.mnn import fit_surface, grid_surface, summarise
 from terrainfit.mnn.tiled import cloud, layout
-from terrainfit.mnn.tiled.cloud import grid_cloud, store_cloud
+from terrainfit.mnn.tiled.cloud import fit_cloud, grid_cloud
 from terrainfit.tiling import Resources, collect
 
 COUNT = 30_000
@@ -43,18 +44,25 @@ def survey(kind):
     return Points.of(xy, z)
 
 
-def in_tiles(points, lines=None, grid=GRID, **settings):
+def stored(points):
     parts = map(points.select, np.array_split(np.arange(len(points)), 7))
-    store, said = store_cloud(parts, Resources(1)), Listener()
-    settings |= {"resources": SMALL, "feedback": said}
-    return collect(grid_cloud(store, grid, LAYERS, lines, **settings), grid), said
+    return PointStore(parts, Resources(8))
+
+
+def in_tiles(points, lines=None, grid=GRID, fitting=(), gridding=()):
+    said = Listener()
+    surface = fit_cloud(stored(points), lines, feedback=said, **dict(fitting))
+    blocks = grid_cloud(
+        surface, grid, LAYERS, resources=SMALL, feedback=said, **dict(gridding)
+    )
+    return collect(blocks, grid), said
 
 
 def check_agreement(points, lines=None, fitting=(), gridding=(), grid=GRID):
     fitting, gridding, expected = dict(fitting), dict(gridding), Listener()
     surface = fit_surface(points, lines, feedback=expected, **fitting)
     whole = collect(grid_surface(surface, grid, LAYERS, **gridding), grid)
-    tiled, said = in_tiles(points, lines, grid, **fitting, **gridding)
+    tiled, said = in_tiles(points, lines, grid, fitting, gridding)
     np.testing.assert_allclose(tiled["heights"], whole["heights"], atol=1e-9, rtol=0)
     np.testing.assert_allclose(tiled["slope"], whole["slope"], atol=1e-6, rtol=0)
     assert (said.notes[:-1], said.warnings) == (expected.notes, expected.warnings)
@@ -92,6 +100,21 @@ def test_they_agree_with_other_settings(fitting, gridding):
 def test_they_agree_with_breaklines_that_cross_and_leave_the_hull():
     paths = [[(-6, 3, 5), (50, 50, 9), (105, 70, 0)], [(20, 104, 1), (20, 2, 3)]]
     check_agreement(survey("duplicates"), Lines.of(paths))
+
+
+@pytest.mark.parametrize(
+    ("kind", "paths"),
+    [
+        ("lattice", []),
+        ("duplicates", [[(-6, 3, 5), (105, 70, 0)], [(20, 104, 1), (20, 2, 3)]]),
+    ],
+)
+def test_the_summary_in_tiles_is_that_of_one_piece(kind, paths):
+    points, lines = survey(kind), Lines.of(paths)
+    whole = summarise(fit_surface(points, lines, feedback=Listener()))
+    tiled = summarise(fit_cloud(stored(points), lines, feedback=Listener()))
+    assert (tiled.parameters, tiled.counts) == (whole.parameters, whole.counts)
+    assert tiled.statistics == pytest.approx(whole.statistics, abs=1e-8)
 
 
 def test_they_agree_on_fewer_cells_than_parcels():

@@ -2,16 +2,13 @@
 
 import numpy as np
 import pytest
-from scipy.spatial import ConvexHull
 
 from terrainfit.clouds.store import PointStore
 from terrainfit.feedback import Feedback
 from terrainfit.geometry import Grid, Points
-from terrainfit.geometry.outline import hull_corners, outer_places
-from terrainfit.geometry.survey import merge_points
 from terrainfit.mesh import Mesh
 from terrainfit.runtime import set_threads
-from terrainfit.tiling import Resources, collect, merged_cloud
+from terrainfit.tiling import Resources, collect
 from terrainfit.tin import Layout, Method, fit_tin, grid_tin
 from terrainfit.tin.outputs.rasters import fit_blocks
 
@@ -88,28 +85,3 @@ def test_strips_of_rows_equal_the_whole_grid():
     assert len(blocks) > 5
     for name, values in grid_tin(tin, data, grid, max_distance=3.3).items():
         np.testing.assert_allclose(collect(blocks, grid)[name], values, atol=1e-9)
-
-
-@pytest.mark.parametrize("keep", [stored, lambda points: points])
-def test_merging_in_strips_equals_merging_at_once(keep, monkeypatch):
-    monkeypatch.setattr(merged_cloud, "STRIP_POINTS", 700)
-    data = cloud(5000)
-    data = Points.of(data.xy.round(), data.z)
-    merged, whole = merged_cloud.merge_cloud(keep(data)), merge_points(data)
-    np.testing.assert_array_equal(merged.xy, whole.points.xy)
-    np.testing.assert_array_equal(merged.z, whole.points.z)
-    assert (merged.merged, merged.conflicts) == (whole.merged, whole.conflicts)
-    assert merged.merged > 100
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_outer_places_are_few_and_hold_the_hull(seed):
-    rng = np.random.default_rng(seed)
-    xy = (rng.normal if seed % 2 else rng.uniform)(size=(20_000, 2)).round(2 + seed)
-    outer = outer_places(xy)
-    assert len(outer) < 500
-    corners = xy[ConvexHull(xy).vertices]
-    assert set(map(tuple, corners)) <= set(map(tuple, xy[outer]))
-    found = xy[hull_corners(xy)]
-    first = np.flatnonzero((found == corners[0]).all(axis=1))[0]
-    np.testing.assert_array_equal(np.roll(found, -first, axis=0), corners)

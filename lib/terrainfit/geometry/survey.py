@@ -52,7 +52,7 @@ def merge_points(
 
     Groups do not chain, so a dense track is thinned and not collapsed.
 
-    :param dmin: by default a thousandth of the usual spacing; 0 merges only places
+    :param dmin: by default a thousandth of the usual spacing; 0 merges only points
         that are equal but for rounding
     :param duplicates: "mean" puts a group's mean height at its centroid; "min" and
         "max" keep its lowest or highest point
@@ -92,14 +92,14 @@ def check_merging(dmin: float | None, duplicates: str) -> None:
 
 
 def rounding_distance(xy: Floats) -> float:
-    """Return the distance below which two of these places differ only by rounding."""
+    """Return the distance below which two of these points differ only by rounding."""
     west, south, east, north = _bounds(as_floats(xy))
     extent, largest = max(east - west, north - south), max(east, north, -west, -south)
     return float(max(8 * np.spacing(largest), 1e-11 * extent))
 
 
 def require_area(xy: Floats, what: str = "The points") -> None:
-    """Raise :class:`InputError` unless at least three places span an area.
+    """Raise :class:`InputError` unless at least three points span an area.
 
     :param what: how the message starts, such as "The points of <spots>"
     """
@@ -111,7 +111,7 @@ def require_area(xy: Floats, what: str = "The points") -> None:
     few = xy[:: len(xy) // 1000 + 1]
     box = np.reshape(_bounds(as_floats(xy)), (2, 2))
     least = max(1e-7 * math.dist(*box), 4 * rounding_distance(box))
-    # A few of the places mostly show that there is an area.
+    # A few of the points mostly show that there is an area.
     if _length_and_width(few)[1] > 4 * least:
         return
     length, width = _length_and_width(xy)
@@ -132,18 +132,18 @@ def spans_area(xy: Floats) -> bool:
 
 
 def usual_spacing(ordered: Floats) -> float:
-    """Return the median distance to a near neighbour, for places in canonical order."""
+    """Return the median distance to a near neighbour, for points in canonical order."""
     return spacing_of_runs([ordered], len(ordered))
 
 
 def spacing_of_runs(runs: Iterable[Floats], count: int) -> float:
-    """Return the :func:`usual_spacing` of ``count`` places that come a run at a time."""
+    """Return the :func:`usual_spacing` of ``count`` points that come a run at a time."""
     reach = 4 * math.isqrt(count) + 16
     distances, index, start = [0.0], 0, 0
     held = np.empty(0, np.complex128)
     for run in runs:
-        places = run.view(np.complex128).ravel()
-        held = np.append(held, places) if len(held) else places
+        points = run.view(np.complex128).ravel()
+        held = np.append(held, points) if len(held) else points
         while index < count and min(index + reach, count) <= start + len(held):
             own = index - start
             steps = held[max(own - reach, 0) : own + reach] - held[own]
@@ -171,9 +171,9 @@ def _length_and_width(xy: Floats) -> tuple[float, float]:
 def _bounds(xy: Floats) -> tuple[float, float, float, float]:
     west = south = math.inf
     east = north = -math.inf
-    for place in range(len(xy)):
-        west, east = min(west, xy[place, 0]), max(east, xy[place, 0])
-        south, north = min(south, xy[place, 1]), max(north, xy[place, 1])
+    for point in range(len(xy)):
+        west, east = min(west, xy[point, 0]), max(east, xy[point, 0])
+        south, north = min(south, xy[point, 1]), max(north, xy[point, 1])
     return west, south, east, north
 
 
@@ -188,8 +188,8 @@ def _merge(members: Points, dmin: float, rule: str) -> tuple[Points, Ints, Float
     group: Ints = np.arange(len(members))
     merged, spread = members, as_floats([])
     # A merged point has moved, and may have come too close to another.
-    while (gathered := near_groups(merged.xy, dmin)) is not None:
-        group = gathered if merged is members else np.take(gathered, group, axis=0)
+    while (groups := near_groups(merged.xy, dmin)) is not None:
+        group = groups if merged is members else np.take(groups, group, axis=0)
         merged, spread = _combine(members, group, rule)
         if not is_canonical(merged.xy):
             order = canonical_order(merged.xy)
@@ -200,7 +200,7 @@ def _merge(members: Points, dmin: float, rule: str) -> tuple[Points, Ints, Float
 
 
 def near_groups(ordered: Floats, dmin: float) -> Ints | None:
-    """Return each place's group, numbered as their first members come; None if all differ."""
+    """Return each point's group, numbered as their first members come; None if all differ."""
     count, (_, south, _, north) = len(ordered), _bounds(ordered)
     height = max(dmin, 64 * (north - south) / count, 1e-300)
     leaders, previous = np.empty((2, count), np.int64)
@@ -227,51 +227,53 @@ def _join_leaders(
     previous: Ints,
     leaders: Ints,
 ) -> None:
-    """Sweep east. A place joins the nearest leader in reach, or becomes a leader.
+    """Sweep east. A point joins the nearest leader in reach, or becomes a leader.
 
     A range starts and ends at the next gap in the eastings, which no group crosses.
     """
     has_begun = False
-    for place in range(first, len(xy)):
-        is_gap = place == 0 or xy[place, 0] - xy[place - 1, 0] > dmin
-        if place >= stop and (is_gap or not has_begun):
+    for point in range(first, len(xy)):
+        is_gap = point == 0 or xy[point, 0] - xy[point - 1, 0] > dmin
+        if point >= stop and (is_gap or not has_begun):
             return
         has_begun |= is_gap
         if not has_begun:
             continue
-        band = int((xy[place, 1] - south) / band_height) + 1
-        nearest, least = place, dmin * dmin
+        band = int((xy[point, 1] - south) / band_height) + 1
+        nearest, least = point, dmin * dmin
         for searched in range(band - 1, band + 2):
             leader = -1 if is_gap else latest[searched]
-            while leader >= 0 and xy[place, 0] - xy[leader, 0] <= dmin:
-                east, north = xy[place, 0] - xy[leader, 0], xy[place, 1] - xy[leader, 1]
+            while leader >= 0 and xy[point, 0] - xy[leader, 0] <= dmin:
+                east, north = xy[point, 0] - xy[leader, 0], xy[point, 1] - xy[leader, 1]
                 squared = east * east + north * north
-                if squared < least or squared == 0:
+                # The later of two equally near leaders wins, whichever band it is in.
+                wins_tie = squared == least and nearest < leader
+                if squared < least or squared == 0 or wins_tie:
                     nearest, least = leader, squared
                 leader = previous[leader]
-        leaders[place] = nearest
-        if nearest == place:
-            previous[place], latest[band] = latest[band], place
+        leaders[point] = nearest
+        if nearest == point:
+            previous[point], latest[band] = latest[band], point
 
 
 @lean
 def _number_groups(leaders: Ints) -> int:
-    """Replace each place's leader by the number of its group, and count the groups."""
+    """Replace each point's leader by the number of its group, and count the groups."""
     groups = 0
-    for place in range(len(leaders)):
-        is_leader = leaders[place] == place
-        leaders[place] = groups if is_leader else leaders[leaders[place]]
+    for point in range(len(leaders)):
+        is_leader = leaders[point] == point
+        leaders[point] = groups if is_leader else leaders[leaders[point]]
         groups += is_leader
     return groups
 
 
 @lean
 def _find_shared(group: Ints, member: Ints, is_shared: Bools) -> None:
-    """Write a member of each group over -1, and mark the places that are not alone."""
-    for place in range(len(group)):
-        if member[group[place]] >= 0:
-            is_shared[place] = is_shared[member[group[place]]] = True
-        member[group[place]] = place
+    """Write a member of each group over -1, and mark the points that are not alone."""
+    for point in range(len(group)):
+        if member[group[point]] >= 0:
+            is_shared[point] = is_shared[member[group[point]]] = True
+        member[group[point]] = point
 
 
 def _combine(members: Points, group: Ints, rule: str) -> tuple[Points, Floats]:

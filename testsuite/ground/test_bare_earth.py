@@ -5,20 +5,21 @@ import pytest
 
 from support.data import data_file
 from support.lidar_scenes import steep_forest, town
+from terrainfit import tin
 from terrainfit.clouds.store import PointStore
 from terrainfit.errors import InputError
 from terrainfit.geometry import Grid, Points, Window
-from terrainfit.ground.dtm.rims import _nearest
-from terrainfit.tiling import Resources, collect
-from terrainfit.tin import (
+from terrainfit.ground import (
     GROUND,
     LOW_NOISE,
     OBJECT,
     OUTSIDE,
-    BareEarth,
     GroundFilter,
     classify_ground,
+    find_bare_earth,
 )
+from terrainfit.ground.dtm.rims import _nearest
+from terrainfit.tiling import Resources, collect
 
 
 def scattered(width, height, spacing, seed=0):
@@ -122,13 +123,13 @@ def test_bad_settings_and_regions_without_data_are_refused(village):
         with pytest.raises(InputError):
             GroundFilter(**settings)
     with pytest.raises(InputError, match="No data lie in the region"):
-        BareEarth(village[0], Grid(160, 100, 1, 1, 5, 5))
+        find_bare_earth(village[0], Grid(160, 100, 1, 1, 5, 5))
 
 
 def test_a_small_region_sees_the_buildings_that_it_cuts(village):
     points, truth = village
     grid = Grid(30, 65, 1, 1, 15, 20)
-    earth = BareEarth(points, grid)
+    earth = find_bare_earth(points, grid)
     inside = grid.bounds.contains(points.xy)
     np.testing.assert_array_equal(earth.classes, np.where(inside, truth, OUTSIDE))
     heights = collect(earth.blocks(), grid)["heights"]
@@ -155,7 +156,7 @@ def test_tiles_give_the_result_in_one_piece(kind):
     xy = scattered(399, 399, 3)
     data = read if kind == "raster" else Points.of(xy, landscape(xy)[0])
     whole, tiled = (
-        BareEarth(data, grid, GroundFilter(15), Resources(memory))
+        find_bare_earth(data, grid, GroundFilter(15), Resources(memory))
         for memory in (2000, 28)
     )
     assert len(whole.plan) == 1 and len(tiled.plan) >= 9
@@ -214,7 +215,7 @@ def test_a_store_on_disk_and_small_tiles_give_the_result_in_one_piece():
     points, grid = Points.of(xyz[:, :2], xyz[:, 2]), Grid(0, 300, 2, 2, 150, 150)
     chunks = np.array_split(np.arange(len(points)), 5)
     whole, tiled = (
-        BareEarth(
+        find_bare_earth(
             PointStore(
                 ((points.select(rows), is_last[rows]) for rows in chunks), budget
             ),
@@ -232,7 +233,7 @@ def test_a_store_on_disk_and_small_tiles_give_the_result_in_one_piece():
 def test_the_outermost_cells_follow_the_terrain():
     xy = np.random.default_rng(0).uniform(0, 150, (30_000, 2))
     grid = Grid(0, 150, 0.5, 0.5, 300, 300)
-    earth = BareEarth(Points.of(xy, 5 * np.sin(xy[:, 0] / 20)), grid)
+    earth = find_bare_earth(Points.of(xy, 5 * np.sin(xy[:, 0] / 20)), grid)
     heights = collect(earth.blocks(), grid)["heights"]
     assert np.nanmax(np.abs(heights - 5 * np.sin(grid.eastings() / 20))[:, 9:-9]) < 0.15
 
@@ -252,3 +253,10 @@ def test_the_search_near_a_few_targets_misses_nothing_within_reach(reach):
     is_within = np.sort(distances)[:, :3] < reach
     expected = np.where(is_within, np.argsort(distances)[:, :3], -1)
     np.testing.assert_array_equal(_nearest(places, targets, reach, 3)[1], expected)
+
+
+def test_the_tin_package_offers_bare_earth_too(village):
+    grid = Grid(30, 65, 1, 1, 15, 20)
+    earth = tin.BareEarth(village[0], grid, settings=tin.GroundFilter(), spacing=1.5)
+    assert len(earth.plan) == 1 and (earth.classes == tin.GROUND).any()
+    assert collect(earth.blocks(), grid)["heights"].shape == grid.shape
