@@ -258,5 +258,5 @@ def test_the_search_near_a_few_targets_misses_nothing_within_reach(reach):
 def test_the_tin_package_offers_bare_earth_too(village):
     grid = Grid(30, 65, 1, 1, 15, 20)
     earth = tin.BareEarth(village[0], grid, settings=tin.GroundFilter(), spacing=1.5)
-    assert len(earth.plan) == 1 and (earth.classes == tin.GROUND).any()
+    assert len(earth.plan) == 1 and (earth.classes == tin.OBJECT).any()
     assert collect(earth.blocks(), grid)["heights"].shape == grid.shape
