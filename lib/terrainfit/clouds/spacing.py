@@ -39,8 +39,8 @@ def spacing_of(cloud: Points | PointStore, metres_per_unit: float = 1.0) -> floa
             xy = points.xy.compress(is_last, 0) if store.last_returns else points.xy
             _count(np.ascontiguousarray(xy), unit / side, counts)
         sizes = np.bincount(counts[counts > 0])
-        points = np.cumsum(sizes * np.arange(len(sizes)))
-        usual = points.searchsorted(points[-1] / 2)
+        totals = np.cumsum(sizes * np.arange(len(sizes)))
+        usual = totals.searchsorted(totals[-1] / 2)
         spacing = _rounded(side / math.sqrt(usual))
         if _PER_SQUARE / 2 <= usual <= 2 * _PER_SQUARE:
             break

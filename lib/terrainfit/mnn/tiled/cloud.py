@@ -126,7 +126,7 @@ def grid_cloud(
     fit = _Fit(
         surface.breaklines, surface.weighting, surface.tension, max_edge, request
     )
-    rings = []
+    rings: list[int] = []
 
     def arguments_of(tile: Tile) -> tuple[Any, ...]:
         is_extended = extended and not parcels.covers(tile.grid.bounds)
