@@ -21,6 +21,7 @@ from r_contour_dem import (
     levelled_paths,
     rebuild,
 )
+from support import surveys as made
 from terrainfit.contours import Sheet
 from terrainfit.contours.check.notices import counts_of
 from terrainfit.contours.constraints.preparation import prepare
@@ -247,23 +248,18 @@ def false_alarms() -> None:
 
 
 def surveys() -> None:
-    cases = data_file("../cases")
     rows: list[list[Any]] = []
-    with project(cases / "site_truth.tif") as session:
-        session.run("r.in.gdal", input=cases / "site_truth.tif", output="truth")
-        session.run("g.region", raster="truth")
-        for name, file, with_lines in (
-            ("Site: contours and spots", "site_z", False),
-            ("Site: with breaklines", "site_z", True),
-            ("Site: with breaklines, heights from text", "site_text", True),
+    with project() as session:
+        session.set_region(made.SITE)
+        truth = made.site_heights(made.SITE.centres()).reshape(made.SITE.shape)
+        for name, as_text, with_lines in (
+            ("Site: contours and spots", False, False),
+            ("Site: with breaklines", False, True),
+            ("Site: with breaklines, heights from text", True, True),
         ):
-            session.run(
-                "v.in.dxf",
-                input=cases / f"{file}.dxf",
-                output="d",
-                flags="1",
-                overwrite=True,
-            )
+            file = session.path / "site.dxf"
+            made.write_site(file, as_text)
+            session.run("v.in.dxf", input=file, output="d", flags="1", overwrite=True)
             options = {
                 "contours": "d",
                 "zcolumn": "",
@@ -272,29 +268,24 @@ def surveys() -> None:
             options |= {"points": "d", "points_where": "layer = 'SPOT'"}
             if with_lines:
                 options |= {"breaklines": "d", "breaklines_where": "layer LIKE 'BRK%'"}
-            if file == "site_text":
+            if as_text:
                 options["labels"] = "d"
-            seconds = rebuild(session, RUNS, **options).seconds
-            error = (session.raster("dem") - session.raster("truth"))[40:-40, 40:-40]
-            rows.append([name, f"RMSE {np.sqrt(np.mean(error**2)):.3f} m", seconds])
-    with project("EPSG:32633") as session:
-        for name in ("contours", "soundings", "shore"):
-            session.run(
-                "v.in.ogr", input=cases / f"lake_{name}.geojson", output=name, flags="o"
-            )
-        session.run("g.region", w=499998, e=502002, s=5099998, n=5101202, res=4)
-        options = {
-            "points": "soundings",
-            "points_zcolumn": "bed",
-            "lakes": "shore",
-            "lakes_zcolumn": "level",
-        }
-        seconds = rebuild(session, RUNS, flags="b", zcolumn="bed", **options).seconds
-        volume = 16 * np.maximum(412.3 - session.raster("dem"), 0).sum() / 1e6
-        rows.append(
-            ["Lake of 11.69 million m³, -b", f"{volume:.2f} million m³", seconds]
-        )
-    print_table("Generated surveys", ["Job", "Result", "Seconds"], rows)
+            rebuild(session, 1, **options)
+            error = (session.raster("dem") - truth)[40:-40, 40:-40]
+            rows.append([name, f"RMSE {np.sqrt(np.mean(error**2)):.3f} m"])
+    with project() as session:
+        session.set_region(made.LAKE)
+        depths = np.arange(5, 29, 5)
+        rings = [made.lake_ring(depth) for depth in depths]
+        session.put_lines("contours", rings, {"elev": made.LAKE_LEVEL - depths})
+        session.put_points("soundings", made.lake_soundings())
+        session.put_areas("shore", [made.lake_ring(0)], {"level": [made.LAKE_LEVEL]})
+        options = {"points": "soundings", "lakes": "shore", "lakes_zcolumn": "level"}
+        rebuild(session, 1, flags="b", **options)
+        volume = 16 * np.nansum(np.maximum(made.LAKE_LEVEL - session.raster("dem"), 0))
+        name = f"Lake of {made.LAKE_VOLUME / 1e6:.2f} million m³, -b"
+        rows.append([name, f"{volume / 1e6:.2f} million m³"])
+    print_table("Generated surveys", ["Job", "Result"], rows)
 
 
 def speed_sheet() -> None:

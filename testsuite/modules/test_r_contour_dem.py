@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 
 from support.data import data_file
 from support.hills import CONTOURS, GRID, HILLS, box, ring, rms
+from support.surveys import SITE, site_heights, write_site
 from terrainfit.contours import Sheet, fit_contours
 from terrainfit.geometry.polylines import subdivided
 
@@ -254,17 +255,15 @@ def test_several_maps_each_with_its_column(sheet):
 
 
 @pytest.mark.parametrize("flags", ["", "1"])
-def test_one_drawing_serves_for_every_input(new_session, flags):
-    cases = data_file("../cases/site_text.dxf").parent
-    session = new_session()
-    session.run("r.in.gdal", input=cases / "site_truth.tif", output="truth", flags="o")
-    session.run("g.region", raster="truth")
-    session.run("v.in.dxf", input=cases / "site_text.dxf", output="d", flags=flags)
+def test_one_drawing_serves_for_every_input(session, tmp_path, flags):
+    write_site(tmp_path / "site.dxf", heights_as_text=True)
+    session.set_region(SITE)
+    session.run("v.in.dxf", input=tmp_path / "site.dxf", output="d", flags=flags)
     listing = session.error(MODULE, contours="d", output="dem")
-    assert "BRK-KERB: 7 3D lines" in listing and "C-LABEL: 52 texts" in listing
+    assert "BRK-TOE: 1 3D lines" in listing and "SPOT-TXT: 12 texts" in listing
     chosen = {
         "points": "= 'SPOT'",
-        "labels": "LIKE '%T%' OR layer = 'C-LABEL'",
+        "labels": "IN ('SPOT-TXT', 'C-LABEL')",
         "breaklines": "LIKE 'BRK%'",
         "boundary": "= 'BOUNDARY'",
     }
@@ -274,6 +273,6 @@ def test_one_drawing_serves_for_every_input(new_session, flags):
     session.run(
         MODULE, contours="d", where="layer LIKE 'C-M%'", output="dem", **options
     )
-    error = session.raster("dem") - session.raster("truth")
+    error = session.raster("dem") - site_heights(SITE.centres()).reshape(SITE.shape)
     assert np.isnan(error[0]).all() and rms(error[40:-40, 40:-40]) < 0.02
-    assert np.abs(error[200:240, 180:240]).max() < 0.01  # on a pad
+    assert np.abs(error[84:116, 104:136]).max() < 0.01  # on a pad

@@ -20,8 +20,11 @@ def plan_area(corners):
     return (a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]).sum() / 2
 
 
-def write_drawing(path, layers):
-    """Write a DXF of points and polylines, from (n, 2) or (n, 3) paths by layer."""
+def write_drawing(path, layers, texts=None):
+    """Write a DXF of points and polylines, from (n, 2) or (n, 3) paths by layer.
+
+    :param texts: (x, y, text) by layer
+    """
     text = ["0\nSECTION\n2\nENTITIES"]
     for layer, paths in layers.items():
         for one in paths:
@@ -33,4 +36,9 @@ def write_drawing(path, layers):
                 text.append(f"0\nPOLYLINE\n8\n{layer}\n66\n1\n70\n8")
                 text += [f"0\nVERTEX\n{place}\n70\n32" for place in places]
                 text.append("0\nSEQEND")
+    for layer, labels in (texts or {}).items():
+        text += [
+            f"0\nTEXT\n8\n{layer}\n10\n{x}\n20\n{y}\n30\n0\n40\n1\n1\n{words}"
+            for x, y, words in labels
+        ]
     path.write_text("\n".join([*text, "0\nENDSEC\n0\nEOF\n"]))
