@@ -41,8 +41,8 @@ def test_every_job_runs_once_and_more_cores_than_modules_are_used(monkeypatch, c
 
     monkeypatch.setattr(compiling, "_run", run)
     monkeypatch.setattr(compiling, "make_sample_maps", lambda session: None)
-    monkeypatch.setattr(compiling, "compilers", lambda: 64)
-    monkeypatch.setattr(compiling, "_listing", lambda session, jobs: "")
+    monkeypatch.setattr(compiling, "thread_count", lambda: 64)
+    monkeypatch.setattr(compiling, "machine_memory", lambda: 1e12)
     compiling.compile_modules(None, [module])
     assert Counter(ran) == Counter([first, *others])
     assert f"[{len(ran)}/{len(ran)}] {module}" in capsys.readouterr().out

@@ -12,9 +12,9 @@ from terrainfit.formats.las_file import LasFile
 from terrainfit.geometry.arrays import Bools
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds
+from terrainfit.gis.session.project import metres_per_unit
 from terrainfit.gis.session.projection import crs_conflict, project_has_crs
 from terrainfit.gis.session.region_advice import region_command_for_cloud
-from terrainfit.gis.session.units import metres_per_unit
 from terrainfit.tiling import Resources
 
 _MARGIN = 50.0  # metres: ground beyond a building on the region's edge

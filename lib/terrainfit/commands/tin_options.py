@@ -6,7 +6,7 @@ from terrainfit import gis, tin
 from terrainfit.commands.lidar_input import LidarInput, height_scale, map_unit
 from terrainfit.commands.vector_input import zero_as_unknown
 from terrainfit.geometry.features import Areas
-from terrainfit.gis.session.units import metres_per_unit
+from terrainfit.gis.session.project import metres_per_unit
 
 # With -r, any of these asks for a TIN that is fitted to the ground.
 _LAYOUT_OPTIONS = ("vertices", "max_error", "nodes", "features", "breaklines")

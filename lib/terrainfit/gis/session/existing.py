@@ -12,7 +12,11 @@ def refuse_existing(name: str, kind: str) -> None:
     finder = libgis.G_find_raster2 if kind == "raster" else libgis.G_find_vector2
     if not gs.overwrite() and finder(name, mapset_path().name):
         raise InputError(
-            _("{kind} map <{name}> exists. To replace it, use --overwrite").format(
-                kind=kind.capitalize(), name=name
+            _("Raster map <{name}> exists. To replace it, use --overwrite").format(
+                name=name
+            )
+            if kind == "raster"
+            else _("Vector map <{name}> exists. To replace it, use --overwrite").format(
+                name=name
             )
         )

@@ -1,6 +1,8 @@
-"""How a report names the project's coordinate system."""
+"""The project's coordinate system: its name in a report, and its unit."""
 
-from terrainfit.gis.session.library import run_tool
+from terrainfit.geometry.frame import LatLonFrame
+from terrainfit.gis.session.library import libgis, run_tool
+from terrainfit.gis.session.region import Region
 
 
 def describe_project() -> dict[str, str]:
@@ -22,3 +24,11 @@ def describe_project() -> dict[str, str]:
         "crs": found.get("name", found["proj"]) + (f" ({code})" if code else ""),
         "unit": short,
     }
+
+
+def metres_per_unit(region: Region) -> float:
+    """Return the metres in a unit of ground coordinates; 1 if the project has none."""
+    if isinstance(region.frame, LatLonFrame):
+        return 1.0
+    factor = libgis.G_database_units_to_meters_factor()
+    return factor if factor > 0 else 1.0
