@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from harness import data_file, print_table, run_parts
-from terrainfit import contours, drainage, mnn, sibson, tin, topo
+from terrainfit import contours, drainage, ground, mnn, sibson, tin, topo
 from terrainfit.geometry import Grid, Lines, Points
 from terrainfit.runtime import memory, set_threads
 from terrainfit.tiling import Resources, plan
@@ -66,7 +66,7 @@ JOBS: dict[str, Callable[[Terrain], Any]] = {
     ),
     "An exact TIN": lambda t: tin.fit_tin(t.points),
     "Bare earth": lambda t: drained(
-        tin.BareEarth(t.points, t.grid, resources=ONE_PIECE).blocks()
+        ground.find_bare_earth(t.points, t.grid, resources=ONE_PIECE).blocks()
     ),
     "Artifacts": lambda t: tin.find_artifacts(t.z - t.z.mean(), t.grid, 1),
     "An L1 spline": lambda t: sibson.interpolate(

@@ -367,6 +367,7 @@ def large() -> None:
             row("LAS file, in one piece", "whole", 20_000, lidar=file),
             row("LAS file", "tiled", 2000, lidar=file),
             row("3D vector map", "tiled", 2000, input="cloud"),
+            row("LAS file, with -p", "tiled", 2000, lidar=file, flags="p"),
         ]
     header = ["Input", "memory=", "CPU s", "MB", "Largest difference", "s"]
     print_table(f"{LARGE_COUNT:,} points onto 4000 × 4000 cells", header, rows)

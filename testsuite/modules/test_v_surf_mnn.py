@@ -1,3 +1,4 @@
+import json
 import gzip
 
 import numpy as np
@@ -116,8 +117,12 @@ def test_a_cloud_beyond_memory_agrees_with_one_piece(session, tmp_path, option):
         np.savetxt(file := tmp_path / "cloud.txt", xyz, "%.3f", "|")
         session.run("v.in.ascii", flags="ztb", input=file, output="cloud", z=3)
         source = {"input": "cloud"}
-    session.run(MODULE, output="whole", **source)
-    said = session.run(MODULE, output="tiled", memory=55, **source).stderr
+    source |= {"flags": "p", "format": "json"}
+    whole = json.loads(session.run(MODULE, output="whole", **source).stdout)
+    done = session.run(MODULE, output="tiled", memory=55, **source)
+    tiled, said = json.loads(done.stdout), done.stderr
+    assert "one piece" not in said and tiled["counts"] == whole["counts"]
+    assert tiled["statistics"] == pytest.approx(whole["statistics"], abs=1e-9)
     assert "tiles" in said and ("Stray" in said) == (option == "input")
     np.testing.assert_allclose(
         session.raster("tiled"), session.raster("whole"), atol=1e-9, rtol=0

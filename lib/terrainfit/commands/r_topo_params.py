@@ -12,6 +12,7 @@ from terrainfit.commands import checking
 from terrainfit.commands.lidar_input import height_scale, lidar_name
 from terrainfit.commands.point_input import PointInput
 from terrainfit.commands.vector_input import JoinedMaps, main_source
+from terrainfit.contours import warn_of_faults
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.gis.session.existing import refuse_existing
@@ -213,8 +214,6 @@ def read_data(
     )
     lines = maps.features
     checking.set_aside_data(checks, region, lines)
-    from terrainfit.contours import warn_of_faults  # Slow to load, so only on use.
-
     warn_of_faults(lines, region.frame, feedback)
     shared["smoothings"] = smoothings(lines.cats)
     return partial(topo.fit_contours, lines, feedback=feedback, **shared)

@@ -37,6 +37,7 @@ class TinData:
         if self.lidar and "lidar_output" in outputs:
             check_writable(self.lidar.cloud, options["lidar_output"])
         self._classifies = flags["r"]
+        self._fits = tin_options.wants_fit(options, flags)
         self.method = tin_options.read_method(options)
         self.settings = tin_options.read_filter(options, region, self.lidar)
         tin_options.note_idle_options(options, flags, self.method, self.settings)
@@ -50,6 +51,7 @@ class TinData:
             margin=self.settings.reach if self._classifies else 0.0,
             # A file is not cut to the region, so all of its points need a class.
             everywhere="lidar_output" in self.outputs,
+            keep_strays=not self._fits,  # They do not disturb the ground filter.
         )
 
     @cached_property

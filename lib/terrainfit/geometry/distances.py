@@ -1,6 +1,7 @@
 """What ``max_distance=`` means in every module."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.grid import Grid
@@ -8,7 +9,6 @@ from terrainfit.geometry.grid import Grid
 
 def far_cells(grid: Grid, xy: Floats, distance: float) -> Bools:
     """Tell which cells' centres lie further than a distance from every place."""
-    from scipy.spatial import KDTree
 
     tree, far = KDTree(xy, balanced_tree=False), np.empty(grid.shape, bool)
     for row in range(grid.rows):

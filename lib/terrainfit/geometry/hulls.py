@@ -68,11 +68,11 @@ class HullCover:
 
     def nearest(self, xy: Floats) -> Floats:
         """Return the nearest point on the outline to each of (n, 2) points."""
-        places, corners = (xy - self._origin) @ (1, 1j), self._corners
-        found = np.full(len(places), corners[0])
+        points, corners = (xy - self._origin) @ (1, 1j), self._corners
+        found = np.full(len(points), corners[0])
         for start, side in zip(corners, np.roll(corners, -1) - corners, strict=True):
-            foot = start + side * ((places - start) / side).real.clip(0, 1)
-            found = np.where(abs(places - foot) < abs(places - found), foot, found)
+            foot = start + side * ((points - start) / side).real.clip(0, 1)
+            found = np.where(abs(points - foot) < abs(points - found), foot, found)
         return np.column_stack((found.real, found.imag)) + self._origin
 
     def cells(self, grid: Grid, margin: float = 0) -> Bools:

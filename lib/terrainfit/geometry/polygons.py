@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import shapely
 from numpy.typing import ArrayLike
 
 from terrainfit.geometry.arrays import (
@@ -39,7 +40,6 @@ def area_of_cells(areas: Areas, grid: Grid) -> Ints:
 
 def area_of_points(areas: Areas, xy: ArrayLike) -> Ints:
     """Return the index of the area that holds or touches each point, or -1."""
-    import shapely  # Only on use: it slows every start.
 
     places = as_xy(xy)
     found = np.full(len(places), -1, np.int64)
@@ -52,7 +52,6 @@ def area_of_points(areas: Areas, xy: ArrayLike) -> Ints:
 
 def as_polygons(areas: Areas) -> np.ndarray:
     """Return each area as a Shapely polygon."""
-    import shapely
 
     if not len(areas):
         return np.empty(0, object)
@@ -91,7 +90,6 @@ def areas_within(lines: Lines) -> tuple[Areas, int]:
 
     A line within another is a hole. An area has its outline's height, if that is level.
     """
-    import shapely
 
     rings, levels, cats = [], [], []
     for line, path in enumerate(lines.paths()):

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Floats, Ints, as_floats, offsets_of
@@ -31,7 +32,6 @@ def holds_geometries(given: Any) -> bool:
 
 def parts_of(geometries: Any, z: Any, kind: str) -> Parts:
     """Take geometries of one kind apart. Those that are missing or empty are skipped."""
-    import shapely  # Only on use: it slows every start.
 
     if getattr(getattr(geometries, "crs", None), "is_geographic", False):
         raise InputError(

@@ -139,9 +139,18 @@ def _in_bands(
 
     def finder(xy: Floats, triangles: Ints) -> Callable[[int], Ints]:
         top, bottom = np.empty((2, len(triangles)), np.uint8)
-        heights = float(grid.north), float(rows * grid.cell_height)
-        arrays = xy, triangles, top, bottom
-        for_chunks(_find_bands, len(top), *arrays, *heights, grain=_GRAIN)
+        north, height = float(grid.north), float(rows * grid.cell_height)
+        for_chunks(
+            _find_bands,
+            len(top),
+            xy,
+            triangles,
+            top,
+            bottom,
+            north,
+            height,
+            grain=_GRAIN,
+        )
         return lambda band: np.flatnonzero((top <= band) & (bottom >= band))
 
     patches_in = finder(patches.xy, patches.triangles)

@@ -51,10 +51,10 @@ class Triangles(NamedTuple):
         return self._longest() <= max_edge * (1 + 1e-9)
 
     def _longest(self) -> Floats:
-        places = self.xy @ (1, 1j)
+        xy = self.xy @ (1, 1j)
         longest = np.zeros(len(self.triangles))
         for side in range(3):
-            step = places[self.triangles[:, side]] - places[self.triangles[:, side - 1]]
+            step = xy[self.triangles[:, side]] - xy[self.triangles[:, side - 1]]
             np.maximum(longest, np.abs(step), out=longest)
         return longest
 

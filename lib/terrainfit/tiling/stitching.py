@@ -134,12 +134,12 @@ def _assemble(plan: Plan, shelves: list[_Shelf], name: str, rows: Window) -> Flo
             part = rows.clip(piece.window) if piece.name == name else None
             if part is None:
                 continue
-            place, values = part.within(rows).slices, shelf.read(piece, part)
+            cells, values = part.within(rows).slices, shelf.read(piece, part)
             if piece.blended_around is None:
-                block[place] = values
+                block[cells] = values
             else:
                 weight = _weights(plan, piece.blended_around, part)
-                _blend(block[place], weights[place], values, weight)
+                _blend(block[cells], weights[cells], values, weight)
     return block
 
 

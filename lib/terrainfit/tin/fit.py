@@ -43,7 +43,7 @@ class Layout:
     :param vertices: the budget, which includes features and breaklines
     :param max_error: refine until the TIN through the data's heights is this close
     :param skip_outliers: spend no vertex on data that disagree with their neighbours
-    :param nodes: (n, 2) places to triangulate instead
+    :param nodes: (n, 2) points to triangulate instead
     :param features: further vertices, whose heights are fixed
     :param breaklines: fixed edges; the heights that they have are fixed too
     """
@@ -165,12 +165,15 @@ def _lay_out(
     data: Points, layout: Layout, feedback: Feedback
 ) -> tuple[Mesh, Floats, Bools, int]:
     """Return the mesh, its starting heights, which are fixed, and the outlier count."""
-    given = layout.features or Points.of([]), layout.breaklines or Lines.of([])
+    features, lines = (
+        layout.features or Points.of([]),
+        layout.breaklines or Lines.of([]),
+    )
     if layout.nodes is not None:
-        places = as_xy(layout.nodes)
-        if len(places):
-            places = merge_points(Points.of(places, 0.0), feedback=feedback).points.xy
-        skeleton = build_skeleton(Points.of(places), *given, data, feedback)
+        nodes = as_xy(layout.nodes)
+        if len(nodes):
+            nodes = merge_points(Points.of(nodes, 0.0), feedback=feedback).points.xy
+        skeleton = build_skeleton(Points.of(nodes), features, lines, data, feedback)
         return skeleton.mesh, skeleton.heights, skeleton.fixed, 0
 
     outliers = np.zeros(len(data), bool)
@@ -180,7 +183,7 @@ def _lay_out(
         del expected
         feedback.note(f"Outliers that get no vertex: {outliers.sum():,}")
     corners = data.select(hull_corners(data.xy))
-    skeleton = build_skeleton(corners, *given, data, feedback)
+    skeleton = build_skeleton(corners, features, lines, data, feedback)
     budget = _budget(layout, len(data), len(skeleton.heights))
     refined = refine(
         skeleton, data, ~outliers, budget, layout.max_error or 0.0, feedback
@@ -203,14 +206,14 @@ def _budget(layout: Layout, points: int, needed: int) -> int:
 
 def _report(fit: TinFit, fitted: Floats, span: Floats, feedback: Feedback) -> None:
     if not fit.converged:
-        # The paper's L1 procedures creep on for ever, so this is usual for them.
+        # The paper's L1 procedures converge very slowly, so this is usual for them.
         tell = feedback.warn if fit.method.name in ("exact", "l2") else feedback.note
         tell(
             f"The fit had not converged after {fit.passes[-1].number} passes. "
             "Allow more with passes="
         )
     if fit.empty_vertices:
-        feedback.note(
+        feedback.detail(
             f"Vertices without data in their star: {fit.empty_vertices:,}; "
             "their heights come from their neighbours"
         )

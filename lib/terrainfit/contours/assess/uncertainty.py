@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.spatial import ConvexHull, KDTree
+from scipy.spatial import KDTree
 
 from terrainfit.contours.bands.nearest import find_nearest
 from terrainfit.contours.bands.trace import CellSteps, Trace
@@ -15,6 +15,7 @@ from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.filters import resampled
 from terrainfit.geometry.grid import Grid, Window
+from terrainfit.geometry.hulls import hull_corners, hull_sides
 from terrainfit.geometry.polylines import subdivided, thinned
 from terrainfit.tiling import Block, lines_within
 
@@ -115,7 +116,5 @@ class Uncertainty:
 
     @cached_property
     def _hull(self) -> Floats:
-        corner = self._data.data.min(axis=0)
-        sides = ConvexHull(self._data.data - corner, qhull_options="QJ").equations
-        sides[:, 2] -= sides[:, :2] @ corner
-        return sides
+        xy = self._data.data
+        return hull_sides(xy[hull_corners(xy)])

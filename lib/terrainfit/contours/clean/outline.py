@@ -7,6 +7,7 @@ import numpy as np
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.features import Areas, Lines
 from terrainfit.geometry.grid import Grid
+from terrainfit.geometry.hulls import hull_corners
 from terrainfit.geometry.polylines import is_closed
 
 _STRIPS = 160  # Their outermost places give the hull to a small part of a band.
@@ -24,10 +25,11 @@ def outline_of(xy: Floats, margin: float) -> Areas:
         for signed in (across, -across):
             best = np.full(_STRIPS + 1, -np.inf)
             np.maximum.at(best, strip, signed)
-            outermost.append(xy[signed == best[strip]] @ (1, 1j))
-    corners = margin * np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
-    hull = _hull(np.add.outer(_hull(np.concatenate(outermost)), corners).ravel())
-    return Areas.of([[np.column_stack((hull.real, hull.imag))]])
+            outermost.append(xy[signed == best[strip]])
+    hull = np.vstack(outermost)
+    square = margin * np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])
+    grown = (hull[hull_corners(hull), None] + square).reshape(-1, 2)
+    return Areas.of([[grown[hull_corners(grown)]]])
 
 
 class CutEdge(NamedTuple):
@@ -72,19 +74,3 @@ class CutEdge(NamedTuple):
             if max(a * west, a * east) + max(b * south, b * north) > c:
                 beyond |= a * grid.eastings() > c - b * grid.northings()[:, None]
         return beyond
-
-
-def _hull(places: np.ndarray) -> np.ndarray:
-    """Return the hull of complex places, anticlockwise (Andrew 1979)."""
-    ordered, hull = np.unique(places).tolist(), []
-    for run in (ordered, ordered[::-1]):
-        half: list[complex] = []
-        for place in run:
-            while (
-                len(half) > 1
-                and ((place - half[-2]) * (half[-1] - half[-2]).conjugate()).imag <= 0
-            ):
-                half.pop()
-            half.append(place)
-        hull += half[:-1]
-    return np.array(hull or ordered)

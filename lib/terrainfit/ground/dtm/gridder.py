@@ -51,8 +51,8 @@ class GroundGridder:
         if self.keep_null:
             heights[np.isnan(block["residuals"])] = np.nan
         if self.max_distance is not None:
-            places = np.vstack((points.xy, self.far.xy))
-            heights[far_cells(grid, places, self.max_distance)] = np.nan
+            xy = np.vstack((points.xy, self.far.xy))
+            heights[far_cells(grid, xy, self.max_distance)] = np.nan
         if self.lakes is not None:
             self.lakes.flood(heights, grid)
         return {name: block[name] for name in self.layers}

@@ -60,7 +60,7 @@ class LevelLakes:
         return cls(areas, levels, spacing)
 
     def is_dry(self, xy: Floats) -> Bools:
-        """Tell which places are clear of the water, and of the edges along its shore."""
+        """Tell which points are clear of the water, and of the edges along its shore."""
         dry = np.ones(len(xy), bool)
         shapes = as_polygons(self.areas)[~np.isnan(self.levels)]
         for shape in shapely.buffer(shapes, self.spacing / 2):

@@ -21,7 +21,7 @@ _DAMPING = 0.01  # keeps a plane level across points on one line
 
 
 def ground_tin(ground: Points, far: Points, spacing: float) -> Tin:
-    """Return the TIN through the lowest of the points at each place."""
+    """Return the TIN through the points, with the lowest of any duplicates."""
     distinct = merge_points(Points.joined([ground, far]), spacing * _NEAR, "min").points
     return Tin(triangulate(distinct.xy), distinct.z)
 
@@ -85,13 +85,13 @@ def along_outline(ground: Points, hull: Floats, step: float) -> Points:
 
 
 def _nearest(
-    places: Floats, targets: Floats, reach: float, count: int
+    points: Floats, targets: Floats, reach: float, count: int
 ) -> tuple[Floats, Ints]:
-    """Return the distances and numbers of the places nearest to a few targets.
+    """Return the distances and indices of the points nearest to a few targets.
 
-    Beyond ``reach`` they are infinite and -1, so most places need not enter the tree.
+    Beyond ``reach`` they are infinite and -1, so most points need not enter the tree.
     """
-    low, high = np.reshape(Bounds.around(places), (2, 2))
+    low, high = np.reshape(Bounds.around(points), (2, 2))
     side = max(reach, (high - low).max() / _MOST_SQUARES)
 
     def squares(xy: Floats) -> Ints:
@@ -101,14 +101,14 @@ def _nearest(
     col, row = squares(targets.clip(low, high))
     for right, up in np.ndindex(3, 3):
         is_near[col + right, row + up] = True
-    kept = np.flatnonzero(is_near[1:, 1:][tuple(squares(places))])
-    tree = KDTree(places[kept], balanced_tree=False)
+    kept = np.flatnonzero(is_near[1:, 1:][tuple(squares(points))])
+    tree = KDTree(points[kept], balanced_tree=False)
     away, found = tree.query(targets, count, distance_upper_bound=reach)
     return away, np.append(kept, -1)[found]
 
 
 def _near_empty_squares(xy: Floats, side: float) -> Bools:
-    """Tell which places may touch an empty circle with a square's diagonal as radius."""
+    """Tell which points may touch an empty circle with a square's diagonal as radius."""
     col, row = ((xy - xy.min(axis=0)) / side).astype(np.int64).T
     filled = np.zeros((row.max() + 5, col.max() + 5), bool)
     filled[row + 2, col + 2] = True

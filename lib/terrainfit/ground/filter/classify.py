@@ -35,10 +35,12 @@ _DEFAULT_OBJECT = 40.0
 _DEFAULT_THRESHOLD = 0.5  # above lidar's noise, below most objects
 _FINEST_SPACING = 1.0  # finer cells show no more ground
 _FINEST_THRESHOLD = 0.1  # still above the noise of dense clouds
-_SMOOTH_SPAN = 2.5  # between points further apart, terrain bends ever more
+_SMOOTH_SPAN = 2.5  # with cells larger than this, the tolerances grow with the cell
 _BEYOND_ANY_TERRAIN = 1e6  # such heights are no-data values
 # In tangents of max_slope.
-_OPENING_SLOPE = 0.286  # a hill of max_slope loses less than this to each opening
+_OPENING_SLOPE = (
+    0.286  # the drop that an opening may cause, for each metre of its radius
+)
 _ROOF_SLOPE = 0.57
 _REACH_OBJECTS = 2.5  # object widths: an object on a tile's edge, and ground beyond it
 

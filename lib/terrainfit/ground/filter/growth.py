@@ -48,9 +48,11 @@ _TANGENT = PlaneRule(7, 0.09, 0.09, 2, anchored=True)
 _VOTERS = 6
 _VOTES_TO_JOIN, _VOTES_TO_STAY = 4, 6
 _VOTE_STEP, _VOTE_PER_DISTANCE = 0.2, 0.064  # how near a tangent plane must pass
-_VOTE_BELOW = 2.4  # times as far: few things but ground lie below the ground
-_GROWTH_RINGS = 6  # further planes meet roofs by chance
-_GROWTH_ROUNDS = 24  # bounds the way along a bridge, and what a tile must overlap
+_VOTE_BELOW = 2.4  # times that tolerance below a plane, where objects are rare
+_GROWTH_RINGS = 6  # planes from further away would hit roofs by chance
+_GROWTH_ROUNDS = (
+    24  # limits how far ground grows onto a bridge, and so the tiles' overlap
+)
 
 
 class _Voters(NamedTuple):

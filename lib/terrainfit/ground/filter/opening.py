@@ -26,7 +26,8 @@ def standing_out(
 ) -> Bools:
     """Tell which cells drop at once by more than ``slope`` times an opening's radius.
 
-    A hill sinks a little with every size. A roof falls all the way at one.
+    A hill is lowered a little by each opening, but a roof all at once by the first
+    that is wider than it.
     """
     radii = [1]
     while radii[-1] < (largest := min(math.ceil(radius / cell), max(z.shape))):

@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,19 +13,29 @@ from terrainfit.ground.filter.seeds import ROWS_PER_THREAD, gather, neighbour_bu
 from terrainfit.runtime.jit import kernel
 from terrainfit.runtime.parallel import for_chunks, map_threads
 
-_STEP = 0.12  # metres between neighbours in a patch, beside its slope
+_STEP = 0.12  # metres that neighbours in a patch may differ by, plus the slope's rise
 # Between sparse points a shed passes for a ramp to the roof. So with cells of over
 # _SPARSE metres, a second search allows only the rise over _SHORT_SPAN metres.
 _SPARSE, _SHORT_SPAN = 1.5, 2.5
-_WALL = 1.0  # metres, beside the same slope
+_WALL = 1.0  # metres of drop, plus the slope's rise, that make a wall
 _STOREY = 2.5  # metres
 _SMALLEST = 12  # cells: smaller patches are left to the planes
 _FALLS_PER_RISE = 7  # a terrace on a hillside has ground above it too
-_NARROW = 0.14  # of the widest object: area for each metre of wall, if seen as ground
-_WIDE = 4.0  # the same, if the openings took most of it
-_WALLED = 4  # times as much high wall as other border: no terrace or summit has that
+# A roof's largest area for each metre of its walls, in widths of the widest object.
+_NARROW = 0.14  # if the openings left most of the patch as ground
+_WIDE = 4.0  # if they removed most of it
+_WALLED = 4  # A hall has this many times as much high wall as other border.
 # What is counted for each patch.
 _CELLS, _GROUND, _FALLS, _RISES, _HIGH_WALL, _OTHER_BORDER = range(6)
+
+
+class _Seeds(NamedTuple):
+    """The seeds, and which cells have one, are ground, and lie off the data's edge."""
+
+    xyz: Floats
+    filled: Bools
+    ground: Bools
+    inner: Bools
 
 
 def find_roofs(
@@ -42,9 +53,11 @@ def find_roofs(
     )
     spans = (math.inf, _SHORT_SPAN)[: 1 + (cell > _SPARSE)]
     for patch in map_threads(partial(_patches, seeds, filled, slope), spans):
-        given = seeds, filled, ground & ~roofs, inner, patch, slope
+        given = _Seeds(seeds, filled, ground & ~roofs, inner)
         marks = np.zeros(patch.shape, np.uint8)
-        for_chunks(_mark_borders, len(patch), *given, marks, grain=ROWS_PER_THREAD)
+        for_chunks(
+            _mark_borders, len(patch), given, patch, slope, marks, grain=ROWS_PER_THREAD
+        )
         counts = _count_marks(marks.ravel(), patch.ravel())
         roofs |= _raised(counts, cell / width)[patch]
     return roofs
@@ -86,15 +99,13 @@ def _patches(seeds: Floats, filled: Bools, slope: float, span: float) -> Ints:
 def _mark_borders(
     first: int,
     stop: int,
-    seeds: Floats,
-    filled: Bools,
-    ground: Bools,
-    inner: Bools,
+    given: _Seeds,
     patch: Ints,
     slope: float,
     marks: Ints,
 ) -> None:
     """Set a bit for each count that a cell adds to."""
+    seeds, filled, ground, inner = given
     offsets, cells = neighbour_buffers()
     for row in range(first, stop):
         for col in range(filled.shape[1]):

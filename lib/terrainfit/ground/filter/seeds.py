@@ -87,8 +87,8 @@ def find_pits(seeds: Floats, filled: Bools) -> Bools:
     """Tell which seeds lie far below nearly everything around them."""
     pits = np.zeros(filled.shape, bool)
     for _ in range(2):  # A deeper echo hides a shallower one.
-        arrays = seeds, filled & ~pits, pits
-        for_chunks(_mark_pits, len(pits), *arrays, grain=ROWS_PER_THREAD)
+        among = filled & ~pits
+        for_chunks(_mark_pits, len(pits), seeds, among, pits, grain=ROWS_PER_THREAD)
     return pits
 
 
@@ -115,8 +115,10 @@ def _mark_pits(first: int, stop: int, seeds: Floats, among: Bools, pits: Bools) 
 def affected(changed: Bools, reach: Ints, among: Bools) -> Bools:
     """Tell which cells have a change within their ``reach``, in rings."""
     found = np.zeros(changed.shape, bool)
-    given = _running_sums(changed), reach, among
-    for_chunks(_find_affected, len(found), *given, found, grain=ROWS_PER_THREAD)
+    sums = _running_sums(changed)
+    for_chunks(
+        _find_affected, len(found), sums, reach, among, found, grain=ROWS_PER_THREAD
+    )
     return found
 
 

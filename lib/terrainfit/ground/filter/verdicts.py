@@ -21,9 +21,9 @@ from terrainfit.runtime.parallel import for_chunks
 GROUND, OBJECT, LOW_NOISE = 0, 1, 2
 
 _SURFACE = PlaneRule(10, 1.0, 1.0, 1)
-# In thresholds, which grow with the rise over a cell and with the scatter in metres.
+# The threshold grows by these shares for each metre of rise over a cell, and of scatter.
 _PER_RISE, _PER_SCATTER = 1.0, 4.4
-_DEEPEST = 3.0  # ditches are shallower than multipath echoes
+_DEEPEST = 3.0  # thresholds below the plane: keeps ditches, but not multipath noise
 _ON_TANGENT, _ON_TANGENT_PER_RISE = 0.8, 0.6
 _SHALLOWEST_NOISE = 1.0  # metres
 _POINTS_PER_THREAD = 20_000

@@ -1,6 +1,6 @@
 """The side-vertex blend (Nielson 1979), with its exact gradient.
 
-A ray runs from each corner of a triangle, through the place, to the opposite side, and
+A ray runs from each corner of a triangle, through the point, to the opposite side, and
 carries the curve that matches the height and slope at both of its ends. The three
 curves are averaged with the weights ``(bj bk)²``, where ``b`` is barycentric. On a side
 only the ray that ends there counts, so the surface takes that side's height and gradient.
@@ -30,14 +30,14 @@ _AT_A_CORNER = 1 - 1e-9  # nearer than this, the blend's weights are 0 / 0
 def blend_places(
     first: int, stop: int, patches: Patches, found: Ints, xy: Floats, result: Floats
 ) -> None:
-    """Write the height and, if ``result`` has three rows, the gradient at each place."""
-    places, heights, gradients, triangles, sectors, sides, ray_tension = patches[:7]
+    """Write the height and, if ``result`` has three rows, the gradient at each point."""
+    positions, heights, gradients, triangles, sectors, sides, ray_tension = patches[:7]
     edge_ends, tension, bulge, knot_offsets, knots = patches[7:]
 
     def corner(triangle: int, index: int, share: float) -> Corner:
         vertex, sector = triangles[triangle, index], sectors[triangle, index]
-        place, gradient = vector(places, vertex), vector(gradients, sector)
-        return Corner(place, heights[vertex], gradient, share)
+        position, gradient = vector(positions, vertex), vector(gradients, sector)
+        return Corner(position, heights[vertex], gradient, share)
 
     def side(triangle: int, index: int) -> Side:
         edge = sides[triangle, index]
@@ -52,7 +52,7 @@ def blend_places(
         if row < 0:
             continue
         vertices = triangles[row, 0], triangles[row, 1], triangles[row, 2]
-        shares = corner_weights(places, vertices, xy[index, 0], xy[index, 1])
+        shares = corner_weights(positions, vertices, xy[index, 0], xy[index, 1])
         corners = (
             corner(row, 0, shares[0]),
             corner(row, 1, shares[1]),

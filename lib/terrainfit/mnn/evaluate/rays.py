@@ -10,9 +10,9 @@ from terrainfit.runtime.jit import inlined, kernel
 
 
 class Corner(NamedTuple):
-    """A corner's place, height and gradient, and its weight at the place in question."""
+    """A corner's position, height and gradient, and its weight at the point in question."""
 
-    place: complex
+    position: complex
     height: float
     gradient: complex
     share: float
@@ -45,7 +45,10 @@ def share_gradients(
     apex: Corner, start: Corner, end: Corner
 ) -> tuple[complex, complex]:
     """Return the gradients of the apex's and the end's barycentric weights."""
-    inward, outward = 1j * (end.place - start.place), apex.place - start.place
+    inward, outward = (
+        1j * (end.position - start.position),
+        apex.position - start.position,
+    )
     doubled_area = dot(inward, outward)
     scale = 1 / doubled_area if doubled_area else 0.0
     return inward * scale, -1j * outward * scale
@@ -60,8 +63,8 @@ def ray_ends(
     On the side, the slope along it is the arc's and the slope across it is linear plus
     the bulge: Proposition 7.1 of Malva and Šalkauskas (2000).
     """
-    side = end.place - start.place
-    normal, reach = complex(-side.imag, side.real), apex.place - start.place
+    side = end.position - start.position
+    normal, reach = complex(-side.imag, side.real), apex.position - start.position
     slopes = dot(start.gradient, side), dot(end.gradient, side)
     foot, foot_rate, foot_bend = hermite(
         along, end.height - start.height, slopes[0], slopes[1], tension
@@ -113,9 +116,9 @@ def knot_term(
     edge, and fades towards the apex. Carried along the rays, each jump in its
     curvature would leave a crease.
     """
-    side = head.place - tail.place
+    side = head.position - tail.position
     squared = dot(side, side)
-    along = head.share + apex.share * dot(apex.place - tail.place, side) / squared
+    along = head.share + apex.share * dot(apex.position - tail.position, side) / squared
     if not 0 < along < 1:
         return 0.0, 0j
     length = math.sqrt(squared)

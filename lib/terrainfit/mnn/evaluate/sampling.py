@@ -1,4 +1,4 @@
-"""The blended surface at places and on grids."""
+"""The blended surface at points and on grids."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ _GRAIN = 20_000  # items that repay starting a thread
 _CELLS_AT_A_TIME = 50_000  # keeps the scratch arrays in the processor's cache
 
 
-def sample_places(patches: Patches, found: Ints, xy: Floats, gradient: bool) -> Floats:
+def sample_points(patches: Patches, found: Ints, xy: Floats, gradient: bool) -> Floats:
     """Return a row of heights, and two of derivatives if asked; NaN in triangle -1."""
     result = np.full((3 if gradient else 1, len(xy)), np.nan)
     for_chunks(blend_places, len(xy), patches, as_ints(found), xy, result, grain=_GRAIN)
@@ -23,7 +23,7 @@ def sample_places(patches: Patches, found: Ints, xy: Floats, gradient: bool) -> 
 def sample_cells(
     patches: Patches, grid: Grid, gradient: bool, among: Ints | None = None
 ) -> Floats:
-    """Like :func:`sample_places`, with a layer of the grid's shape for each row.
+    """Like :func:`sample_points`, with a layer of the grid's shape for each row.
 
     :param among: the only triangles that may touch the grid
     """

@@ -14,11 +14,11 @@ from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.surfaces import SlopedField
 from terrainfit.mesh import Mesh, locate
 from terrainfit.mnn.evaluate.patches import Patches
-from terrainfit.mnn.evaluate.sampling import sample_cells, sample_places
+from terrainfit.mnn.evaluate.sampling import sample_cells, sample_points
 
 
 class Knots(NamedTuple):
-    """Places inside edges that make an edge's profile a C1 chain of cubics.
+    """Points inside edges that make an edge's profile a C1 chain of cubics.
 
     :param edges: the edge of each knot
     :param positions: between 0 at the edge's start and 1 at its end
@@ -81,22 +81,22 @@ class CurveNetwork(SlopedField):
     def heights_and_gradients_at(
         self, xy: ArrayLike, triangles: ArrayLike | None = None
     ) -> tuple[Floats, Floats]:
-        """Return the heights and (n, 2) gradients at places, NaN outside the mesh.
+        """Return the heights and (n, 2) gradients at points, NaN outside the mesh.
 
-        :param triangles: the triangle of each place, where that is known
+        :param triangles: the triangle of each point, where that is known
         """
-        places = places_of(xy)
-        found = locate(self.mesh, places)[0] if triangles is None else triangles
-        result = sample_places(self.patches, as_ints(found), places, gradient=True)
+        points = places_of(xy)
+        found = locate(self.mesh, points)[0] if triangles is None else triangles
+        result = sample_points(self.patches, as_ints(found), points, gradient=True)
         return result[0], result[1:].T
 
     def on_edges(self, edges: ArrayLike, positions: ArrayLike) -> tuple[Floats, Floats]:
         """Return heights and gradients at positions from 0 to 1 on edges, from the left."""
         which = as_ints(edges)
         start, end = self.mesh.xy[self.mesh.edges.vertices[which].T]
-        places = start + as_floats(positions).reshape(-1, 1) * (end - start)
+        points = start + as_floats(positions).reshape(-1, 1) * (end - start)
         return self.heights_and_gradients_at(
-            places, self.mesh.edges.triangles[which, 0]
+            points, self.mesh.edges.triangles[which, 0]
         )
 
     @cached_property

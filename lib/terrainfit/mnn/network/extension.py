@@ -20,7 +20,9 @@ from terrainfit.mnn.network.restraint import restrain
 from terrainfit.mnn.network.sectors import corner_at, sectors_beside
 
 _GROWTH = 1.4  # from ring to ring: keeps the triangles well shaped
-_VERTICES_PER_DISTANCE = 2.5  # along a ring: they carry every wave that is left
+_VERTICES_PER_DISTANCE = (
+    2.5  # along a ring: enough for the detail that its smoothing leaves
+)
 _SAMPLES_PER_VERTEX = 4
 _SPARE_REACH = 8  # Rings this far beyond the bounds no longer change what is inside.
 _SAMPLES_PER_EDGE = 4  # as many as a cubic has coefficients
@@ -35,20 +37,20 @@ def extend(network: CurveNetwork, bounds: Bounds) -> CurveNetwork:
     inner, count = network.mesh, len(network.mesh.xy)
     hull = inner.hull()
     hull = np.roll(hull, -inner.edges.vertices[hull, 0].argmin())
-    places, heights = _rings(network, hull, bounds)
+    points, heights = _rings(network, hull, bounds)
     rim = inner.edges.vertices[hull, 0]
     ring = np.arange(len(rim))
     around = np.column_stack((ring, np.roll(ring, -1)))
-    whole = triangulate(np.vstack((inner.xy[rim], places)), around)
+    whole = triangulate(np.vstack((inner.xy[rim], points)), around)
     skirt = Mesh.of(whole.xy, whole.triangles[whole.triangles.max(axis=1) >= len(rim)])
-    fixed = np.vstack((network.gradients[rim], np.full(places.shape, np.nan)))
+    fixed = np.vstack((network.gradients[rim], np.full(points.shape, np.nan)))
     levels = np.append(network.heights[rim], heights)
     graph = Graph.of(skirt.xy, levels, skirt.edges.vertices)
     slopes = graph_gradients(graph, np.ones(len(graph.others)), fixed)
     lowest, highest = graph.height_ranges()
     slopes[highest - lowest <= 1e-6 * np.ptp(levels)] = 0  # The far rings are level.
 
-    renumbered = np.append(rim, count + np.arange(len(places)))
+    renumbered = np.append(rim, count + np.arange(len(points)))
     mesh = _joined(inner, hull, skirt, renumbered, skirt.edge_between(around))
     sectors, creases = _sectors(network, mesh, hull)
     more_edges = np.zeros(len(mesh.edges.vertices) - len(network.tension))
@@ -68,7 +70,7 @@ def extend(network: CurveNetwork, bounds: Bounds) -> CurveNetwork:
 
 
 def _rings(network: CurveNetwork, hull: Ints, bounds: Bounds) -> tuple[Floats, Floats]:
-    """Return the places and heights of the rings' vertices."""
+    """Return the points and heights of the rings' vertices."""
     start, end = network.mesh.xy[network.mesh.edges.vertices[hull].T] @ (1, 1j)
     lengths = np.abs(end - start)
     normals = np.unwrap(np.angle(-1j * (end - start)))
@@ -82,7 +84,7 @@ def _rings(network: CurveNetwork, hull: Ints, bounds: Bounds) -> tuple[Floats, F
 
     corners = np.add.outer(bounds[::2], 1j * np.array(bounds[1::2]))
     farthest = _SPARE_REACH * max(np.abs(corners - start[0]).max(), lengths.max())
-    places, heights = [], []
+    points, heights = [], []
     for ring in range(math.ceil(math.log(farthest / nearest, _GROWTH)) + 1):
         distance = nearest * _GROWTH**ring
         path = walked + distance * (turned - turned[0])
@@ -104,8 +106,8 @@ def _rings(network: CurveNetwork, hull: Ints, bounds: Bounds) -> tuple[Floats, F
         heights.append(faded[::_SAMPLES_PER_VERTEX][kept])
         spots = spots[kept]
         outward = np.exp(1j * np.interp(spots, path, turned))
-        places.append(np.interp(spots, path, stops) + distance * outward)
-    xy = np.concatenate(places).view(np.float64).reshape(-1, 2)
+        points.append(np.interp(spots, path, stops) + distance * outward)
+    xy = np.concatenate(points).view(np.float64).reshape(-1, 2)
     levels = network.heights[0] + np.concatenate(heights)
     return xy, levels.clip(network.heights.min(), network.heights.max())
 
@@ -128,7 +130,7 @@ def _profile(
     positions = np.tile((np.arange(samples) + 0.5) / samples, len(hull))
     heights, gradients = network.on_edges(hull.repeat(samples), positions)
     outward = (gradients @ (1, 1j) * np.exp(-1j * normals.repeat(samples))).real
-    # A taut arc marks gradients that cannot be trusted far.
+    # Where an arc needed tension, the gradients are not extrapolated far.
     trust = 4 / (4 + network.tension[hull].repeat(samples))
     heights = heights + trust * outward * reach / 2
     heights = heights.clip(network.heights.min(), network.heights.max())

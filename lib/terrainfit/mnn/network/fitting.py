@@ -46,7 +46,7 @@ def fit_network(
         graph = Graph.of(mesh.xy[vertex_of_sector], values[vertex_of_sector], edges)
     if weighting == "none":
         gradients = graph_gradients(graph, np.ones(edges.size))
-        needed = np.zeros(len(graph.xy))
+        needed: Floats = np.zeros(len(graph.xy))
     else:
         gradients, needed = adaptive_gradients(graph)
     needed = _tightened(needed, tension)

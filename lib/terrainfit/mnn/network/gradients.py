@@ -6,6 +6,8 @@ rise ``r`` from vertex ``i`` to ``j``, and ``k = weight / |e|³``, vertex ``i`` 
 ``Σ k e (e·gi + e·gj / 2 - 3 r / 2) = 0``.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -18,6 +20,15 @@ from terrainfit.runtime.parallel import for_chunks
 # Chebyshev's acceleration therefore gains a factor of 3.7 in every sweep.
 _JACOBI_RADIUS = 0.5
 _SWEEPS = 20
+
+
+class _System(NamedTuple):
+    """The equations: each slot's stiffness, and each vertex's inverse block and target."""
+
+    graph: Graph
+    stiffness: Floats
+    inverse: Floats
+    target: Floats
 
 
 def minimum_norm_gradients(
@@ -58,9 +69,9 @@ def graph_gradients(
         current[held] = target[held] = given[held]
         inverse[held] = 0
     previous, boost = current.copy(), 1.0
+    system = _System(graph, weights, inverse, target)
     for sweep in range(sweeps):
-        arrays = graph, weights, inverse, target, current, previous
-        for_chunks(_sweep, len(current), *arrays, boost, grain=GRAIN)
+        for_chunks(_sweep, len(current), system, current, previous, boost, grain=GRAIN)
         current, previous = previous, current
         boost = 1 / (1 - _JACOBI_RADIUS**2 * (boost if sweep else 2) / 4)
     return current
@@ -73,9 +84,9 @@ def plane_gradients(graph: Graph, weights: Floats) -> Floats:
 
 def _planes(graph: Graph, weights: Floats) -> tuple[Floats, Floats, Floats]:
     count = len(graph.xy)
-    results = np.empty((count, 3)), np.empty((count, 2)), np.empty((count, 2))
-    for_chunks(_fit_planes, count, graph, weights, *results, grain=GRAIN)
-    return results
+    inverse, local, target = (np.empty((count, width)) for width in (3, 2, 2))
+    for_chunks(_fit_planes, count, graph, weights, inverse, local, target, grain=GRAIN)
+    return inverse, local, target
 
 
 @lean
@@ -120,15 +131,13 @@ def _fit_planes(
 def _sweep(
     first: int,
     stop: int,
-    graph: Graph,
-    stiffness: Floats,
-    inverse: Floats,
-    target: Floats,
+    system: _System,
     current: Floats,
     previous: Floats,
     boost: float,
 ) -> None:
     """Write the next gradients over the previous ones."""
+    graph, stiffness, inverse, target = system
     xy, _, offsets, others = graph
     for vertex in range(first, stop):
         east_pull = north_pull = 0.0

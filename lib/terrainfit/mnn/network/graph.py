@@ -12,7 +12,7 @@ GRAIN = 20_000  # vertices that repay starting a thread
 
 
 class Graph(NamedTuple):
-    """Places with heights. Vertex ``v`` has the slots ``offsets[v]:offsets[v + 1]``.
+    """Points with heights. Vertex ``v`` has the slots ``offsets[v]:offsets[v + 1]``.
 
     :param others: for each slot, the vertex at the other end of its edge
     """
@@ -51,8 +51,9 @@ class Graph(NamedTuple):
 def _dealt(edges: Ints, labels: Ints, offsets: Ints) -> Ints:
     """Return for each slot the label of its edge's other end."""
     dealt = np.empty(edges.size, np.uint32)
-    arrays = edges, labels, offsets.copy(), dealt
-    for_each_thread(_deal, len(offsets) - 1, *arrays, grain=GRAIN)
+    for_each_thread(
+        _deal, len(offsets) - 1, edges, labels, offsets.copy(), dealt, grain=GRAIN
+    )
     return dealt
 
 

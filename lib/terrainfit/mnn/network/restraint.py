@@ -52,9 +52,17 @@ def restrain_own(
     relief -= lowest
     limits = _Limits(relief, float(graph.heights.min()), float(graph.heights.max()))
     arcs = patches.tension.copy()
-    arguments = first_triangle, patches, mesh.neighbours, limits, arcs
     count = len(mesh.triangles) - first_triangle
-    for_chunks(_restrain, count, *arguments, grain=_GRAIN)
+    for_chunks(
+        _restrain,
+        count,
+        first_triangle,
+        patches,
+        mesh.neighbours,
+        limits,
+        arcs,
+        grain=_GRAIN,
+    )
     return replace(network, tension=arcs)
 
 
@@ -109,7 +117,7 @@ def _allowance(least_relief: float, most_relief: float) -> float:
 def _arc_tension(
     start: Corner, end: Corner, allowance: float, band: tuple[float, float]
 ) -> float:
-    side = end.place - start.place
+    side = end.position - start.position
     slopes = dot(start.gradient, side), dot(end.gradient, side)
     return _curve_tension((start.height, end.height), slopes, allowance, band)
 
@@ -125,7 +133,7 @@ def _restrain(
     tightened: Floats,
 ) -> None:
     """Raise the rays' tension in place, and write that of the arcs to ``tightened``."""
-    places, heights, gradients, triangles, sectors, sides, ray_tension = patches[:7]
+    positions, heights, gradients, triangles, sectors, sides, ray_tension = patches[:7]
     tension, (relief, lowest, highest) = patches.tension, limits
     arc_margin = _ARC_MARGIN * (highest - lowest)
     ray_margin = _RAY_MARGIN * (highest - lowest)
@@ -134,8 +142,8 @@ def _restrain(
 
     def corner(triangle: int, index: int) -> tuple[Corner, float]:
         vertex, sector = triangles[triangle, index], sectors[triangle, index]
-        place, gradient = vector(places, vertex), vector(gradients, sector)
-        return Corner(place, heights[vertex], gradient, 0.0), relief[vertex]
+        position, gradient = vector(positions, vertex), vector(gradients, sector)
+        return Corner(position, heights[vertex], gradient, 0.0), relief[vertex]
 
     for triangle in range(offset + first, offset + stop):
         apex, start, end = corner(triangle, 0), corner(triangle, 1), corner(triangle, 2)

@@ -16,7 +16,6 @@ def find_sectors(mesh: Mesh, creases: Ints) -> tuple[Ints, Ints]:
     count = len(mesh.xy)
     if not len(creases):
         return mesh.triangles, np.arange(count)
-    # Importing SciPy takes longer than most fits without creases do.
 
     on_crease = np.zeros(count, bool)
     on_crease[mesh.edges.vertices[creases]] = True

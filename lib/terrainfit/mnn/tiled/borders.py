@@ -33,7 +33,7 @@ class Border(NamedTuple):
 
     @classmethod
     def of(cls, xy: Floats, heights: Floats, box: Bounds) -> "Border":
-        """Return the border of distinct places in a parcel."""
+        """Return the border of distinct points in a parcel."""
         try:
             mesh = triangulate(xy)
         except InputError:
@@ -56,8 +56,8 @@ class Border(NamedTuple):
 
 def _reach_out(mesh: Mesh, box: Bounds) -> Bools:
     """Tell which triangles' circumcircles leave a rectangle or the hull."""
-    places = mesh.xy.view(np.complex128).ravel()
-    apex, start, end = (places.take(corners) for corners in mesh.triangles.T)
+    points = mesh.xy.view(np.complex128).ravel()
+    apex, start, end = (points.take(corners) for corners in mesh.triangles.T)
     start -= apex
     end -= apex
     with np.errstate(all="ignore"):
@@ -66,15 +66,15 @@ def _reach_out(mesh: Mesh, box: Bounds) -> Bools:
         across = np.minimum(centre.real - box.west, box.east - centre.real)
         down = np.minimum(centre.imag - box.south, box.north - centre.imag)
         is_within = np.minimum(across, down) > radius
-        return ~is_within | _cross_hull(mesh, places, centre, radius)
+        return ~is_within | _cross_hull(mesh, points, centre, radius)
 
 
 def _cross_hull(
-    mesh: Mesh, places: np.ndarray, centre: np.ndarray, radius: Floats
+    mesh: Mesh, points: np.ndarray, centre: np.ndarray, radius: Floats
 ) -> Bools:
     """Spread inward from each hull edge, as long as the circles cross its line."""
     front, side = np.divmod(mesh.outer_sides(), 3)
-    start, end = (places[mesh.triangles[front, (side + k) % 3]] for k in (1, 2))
+    start, end = (points[mesh.triangles[front, (side + k) % 3]] for k in (1, 2))
     along = (end - start).conj() / np.abs(end - start)
     crosses, edge = np.zeros(len(radius), bool), np.arange(len(front))
     while len(front):

@@ -82,7 +82,7 @@ class Breaklines:
         )
 
     def covers(self, xy: Floats, distance: float) -> Bools:
-        """Tell which places lie within a distance of the lines."""
+        """Tell which points lie within a distance of the lines."""
 
         start, end = self.xy[self.pieces.T]
         distance = max(distance, 2 * rounding_distance(np.vstack((xy, self.xy))))
@@ -91,11 +91,11 @@ class Breaklines:
             (start + end) / 2, radii
         )
         piece = np.repeat(np.arange(len(found)), [len(near) for near in found])
-        place = np.concatenate(found).astype(np.int64)
-        step, offset = (end - start)[piece], xy[place] - start[piece]
+        point = np.concatenate(found).astype(np.int64)
+        step, offset = (end - start)[piece], xy[point] - start[piece]
         aside = offset - _share_along(offset, step)[:, None] * step
         covered = np.zeros(len(xy), bool)
-        covered[place[np.hypot(*aside.T) <= distance]] = True
+        covered[point[np.hypot(*aside.T) <= distance]] = True
         return covered
 
     def triangulate(self, points: Points) -> tuple[Mesh, Floats, int]:
@@ -124,5 +124,5 @@ class Breaklines:
 
 
 def _share_along(offset: Floats, step: Floats) -> Floats:
-    """Return how far along each step the nearest place to each offset is."""
+    """Return how far along each step the nearest point to each offset is."""
     return ((offset * step).sum(axis=1) / (step * step).sum(axis=1)).clip(0, 1)

@@ -20,8 +20,8 @@ def through_points(lines: Lines, points: Points, distance: float) -> tuple[Lines
     first = lines.segment_starts()
     first = first[np.isnan(lines.z[first] + lines.z[first + 1])]
     segments = shapely.linestrings(lines.xy[np.column_stack((first, first + 1))])
-    places = shapely.points(points.xy)
-    point, segment = shapely.STRtree(segments).query(places, "dwithin", distance)
+    shapes = shapely.points(points.xy)
+    point, segment = shapely.STRtree(segments).query(shapes, "dwithin", distance)
     xy, z, start = lines.xy.copy(), lines.z.copy(), first[segment]
     is_between = np.ones(len(point), bool)
     for end in (start, start + 1):

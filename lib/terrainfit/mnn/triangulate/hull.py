@@ -35,7 +35,7 @@ def support_hull(mesh: Mesh, heights: Floats, tension: float) -> tuple[Mesh, Flo
     gradients, lowest, highest = _surroundings(mesh, heights, split.sources)
     outward = split.mesh.xy[len(heights) :] - mesh.xy[split.sources]
     continued = heights[split.sources] + (gradients * outward).sum(axis=1)
-    # The chord widens the limits just enough for a plane to pass.
+    # The limits include the chord's height, so that a plane is still reproduced.
     continued = continued.clip(np.minimum(lowest, chords), np.maximum(highest, chords))
     return split.mesh, np.append(heights, continued)
 

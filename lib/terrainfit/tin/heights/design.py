@@ -12,11 +12,20 @@ _ROWS_PER_THREAD = 30_000
 
 
 def design_matrix(mesh: Mesh, triangles: Ints, weights: Floats) -> sparse.csr_matrix:
-    """Return the matrix that turns vertex heights into heights at located places."""
+    """Return the matrix that turns vertex heights into heights at located points."""
     count = len(triangles)
     entries, columns = np.empty((count, 3)), np.empty((count, 3), np.int32)
-    arrays = mesh.triangles, as_ints(triangles), as_floats(weights), entries, columns
-    for_chunks(_sorted_rows, count, *arrays, grain=_ROWS_PER_THREAD)
+    triangles, weights = as_ints(triangles), as_floats(weights)
+    for_chunks(
+        _sorted_rows,
+        count,
+        mesh.triangles,
+        triangles,
+        weights,
+        entries,
+        columns,
+        grain=_ROWS_PER_THREAD,
+    )
     offsets = np.arange(0, entries.size + 1, 3, dtype=np.int32)
     matrix = sparse.csr_matrix(
         (entries.ravel(), columns.ravel(), offsets), (count, len(mesh.xy))
@@ -39,5 +48,5 @@ def _sorted_rows(
         own = corners[triangles[row]]
         for corner in range(3):
             vertex = own[corner]
-            place = (own[0] < vertex) + (own[1] < vertex) + (own[2] < vertex)
-            entries[row, place], columns[row, place] = weights[row, corner], vertex
+            rank = (own[0] < vertex) + (own[1] < vertex) + (own[2] < vertex)
+            entries[row, rank], columns[row, rank] = weights[row, corner], vertex

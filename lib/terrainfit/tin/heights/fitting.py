@@ -15,7 +15,7 @@ from terrainfit.tin.heights.method import Method, Pass, describe_pass
 from terrainfit.tin.paper import sweeps
 
 _MOST_PASSES = {"exact": 100, "l2": 1000, "vertex": 150, "edge": 150, "irls": 300}
-_GAP = 1e-8  # relative: the optimum, for all that heights can show
+_GAP = 1e-8  # the relative duality gap that counts as the optimum
 _NO_WEIGHT = 1e-6  # a point on the far edge of a star says nothing of its centre
 # Too weak to move an optimum: it only chooses among equally good ones.
 _ANCHOR = 1e-5

@@ -132,8 +132,8 @@ def _around(core: Ints, mesh: Mesh, offsets: Ints, corners: Ints) -> Ints:
     front = core
     for _ in range(_RINGS):
         reached[front] = True
-        run, place = spread_runs(offsets[front + 1] - offsets[front])
-        triangles = corners[offsets[front][run] + place] // 3
+        run, index = spread_runs(offsets[front + 1] - offsets[front])
+        triangles = corners[offsets[front][run] + index] // 3
         taken[triangles] = True
         beside = mesh.triangles[triangles].ravel()
         front = np.unique(beside[~reached[beside]])

@@ -1,6 +1,6 @@
 """The data points of each triangle of a growing TIN, and the worst of them all.
 
-Each triangle keeps its points in a slice of one pool. A tournament tree ranks the
+Each triangle keeps its points in a slice of one buffer. A tournament tree ranks the
 triangles by their largest error.
 """
 
@@ -14,7 +14,7 @@ from terrainfit.runtime.jit import inlined, lean
 from terrainfit.solvers.grouping import as_index, group_by
 from terrainfit.tin.layout.insertion import END, START, Cavity, HalfEdges
 
-_POOL_PER_POINT = 3  # so that closing its gaps is rare
+_SLOTS_PER_POINT = 3  # slots of the buffer, so that it is seldom compacted
 MOST_POINTS = 2**31 // 6  # Indices have 32 bits, also those of half-edges.
 _FIRST, _STOP, _WORST = range(3)
 _EAST, _NORTH, _PRIORITY = range(4, 7)  # after a wedge's two spokes
@@ -31,15 +31,15 @@ class Candidates(NamedTuple):
 
 
 class Buckets(NamedTuple):
-    """The pool, and room to work in.
+    """The buffer, and room to work in.
 
-    :param slices: each triangle's first place in the pool, its stop, and its worst point
+    :param slices: each triangle's first slot in the buffer, its stop, and its worst point
     :param tournament: the triangles' priorities in its second half, and in the first the
         greater of each pair
     :param lengths: those of the runs of points that go to one wedge together
     """
 
-    pool: Ints
+    buffer: Ints
     slices: Ints
     tournament: Floats
     lengths: Ints
@@ -48,17 +48,17 @@ class Buckets(NamedTuple):
 
 
 def fill_buckets(owners: Ints, triangles: int, room: int) -> tuple[Buckets, int]:
-    """Return the buckets of points in given triangles, and how much of the pool is used."""
+    """Return the buckets of points in given triangles, and how much of the buffer is used."""
     offsets, order = group_by(owners, triangles)
-    pool = np.empty(_POOL_PER_POINT * len(order), np.int32)
-    pool[: len(order)] = order
+    buffer = np.empty(_SLOTS_PER_POINT * len(order), np.int32)
+    buffer[: len(order)] = order
     del order
     slices = np.zeros((room, 3), np.int32)
     slices[:triangles, _FIRST], slices[:triangles, _STOP] = offsets[:-1], offsets[1:]
     used = int(offsets[-1])
     lengths, wedge_of_run = np.empty((2, used), np.int32)
     work = lengths, wedge_of_run, np.empty((room + 3, 7))
-    return Buckets(pool, slices, np.zeros(2 * room), *work), used
+    return Buckets(buffer, slices, np.zeros(2 * room), *work), used
 
 
 @lean
@@ -107,7 +107,7 @@ def judge(
         origin = mesh.table[3 * triangle, START]
         x, y, z = mesh.xy[origin, 0], mesh.xy[origin, 1], heights[origin]
         own, priority = buckets.slices[triangle], 0.0
-        for point in buckets.pool[own[_FIRST] : own[_STOP]]:
+        for point in buckets.buffer[own[_FIRST] : own[_STOP]]:
             rise = east * (data.xy[point, 0] - x) + north * (data.xy[point, 1] - y)
             error = abs(data.z[point] - z - rise)
             steps = error * data.steps_per_unit
@@ -129,9 +129,9 @@ def share_out(
 ) -> int:
     """Give a filled cavity's points to the wedges around its vertex, and rank those.
 
-    They go to the end of the pool, whose length in use is returned.
+    They go to the end of the buffer, whose length in use is returned.
     """
-    pool, slices, tournament, lengths, wedge_of_run, wedges = buckets
+    buffer, slices, tournament, lengths, wedge_of_run, wedges = buckets
     x, y, z = mesh.xy[vertex, 0], mesh.xy[vertex, 1], heights[vertex]
     triangles, counts, needed = cavity.triangles, cavity.pending, 0
     for slot in range(size):
@@ -146,11 +146,11 @@ def share_out(
         )
         wedges[slot, _PRIORITY], counts[slot] = 0.0, 0
         needed += slices[triangles[slot], _STOP] - slices[triangles[slot], _FIRST]
-    if used + needed > len(pool):
+    if used + needed > len(buffer):
         used = _close_gaps(buckets)
     runs, wedge = 0, 0
     for triangle in triangles[:size]:
-        points, done = pool[slices[triangle, _FIRST] : slices[triangle, _STOP]], 0
+        points, done = buffer[slices[triangle, _FIRST] : slices[triangle, _STOP]], 0
         while done < len(points):
             east, north = data.xy[points[done], 0] - x, data.xy[points[done], 1] - y
             wedge = _find_wedge(wedges, size, wedge, east, north, mesh.tolerance)
@@ -168,13 +168,13 @@ def share_out(
         counts[slot], used = used, used + counts[slot]
     run = 0
     for triangle in triangles[:size]:
-        place = as_index(slices[triangle, _FIRST])
-        while place < slices[triangle, _STOP]:
+        slot = as_index(slices[triangle, _FIRST])
+        while slot < slices[triangle, _STOP]:
             length, goal = lengths[run], counts[wedge_of_run[run]]
             for step in range(length):
-                pool[np.uint64(goal + step)] = pool[np.uint64(place + step)]
+                buffer[np.uint64(goal + step)] = buffer[np.uint64(slot + step)]
             counts[wedge_of_run[run]] += length
-            run, place = run + 1, place + length
+            run, slot = run + 1, slot + length
     for slot in range(size):
         triangle = triangles[slot]
         slices[triangle, _FIRST], slices[triangle, _STOP] = first, counts[slot]
@@ -185,7 +185,7 @@ def share_out(
 
 @inlined
 def _depth(wedge: Floats, east: float, north: float) -> float:
-    """Return how far within a wedge's spokes a place lies."""
+    """Return how far within a wedge's spokes a point lies."""
     return min(wedge[0] * north - wedge[1] * east, wedge[3] * east - wedge[2] * north)
 
 
@@ -193,7 +193,7 @@ def _depth(wedge: Floats, east: float, north: float) -> float:
 def _find_wedge(
     wedges: Floats, size: int, wedge: int, east: float, north: float, tolerance: float
 ) -> int:
-    """Return the next wedge that holds a place, or else the nearest."""
+    """Return the next wedge that holds a point, or else the nearest."""
     best, deepest = wedge, -np.inf
     for _ in range(size):
         depth = _depth(wedges[wedge], east, north)
@@ -221,7 +221,9 @@ def _follow(
     """
     priority, worst, length = wedge[_PRIORITY], -1, 0
     for index in points:
-        point = np.uint64(index)  # which spares the test for a negative one
+        point = np.uint64(
+            index
+        )  # Unsigned, so that numba skips its test for negative indices.
         east, north = data.xy[point, 0] - x, data.xy[point, 1] - y
         if _depth(wedge, east, north) < -tolerance and length:
             break
@@ -235,17 +237,17 @@ def _follow(
 
 @lean
 def _close_gaps(buckets: Buckets) -> int:
-    pool, slices, spare, used = buckets.pool, buckets.slices, buckets.lengths, 0
+    buffer, slices, spare, used = buckets.buffer, buckets.slices, buckets.lengths, 0
     for triangle in range(len(slices)):
         first, stop = slices[triangle, _FIRST], slices[triangle, _STOP]
         if first < stop:
-            for point in pool[first:stop]:
+            for point in buffer[first:stop]:
                 spare[np.uint64(used)] = point
                 used += 1
             slices[triangle, _FIRST], slices[triangle, _STOP] = (
                 used - (stop - first),
                 used,
             )
-    for place in range(used):
-        pool[place] = spare[place]
+    for slot in range(used):
+        buffer[slot] = spare[slot]
     return used

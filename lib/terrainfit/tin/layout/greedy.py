@@ -39,7 +39,7 @@ from terrainfit.tin.layout.skeleton import Skeleton
 
 _ERROR_STEP = math.pi * 1e-7  # of the relief
 _NO_ERROR = 1e-9  # of the relief: any less is rounding
-_VERTICES_PER_CALL = 20_000  # at most; then progress and Ctrl-C get their turn
+_VERTICES_PER_CALL = 20_000  # between which progress is shown and Ctrl-C is noticed
 
 
 def refine(
@@ -113,7 +113,7 @@ def _finished(mesh: HalfEdges, order: Ints, triangles: int) -> Mesh:
 
 
 def _ranks(order: Ints) -> Ints:
-    """Return each item's place in an order. Index -1 gives -1."""
+    """Return each item's rank in an order. Index -1 gives -1."""
     ranks = np.full(len(order) + 1, -1)
     ranks[order] = np.arange(len(order))
     return ranks

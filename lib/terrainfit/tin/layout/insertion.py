@@ -91,8 +91,8 @@ def find_cavity(
                 return 0, 0, -1
             split = edge
     # The split edge comes last, so that a fan which the hull opens is in one piece.
-    for place in range(3):
-        cavity.pending[place] = 3 * triangle + (max(split, 0) - place + 3) % 3
+    for turn in range(3):
+        cavity.pending[turn] = 3 * triangle + (max(split, 0) - turn + 3) % 3
     cavity.triangles[0] = triangle
     triangles, rim, pending = 1, 0, 3
     while pending:

@@ -42,12 +42,12 @@ def build_skeleton(
         )
         merged = survey.points.select(survey.point_of_input)
         given_xy[known], given_z[known] = merged.xy, merged.z
-    places = merge_points(Points.of(np.vstack((given_xy, nodes.xy)), 0.0), dmin=0)
-    require_area(places.points.xy, "The nodes")
-    of_given, of_node = np.split(places.point_of_input, [len(given_xy)])
+    vertices = merge_points(Points.of(np.vstack((given_xy, nodes.xy)), 0.0), dmin=0)
+    require_area(vertices.points.xy, "The nodes")
+    of_given, of_node = np.split(vertices.point_of_input, [len(given_xy)])
     starts = breaklines.segment_starts()
     segments = np.column_stack((of_given[starts], of_given[starts + 1]))
-    mesh = triangulate(places.points.xy, segments)
+    mesh = triangulate(vertices.points.xy, segments)
 
     heights = np.full(len(mesh.xy), np.nan)
     heights[of_given[known]] = given_z[known]

@@ -13,7 +13,7 @@ from terrainfit.geometry.arrays import Floats, Ints, as_ints
 from terrainfit.runtime.jit import kernel, lean
 
 _MOST_MOVES = 200  # a guard against cycling
-_ROUNDING = 1e-11  # a smaller rate of descent is none
+_ROUNDING = 1e-11  # a smaller rate of descent counts as 0
 
 
 class Stars(NamedTuple):
@@ -95,22 +95,22 @@ def _weighted_quantile(values: Floats, weights: Floats, needed: float) -> float:
     low, high = 0, len(values)
     while True:
         pivot = values[(low + high) // 2]
-        less, place, more = low, low, high
+        less, index, more = low, low, high
         under = equal = 0.0
-        while place < more:
-            value, weight = values[place], weights[place]
+        while index < more:
+            value, weight = values[index], weights[index]
             if value < pivot:
-                values[place], weights[place] = values[less], weights[less]
+                values[index], weights[index] = values[less], weights[less]
                 values[less], weights[less] = value, weight
                 under += weight
-                less, place = less + 1, place + 1
+                less, index = less + 1, index + 1
             elif value > pivot:
                 more -= 1
-                values[place], weights[place] = values[more], weights[more]
+                values[index], weights[index] = values[more], weights[more]
                 values[more], weights[more] = value, weight
             else:
                 equal += weight
-                place += 1
+                index += 1
         if under >= needed and less > low:
             high = less
         elif under + equal >= needed or more == high:
