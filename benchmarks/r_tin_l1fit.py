@@ -28,7 +28,6 @@ MODULE = "r.tin.l1fit"
 PAPER_SIZE = Window(101, 338, 441, 521)  # the middle of Big Tujunga
 VERTICES = 20_000
 ISPRS_SAMPLES = (11, 21, 23, 31, 42, 51, 53, 61)
-SHOWN_PASSES = (1, 2, 5, 10, 20, 30, 50, 75, *range(100, 301, 25))
 
 
 @contextmanager
@@ -69,32 +68,23 @@ def tables() -> None:
             for method in ("exact", "vertex", "edge", "alternate")
         }
     optimum = runs["exact"][-1]["objective"]
-    header = ["Pass", "Objective", "Above the optimum", "MAX residual", "Sharp points"]
-    for title, method, procedure in (
-        ("Exact optimum", "exact", "exact"),
-        ("Table 2.1: vertex (L1FIT1)", "vertex", "vertex"),
-        ("Table 2.2: edge (L1FIT2)", "edge", "edge"),
-        ("Table 2.3: irls (L1FIT3)", "alternate", "irls"),
-        ("Table 2.4: edge after irls (alternate)", "alternate", "edge"),
+    rows = []
+    for name, table, method, procedure in (
+        ("exact", "", "exact", "exact"),
+        ("vertex", "Table 2.1 (L1FIT1)", "vertex", "vertex"),
+        ("edge", "Table 2.2 (L1FIT2)", "edge", "edge"),
+        ("irls", "Table 2.3 (L1FIT3)", "alternate", "irls"),
+        ("alternate", "Table 2.4 (edge after irls)", "alternate", "edge"),
     ):
-        passes = [row for row in runs[method] if row["procedure"] == procedure]
-        shown = [row for row in passes[:-1] if row["pass"] in SHOWN_PASSES]
-        extra = {"exact": "duality_gap", "irls": "residual_tolerance"}.get(procedure)
-        print_table(
-            title,
-            header + ([extra.replace("_", " ").capitalize()] if extra else []),
-            (
-                [
-                    row["pass"],
-                    f"{row['objective']:,.3f}",
-                    f"{row['objective'] / optimum - 1:.1e}",
-                    f"{row['max']:.3f}",
-                    f"{row['sharp_points']:,}",
-                    *([f"{row[extra]:.3g}"] if extra else []),
-                ]
-                for row in [*shown, passes[-1]]
-            ),
+        last = [row for row in runs[method] if row["procedure"] == procedure][-1]
+        objective = (
+            f"{last['objective']:,.3f}",
+            f"{last['objective'] / optimum - 1:.1e}",
         )
+        residuals = f"{last['max']:.3f}", f"{last['sharp_points']:,}"
+        rows.append([name, table, last["pass"], *objective, *residuals])
+    header = ["Method", "In the paper", "Passes", "Objective", "Above the optimum"]
+    print_table("The last pass", [*header, "MAX residual", "Sharp points"], rows)
 
 
 def errors(surface: np.ndarray, truth: np.ndarray) -> list[float]:
