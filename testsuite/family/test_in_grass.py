@@ -33,7 +33,7 @@ def test_json_is_printed_without_the_flag_or_an_output(session):
     assert json.loads(done.stdout)["parameters"]
 
 
-@pytest.mark.parametrize("folder", ["gis"])
+@pytest.mark.parametrize("folder", ["gis", "commands"])
 def test_messages_are_marked_for_translation(folder):
     speakers = {"InputError", "TerrainfitError", "note", "warn", "left_out", "detail"}
     bare = [

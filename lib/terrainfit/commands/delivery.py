@@ -19,6 +19,7 @@ from terrainfit.geometry.polygons import area_of_cells
 from terrainfit.gis.session.project import metres_per_unit
 from terrainfit.gis.vector.area_writer import write_tin
 from terrainfit.tiling import Block
+from terrainfit.translation import _
 
 if TYPE_CHECKING:
     from terrainfit.mesh.clipping import Facets
@@ -74,8 +75,10 @@ class Delivery:
             yield block
         if not any_inside:
             raise InputError(
-                "No cell centre of the region lies within the boundary. Move the region, "
-                "or use smaller cells"
+                _(
+                    "No cell centre of the region lies within the boundary. Move the "
+                    "region, or use smaller cells"
+                )
             )
 
     def clipped(self, xy: Floats, triangles: Ints, heights: Floats) -> "Facets":
@@ -92,7 +95,10 @@ class Delivery:
     def write_mesh(self, tin: "Facets") -> None:
         if self._zscale != 1:
             gis.FEEDBACK.note(
-                f"A CAD file has one unit, so its heights are multiplied by {self._zscale:.7g}"
+                _(
+                    "A CAD file has one unit, so its heights are multiplied by "
+                    "{zscale:.7g}"
+                ).format(zscale=self._zscale)
             )
             tin = replace(tin, heights=tin.heights * self._zscale)
         write_mesh(self.outputs.file("mesh"), tin, self.region.frame, self._header)

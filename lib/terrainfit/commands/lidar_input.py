@@ -16,6 +16,7 @@ from terrainfit.gis.session.project import metres_per_unit
 from terrainfit.gis.session.projection import crs_conflict, project_has_crs
 from terrainfit.gis.session.region_advice import region_command_for_cloud
 from terrainfit.tiling import Resources
+from terrainfit.translation import _
 
 _MARGIN = 50.0  # metres: ground beyond a building on the region's edge
 _MARGIN_SPACINGS = 32  # the same for sparse clouds
@@ -43,7 +44,11 @@ def height_scale(options: dict[str, str], region: gis.Region) -> float:
     scale = (cloud.metres_per_height or unit) / unit
     if math.isclose(scale, 1, rel_tol=1e-5):  # the two kinds of feet
         return 1.0
-    gis.FEEDBACK.note(f"The lidar's heights have their own unit: zscale={scale:.6g}")
+    gis.FEEDBACK.note(
+        _("The lidar's heights have their own unit: zscale={scale:.6g}").format(
+            scale=scale
+        )
+    )
     return scale
 
 
@@ -69,7 +74,7 @@ class LidarInput:
         files = [LasFile.at(path) for path in _paths(options)]
         self.cloud = LasCloud(files, _selection(options), region.frame)
         if not len(self.cloud):
-            raise InputError(f"Lidar <{self.name}> holds no points")
+            raise InputError(_("Lidar <{name}> holds no points").format(name=self.name))
         if not flags["o"]:
             _check_systems(files)
         inner = region.grid.bounds
@@ -94,13 +99,21 @@ class LidarInput:
         )
         if not in_region and left_out:
             raise InputError(
-                f"No point of lidar <{self.name}> is left in the current region "
-                f"(left out: {left_out}). Check class_filter= and return_filter="
+                _(
+                    "No point of lidar <{name}> is left in the current region (left "
+                    "out: {left_out}). Check class_filter= and return_filter="
+                ).format(name=self.name, left_out=left_out)
             )
         if not in_region:
             raise self._outside_error()
-        text = f"Lidar <{self.name}>: using {count:,} of {len(self.cloud):,} points"
-        gis.FEEDBACK.note(f"{text}; left out: {left_out}" if left_out else text)
+        text = _("Lidar <{name}>: using {count:,} of {other_count:,} points").format(
+            name=self.name, count=count, other_count=len(self.cloud)
+        )
+        gis.FEEDBACK.note(
+            _("{text}; left out: {left_out}").format(text=text, left_out=left_out)
+            if left_out
+            else text
+        )
 
     def hold_records(self, resources: Resources) -> int:
         """Keep the records for a second reading if they are few, and return their bytes."""
@@ -112,8 +125,13 @@ class LidarInput:
     def _outside_error(self) -> InputError:
         box = LasCloud(self.cloud.files).bounds
         return InputError(
-            f"Lidar <{self.name}> has no points in the current region. "
-            f"Set the region with: {region_command_for_cloud(box, len(self.cloud))}"
+            _(
+                "Lidar <{name}> has no points in the current region. Set the region "
+                "with: {region_command_for_cloud}"
+            ).format(
+                name=self.name,
+                region_command_for_cloud=region_command_for_cloud(box, len(self.cloud)),
+            )
         )
 
 
@@ -122,9 +140,9 @@ def _paths(options: dict[str, str]) -> list[Path]:
     names = [given] if os.path.isfile(given) else given.split(",")
     paths = [Path(name).expanduser() for name in names if name]
     if not paths:
-        raise InputError("Option lidar= names no file")
+        raise InputError(_("Option lidar= names no file"))
     if len({path.resolve() for path in paths}) < len(paths):
-        raise InputError("Option lidar= names a file twice. Give each file once")
+        raise InputError(_("Option lidar= names a file twice. Give each file once"))
     return paths
 
 
@@ -142,18 +160,24 @@ def _check_systems(files: list[LasFile]) -> None:
     if not project_has_crs():
         if len({file.crs.epsg for file in files} - {None}) > 1:
             raise InputError(
-                "The lidar files have different coordinate systems. Reproject them, "
-                "or use -o if their coordinates do fit together"
+                _(
+                    "The lidar files have different coordinate systems. Reproject them, "
+                    "or use -o if their coordinates do fit together"
+                )
             )
         return
     for crs, file in {file.crs: file for file in files}.items():
         if not crs.is_known:
             gis.FEEDBACK.note(
-                f"<{file.path.name}> names no coordinate system: assuming the project's"
+                _("<{name}> names no coordinate system: assuming the project's").format(
+                    name=file.path.name
+                )
             )
         elif names := crs_conflict(crs):
             raise InputError(
-                f"The coordinate system (CRS) of <{file.path}> is {names[0]}, and the "
-                f"project's is {names[1]}. Work in a project with the file's system, "
-                "or use -o if the coordinates are the project's after all"
+                _(
+                    "The coordinate system (CRS) of <{path}> is {own}, and the "
+                    "project's is {project}. Work in a project with the file's "
+                    "system, or use -o if the coordinates are the project's after all"
+                ).format(path=file.path, own=names[0], project=names[1])
             )

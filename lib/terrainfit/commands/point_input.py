@@ -18,6 +18,7 @@ from terrainfit.commands.lidar_input import LidarInput
 from terrainfit.commands.vector_input import JoinedMaps, main_source
 from terrainfit.geometry.features import Points
 from terrainfit.tiling import Resources
+from terrainfit.translation import _
 
 _FEWEST_READ, _MOST_READ = 50_000, 300_000  # vertices of a map at a time
 _BUDGET_PER_VERTEX = 900  # bytes, which keeps such a part a small share of the budget
@@ -88,7 +89,9 @@ class PointInput:
             yield lines.vertices()
         if with_vertices:
             gis.FEEDBACK.note(
-                f"{source.label}: using the vertices of {with_vertices} lines"
+                _("{label}: using the vertices of {with_vertices} lines").format(
+                    label=source.label, with_vertices=with_vertices
+                )
             )
 
 

@@ -17,6 +17,7 @@ from terrainfit.quality.preview import Preview
 from terrainfit.quality.summary import Summary
 from terrainfit.runtime.memory import require_memory
 from terrainfit.tiling import Block
+from terrainfit.translation import _
 
 _INPUTS = [
     "contours",
@@ -98,8 +99,10 @@ def screened_sheet(job: Job, settings: ContourSettings) -> ScreenedSheet:
         name_a_better_column(job.options, region)
     if "uncertainty" in job.outputs and not sheet.knows_uncertainty:
         raise InputError(
-            "uncertainty= needs contours of two levels or more, and method=auto or "
-            "bands. Otherwise, measure the accuracy with checkpoints="
+            _(
+                "uncertainty= needs contours of two levels or more, and method=auto "
+                "or bands. Otherwise, measure the accuracy with checkpoints="
+            )
         )
     return sheet
 
@@ -108,8 +111,10 @@ def read_settings(options: dict[str, str], flags: dict[str, bool]) -> ContourSet
     method = options["method"]
     if options["augmented"] and method in ("auto", "bands", "plate"):
         raise InputError(
-            f"method={method} adds no data for augmented= to show. "
-            "Choose paths, intermediate or combined"
+            _(
+                "method={method} adds no data for augmented= to show. Choose paths, "
+                "intermediate or combined"
+            ).format(method=method)
         )
     settings = ContourSettings(
         method,
@@ -125,7 +130,11 @@ def read_settings(options: dict[str, str], flags: dict[str, bool]) -> ContourSet
         beds=flags["b"],
     )
     if options["scheduler"] and not settings.is_banded:
-        gis.FEEDBACK.note(f"method={method} works in one piece, on this machine")
+        gis.FEEDBACK.note(
+            _("method={method} works in one piece, on this machine").format(
+                method=method
+            )
+        )
     return settings
 
 

@@ -6,6 +6,7 @@ from terrainfit.commands import checking
 from terrainfit.commands.lidar_input import lidar_name
 from terrainfit.commands.point_input import PointInput
 from terrainfit.geometry.features import Points
+from terrainfit.translation import _
 
 # By option: the library's layer, the title and the colour table.
 RASTERS = {
@@ -44,7 +45,7 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
             data,
             region.grid,
             settings,
-            label=f"The points of <{name}>",
+            label=_("The points of <{name}>").format(name=name),
             feedback=gis.FEEDBACK,
             resources=resources,
         )

@@ -24,6 +24,7 @@ from terrainfit.gis.vector.line_reader import EmptyMapError
 from terrainfit.quality.checkpoints import CheckPoints
 from terrainfit.quality.findings import findings_table
 from terrainfit.tiling import LOCAL
+from terrainfit.translation import _
 
 SHAPE = ("erosion", "knot")
 CURVE_NORMS = {"square": math.inf, "circle": 2.0, "line": 1.0}
@@ -43,7 +44,11 @@ def read_any_lines(
             return JoinedMaps(gis.read_lines, source, region, "optional")
         return JoinedMaps(gis.read_lines, source, region, "ignored", must_overlap=False)
     except EmptyMapError:
-        gis.FEEDBACK.note(f"{source.label} is empty, so there are no {key}")
+        gis.FEEDBACK.note(
+            _("{label} is empty, so there are no {key}").format(
+                label=source.label, key=key
+            )
+        )
         return None
 
 
@@ -63,8 +68,10 @@ def read_dem(name: str, region: Region) -> Floats:
         from terrainfit.drainage.resampling import refined
 
         gis.FEEDBACK.note(
-            f"{reader.label} has cells {ratio:.3g} times as large as the region's, and "
-            f"was interpolated. To keep its cells, run: g.region align={name}"
+            _(
+                "{label} has cells {ratio:.3g} times as large as the region's, and "
+                "was interpolated. To keep its cells, run: g.region align={name}"
+            ).format(label=reader.label, ratio=ratio, name=name)
         )
         own = reader.own_cells(margin=2)
         heights = refined(reader.read(own), own, grid)
@@ -89,8 +96,10 @@ def read_adjustments(
     found = set(table) & set(SHAPE)
     if all(np.isnan(table[name]).all() for name in found):
         raise InputError(
-            f"{source.label} has no erosion or knot values. Add columns of those "
-            "names, or name others with erosion_column= and knot_column="
+            _(
+                "{label} has no erosion or knot values. Add columns of those names, "
+                "or name others with erosion_column= and knot_column="
+            ).format(label=source.label)
         )
     rows = np.column_stack(list(table.values())).tolist()
     return tuple(
@@ -169,7 +178,9 @@ def enforce(
         for key, usual in (("method", "auto"), ("beta", "optimal")):
             if options[key] != usual:
                 raise InputError(
-                    f"Option {key}= is for points=. Leave it out with input="
+                    _("Option {key}= is for points=. Leave it out with input=").format(
+                        key=key
+                    )
                 )
         width = gis.optional_number(options, "width", above=0)
         maps = read_any_lines(options, "streams", region)
@@ -186,7 +197,7 @@ def enforce(
             heights, grid, streams, settings, width=width, feedback=feedback
         )
     else:
-        label = f"The points of <{source.name}>"
+        label = _("The points of <{name}>").format(name=source.name)
         result = drainage.enforce_from_points(
             points,
             grid,

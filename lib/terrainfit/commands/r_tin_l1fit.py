@@ -4,6 +4,7 @@ from terrainfit import gis, tin
 from terrainfit.commands import checking, tin_options
 from terrainfit.commands.tin_data import TinData
 from terrainfit.commands.tin_surface import SurfaceJob
+from terrainfit.translation import _
 
 # Options that need a surface.
 _SURFACES = ("output", "residuals", "height", "artifacts", "tin", "mesh", "checkpoints")
@@ -28,7 +29,9 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         else:
             for key in filter(options.get, ("lakes", "boundary")):
                 gis.FEEDBACK.note(
-                    f"Without a surface among the outputs, {key}= has no effect"
+                    _(
+                        "Without a surface among the outputs, {key}= has no effect"
+                    ).format(key=key)
                 )
         earth = data.find_bare_earth() if flags["r"] else None
         if surface is not None:

@@ -23,6 +23,7 @@ from terrainfit.tiling import Resources
 from terrainfit.topo.cloud.spline import BlockedCloud, CloudSpline
 from terrainfit.topo.parameters.styles import raster_styles
 from terrainfit.topo.points.segmented import BYTES_PER_POINT
+from terrainfit.translation import _
 
 FLOW_RASTERS = ("flowlength", "flowaccumulation")
 RASTERS = (*topo.PARAMETERS, *FLOW_RASTERS)
@@ -81,7 +82,7 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
             checking.report_checkpoints(checks, outputs, suffix)
             write_points(outputs, suffix, analysis)
             if flow and any(options[key] for key in FLOW_RASTERS):
-                gis.FEEDBACK.note("Tracing flow lines...")
+                gis.FEEDBACK.note(_("Tracing flow lines..."))
                 traced = flow.lengths_and_counts(gis.FEEDBACK)
                 for key, values in zip(FLOW_RASTERS, traced, strict=True):
                     if options[key]:
@@ -104,7 +105,7 @@ def read_scales(options: dict[str, str]) -> dict[str, float | None]:
     if len(scales) < 2:
         return {"": scales[0] if scales else None}
     if len(set(scales)) < len(scales):
-        raise InputError("Option scale= has a value twice. Give each once")
+        raise InputError(_("Option scale= has a value twice. Give each once"))
     texts = (np.format_float_positional(scale, trim="-") for scale in scales)
     return {
         "_" + text.replace(".", "_"): scale
@@ -205,7 +206,7 @@ def read_data(
                 cloud = BlockedCloud(store, dmin, resources, label, feedback)
                 return partial(CloudSpline, cloud, max_distance=far, feedback=feedback)
             size = BYTES_PER_POINT * store.count
-            require_memory(size, f"{store.count:,} points", "Leave out cvdev=")
+            require_memory(size, f"{store.count:,} points", _("Leave out cvdev="))
         points = store.whole()
         shared["smoothings"] = smoothings(points.cats)
         return partial(topo.fit_points, points, feedback=feedback, **shared)

@@ -22,6 +22,7 @@ from terrainfit.geometry.grid import Grid, Window
 from terrainfit.gis import Region, VectorSource
 from terrainfit.tiling import Resources
 from terrainfit.tiling.line_store import LineStore
+from terrainfit.translation import _
 
 RASTER_MARGIN = (
     400  # cells of rasterised contours beyond the region: the method's reach
@@ -97,7 +98,9 @@ def _read_contours(
     if len(columns) == 2 and "," not in source.name:
         bands = gis.read_areas(replace(source, column=columns[0]), region)
         gis.FEEDBACK.note(
-            f"{source.label}: {len(bands)} bands, each between two columns"
+            _("{label}: {count} bands, each between two columns").format(
+                label=source.label, count=len(bands)
+            )
         )
         return contours_from_bands(
             bands, gis.read_column(source, columns[1], bands.cats)
@@ -123,7 +126,10 @@ def name_a_better_column(options: dict[str, str], region: Region) -> None:
             z = np.repeat(gis.read_column(source, column, lines.cats), lines.sizes)
             if height_agreement(replace(lines, z=z)) > _LIKE_CONTOURS:
                 gis.FEEDBACK.warn(
-                    f"Column <{column}> of <{source.name}> does behave like contours. Try zcolumn={column}"
+                    _(
+                        "Column <{column}> of <{name}> does behave like contours. Try "
+                        "zcolumn={column}"
+                    ).format(column=column, name=source.name)
                 )
 
 
@@ -139,7 +145,9 @@ def read_contour_cells(name: str, region: Region) -> tuple[Lines, Grid]:
         raise reader.empty_error()
     if grid.cells / 2 < (cells.z == 0).sum() < len(cells):
         raise InputError(
-            f"{reader.label} is mostly 0, but the cells between contours must be NULL. "
-            f"Run: {reader.nulling_command([0.0])}"
+            _(
+                "{label} is mostly 0, but the cells between contours must be NULL. "
+                "Run: {nulling_command}"
+            ).format(label=reader.label, nulling_command=reader.nulling_command([0.0]))
         )
     return cells, grid

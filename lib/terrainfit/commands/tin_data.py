@@ -15,6 +15,7 @@ from terrainfit.geometry.features import Points
 from terrainfit.gis.vector.attributes import Columns
 from terrainfit.ground.filter.tiled import NoDataError
 from terrainfit.runtime.memory import require_memory
+from terrainfit.translation import _
 
 _ASPRS = np.array([2, 1, 7, KEEP], np.int8)  # ground, object, low noise, and outside
 _BYTES_PER_WRITTEN_POINT = 900  # with its row of the table
@@ -104,8 +105,8 @@ class TinData:
         count = int(np.count_nonzero(chosen))
         require_memory(
             count * _BYTES_PER_WRITTEN_POINT,
-            f"A vector map of {count:,} points",
-            "Use a smaller region, or lidar_output=",
+            _("A vector map of {count:,} points").format(count=count),
+            _("Use a smaller region, or lidar_output="),
         )
         points = self.points.select(self.region.grid.cells_at(self.points.xy)[2])
         points = points.select(chosen[points.cats - 1])

@@ -7,6 +7,7 @@ from terrainfit.commands.lidar_input import LidarInput, height_scale, map_unit
 from terrainfit.commands.vector_input import zero_as_unknown
 from terrainfit.geometry.features import Areas
 from terrainfit.gis.session.project import metres_per_unit
+from terrainfit.translation import _
 
 # With -r, any of these asks for a TIN that is fitted to the ground.
 _LAYOUT_OPTIONS = ("vertices", "max_error", "nodes", "features", "breaklines")
@@ -80,12 +81,12 @@ def note_idle_options(
     fits = wants_fit(options, flags)
     note, name = gis.FEEDBACK.note, method.name
     if not fits and (method != tin.Method() or flags["s"]):
-        note("With -r, the Method options need vertices=, max_error= or nodes=")
+        note(_("With -r, the Method options need vertices=, max_error= or nodes="))
     if method.tolerance and name in ("exact", "none"):
-        note(f"tolerance= has no effect on method={name}")
+        note(_("tolerance= has no effect on method={name}").format(name=name))
     if method.wscl != tin.Method().wscl and name not in ("irls", "alternate"):
-        note(f"wscl= has no effect on method={name}")
+        note(_("wscl= has no effect on method={name}").format(name=name))
     is_scaled = float(options["zscale"]) != 1 and not options["mesh"]
     changed = settings.max_slope != usual.max_slope or is_scaled
     if not flags["r"] and (changed or options["scheduler"]):
-        note("Without -r, max_slope=, zscale= and scheduler= have no effect")
+        note(_("Without -r, max_slope=, zscale= and scheduler= have no effect"))

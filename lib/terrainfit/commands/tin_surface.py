@@ -16,6 +16,7 @@ from terrainfit.tiling import Block, collect
 from terrainfit.tin import extent
 from terrainfit.tin.outputs.artifacts import require_artifact_memory
 from terrainfit.tin.outputs.rasters import fit_blocks
+from terrainfit.translation import _
 
 # Cells that points leave empty join a patch from up to this many spacings away.
 PATCH_REACH = 1.5
@@ -74,7 +75,7 @@ class SurfaceJob:
         )
         if raster and not len(points):
             raise raster.empty_error()
-        what = f"The data of <{self.name}> in the region"
+        what = _("The data of <{name}> in the region").format(name=self.name)
         require_area(points.xy, what)
         if self.data.lakes is not None:
             spacing = spacing_of(points)
@@ -82,7 +83,12 @@ class SurfaceJob:
                 self.data.lakes, [points], spacing, gis.FEEDBACK
             )
             points, layout = extent.on_land(points, layout, lakes)
-            require_area(points.xy, f"{what} and on land")
+            require_area(
+                points.xy,
+                _("The data of <{name}> in the region and on land").format(
+                    name=self.name
+                ),
+            )
         points = merge_cloud(points, gis.FEEDBACK)  # here, so that the others are freed
         how = self.data.method, gis.FEEDBACK, self.data.resources
         return tin.fit_tin(points, layout, *how), lakes
@@ -149,7 +155,11 @@ class SurfaceJob:
             reach = PATCH_REACH * spacing_of(self.data.points)
         grid, frame = self.region.grid, self.region.frame
         found = tin.find_artifacts(residuals, grid, threshold, reach, frame)
-        gis.FEEDBACK.note(f"Artifacts beyond {threshold:.6g}: {len(found):,}")
+        gis.FEEDBACK.note(
+            _("Artifacts beyond {threshold:.6g}: {count:,}").format(
+                threshold=threshold, count=len(found)
+            )
+        )
         title = f"Artifacts of {self.name}"
         shapes = found.outlines(), found.peaks
         write_areas(self.outputs, "artifacts", *shapes, title, found.columns())

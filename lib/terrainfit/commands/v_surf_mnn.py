@@ -19,6 +19,7 @@ from terrainfit.mnn.tiled.cloud import CloudSurface, fit_cloud, grid_cloud
 from terrainfit.mnn.tiled.layout import points_in_one_piece
 from terrainfit.quality.checkpoints import CheckPoints
 from terrainfit.tiling import Block
+from terrainfit.translation import _
 
 # By option: the library's layer, the title, the colour table and the units.
 RASTERS = {
@@ -51,13 +52,13 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         lines = read_breaklines(options, region, store)
         checking.set_aside_data(checks, region, store, lines)
         if lines and np.isnan(lines.z).any():
-            whole_for.append("a breakline without heights")
+            whole_for.append(_("a breakline without heights"))
         fitting: dict[str, Any] = {
             "weighting": options["weighting"],
             "tension": tension,
             "dmin": dmin,
             "duplicates": options["duplicates"],
-            "label": f"The points of <{name}>",
+            "label": _("The points of <{name}>").format(name=name),
         }
         grid_with: Callable[..., Iterable[Block]]
         surface: mnn.Surface | CloudSurface
@@ -68,8 +69,10 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         else:
             if is_large:
                 gis.FEEDBACK.warn(
-                    f"With {' and '.join(whole_for)} the points are fitted in one piece, "
-                    "which takes more than memory="
+                    _(
+                        "With {whole_for} the points are fitted in one piece, which takes "
+                        "more than memory="
+                    ).format(whole_for=" and ".join(whole_for))
                 )
             with store:
                 points = store.whole()
@@ -98,7 +101,7 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
             gis.write_blocks(blocks, writers)
         elif resources.scheduler or flags["e"]:
             gis.FEEDBACK.note(
-                "Without a raster output, -e and scheduler= have no effect"
+                _("Without a raster output, -e and scheduler= have no effect")
             )
         if isinstance(surface, mnn.Surface) and needs_triangles:
             on_tin = None if on_cells else checks
@@ -126,8 +129,11 @@ def read_breaklines(
     lines = zero_as_unknown(lines, source, extremes)
     if blank := np.count_nonzero(np.isnan(lines.z[lines.offsets[:-1]])):
         gis.FEEDBACK.note(
-            f"{source.label}: {blank} lines are creases whose heights come from the "
-            "fit. If a column has their heights, name it with breaklines_zcolumn="
+            _(
+                "{label}: {blank} lines are creases whose heights come from the "
+                "fit. If a column has their heights, name it with "
+                "breaklines_zcolumn="
+            ).format(label=source.label, blank=blank)
         )
     return lines
 

@@ -15,6 +15,7 @@ from terrainfit.gis.vector.attributes import Columns
 from terrainfit.gis.vector.drawings import refuse_whole_drawing
 from terrainfit.gis.vector.line_reader import EmptyMapError
 from terrainfit.gis.vector.table_copy import columns_of
+from terrainfit.translation import _
 
 _SHORE_REACH = (
     0.25  # of the range of heights: how far beyond it a line at 0 may be true
@@ -39,13 +40,22 @@ def zero_as_unknown(lines: Lines, source: gis.VectorSource, others: Floats) -> L
     known = np.append(others, lines.z[~at_zero & ~np.isnan(lines.z)])
     if not len(known):
         return lines
-    gap, found = max(known.min(), -known.max()), f"{is_flat.sum()} lines lie at 0"
+    gap, found = (
+        max(known.min(), -known.max()),
+        _("{count} lines lie at 0").format(count=is_flat.sum()),
+    )
     if gap > _SHORE_REACH * np.ptp(known):
-        gis.FEEDBACK.note(f"{source.label}: {found}, and count as having no heights")
+        gis.FEEDBACK.note(
+            _("{label}: {found}, and count as having no heights").format(
+                label=source.label, found=found
+            )
+        )
         return replace(lines, z=np.where(at_zero, np.nan, lines.z))
     gis.FEEDBACK.warn(
-        f"{source.label}: {found}, which is used as their height. If they have none, "
-        "make them 2D with v.to.3d -r"
+        _(
+            "{label}: {found}, which is used as their height. If they have "
+            "none, make them 2D with v.to.3d -r"
+        ).format(label=source.label, found=found)
     )
     return lines
 
@@ -78,22 +88,26 @@ class JoinedMaps:
                 gis.FEEDBACK.note(str(error))
         self.sources, parts = list(found), list(found.values())
         if not parts:
-            raise EmptyMapError(f"{source.label} is empty")
+            raise EmptyMapError(_("{label} is empty").format(label=source.label))
         self._step = 10 ** len(str(max(part.cats.max() for part in parts)))
         for index, part in enumerate(parts):
             part.cats[part.cats >= 0] += index * self._step
         if len(parts) > 1:
             gis.FEEDBACK.note(
-                f"{source.label}: the categories of each further map or layer are "
-                f"raised by another {self._step} in this run"
+                _(
+                    "{label}: the categories of each further map or layer are raised by "
+                    "another {step} in this run"
+                ).format(label=source.label, step=self._step)
             )
         self.features = type(parts[0]).joined(parts)
         if named.get("must_overlap", True) and not Bounds.around(
             self.features.xy
         ).overlaps(region.grid.bounds):
             raise InputError(
-                f"{source.label} lies outside the current region. Set the region with: "
-                f"g.region vector={source.name}"
+                _(
+                    "{label} lies outside the current region. Set the region with: "
+                    "g.region vector={name}"
+                ).format(label=source.label, name=source.name)
             )
 
     def has_column(self, column: str) -> bool:
