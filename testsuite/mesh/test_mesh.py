@@ -15,8 +15,8 @@ from terrainfit.mesh import (
     triangle_of_cells,
     triangulate,
 )
+from terrainfit.mesh.delaunay import exact_mesh
 from terrainfit.mesh.slivers import split_hull_slivers
-from terrainfit.mesh.strips import delaunay_mesh
 
 FAR = np.array([612_345.67, 5_432_109.87])
 
@@ -79,7 +79,7 @@ def awkward_places(kind, rng):
 )
 def test_awkward_places_are_delaunay_in_exact_arithmetic(kind, seed):
     xy = np.unique(awkward_places(kind, np.random.default_rng(seed)), axis=0)
-    mesh = delaunay_mesh(xy)
+    mesh = exact_mesh(xy, np.empty((0, 2), int), 0.0)
     exact = np.array([[int(Fraction(v) * 2**200) for v in row] for row in xy], object)
 
     def cross(first, second):

@@ -1,28 +1,21 @@
 """Small tools for graphs that are given as arrays of edges."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import connected_components
 
 from terrainfit.geometry.arrays import Floats, Ints, as_ints
 from terrainfit.runtime.jit import kernel
 
-if TYPE_CHECKING:  # SciPy is slow to load, so only on use.
-    from scipy.sparse import csr_matrix
 
-
-def adjacency(count: int, edges: Ints, values: Floats | None = None) -> "csr_matrix":
+def adjacency(count: int, edges: Ints, values: Floats | None = None) -> csr_matrix:
     """Return the sparse matrix of (m, 2) edges; repeated edges add up."""
-    from scipy.sparse import csr_matrix
-
     values = np.ones(len(edges)) if values is None else values
     return csr_matrix((values, (edges[:, 0], edges[:, 1])), shape=(count, count))
 
 
 def components(count: int, edges: Ints, *, strong: bool = False) -> Ints:
     """Label each node with its connected, or strongly connected, part."""
-    from scipy.sparse.csgraph import connected_components
-
     connection = "strong" if strong else "weak"
     return as_ints(connected_components(adjacency(count, edges), True, connection)[1])
 

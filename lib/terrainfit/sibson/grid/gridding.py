@@ -23,6 +23,7 @@ from terrainfit.sibson.grid.patch import Recipe, fit_patch
 from terrainfit.sibson.grid.settings import GriddingSettings
 from terrainfit.sibson.grid.sources import PointSource, RasterSource, Source
 from terrainfit.sibson.grid.tiles import Cells, Errors, Fit, compute_tile
+from terrainfit.sibson.grid.voids import VoidChoice, fill_voids
 from terrainfit.sibson.solve.cascade import Guide, find_guide
 from terrainfit.sibson.solve.problem import NO_SAMPLES, Samples
 from terrainfit.tiling import (
@@ -176,8 +177,6 @@ class Gridding:
         return Summary("r.surf.l1spline", parameters, counts, statistics)
 
     def _with_voids_filled(self, raster: Raster, resources: Resources) -> Raster:
-        from terrainfit.sibson.grid.voids import VoidChoice, fill_voids  # Loads SciPy.
-
         settings = self._settings
         whole = GriddingSettings(settings.functional, extend=True, exact=settings.exact)
 

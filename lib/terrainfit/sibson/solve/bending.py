@@ -6,35 +6,16 @@ its corner values less the plane through its first three heights, times its gain
 are near 1 whatever the terrain, so single precision is enough for the l1 terms.
 """
 
-from operator import getitem
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from terrainfit.geometry.arrays import Floats, Ints
-from terrainfit.runtime.jit import inlined, instruction, kernel, lean
+from terrainfit.runtime.jit import inlined, kernel, lean
 
 STRIP = 128  # rectangles whose terms stay in the processor's cache
 GROUP = 8  # terms that are summed in one loop
 _BENDS = 9
-
-
-@instruction
-def _as_tuple(typing: Any, weights: Any, count: Any) -> Any:
-    """Return a constant number of an array's first values. A tuple stays in registers."""
-    from numba import types
-
-    if not isinstance(count, types.IntegerLiteral):
-        return None
-    kind = types.UniTuple(weights.dtype, count.literal_value)
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        fetch = context.get_function(getitem, weights.dtype(weights, types.intp))
-        places = (context.get_constant(types.intp, one) for one in range(kind.count))
-        items = [fetch(builder, (values[0], place)) for place in places]
-        return context.make_tuple(builder, kind, items)
-
-    return kind(weights, count), generate
 
 
 class BendingTable(NamedTuple):
@@ -122,8 +103,8 @@ def sweep_bending(
             _evaluate_terms(rows, bends, values)
             for kind in range(3):
                 of_columns, of_row = across[kind, first:], down[kind, row]
-                for place in range(len(gains)):
-                    shapes[kind, place] = of_columns[place] * of_row
+                for index in range(len(gains)):
+                    shapes[kind, index] = of_columns[index] * of_row
             if not len(states):
                 _resist(weights, kinds, shapes, values)
             elif relaxation == 0:
@@ -162,18 +143,18 @@ def _load(
     bends: Floats,
 ) -> None:
     upper, lower = nodes[0, row, first:], nodes[0, row + 1, first:]
-    for place in range(len(gains)):
-        twist = (lower[place + 1] - lower[place]) - (upper[place + 1] - upper[place])
-        bends[0, place] = twist * gains[place]
+    for index in range(len(gains)):
+        twist = (lower[index + 1] - lower[index]) - (upper[index + 1] - upper[index])
+        bends[0, index] = twist * gains[index]
     for corner in range(4):
         down, right = row + corner // 2, first + corner % 2
         dx, dy = nodes[1, down, right:], nodes[2, down, right:]
-        for place in range(len(gains)):
-            along = dx[place] * widths[place] - (upper[place + 1] - upper[place])
-            bends[1 + corner, place] = along * gains[place]
-        for place in range(len(gains)):
-            along = dy[place] * height - (lower[place] - upper[place])
-            bends[5 + corner, place] = along * gains[place]
+        for index in range(len(gains)):
+            along = dx[index] * widths[index] - (upper[index + 1] - upper[index])
+            bends[1 + corner, index] = along * gains[index]
+        for index in range(len(gains)):
+            along = dy[index] * height - (lower[index] - upper[index])
+            bends[5 + corner, index] = along * gains[index]
 
 
 @lean
@@ -188,28 +169,29 @@ def _spread(
         on_dy = forces[side, 2, row + side, right:]
         by_twist = (1.0, -1.0, -1.0, 1.0)[corner]
         by_u, by_v = (1.0, -1.0, 0.0, 0.0)[corner], (1.0, 0.0, -1.0, 0.0)[corner]
-        for place in range(len(widths)):
-            on_dx[place] += pulls[1 + corner, place] * widths[place]
-            on_dy[place] += pulls[5 + corner, place] * height
-        for place in range(len(widths)):
+        for index in range(len(widths)):
+            on_dx[index] += pulls[1 + corner, index] * widths[index]
+            on_dy[index] += pulls[5 + corner, index] * height
+        for index in range(len(widths)):
             along_u = (
-                pulls[1, place] + pulls[2, place] + pulls[3, place] + pulls[4, place]
+                pulls[1, index] + pulls[2, index] + pulls[3, index] + pulls[4, index]
             )
             along_v = (
-                pulls[5, place] + pulls[6, place] + pulls[7, place] + pulls[8, place]
+                pulls[5, index] + pulls[6, index] + pulls[7, index] + pulls[8, index]
             )
-            on_z[place] += by_twist * pulls[0, place] + by_u * along_u + by_v * along_v
+            on_z[index] += by_twist * pulls[0, index] + by_u * along_u + by_v * along_v
 
 
 @lean
 def _evaluate_terms(rows: Floats, bends: Floats, values: Floats) -> None:
     for term in range(len(rows)):
-        weights = _as_tuple(rows[term], _BENDS)
-        for place in range(values.shape[1]):
-            total = weights[0] * bends[0, place]
+        w = rows[term]  # Copied to a tuple, which stays in registers.
+        weights = w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7], w[8]
+        for index in range(values.shape[1]):
+            total = weights[0] * bends[0, index]
             for bend in range(1, _BENDS):
-                total += weights[bend] * bends[bend, place]
-            values[term, place] = total
+                total += weights[bend] * bends[bend, index]
+            values[term, index] = total
 
 
 @lean
@@ -219,12 +201,13 @@ def _gather_terms(columns: Floats, values: Floats, pulls: Floats) -> None:
     for first in range(0, len(values), GROUP):
         terms = values[first : first + GROUP]
         for bend in range(_BENDS):
-            weights = _as_tuple(columns[bend, first:], GROUP)
-            for place in range(pulls.shape[1]):
-                total = pulls[bend, place]
+            w = columns[bend, first:]
+            weights = w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7]
+            for index in range(pulls.shape[1]):
+                total = pulls[bend, index]
                 for term in range(GROUP):
-                    total += weights[term] * terms[term, place]
-                pulls[bend, place] = total
+                    total += weights[term] * terms[term, index]
+                pulls[bend, index] = total
 
 
 @lean
@@ -240,10 +223,10 @@ def _advance_terms(
     factor = np.float32(relaxation)
     for term in range(len(weights)):
         weight, kind = weights[term], kinds[term]
-        for place in range(values.shape[1]):
-            state, force = advance(states[term, place], values[term, place], factor)
-            states[term, place] = state
-            values[term, place] = weight * shapes[kind, place] * force
+        for index in range(values.shape[1]):
+            state, force = advance(states[term, index], values[term, index], factor)
+            states[term, index] = state
+            values[term, index] = weight * shapes[kind, index] * force
 
 
 @lean
@@ -251,8 +234,8 @@ def _resist(weights: Floats, kinds: Ints, shapes: Floats, values: Floats) -> Non
     """Replace the values of l2 terms by the forces on them."""
     for term in range(len(weights)):
         weight, kind = weights[term], kinds[term]
-        for place in range(values.shape[1]):
-            values[term, place] *= -weight * shapes[kind, place]
+        for index in range(values.shape[1]):
+            values[term, index] *= -weight * shapes[kind, index]
 
 
 @lean
@@ -267,7 +250,7 @@ def _measure(
     _clear(costs[: len(gains)])
     for term in range(len(weights)):
         weight, kind = weights[term], kinds[term]
-        for place in range(len(gains)):
-            costs[place] += weight * shapes[kind, place] * abs(values[term, place])
-    for place in range(len(gains)):
-        costs[place] = costs[place] / gains[place] if gains[place] > 0 else 0.0
+        for index in range(len(gains)):
+            costs[index] += weight * shapes[kind, index] * abs(values[term, index])
+    for index in range(len(gains)):
+        costs[index] = costs[index] / gains[index] if gains[index] > 0 else 0.0

@@ -10,6 +10,7 @@ from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Floats
 from terrainfit.sibson.element.functional import Functional
 from terrainfit.sibson.element.spline import SibsonSpline, widened
+from terrainfit.sibson.solve.exact import solve_exactly
 from terrainfit.sibson.solve.problem import Problem, Samples
 from terrainfit.sibson.solve.relaxation import relax
 
@@ -36,8 +37,6 @@ def find_heights(
     :param guide: stands in for the coarsest grids, which a tile cannot see all of
     """
     if exact:
-        from terrainfit.sibson.solve.exact import solve_exactly
-
         return solve_exactly(problem, _level_start(problem))
     if guide is not None and guide.halvings == 1:
         coarse = guide.spline

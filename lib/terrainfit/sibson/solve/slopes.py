@@ -1,12 +1,14 @@
 """The paper's problem: the slopes of a spline whose heights are given."""
 
 import numpy as np
+from scipy import ndimage
 
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Floats
 from terrainfit.runtime.parallel import begin
 from terrainfit.sibson.element.functional import Functional
 from terrainfit.sibson.element.spline import SibsonSpline, with_all_corners
+from terrainfit.sibson.solve.exact import solve_exactly
 from terrainfit.sibson.solve.problem import Problem
 from terrainfit.sibson.solve.relaxation import relax
 
@@ -32,12 +34,7 @@ def find_slopes(
     start[2] = _monotone_slopes(y, heights.T).T
     start[1] = eastward()
     del eastward
-    if exact:
-        from terrainfit.sibson.solve.exact import solve_exactly  # Loads SciPy.
-
-        spline = solve_exactly(problem, start)
-    else:
-        spline = relax(problem, start, feedback)
+    spline = solve_exactly(problem, start) if exact else relax(problem, start, feedback)
     spline.nodes[:, missing] = np.nan
     return spline
 
@@ -58,8 +55,6 @@ def _monotone_slopes(axis: Floats, heights: Floats) -> Floats:
     has_chord = ~np.isnan(product)
     alone = ~has_chord & ~np.isnan(heights)
     if alone.any():
-        from scipy import ndimage
-
         total, count = (
             ndimage.correlate(values, np.ones((5, 5)), float, "constant")[alone]
             for values in (slopes, has_chord)

@@ -22,10 +22,10 @@ from terrainfit.geometry.ordering import canonical_order
 from terrainfit.geometry.survey import require_area, rounding_distance, spacing_of_runs
 from terrainfit.tiling import LOCAL, Resources
 from terrainfit.topo.cloud.blocks import PointBlocks
-from terrainfit.topo.point_index import PointIndex
 from terrainfit.topo.points.bins import Bins, halves, square_means, squares_of
 from terrainfit.topo.points.blending import REACH
 from terrainfit.topo.points.clusters import COUNT, HEIGHT
+from terrainfit.topo.points.neighbours import PointIndex
 from terrainfit.topo.points.patches import PointPatches
 from terrainfit.topo.points.segmented import (
     BYTES_PER_MEMBER,

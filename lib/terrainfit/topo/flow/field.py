@@ -13,13 +13,14 @@ from terrainfit.geometry.features import Lines
 from terrainfit.geometry.frame import PLANAR, Frame
 from terrainfit.geometry.grid import Grid
 from terrainfit.runtime.memory import require_memory
+from terrainfit.runtime.parallel import thread_count
 from terrainfit.topo.flow.channels import ChannelTree, find_channels
 from terrainfit.topo.flow.flow_lines import from_cells, from_every_cell
 from terrainfit.topo.flow.tracing import FlowLattice
 from terrainfit.topo.parameters.formulas import USUAL, Conventions
 
 BARRIER = -1
-_BYTES_PER_CELL = 95
+_BYTES_PER_CELL, _BYTES_PER_THREAD = 91, 4  # Each thread keeps its own counts.
 _BYTES_PER_VERTEX = 120  # here, and while the lines are written
 _LINES_A_SIDE = 50  # as r.flow's default skip
 
@@ -63,7 +64,9 @@ class FlowField:
         frame: Frame = PLANAR,
     ) -> None:
         job = f"Tracing flow over {grid.cells:,} cells"
-        require_memory(_BYTES_PER_CELL * grid.cells, job)
+        require_memory(
+            (_BYTES_PER_CELL + _BYTES_PER_THREAD * thread_count()) * grid.cells, job
+        )
         self.grid, self._sign = grid, -1.0 if settings.upslope else 1.0
         self._cells: Floats | None = None
         diagonal = math.hypot(*grid.shape)

@@ -5,6 +5,9 @@ there. From that centre all lines take one course, which is traced once for them
 It enters no cell twice, since it keeps to ever lower ones.
 """
 
+import threading
+from collections import defaultdict
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,11 +19,10 @@ from terrainfit.runtime.parallel import for_chunks, map_threads
 from terrainfit.solvers.grouping import as_index
 from terrainfit.topo.flow.channels import ChannelTree
 from terrainfit.topo.flow.tracing import FlowLattice, trace
-from terrainfit.topo.instructions import increment
 
 _CELLS_PER_JOB = 20_000  # then progress and Ctrl-C get their turn
 _UNBOUNDED = 2**62
-# Python's own would each be a type to numba, and compile the tracer twice.
+# numba types True and False as two literals, and would compile the tracer for each.
 _RESUMED: Any = np.True_
 _FRESH: Any = np.False_
 
@@ -43,23 +45,29 @@ def from_every_cell(
 ) -> tuple[Floats, Ints]:
     """Return the length of each cell's line, and how many lines enter each cell."""
     cells = len(lattice.nodes)
-    legs, counts = _Ways.unknown(cells), np.zeros(cells, np.int32)
+    legs = _Ways.unknown(cells)
+    counts: dict[int, Ints] = defaultdict(lambda: np.zeros(cells, np.int32))
+
+    def counting(start: int, stop: int, loop: Callable[..., None], *more: Any) -> int:
+        """Run a loop on this thread's own counts: lines from anywhere may share a cell."""
+        loop(start, stop, lattice, channels, counts[threading.get_ident()], *more)
+        return stop
 
     def run(start: int) -> int:
-        stop = min(start + _CELLS_PER_JOB, cells)
-        _trace_legs(start, stop, lattice, channels, legs, counts)
-        return stop
+        return counting(start, min(start + _CELLS_PER_JOB, cells), _trace_legs, legs)
 
     for done in map_threads(run, range(0, cells, _CELLS_PER_JOB)):
         feedback.progress(done, cells)
     if len(channels.receiver):
         courses, (order, joining) = _Ways.unknown(cells), np.zeros((2, cells), np.int32)
         used = _measure(lattice, channels, legs.onward, courses, order)
-        shared = lattice, channels, joining, counts
-        for_chunks(_join, cells, *shared, legs, courses)
-        _pass_down(order[:used], courses.onward, joining)
-        for_chunks(_count_courses, used, *shared, order)
-    return legs.lengths, counts
+        for_chunks(counting, cells, _join, legs, courses)
+        _count_joining(order[:used], legs, courses, lattice.bound, joining)
+        for_chunks(counting, used, _count_courses, joining, order)
+    total, *others = counts.values()
+    for other in others:
+        total += other
+    return legs.lengths, total
 
 
 def from_cells(
@@ -124,8 +132,8 @@ def _trace_legs(
     stop: int,
     lattice: FlowLattice,
     channels: ChannelTree,
-    legs: _Ways,
     counts: Ints,
+    legs: _Ways,
 ) -> None:
     no_path, bound, one = np.empty((0, 3)), lattice.bound, as_index(1)
     for cell in range(start, stop):
@@ -172,7 +180,6 @@ def _join(
     stop: int,
     lattice: FlowLattice,
     channels: ChannelTree,
-    joining: Ints,
     counts: Ints,
     legs: _Ways,
     courses: _Ways,
@@ -182,7 +189,6 @@ def _join(
     for cell in range(start, stop):
         onward, left = as_index(legs.onward[cell]), lattice.bound - legs.segments[cell]
         if onward >= 0 and courses.segments[onward] <= left:
-            increment(joining, onward, 1)
             legs.lengths[cell] += courses.lengths[onward]
         elif onward >= 0:
             rest = _follow(lattice, channels, onward, left, counts, no_path)
@@ -190,7 +196,15 @@ def _join(
 
 
 @lean
-def _pass_down(order: Ints, onward: Ints, joining: Ints) -> None:
+def _count_joining(
+    order: Ints, legs: _Ways, courses: _Ways, bound: int, joining: Ints
+) -> None:
+    """Count the lines that take the whole course from each cell."""
+    for cell in range(len(joining)):
+        first = legs.onward[cell]
+        if first >= 0 and courses.segments[first] <= bound - legs.segments[cell]:
+            joining[first] += 1
+    onward = courses.onward
     for cell in order[::-1]:
         if onward[cell] >= 0:
             joining[onward[cell]] += joining[cell]
@@ -202,8 +216,8 @@ def _count_courses(
     stop: int,
     lattice: FlowLattice,
     channels: ChannelTree,
-    joining: Ints,
     counts: Ints,
+    joining: Ints,
     order: Ints,
 ) -> None:
     """Count each resumed leg for all the lines that take it."""

@@ -6,7 +6,7 @@ along the mean of the gradients at its two ends (the trapezoidal rule), which is
 to second order and does not zigzag across narrow valleys. Its end solves a quadratic.
 
 Lengths are in cells, x runs along a row and y down a column. Lines always descend: the
-caller negates the surface to trace upslope. A line that stalls goes on as :mod:`courses` says.
+caller negates the surface to trace upslope. A line that stalls goes on as :mod:`flow_lines` says.
 """
 
 import math
@@ -18,7 +18,6 @@ from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.runtime.jit import inlined, kernel, lean
 from terrainfit.solvers.grouping import as_index
 from terrainfit.topo.flow.channels import PIT, ChannelTree
-from terrainfit.topo.instructions import increment
 
 _OFF_CORNER = 1e-7  # Vertices keep this far from a node, so each lies on just one edge.
 _SHORT = 1e-4  # A step this short only clips a corner, and is no segment.
@@ -263,7 +262,7 @@ def trace(
                 return Leg(length, vertices, -1)
             cell = row * cols + col
             if len(counts):
-                increment(counts, cell, weight)
+                counts[cell] += weight
         run = ((new_x - x) * width) ** 2 + ((new_y - y) * height) ** 2
         length += math.sqrt(run + height_weight * (new_z - z) ** 2)
         x, y, z = new_x, new_y, new_z
@@ -281,7 +280,7 @@ def trace(
     run += ((other // cols - y) * sizes[row, 1]) ** 2
     length += math.sqrt(run + height_weight * (heights[other] - z) ** 2)
     if len(counts):
-        increment(counts, other, weight)
+        counts[other] += weight
     if vertices < len(path):
         path[vertices, 0], path[vertices, 1] = other % cols, other // cols
         path[vertices, 2] = heights[other]

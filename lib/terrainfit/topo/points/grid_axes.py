@@ -12,7 +12,6 @@ from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.runtime.jit import kernel
 from terrainfit.topo.points import chebyshev
 from terrainfit.topo.points.blending import REACH, weight
-from terrainfit.topo.products import TILE_COLS
 
 _PADDING = 0.08  # of the cells' span: a polynomial is least exact at its ends
 
@@ -27,7 +26,7 @@ class AxisTables(NamedTuple):
     :param first: the first cell in the segment's reach
     :param cells: how many are in reach
     :param nodes: how many nodes its table has
-    :param table_at: where that starts in ``tables``. Rows end in a tile of zeros
+    :param table_at: where that starts in ``tables``
     :param offsets_at: where its nodes' offsets from its centre start in ``offsets``
     """
 
@@ -80,7 +79,7 @@ class GridAxis:
         kind, (first, stop) = self._kind, self._spans
         counts = np.zeros_like(first)
         counts[kind[by_nodes]] = self.nodes[by_nodes]
-        sizes = 3 * (counts + 1) * (stop - first + TILE_COLS)
+        sizes = 3 * (counts + 1) * (stop - first)
         table_at, offsets_at = np.cumsum(sizes) - sizes, np.cumsum(counts) - counts
         tables, offsets = np.zeros(sizes.sum()), np.empty(counts.sum())
         for one, count in enumerate(counts.tolist()):

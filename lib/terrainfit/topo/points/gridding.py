@@ -6,26 +6,17 @@ import numpy as np
 
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.grid import Grid
-from terrainfit.runtime.jit import kernel, lean
+from terrainfit.runtime.jit import kernel
 from terrainfit.runtime.parallel import for_chunks
 from terrainfit.topo.parameters.derivatives import ORDERS
 from terrainfit.topo.points.blending import add_weighted, divide
 from terrainfit.topo.points.grid_axes import AxisTables, GridAxis, cells_in_reach
 from terrainfit.topo.points.segments import SegmentBoxes
-from terrainfit.topo.products import (
-    TILE_COLS,
-    TILE_ROWS,
-    Indices,
-    add_product,
-    aligned_zeros,
-    padded,
-)
-from terrainfit.topo.rst.basis import add_radial
+from terrainfit.topo.rst.basis import sum_radial
 from terrainfit.topo.rst.system import Splines, derivatives_of, scaled_members
 
 _COST_OF_DERIVATIVES = 2  # against values alone
 _FEWEST_CELLS = 4  # along each axis of a polynomial
-_STRIP = 4  # rows of nodes
 _BAND = 32  # rows, whose sums stay in the cache
 
 
@@ -67,59 +58,41 @@ def lay_out(
 def blend_on_grid(splines: Splines, layout: GridLayout) -> Floats:
     """Return the (6, rows, cols) derivatives."""
     rows, cols = len(layout.y.places), len(layout.x.places)
-    values, fields = np.zeros(layout.starts[-1] + TILE_COLS), np.empty((6, rows, cols))
-    for_chunks(_sample, len(splines.centres), splines, *layout, values)
-    for_chunks(_blend_bands, -(-rows // _BAND), splines, *layout, values, fields)
+    values, fields = np.zeros(layout.starts[-1]), np.empty((6, rows, cols))
+    for_chunks(_sample, len(splines.centres), splines, layout, values)
+    for_chunks(_blend_bands, -(-rows // _BAND), splines, layout, values, fields)
     return fields
 
 
 @kernel
 def _sample(
-    start: int,
-    stop: int,
-    splines: Splines,
-    x: AxisTables,
-    y: AxisTables,
-    starts: Ints,
-    values: Floats,
+    start: int, stop: int, splines: Splines, layout: GridLayout, values: Floats
 ) -> None:
     """Set each segment's values at its nodes, row after row."""
-    scaling = splines.scaling
+    (x, y, starts), scaling = layout, splines.scaling
     for segment in range(start, stop):
-        count, across = starts[segment + 1] - starts[segment], x.nodes[segment]
-        if not count:
-            continue
-        size = padded(count)
-        work = aligned_zeros(3 * size)
-        easts, norths, sums = work[:size], work[size : 2 * size], work[2 * size :]
-        order = _in_strips(y.nodes[segment], across)
-        for slot in range(size):
-            row, col = divmod(order[min(slot, count - 1)], across)
+        centres, weights = scaled_members(splines, segment), splines.weights[segment]
+        for node in range(starts[segment + 1] - starts[segment]):
+            row, col = divmod(node, x.nodes[segment])
             north = y.offsets[y.offsets_at[segment] + row]
             east = x.offsets[x.offsets_at[segment] + col]
-            easts[slot] = scaling[0, 0] * east + scaling[0, 1] * north
-            norths[slot] = scaling[1, 0] * east + scaling[1, 1] * north
-        centres, weights = scaled_members(splines, segment), splines.weights[segment]
-        for one in range(len(weights)):
-            add_radial(
-                centres[0, one], centres[1, one], weights[one], easts, norths, sums
-            )
-        for slot in range(count):
-            node = starts[segment] + order[slot]
-            values[node] = sums[slot] + splines.constants[segment]
+            u = scaling[0, 0] * east + scaling[0, 1] * north
+            v = scaling[1, 0] * east + scaling[1, 1] * north
+            height = sum_radial(u, v, centres, weights) + splines.constants[segment]
+            values[starts[segment] + node] = height
 
 
-@kernel
-def _in_strips(rows: int, cols: int) -> Ints:
-    """Return the nodes in a winding order, in which each run of a few lies close together."""
-    order, slot = np.empty(rows * cols, np.int64), 0
-    for top in range(0, rows, _STRIP):
-        for step in range(cols):
-            col = cols - 1 - step if top // _STRIP % 2 else step
-            for row in range(top, min(top + _STRIP, rows)):
-                order[slot] = row * cols + col
-                slot += 1
-    return order
+class _Piece(NamedTuple):
+    """The rows of a segment that lie in one band.
+
+    :param skipped: the segment's rows above the band
+    :param corner: the flat index of the piece's first cell in the band
+    """
+
+    segment: int
+    skipped: int
+    rows: int
+    corner: int
 
 
 @kernel
@@ -127,102 +100,83 @@ def _blend_bands(
     start: int,
     stop: int,
     splines: Splines,
-    x: AxisTables,
-    y: AxisTables,
-    starts: Ints,
+    layout: GridLayout,
     values: Floats,
     fields: Floats,
 ) -> None:
     """Add up the segments in their order, so that threads change nothing."""
-    rows, cols = fields.shape[1:]
-    width = padded(cols) + TILE_COLS
-    plane = (_BAND + TILE_ROWS) * width
+    (x, y, starts), (rows, cols) = layout, fields.shape[1:]
+    plane = _BAND * cols + 8  # Planes a power of two apart would collide in the cache.
     sums, flat = np.empty(12 * plane), fields.reshape(6, rows * cols)
     for top in range(start * _BAND, min(stop * _BAND, rows), _BAND):
         bottom = min(top + _BAND, rows)
-        for index in range(len(sums)):
-            sums[index] = 0.0
+        sums[:] = 0.0
         for segment in range(len(starts) - 1):
             first = max(top, y.first[segment])
             count = min(bottom, y.first[segment] + y.cells[segment]) - first
             if count <= 0:
                 continue
-            at = (first - top) * width + x.first[segment], width, plane
-            part = segment, first - y.first[segment], count
+            corner = (first - top) * cols + x.first[segment]
+            piece = _Piece(segment, first - y.first[segment], count, corner)
             if starts[segment + 1] > starts[segment]:
-                _add_polynomial(sums, at, x, y, part, values[starts[segment] :])
+                _add_polynomial(sums, layout, piece, values)
             else:
-                _add_summed(sums, at, x, y, part, splines)
-        for row in range(top, bottom):
-            divide(sums[(row - top) * width :], plane, cols, flat, row * cols)
+                _add_summed(sums, layout, piece, splines)
+        divide(sums, plane, (bottom - top) * cols, flat, top * cols)
 
 
-@lean
-def _table_row(axis: AxisTables, segment: int, order: int, row: int) -> int:
-    row += order * (axis.nodes[segment] + 1)
-    return axis.table_at[segment] + row * (axis.cells[segment] + TILE_COLS)
+@kernel
+def _table(axis: AxisTables, segment: int) -> Floats:
+    start, rows, cells = (
+        axis.table_at[segment],
+        axis.nodes[segment] + 1,
+        axis.cells[segment],
+    )
+    return axis.tables[start : start + 3 * rows * cells].reshape(3, rows, cells)
 
 
 @kernel
 def _add_polynomial(
-    sums: Floats,
-    at: tuple[int, int, int],
-    x: AxisTables,
-    y: AxisTables,
-    part: tuple[int, int, int],
-    values: Floats,
+    sums: Floats, layout: GridLayout, piece: _Piece, values: Floats
 ) -> None:
-    """Add some rows of a segment, through its values at the nodes.
-
-    :param at: its first index in ``sums``, and their steps between rows and planes
-    :param part: the segment, the first of its rows and their number
-    """
-    (corner, width, plane), (segment, skipped, rows) = at, part
-    across, up, cols = x.nodes[segment], y.nodes[segment], x.cells[segment]
-    x_step, y_step = cols + TILE_COLS, y.cells[segment] + TILE_COLS
-    step = padded(across)
-    layer = (rows + TILE_ROWS) * step
-    partial = aligned_zeros(3 * layer)
-    left: Indices
-    right: Indices
+    """Add a piece to the twelve planes of sums, through its values at the nodes."""
+    (x, y, starts), (segment, skipped, rows, corner) = layout, piece
+    x_table, y_table = _table(x, segment), _table(y, segment)
+    nodal = values[starts[segment] : starts[segment + 1]].reshape(y.nodes[segment], -1)
+    down = np.empty((len(nodal), 3 * rows))
     for order in range(3):
-        left = _table_row(y, segment, order, 1) + skipped, np.int64(1), y_step
-        to, right, shape = (
-            (order * layer, step),
-            (np.int64(0), across),
-            (rows, across, up),
-        )
-        add_product(partial, to, y.tables, left, values, right, shape, 1.0)
-    one = np.int64(1)
+        for node in range(len(nodal)):
+            for row in range(rows):
+                down[node, order * rows + row] = y_table[order, node + 1, skipped + row]
+    halfway, plane, cols = down.T @ nodal, len(sums) // 12, x.cells[segment]
     for field in range(6):
         by_x, by_y = ORDERS[field]
-        to, left = (corner + field * plane, width), (by_y * layer, step, one)
-        right = _table_row(x, segment, by_x, 1), x_step
-        add_product(sums, to, partial, left, x.tables, right, (rows, cols, across), 1.0)
-        to = corner + (field + 6) * plane, width
-        left = _table_row(y, segment, by_y, 0) + skipped, one, y_step
-        right = _table_row(x, segment, by_x, 0), x_step
-        add_product(sums, to, y.tables, left, x.tables, right, (rows, cols, one), 1.0)
+        weighted = halfway[by_y * rows : (by_y + 1) * rows] @ x_table[by_x][1:]
+        for row in range(rows):
+            first = field * plane + corner + row * len(x.places)
+            heights, weights = sums[first:], sums[first + 6 * plane :]
+            weight = y_table[by_y, 0, skipped + row]
+            for col in range(cols):
+                heights[col] += weighted[row, col]
+            for col in range(cols):
+                weights[col] += weight * x_table[by_x, 0, col]
 
 
 @kernel
 def _add_summed(
-    sums: Floats,
-    at: tuple[int, int, int],
-    x: AxisTables,
-    y: AxisTables,
-    part: tuple[int, int, int],
-    splines: Splines,
+    sums: Floats, layout: GridLayout, piece: _Piece, splines: Splines
 ) -> None:
     """Like :func:`_add_polynomial`, by summing the spline at each cell."""
-    (corner, width, plane), (segment, skipped, rows) = at, part
+    (x, y, _), (segment, skipped, rows, corner) = layout, piece
     cols, top, left = x.cells[segment], y.first[segment] + skipped, x.first[segment]
-    places, targets = np.empty((2, rows * cols)), np.empty(rows * cols, np.int64)
+    offsets, targets = np.empty((2, rows * cols)), np.empty(rows * cols, np.int64)
     for row in range(rows):
         for col in range(cols):
             cell = row * cols + col
-            places[0, cell] = x.places[left + col] - splines.centres[segment, 0]
-            places[1, cell] = y.places[top + row] - splines.centres[segment, 1]
-            targets[cell] = corner + row * width + col
-    fields = derivatives_of(splines, segment, places)
-    add_weighted(sums, plane, targets, places, fields, splines.halves[segment])
+            offsets[0, cell] = x.places[left + col] - splines.centres[segment, 0]
+            offsets[1, cell] = y.places[top + row] - splines.centres[segment, 1]
+            targets[cell] = corner + row * len(x.places) + col
+    fields = derivatives_of(splines, segment, offsets)
+    add_weighted(
+        sums, len(sums) // 12, targets, offsets, fields, splines.halves[segment]
+    )

@@ -10,6 +10,7 @@ from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds, Grid, Window
+from terrainfit.geometry.hulls import HullCover
 from terrainfit.topo.parameters.derivatives import Derivatives
 from terrainfit.topo.points.patches import PointPatches, hide_far_cells
 from terrainfit.topo.raster.nodes import NodeSource
@@ -41,8 +42,6 @@ def scale_filter(
 
     :param points: enough of them to give the hull and the usual height
     """
-    from terrainfit.geometry.hulls import HullCover  # Loads SciPy.
-
     step = min(scale / _SAMPLES_PER_SCALE, spacing)
     # The hull itself mostly lies beyond the last points, where levelling has begun.
     inset = min(_INSET * spacing, scale / 4) / np.ptp(points.xy, axis=0).max()

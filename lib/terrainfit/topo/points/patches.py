@@ -2,19 +2,22 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.arrays import Floats, Ints, offsets_of
+from terrainfit.geometry.distances import far_cells
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Grid
 from terrainfit.runtime.jit import kernel
 from terrainfit.runtime.parallel import begin, for_chunks, map_threads
 from terrainfit.topo.parameters.derivatives import Derivatives
-from terrainfit.topo.point_index import PointIndex
 from terrainfit.topo.points.blending import REACH, add_weighted, divide
 from terrainfit.topo.points.gridding import blend_on_grid, lay_out, reaching_cells
+from terrainfit.topo.points.neighbours import PointIndex
 from terrainfit.topo.points.segments import SegmentBoxes
 from terrainfit.topo.rst.spline import Deviations
 from terrainfit.topo.rst.system import (
@@ -70,13 +73,12 @@ class PointPatches:
         """Return the surface at (n, 2) places."""
         centres, reach = self.segments.centres, REACH * self.segments.halves
         fields = np.empty((6, len(xy)))
-        # Places in the index's order lie together, so each group needs few segments.
+        # Points in Z order lie together, so each group needs few segments.
         order = PointIndex(xy).order
         groups = np.array_split(order, len(xy) // _PLACES_AT_ONCE + 1)
 
         def reaching(group: Ints) -> tuple[Ints, Ints, Ints]:
-            index = PointIndex(xy[group])
-            starts, found = index.in_rectangles(centres, reach)
+            starts, found = _in_rectangles(xy[group], centres, reach)
             used = np.flatnonzero(np.diff(starts))
             self._solved(used)
             return group, starts, found
@@ -124,9 +126,20 @@ def hide_far_cells(
 ) -> None:
     """Set the cells to NaN that are further than a distance from all of some places."""
     if near:
-        from terrainfit.geometry.distances import far_cells  # Loads SciPy.
-
         fields[:, far_cells(grid, *near)] = np.nan
+
+
+def _in_rectangles(xy: Floats, centres: Floats, halves: Floats) -> tuple[Ints, Ints]:
+    """Return where each rectangle's run starts, and the runs of points inside them."""
+    overlap = (centres + halves > xy.min(axis=0)) & (centres - halves < xy.max(axis=0))
+    near, tree = np.flatnonzero(overlap.all(axis=1)), KDTree(xy, balanced_tree=False)
+    squares = tree.query_ball_point(
+        centres[near], halves[near].max(axis=1), p=np.inf, return_sorted=False
+    )
+    owner = near.repeat([len(run) for run in squares])
+    found = np.fromiter(chain.from_iterable(squares), np.int64, len(owner))
+    inside = (np.abs(xy[found] - centres[owner]) < halves[owner]).all(axis=1)
+    return offsets_of(np.bincount(owner[inside], minlength=len(centres))), found[inside]
 
 
 @kernel

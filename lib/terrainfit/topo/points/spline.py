@@ -16,9 +16,9 @@ from terrainfit.geometry.polylines import lengths_of, steps_of, subdivided
 from terrainfit.geometry.survey import Survey, merge_points, require_area, usual_spacing
 from terrainfit.runtime.memory import require_memory
 from terrainfit.runtime.parallel import map_threads
-from terrainfit.topo.point_index import PointIndex
 from terrainfit.topo.points.bins import Bins, gathered
 from terrainfit.topo.points.clusters import ClusterTree
+from terrainfit.topo.points.neighbours import PointIndex
 from terrainfit.topo.points.patches import PointPatches
 from terrainfit.topo.points.segmented import (
     BYTES_PER_MEMBER,
@@ -95,8 +95,6 @@ class PointSpline(SegmentedSpline):
         self._plan_blend(
             len(bins.z), area, on_contours=levels is not None, even_weights=is_even
         )
-
-    part = SegmentedSpline.part  # A released name of this class.
 
     @property
     def segments(self) -> SegmentBoxes:
@@ -236,7 +234,7 @@ def fit_contours(
         own = own.repeat(dense.sizes)
     added = len(data) - len(contours.z)
     if added:
-        feedback.note(f"Points added on long contour segments: {added:,}")
+        feedback.detail(f"Points added on long contour segments: {added:,}")
     levels = np.unique(contours.z[np.isfinite(contours.z)])
     vertices = contours.vertices()
     return PointSpline(

@@ -8,11 +8,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import fft
 
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.grid import Bounds, Grid, Window
 from terrainfit.runtime.memory import require_memory
-from terrainfit.topo.fourier import fast_length
 from terrainfit.topo.raster.patches import NodePatch
 from terrainfit.topo.raster.response import Response
 from terrainfit.topo.raster.trend import QuadricTrend
@@ -150,4 +150,4 @@ def _span(
     # Near an edge all tiles take the same nodes, and so continue the data alike.
     start, stop = 0 if start < reach else start, end if stop > end - reach else stop
     start = (start - reach) // _ALIGNMENT * _ALIGNMENT
-    return start, fast_length(stop + reach - start)
+    return start, fft.next_fast_len(stop + reach - start, real=True)

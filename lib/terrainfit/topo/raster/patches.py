@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import fft
 
 from terrainfit.feedback import SILENT, UNHEARD, Feedback
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds, Grid, Window
-from terrainfit.topo.fourier import angles_of
 from terrainfit.topo.parameters.derivatives import ORDERS, Derivatives
 from terrainfit.topo.raster.gaussians import sum_bells
-from terrainfit.topo.raster.response import Response
+from terrainfit.topo.raster.response import Response, angles_of
 from terrainfit.topo.raster.trend import QuadricTrend
 from terrainfit.topo.raster.voids import Means, filled, settle
 from terrainfit.topo.rst.spline import Deviations
@@ -65,12 +65,12 @@ class NodePatch:
         heights, shape = filled(self.means), self.grid.shape
         if self.cells:
             settle(heights, self.means.share == 0, self.cells, self.response)
-        spectrum, (down, across) = np.fft.rfft2(heights), angles_of(shape)
+        spectrum, (down, across) = fft.rfft2(heights), angles_of(shape)
         del heights
         # The gains are the same northward and southward.
         gains = self.response.gains(down[: shape[0] // 2 + 1], across)
         mirror = np.minimum(np.arange(shape[0]), np.arange(shape[0], 0, -1))
-        return [np.fft.irfft2(spectrum * gain[mirror], shape) for gain in gains]
+        return [fft.irfft2(spectrum * gain[mirror], shape) for gain in gains]
 
 
 def with_unasked(fields: Floats) -> Derivatives:

@@ -34,6 +34,12 @@ class Bell(NamedTuple):
     down: float
 
 
+def angles_of(shape: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """Return the sizes of ``rfft2``'s frequencies, in radians: a column and a row."""
+    down, across = np.abs(np.fft.fftfreq(shape[0])), np.fft.rfftfreq(shape[1])
+    return 2 * np.pi * down[:, None], 2 * np.pi * across
+
+
 def scale_gain(squares: Floats, scale: float) -> Floats:
     """Return the share of a wave that a scale keeps, by the square of its frequency.
 

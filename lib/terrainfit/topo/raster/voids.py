@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.grid import Window
 from terrainfit.runtime.jit import inlined, kernel
 from terrainfit.runtime.parallel import for_chunks
-from terrainfit.topo.fourier import angles_of, fast_length
-from terrainfit.topo.raster.response import Response
+from terrainfit.topo.raster.response import Response, angles_of
 
 SAFE_TENSION, SAFE_SMOOTH = 1.5, 0.01
 """Below both this k times the cell size and this smoothing, a spline rings far from
@@ -117,13 +117,16 @@ def _settle(
     Chebyshev's iteration has fixed steps, so that tiles agree. The middle of a wide
     void moves little, and matters little.
     """
-    shape = rows, cols = fast_length(len(heights)), fast_length(heights.shape[1])
+    shape = rows, cols = (
+        fft.next_fast_len(len(heights), real=True),
+        fft.next_fast_len(heights.shape[1], real=True),
+    )
     stiffness = 1 / response.compliance(*angles_of(shape))
     places = np.ravel_multi_index(np.nonzero(unknown), shape)
     padded = np.pad(
         heights, ((0, rows - len(heights)), (0, cols - heights.shape[1])), "edge"
     )
-    residual = -np.fft.irfft2(np.fft.rfft2(padded) * stiffness, shape).take(places)
+    residual = -fft.irfft2(fft.rfft2(padded) * stiffness, shape).take(places)
     highest, stiffness = float(stiffness.max()), stiffness.astype(np.float32)
     del padded
     field = np.zeros((rows, cols), np.float32)
@@ -132,9 +135,9 @@ def _settle(
     change = step.copy()
     for _ in range(steps - 1):
         field.ravel()[places] = step
-        spectrum = np.fft.rfft2(field, norm="ortho")
+        spectrum = fft.rfft2(field, norm="ortho")
         spectrum *= stiffness
-        residual -= np.fft.irfft2(spectrum, field.shape, norm="ortho").take(places)
+        residual -= fft.irfft2(spectrum, field.shape, norm="ortho").take(places)
         previous, ratio = ratio, 1 / (2 * middle / half - ratio)
         step = ratio * previous * step + 2 * ratio / half * residual
         change += step

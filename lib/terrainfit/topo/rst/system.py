@@ -9,22 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from terrainfit.geometry.arrays import Floats, Ints
-from terrainfit.runtime.jit import kernel, lean
+from terrainfit.runtime.jit import kernel, vectorised
 from terrainfit.topo.points.clusters import EASTING, HEIGHT, NORTHING, SPREAD, WEIGHT
-from terrainfit.topo.products import (
-    TILE_COLS,
-    TILE_ROWS,
-    Indices,
-    add_product,
-    aligned_zeros,
-    dot,
-    padded,
-    prefer_wide_vectors,
-)
-from terrainfit.topo.rst.basis import add_radial, radial_matrix, sum_derivatives
+from terrainfit.topo.rst.basis import radial_matrix, radial_row, sum_derivatives
 
-LEAST_SMOOTHING = 1e-11  # of the largest entry: keeps the factorisation stable
+LEAST_SMOOTHING = 1e-11
 """As a share of the largest |R|. It keeps the system solvable at a low tension."""
+
+_ATTEMPTS = 6
 
 
 class Splines(NamedTuple):
@@ -126,17 +118,13 @@ def solve_segments(
     start: int, stop: int, splines: Splines, which: Ints, k: float, smooth: float
 ) -> None:
     """Set the weights and constants of some segments."""
-    last = splines.members.shape[1] - 1
-    step = padded(last + 1)
-    matrix, easts = aligned_zeros(step * step), aligned_zeros(step)
-    norths, to_last = aligned_zeros(step), aligned_zeros(step)
     for segment in which[start:stop]:
         centres, z, smoothings = gather(splines, segment, k, smooth)
-        for index in range(last + 1):
-            easts[index], norths[index] = centres[0, index], centres[1, index]
-        factorise(easts, norths, z, smoothings, to_last, matrix)
-        weights = splines.weights[segment]
-        _substitute(matrix, step, weights)
+        lower, to_last = factorise(centres, smoothings)
+        weights, last = splines.weights[segment], len(z) - 1
+        for index in range(last):
+            weights[index] = z[index] - z[last]
+        cholesky_solve(lower, weights)
         weights[last], constant = 0.0, z[last]
         for index in range(last):
             weights[last] -= weights[index]
@@ -144,92 +132,46 @@ def solve_segments(
         splines.constants[segment] = constant - smoothings[last] * weights[last]
 
 
-@lean
-def factorise(
-    easts: Floats,
-    norths: Floats,
-    z: Floats,
-    smoothings: Floats,
-    to_last: Floats,
-    matrix: Floats,
-) -> None:
-    """Set the matrix to U of Uᵀ U, with U⁻ᵀ z beside it. Its rows are as long as ``easts``.
+@kernel
+def factorise(centres: Floats, smoothings: Floats) -> tuple[Floats, Floats]:
+    """Return the Cholesky factor of the system without its last point, and R around that.
 
-    Σ b = 0 fixes the last weight. What remains is positive definite, so Cholesky's
-    method solves it in half the time of the usual elimination.
+    Σ b = 0 fixes the last weight, and what remains is positive definite. Its right side
+    is the heights less the last one.
 
-    :param smoothings: are raised by :data:`LEAST_SMOOTHING`
-    :param to_last: is set to R around the last point
+    :param smoothings: are raised in place by :data:`LEAST_SMOOTHING`, or by more if
+        rounding still leaves the system indefinite
     """
-    last, largest = len(z) - 1, 0.0
-    for index in range(len(to_last)):
-        to_last[index] = 0.0
-    add_radial(easts[last], norths[last], 1.0, easts, norths, to_last)
-    for index in range(last):
-        largest = max(largest, -to_last[index])
-    for index in range(last + 1):
-        smoothings[index] += LEAST_SMOOTHING * largest
-    _reduce(easts, norths, to_last, z, smoothings, matrix)
-    _eliminate(matrix, len(easts), smoothings)
+    last = len(smoothings) - 1
+    to_last, matrix = np.empty(last), np.empty((last, last))
+    radial_row(centres[0, last], centres[1, last], centres, to_last)
+    ridge = LEAST_SMOOTHING * max(-to_last.min(), 1e-100)
+    for _ in range(_ATTEMPTS):
+        smoothings += ridge
+        for row in range(last):
+            # LAPACK reads only the lower triangle. Whole vectors are faster than a rest.
+            line = matrix[row, : (row | 15) + 1]
+            radial_row(centres[0, row], centres[1, row], centres, line)
+            shift = smoothings[last] - to_last[row]
+            for col in range(len(line)):
+                line[col] += shift - to_last[col]
+            line[row] += smoothings[row]
+        try:
+            return np.linalg.cholesky(matrix), to_last
+        except Exception:  # numba can catch no narrower class.
+            ridge *= 100
+    raise np.linalg.LinAlgError("A segment's spline has no solution")
 
 
-@lean
-def _reduce(
-    easts: Floats,
-    norths: Floats,
-    to_last: Floats,
-    z: Floats,
-    smoothings: Floats,
-    matrix: Floats,
-) -> None:
-    """Set the upper triangle of the system without its last weight, then its heights."""
-    prefer_wide_vectors()
-    last, step = len(z) - 1, len(easts)
-    for row in range(last):
-        first, shift = row - row % TILE_COLS, smoothings[last] - to_last[row]
-        line, others = matrix[row * step + first : (row + 1) * step], to_last[first:]
-        for col in range(len(line)):
-            line[col] = shift - others[col]
-        add_radial(easts[row], norths[row], 1.0, easts[first:], norths[first:], line)
-        line[row - first] += smoothings[row]
-        line[last - first] = z[row] - z[last]
-
-
-@lean
-def _eliminate(matrix: Floats, step: int, smoothings: Floats) -> None:
-    """Run Cholesky's method in place, a tile's width of rows at a time."""
-    prefer_wide_vectors()
-    size, one = len(smoothings) - 1, np.int64(1)
-    shape: Indices
-    for top in range(0, size, TILE_COLS):
-        bottom, cols = min(top + TILE_COLS, size), step - top
-        at, left, shape = (
-            (top * step + top, step),
-            (top, one, step),
-            (bottom - top, cols, top),
-        )
-        add_product(matrix, at, matrix, left, matrix, (top, step), shape, -1.0)
-        for row in range(top, bottom):
-            done, line = row - top, matrix[row * step + top : (row + 1) * step]
-            if done and not done % TILE_ROWS:
-                to, left = (row * step + top, step), (at[0] + done, one, step)
-                shape = np.int64(TILE_ROWS), cols, done
-                add_product(matrix, to, matrix, left, matrix, at, shape, -1.0)
-            first = (row - done % TILE_ROWS) * step + top
-            to, left = (row * step + top, step), (first + done, one, step)
-            shape = one, cols, done % TILE_ROWS
-            add_product(matrix, to, matrix, left, matrix, (first, step), shape, -1.0)
-            # A pivot is never below its smoothing, but for rounding.
-            scale = 1 / math.sqrt(max(line[done], smoothings[row]))
-            for col in range(cols):
-                line[col] *= scale
-            line[done] = 1 / scale
-
-
-@lean
-def _substitute(matrix: Floats, step: int, weights: Floats) -> None:
-    """Solve U b = the column beside U, for all weights but the last."""
-    size = len(weights) - 1
-    for row in range(size - 1, -1, -1):
-        line, known = matrix[row * step + row + 1 :], weights[row + 1 : size]
-        weights[row] = (line[len(known)] - dot(known, line)) / matrix[row * step + row]
+@vectorised
+def cholesky_solve(lower: Floats, values: Floats) -> None:
+    """Solve L Lᵀ b = values, in place."""
+    for row in range(len(lower)):
+        known = 0.0
+        for col in range(row):
+            known += lower[row, col] * values[col]
+        values[row] = (values[row] - known) / lower[row, row]
+    for row in range(len(lower) - 1, -1, -1):
+        values[row] = solved = values[row] / lower[row, row]
+        for col in range(row):
+            values[col] -= lower[row, col] * solved

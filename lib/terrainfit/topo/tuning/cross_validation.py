@@ -10,12 +10,13 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 
 from terrainfit.geometry.arrays import Floats, as_floats
+from terrainfit.runtime.jit import kernel
 from terrainfit.runtime.parallel import map_threads
 from terrainfit.topo.rst.basis import radial_matrix
 from terrainfit.topo.rst.system import LEAST_SMOOTHING, quadratic_terms
-from terrainfit.topo.shifted_systems import shifted_products
 from terrainfit.topo.tuning.leave_one_out import Neighbourhoods
 
 _SMOOTHINGS = np.geomspace(1e-9, 100, 45)
@@ -67,12 +68,12 @@ class Trial:
         if self.together:
             trend = self._trend[:first] @ self._trend_fit
             rows = (radial[:first] - trend @ radial[first:]) @ free
-            errors = shifted_products(matrix, rows, modes, shifts)[0]
+            errors = _solve_shifted(matrix, rows, modes, shifts)[0]
             errors = errors + (trend @ z[first:] - z[:first])
         else:
             # The error at a point left out is b / (A⁻¹)jj, with no refit (Rippa 1999).
             rows = free[self._judged]
-            weights, diagonals = shifted_products(matrix, rows, modes, shifts)
+            weights, diagonals = _solve_shifted(matrix, rows, modes, shifts)
             errors = weights / diagonals[:, :, None]
         if self.slack:
             errors = np.maximum(np.abs(errors) - self.slack, 0)
@@ -216,3 +217,47 @@ def _mean_errors(trials: Sequence[Trial], k: float, smoothings: Floats) -> Float
     sums = map_threads(lambda trial: trial.squared_errors(k, smoothings), trials)
     weight = sum(trial.total_weight for trial in trials if not trial.slack)
     return np.sum(list(sums), axis=0) / (weight or 1)
+
+
+def _solve_shifted(
+    matrix: Floats, rows: Floats, columns: Floats, shifts: Floats
+) -> tuple[Floats, Floats]:
+    """Return rows · A⁻¹ · columns and the diagonal of rows · A⁻¹ · rowsᵀ, for each shift.
+
+    A = matrix + shift · I. Householder reflections make the matrix tridiagonal once,
+    which is several times faster than finding its eigenvectors.
+    """
+    sides, diagonal, beside = np.hstack((rows.T, columns)), np.diag(matrix), np.empty(0)
+    if len(matrix) > 1:
+        reflectors, diagonal, beside, factors, _ = lapack.dsytrd(matrix, lower=1)
+        room = 64 * (sides.shape[1] + 65)  # lets LAPACK work in blocks
+        sides[1:] = lapack.dormqr(
+            "L", "T", reflectors[1:, :-1], factors, sides[1:], room
+        )[0]
+    bands = np.array([diagonal, np.append(0, beside)[: len(diagonal)]])
+    left, right = map(as_floats, np.hsplit(sides, [len(rows)]))
+    return _solve_tridiagonal(bands, left, right, as_floats(shifts))
+
+
+@kernel
+def _solve_tridiagonal(
+    bands: Floats, left: Floats, right: Floats, shifts: Floats
+) -> tuple[Floats, Floats]:
+    """With T + shift · I = L D Lᵀ, each product is (L⁻¹ left)ᵀ D⁻¹ L⁻¹ right."""
+    products = np.zeros((len(shifts), left.shape[1], right.shape[1]))
+    diagonals = np.zeros((len(shifts), left.shape[1]))
+    first, second, scaled = left.copy(), right.copy(), np.empty_like(left)
+    for index in range(len(shifts) if len(left) else 0):
+        shift, pivot = shifts[index], 1.0
+        for row in range(len(left)):
+            ratio, above = bands[1, row] / pivot, max(row - 1, 0)
+            # A pivot is never below the shift, but for rounding.
+            pivot = max(bands[0, row] + shift - ratio * bands[1, row], shift)
+            for col in range(right.shape[1]):
+                second[row, col] = right[row, col] - ratio * second[above, col]
+            for col in range(left.shape[1]):
+                first[row, col] = left[row, col] - ratio * first[above, col]
+                scaled[row, col] = first[row, col] / pivot
+                diagonals[index, col] += first[row, col] * scaled[row, col]
+        np.dot(scaled.T, second, products[index])
+    return products, diagonals

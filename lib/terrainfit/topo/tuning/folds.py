@@ -6,7 +6,7 @@ import numpy as np
 
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Points
-from terrainfit.topo.point_index import PointIndex
+from terrainfit.topo.points.neighbours import PointIndex
 from terrainfit.topo.tuning.cross_validation import CrossValidation, Trial
 from terrainfit.topo.tuning.leave_one_out import POINTS, TESTED, Neighbourhoods
 

@@ -11,15 +11,13 @@ import numpy as np
 from terrainfit.geometry.arrays import Floats, as_floats
 from terrainfit.runtime.jit import kernel
 from terrainfit.runtime.parallel import for_chunks
-from terrainfit.topo.products import TILE_COLS, add_product, aligned_zeros, dot
-from terrainfit.topo.rst.system import factorise
+from terrainfit.topo.rst.system import cholesky_solve, factorise
 
-POINTS, TESTED = 5 * TILE_COLS, 2 * TILE_COLS
+POINTS, TESTED = 80, 32
 """Of each neighbourhood: enough to surround those tested, and quick to solve."""
 
-_FIRST = (
-    POINTS - 1 - TESTED
-)  # The tested come just before the point that Σ b = 0 fixes.
+# The tested points come just before the last one, whose weight Σ b = 0 fixes.
+_FIRST = POINTS - 1 - TESTED
 
 
 @dataclass(frozen=True)
@@ -53,28 +51,25 @@ def _sum_squares(
     start: int, stop: int, places: Floats, z: Floats, smooth: float, sums: Floats
 ) -> None:
     """The error at a point left out is b / (A⁻¹)jj, with no refit (Rippa 1999)."""
-    matrix, inverse = aligned_zeros(POINTS * POINTS), aligned_zeros(TESTED * TESTED)
-    smoothings, to_last, side = np.empty(POINTS), np.empty(POINTS), np.empty(TESTED)
-    zero, one, step = np.int64(0), np.int64(1), np.int64(TESTED)
+    inverse = np.empty((TESTED, TESTED))
     for index in range(start, stop):
-        for point in range(POINTS):
-            smoothings[point] = smooth
-        easts, norths = places[index, 0], places[index, 1]
-        factorise(easts, norths, z[index], smoothings, to_last, matrix)
-        sums[index] = 0.0
-        # The last rows of U⁻¹ give both b and the diagonal.
-        for row in range(TESTED - 1, -1, -1):
-            pivot, line = (
-                (_FIRST + row) * (POINTS + 1),
-                inverse[row * TESTED :][:TESTED],
-            )
-            side[row], scale = matrix[pivot + TESTED - row], 1 / matrix[pivot]
+        lower = factorise(places[index], np.full(POINTS, smooth))[0]
+        weights = z[index] - z[index, POINTS - 1]
+        cholesky_solve(lower, weights)
+        # The last block of L⁻¹ gives the tested points' part of the diagonal.
+        diagonal = np.zeros(TESTED)
+        for row in range(TESTED):
+            line, factors = inverse[row], lower[_FIRST + row, _FIRST:]
+            line[:] = 0.0
+            line[row] = 1.0
+            for above in range(row):
+                factor = factors[above]
+                for col in range(TESTED):
+                    line[col] -= factor * inverse[above, col]
+            scale = 1 / factors[row]
             for col in range(TESTED):
-                line[col] = 0.0
-            line[row] = scale
-            left, below = (pivot + 1, zero, one), ((row + 1) * TESTED, step)
-            shape = one, step, TESTED - 1 - row
-            add_product(line, (zero, step), matrix, left, inverse, below, shape, -scale)
-            sums[index] += (
-                dot(line[row:], side[row:]) / dot(line[row:], line[row:])
-            ) ** 2
+                line[col] *= scale
+                diagonal[col] += line[col] ** 2
+        sums[index] = 0.0
+        for col in range(TESTED):
+            sums[index] += (weights[_FIRST + col] / diagonal[col]) ** 2
