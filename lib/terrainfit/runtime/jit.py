@@ -33,6 +33,16 @@ def inlined(function: Function) -> Function:
     return _compiled(function, inline="always")
 
 
+def vectorised(function: Function) -> Function:
+    """Like :func:`kernel`, for a loop whose sums may be reordered to fill vector units."""
+    return _compiled(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def fused(function: Function) -> Function:
+    """Like :func:`kernel`, for a formula in a vectorised loop. Its steps keep their order."""
+    return _compiled(function, fastmath={"contract"}, forceinline=True)
+
+
 def lean(function: Function) -> Function:
     """Like :func:`kernel`, for a loop that allocates nothing and returns no array.
 

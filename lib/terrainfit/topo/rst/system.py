@@ -9,14 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from terrainfit.geometry.arrays import Floats, Ints
-from terrainfit.runtime.jit import kernel, vectorised
+from terrainfit.runtime.jit import kernel
 from terrainfit.topo.points.clusters import EASTING, HEIGHT, NORTHING, SPREAD, WEIGHT
 from terrainfit.topo.rst.basis import radial_matrix, radial_row, sum_derivatives
+from terrainfit.topo.rst.dense_cholesky import cholesky, cholesky_solve, padded_zeros
 
 LEAST_SMOOTHING = 1e-11
 """As a share of the largest |R|. It keeps the system solvable at a low tension."""
-
-_ATTEMPTS = 6
 
 
 class Splines(NamedTuple):
@@ -118,13 +117,15 @@ def solve_segments(
     start: int, stop: int, splines: Splines, which: Ints, k: float, smooth: float
 ) -> None:
     """Set the weights and constants of some segments."""
+    last = splines.members.shape[1] - 1
+    lower = padded_zeros(last, last)
     for segment in which[start:stop]:
         centres, z, smoothings = gather(splines, segment, k, smooth)
-        lower, to_last = factorise(centres, smoothings)
-        weights, last = splines.weights[segment], len(z) - 1
+        to_last = factorise(centres, smoothings, lower)
+        weights = splines.weights[segment]
         for index in range(last):
             weights[index] = z[index] - z[last]
-        cholesky_solve(lower, weights)
+        cholesky_solve(lower, weights[:last])
         weights[last], constant = 0.0, z[last]
         for index in range(last):
             weights[last] -= weights[index]
@@ -133,45 +134,27 @@ def solve_segments(
 
 
 @kernel
-def factorise(centres: Floats, smoothings: Floats) -> tuple[Floats, Floats]:
-    """Return the Cholesky factor of the system without its last point, and R around that.
+def factorise(centres: Floats, smoothings: Floats, lower: Floats) -> Floats:
+    """Factorise the system without its last point, and return R around that point.
 
     Σ b = 0 fixes the last weight, and what remains is positive definite. Its right side
     is the heights less the last one.
 
-    :param smoothings: are raised in place by :data:`LEAST_SMOOTHING`, or by more if
-        rounding still leaves the system indefinite
+    :param smoothings: are raised in place by :data:`LEAST_SMOOTHING`
+    :param lower: receives the Cholesky factor
     """
     last = len(smoothings) - 1
-    to_last, matrix = np.empty(last), np.empty((last, last))
+    to_last = np.empty(last)
     radial_row(centres[0, last], centres[1, last], centres, to_last)
-    ridge = LEAST_SMOOTHING * max(-to_last.min(), 1e-100)
-    for _ in range(_ATTEMPTS):
-        smoothings += ridge
-        for row in range(last):
-            # LAPACK reads only the lower triangle. Whole vectors are faster than a rest.
-            line = matrix[row, : (row | 15) + 1]
-            radial_row(centres[0, row], centres[1, row], centres, line)
-            shift = smoothings[last] - to_last[row]
-            for col in range(len(line)):
-                line[col] += shift - to_last[col]
-            line[row] += smoothings[row]
-        try:
-            return np.linalg.cholesky(matrix), to_last
-        except Exception:  # numba can catch no narrower class.
-            ridge *= 100
-    raise np.linalg.LinAlgError("A segment's spline has no solution")
-
-
-@vectorised
-def cholesky_solve(lower: Floats, values: Floats) -> None:
-    """Solve L Lᵀ b = values, in place."""
-    for row in range(len(lower)):
-        known = 0.0
-        for col in range(row):
-            known += lower[row, col] * values[col]
-        values[row] = (values[row] - known) / lower[row, row]
-    for row in range(len(lower) - 1, -1, -1):
-        values[row] = solved = values[row] / lower[row, row]
-        for col in range(row):
-            values[col] -= lower[row, col] * solved
+    smoothings -= LEAST_SMOOTHING * to_last.min()
+    for row in range(last):
+        # Only the lower triangle is needed, but whole vectors are faster.
+        line = lower[row, : min((row | 15) + 1, last)]
+        radial_row(centres[0, row], centres[1, row], centres, line)
+        shift = smoothings[last] - to_last[row]
+        for col in range(len(line)):
+            line[col] += shift - to_last[col]
+        line[row] += smoothings[row]
+    # A pivot is never below its smoothing, but for rounding.
+    cholesky(lower, smoothings[:last])
+    return to_last

@@ -11,7 +11,8 @@ import numpy as np
 from terrainfit.geometry.arrays import Floats, as_floats
 from terrainfit.runtime.jit import kernel
 from terrainfit.runtime.parallel import for_chunks
-from terrainfit.topo.rst.system import cholesky_solve, factorise
+from terrainfit.topo.rst.dense_cholesky import cholesky_solve, padded_zeros
+from terrainfit.topo.rst.system import factorise
 
 POINTS, TESTED = 80, 32
 """Of each neighbourhood: enough to surround those tested, and quick to solve."""
@@ -51,10 +52,10 @@ def _sum_squares(
     start: int, stop: int, places: Floats, z: Floats, smooth: float, sums: Floats
 ) -> None:
     """The error at a point left out is b / (A⁻¹)jj, with no refit (Rippa 1999)."""
-    inverse = np.empty((TESTED, TESTED))
+    lower, inverse = padded_zeros(POINTS, POINTS), np.empty((TESTED, TESTED))
     for index in range(start, stop):
-        lower = factorise(places[index], np.full(POINTS, smooth))[0]
-        weights = z[index] - z[index, POINTS - 1]
+        factorise(places[index], np.full(POINTS, smooth), lower)
+        weights = z[index, :-1] - z[index, POINTS - 1]
         cholesky_solve(lower, weights)
         # The last block of L⁻¹ gives the tested points' part of the diagonal.
         diagonal = np.zeros(TESTED)
