@@ -68,8 +68,11 @@ def test_tiles_of_a_stored_cloud_agree_with_one_piece(changes, hills, listener):
     held = topo.fit_points(points, settings, dmin=4, max_distance=200)
     whole, counts = run(held, Resources())
     spline = CloudSpline(stored(points, 4), settings, 200)
-    tiled, tiled_counts = run(spline, Resources(memory=200 if changes else 12))
-    assert changes or "tiles" in listener.text
+    assert "tiles" not in listener.text
+    # The fixed part of a filter's memory leaves the tiles only what is beyond it.
+    memory = max(12, 1.02 * spline.footprint.held / 1e6)
+    tiled, tiled_counts = run(spline, Resources(memory=memory))
+    assert "tiles" in listener.text
     assert tiled_counts == counts
     for name, values in whole.items():
         np.testing.assert_allclose(tiled[name], values, atol=1e-4 * np.nanstd(values))

@@ -6,7 +6,7 @@ import pytest
 from terrainfit import topo
 from terrainfit.contours import warn_of_faults
 from terrainfit.geometry import PLANAR, Grid, Lines, Points
-from terrainfit.topo.tuning.cross_validation import Trial
+from terrainfit.topo.tuning.cross_validation import Fold
 
 GRID = Grid(-400, 400, 20, 20, 40, 40)
 
@@ -21,7 +21,7 @@ def test_a_trial_equals_refitting_without_the_points(together, curved, dense_spl
         rest = np.arange(30) >= tested if together else np.arange(30) != point
         spline = dense_spline(xy[rest], z[rest, column], 0.6, smoothings[index], curved)
         expected[index] += (spline(xy[[point]])[0] - z[point, column]) ** 2
-    found = Trial(xy, z, tested, together, curved).squared_errors(0.6, smoothings)
+    found = Fold(xy, z, tested, together, curved).squared_errors(0.6, smoothings)
     np.testing.assert_allclose(found, expected, 1e-6)
 
 

@@ -15,7 +15,7 @@ Bools = NDArray[np.bool_]
 def as_floats(values: ArrayLike) -> Floats:
     """Return C-ordered float64, copying only if needed. A masked value becomes NaN."""
     try:
-        if is_masked(values):
+        if np.ma.isMaskedArray(values):
             masked: Any = values
             values = masked.astype(np.float64).filled(np.nan)
         if values is None or np.iscomplexobj(values):
@@ -25,11 +25,6 @@ def as_floats(values: ArrayLike) -> Floats:
         raise InputError(
             f"Expected an array of numbers, which this {type(values).__name__} is not"
         ) from None
-
-
-def is_masked(values: object) -> bool:
-    """Tell a masked array without loading ``numpy.ma``, which would slow each start."""
-    return isinstance(values, np.ndarray) and hasattr(values, "filled")
 
 
 def as_ints(values: ArrayLike) -> Ints:

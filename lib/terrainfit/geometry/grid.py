@@ -16,7 +16,6 @@ from terrainfit.geometry.arrays import (
     Ints,
     as_floats,
     as_ints,
-    is_masked,
 )
 
 _ON_EDGE = 1e-6  # of a cell: above rounding, and below any survey's precision
@@ -266,7 +265,7 @@ class Grid:
 
         NaN cells are left out; the result is NaN only where no cell has weight.
         """
-        values = as_floats(values) if is_masked(values) else values
+        values = as_floats(values) if np.ma.isMaskedArray(values) else values
         row, col = self.to_cells(xy)
         row, col = np.clip(row, 0, self.rows - 1), np.clip(col, 0, self.cols - 1)
         top, left = row.astype(np.int64), col.astype(np.int64)

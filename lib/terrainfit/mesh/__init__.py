@@ -1,4 +1,4 @@
-"""Triangle meshes: building them, finding places in them and laying them on a grid."""
+"""Triangle meshes: building them, finding points in them and laying them on a grid."""
 
 from terrainfit.mesh.delaunay import triangulate
 from terrainfit.mesh.locate import barycentric, interpolate_linear, locate

@@ -35,8 +35,8 @@ class Facets(HeightField):
         return cls(Mesh.of(xy[used], corners), heights[used])
 
     def heights_at(self, xy: ArrayLike) -> Floats:
-        places = places_of(xy)
-        return self._heights_in(self._triangles_at(places), places)
+        positions = places_of(xy)
+        return self._heights_in(self._triangles_at(positions), positions)
 
     def clipped(self, boundary: Areas) -> "Facets":
         """Return the part within the areas. Every edge stays one, as far as it is inside."""
@@ -50,13 +50,13 @@ class Facets(HeightField):
         kept = triangles[~is_cut & shapely.contains_xy(inside, *xy[triangles[:, 0]].T)]
         if is_cut.any():
             cut = Facets.of(xy, triangles[is_cut], heights)
-            places, pieces, levels = cut._pieces_in(inside)
+            positions, pieces, levels = cut._pieces_in(inside)
             numbers = np.append(
                 np.unique(triangles[is_cut]),
-                len(xy) + np.arange(len(places) - len(cut.heights)),
+                len(xy) + np.arange(len(positions) - len(cut.heights)),
             )
             kept = np.vstack((kept, numbers[pieces]))
-            xy = np.vstack((xy, places[len(cut.heights) :]))
+            xy = np.vstack((xy, positions[len(cut.heights) :]))
             heights = np.append(heights, levels[len(cut.heights) :])
         if not len(kept):
             raise InputError(
@@ -82,13 +82,15 @@ class Facets(HeightField):
         group = merge_points(Points.of(np.vstack((own, xy)), 0.0), snap).point_of_input
         first = np.unique(group, return_index=True)[1]
         added = np.sort(first[first >= len(own)])
-        places = np.vstack((own, xy[added - len(own)]))
+        positions = np.vstack((own, xy[added - len(own)]))
         vertex = first[group[len(own) :]]
         vertex = np.where(
             vertex < len(own), vertex, len(own) + np.searchsorted(added, vertex)
         )
         start = np.flatnonzero(line[1:] == line[:-1])
-        mesh = triangulate(places, np.column_stack((vertex[start], vertex[start + 1])))
+        mesh = triangulate(
+            positions, np.column_stack((vertex[start], vertex[start + 1]))
+        )
 
         corners = mesh.xy[mesh.triangles]
         centres = corners.mean(axis=1)
@@ -105,15 +107,18 @@ class Facets(HeightField):
             corners = self.mesh.xy[self.mesh.triangles[first : first + _BATCH]]
             yield first, shapely.polygons(corners)
 
-    def _triangles_at(self, places: Floats) -> Ints:
-        found, tree = np.full(len(places), -1), shapely.STRtree(shapely.points(places))
+    def _triangles_at(self, positions: Floats) -> Ints:
+        found, tree = (
+            np.full(len(positions), -1),
+            shapely.STRtree(shapely.points(positions)),
+        )
         for first, shapes in self._shapes():
-            triangle, place = tree.query(shapes, "intersects")
-            found[place] = first + triangle
+            triangle, index = tree.query(shapes, "intersects")
+            found[index] = first + triangle
         return found
 
-    def _heights_in(self, triangles: Ints, places: Floats) -> Floats:
-        weights = barycentric(self.mesh, triangles, places)
+    def _heights_in(self, triangles: Ints, positions: Floats) -> Floats:
+        weights = barycentric(self.mesh, triangles, positions)
         return (weights * self.heights[self.mesh.triangles[triangles]]).sum(axis=1)
 
 

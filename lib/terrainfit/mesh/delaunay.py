@@ -12,41 +12,40 @@ from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Floats, Ints, as_ints, as_xy
 from terrainfit.geometry.ordering import canonical_order, is_canonical
 from terrainfit.geometry.survey import require_area, rounding_distance
-from terrainfit.mesh.tidy import peel_flat_triangles, settle_ties
+from terrainfit.mesh.flips import peel_flat_triangles, settle_ties
 from terrainfit.mesh.topology import Mesh
 from terrainfit.runtime.jit import kernel
-from terrainfit.runtime.parallel import for_chunks
 
 # The triangulator starts from an enclosing triangle, whose corners it numbers first.
 _ENCLOSING = 3
 
 
 def triangulate(xy: ArrayLike, segments: ArrayLike | None = None) -> Mesh:
-    """Return the (constrained) Delaunay triangulation of distinct places.
+    """Return the (constrained) Delaunay triangulation of distinct points.
 
-    Vertex ``i`` is place ``i``; where segments cross, further vertices follow. The
-    triangles do not depend on the order of the input. Where four places lie on a
+    Vertex ``i`` is point ``i``; where segments cross, further vertices follow. The
+    triangles do not depend on the order of the input. Where four points lie on a
     circle, as on a grid, they do not depend on rounding either.
 
-    :param segments: (s, 2) pairs of places that must be joined by edges
+    :param segments: (s, 2) pairs of points that must be joined by edges
     """
-    places = as_xy(xy)
-    require_area(places)
+    points = as_xy(xy)
+    require_area(points)
     given = as_ints([] if segments is None else segments).reshape(-1, 2)
-    if given.size and not 0 <= given.min() <= given.max() < len(places):
-        raise InputError("A segment names a place that does not exist")
-    if is_canonical(places):
-        return _triangulate_ordered(places, given)
-    order = canonical_order(places)
-    ordered = places.take(order, axis=0)
+    if given.size and not 0 <= given.min() <= given.max() < len(points):
+        raise InputError("A segment names a point that does not exist")
+    if is_canonical(points):
+        return _triangulate_ordered(points, given)
+    order = canonical_order(points)
+    ordered = points.take(order, axis=0)
     if not is_canonical(ordered):
-        raise InputError("Places must be distinct to be triangulated. Merge them first")
+        raise InputError("Points must be distinct to be triangulated. Merge them first")
     rank = np.empty_like(order)
     rank[order] = np.arange(len(order))
     mesh = _triangulate_ordered(ordered, rank[given])
     original = np.concatenate((order, np.arange(len(order), len(mesh.xy))))
     return Mesh(
-        np.vstack((places, mesh.xy[len(places) :])),
+        np.vstack((points, mesh.xy[len(points) :])),
         original[mesh.triangles],
         mesh.neighbours,
         original[mesh.constraints],
@@ -126,12 +125,8 @@ def _inner_triangles(builder: Any, vertices: int) -> tuple[Ints, Ints]:
     table = builder.triangles_array(copy=False)
     starts, rank = np.zeros(vertices + 1, np.int32), np.empty(len(table), np.int32)
     count = _rank(table["vertices"], starts, rank)
-    triangles, neighbours = (
-        np.empty((count, 3), np.int64),
-        np.empty((count, 3), np.int64),
-    )
-    arrays = table["vertices"], table["neighbors"], rank, triangles, neighbours
-    for_chunks(_renumber, len(table), *arrays, grain=50_000)
+    triangles, neighbours = (np.empty((count, 3), np.int64) for _ in range(2))
+    _renumber(table["vertices"], table["neighbors"], rank, triangles, neighbours)
     return triangles, neighbours
 
 
@@ -152,15 +147,9 @@ def _rank(corners: Ints, starts: Ints, rank: Ints) -> int:
 
 @kernel
 def _renumber(
-    first: int,
-    stop: int,
-    corners: Ints,
-    beside: Ints,
-    rank: Ints,
-    triangles: Ints,
-    neighbours: Ints,
+    corners: Ints, beside: Ints, rank: Ints, triangles: Ints, neighbours: Ints
 ) -> None:
-    for old in range(first, stop):
+    for old in range(len(rank)):
         if rank[old] >= 0:
             for corner in range(3):
                 triangles[rank[old], corner] = corners[old, corner] - _ENCLOSING

@@ -1,19 +1,46 @@
-"""Flipping edges, as far as a finished triangulation needs it."""
+"""Edge flips, and removing what only rounding put into a triangulation: ties and flat triangles."""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.mesh.topology import Mesh
 from terrainfit.runtime.jit import inlined, kernel, lean
+from terrainfit.runtime.parallel import for_chunks
 
 _WIDEST_TIE = 1e-5  # radians
-_PLACE_VALUE = 2**31  # above any vertex number, so that a pair makes one key
+_KEY_BASE = 2**31  # above any vertex number, so that a pair makes one key
+
+_MOST_SWEEPS = 20  # a guard against ties that flip for ever
+_GRAIN = 50_000  # items that repay starting a thread
+
+
+class Flippable(NamedTuple):
+    """A mesh as kernels take it. ``fixed`` holds its :func:`constraint_keys`."""
+
+    xy: Floats
+    triangles: Ints
+    neighbours: Ints
+    fixed: Ints
+    tolerance: float
+
+    @classmethod
+    def of(cls, mesh: Mesh, tolerance: float) -> "Flippable":
+        return cls(
+            mesh.xy,
+            mesh.triangles,
+            mesh.neighbours,
+            constraint_keys(mesh),
+            float(tolerance),
+        )
 
 
 def constraint_keys(mesh: Mesh) -> Ints:
     """Return the constraints as ascending numbers, closed by one above them all."""
-    keys = np.sort(mesh.constraints) @ (_PLACE_VALUE, 1)
-    return np.append(np.unique(keys), _PLACE_VALUE**2)
+    keys = np.sort(mesh.constraints) @ (_KEY_BASE, 1)
+    return np.append(np.unique(keys), _KEY_BASE**2)
 
 
 @lean
@@ -40,7 +67,7 @@ def improve(
 @kernel
 def is_fixed(keys: Ints, start: int, end: int) -> bool:
     """Tell whether an edge is among the :func:`constraint_keys`."""
-    key = min(start, end) * _PLACE_VALUE + max(start, end)
+    key = min(start, end) * _KEY_BASE + max(start, end)
     low, high = 0, len(keys) - 1
     while low < high:
         middle = (low + high) // 2
@@ -112,3 +139,85 @@ def _flip(triangles: Ints, neighbours: Ints, near: int, side: int, back: int) ->
         moved = neighbours[this, this_side]
         if moved >= 0:
             neighbours[moved, column_of(neighbours, moved, that)] = this
+
+
+def peel_flat_triangles(mesh: Mesh, tolerance: float) -> Mesh:
+    """Return the mesh without the triangles on its hull that have no height."""
+    kept = np.ones(len(mesh.triangles), bool)
+    pending = mesh.outer_sides()
+    on_hull = np.zeros(len(mesh.xy), bool)
+    on_hull[mesh.triangles[pending // 3, (pending + 1) % 3]] = True
+    stack = np.empty(len(mesh.xy) + 1, np.int64)
+    stack[: len(pending)] = pending
+    _peel(Flippable.of(mesh, tolerance), stack, len(pending), on_hull, kept)
+    if kept.all():
+        return mesh
+    rank = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
+    neighbours = rank[mesh.neighbours[kept]]
+    return replace(mesh, triangles=mesh.triangles[kept], neighbours=neighbours)
+
+
+def settle_ties(mesh: Mesh, tolerance: float) -> None:
+    """Give each four vertices on a circle the diagonal nearer to north-east, in place."""
+    arrays = Flippable.of(mesh, tolerance)
+    marked = np.zeros(len(mesh.triangles), bool)
+    for_chunks(_mark_ties, len(marked), arrays, marked, grain=_GRAIN)
+    for _ in range(_MOST_SWEEPS):
+        if not _flip_ties(arrays, marked):
+            return
+
+
+@kernel
+def _peel(mesh: Flippable, stack: Ints, size: int, on_hull: Bools, kept: Bools) -> None:
+    xy, triangles, neighbours, fixed, tolerance = mesh
+    while size:
+        size -= 1
+        triangle, side = divmod(stack[size], 3)
+        apex = triangles[triangle, side]
+        start = triangles[triangle, (side + 1) % 3]
+        end = triangles[triangle, (side + 2) % 3]
+        base = step(xy, start, end)
+        height = (step(xy, start, apex) * base.conjugate()).imag / abs(base)
+        if height > tolerance or on_hull[apex] or is_fixed(fixed, start, end):
+            continue
+        kept[triangle], on_hull[apex] = False, True
+        for turn in range(1, 3):
+            other = neighbours[triangle, (side + turn) % 3]
+            stack[size] = 3 * other + column_of(neighbours, other, triangle)
+            size += 1
+
+
+@lean
+def _mark_ties(first: int, stop: int, mesh: Flippable, marked: Bools) -> None:
+    xy, triangles, neighbours, _, _ = mesh
+    for near in range(first, stop):
+        for side in range(3):
+            far, apex = neighbours[near, side], triangles[near, side]
+            if far > near:
+                start = triangles[near, (side + 1) % 3]
+                end = triangles[near, (side + 2) % 3]
+                beyond = triangles[far, 0] + triangles[far, 1] + triangles[far, 2]
+                beyond -= start + end
+                if not is_clearly_delaunay(
+                    step(xy, apex, start), step(xy, apex, end), step(xy, apex, beyond)
+                ):
+                    marked[near] = True
+
+
+@lean
+def _flip_ties(mesh: Flippable, marked: Bools) -> int:
+    """Try the sides of the marked triangles, and leave those marked that changed."""
+    xy, triangles, neighbours, fixed, tolerance = mesh
+    flips = 0
+    for near in range(len(triangles)):
+        if not marked[near]:
+            continue
+        marked[near] = False
+        for side in range(3):
+            far = neighbours[near, side]
+            if far >= 0 and improve(
+                xy, triangles, neighbours, fixed, near, side, tolerance
+            ):
+                marked[near] = marked[far] = True
+                flips += 1
+    return flips

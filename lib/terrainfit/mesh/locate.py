@@ -1,4 +1,4 @@
-"""Finding the triangle under a place, and the place's weights in it."""
+"""Finding the triangle under a point, and the point's weights in it."""
 
 import math
 
@@ -16,28 +16,28 @@ _GRAIN = 20_000  # items that repay starting a thread
 
 
 def locate(mesh: Mesh, xy: ArrayLike) -> tuple[Ints, Floats]:
-    """Return each place's triangle, and its (n, 3) weights on that one's corners.
+    """Return each point's triangle, and its (n, 3) weights on that one's corners.
 
     Outside the hull they are -1 and NaN. The mesh must be convex.
     """
-    places = as_xy(xy)
-    found = _nearby_triangles(mesh, places)
-    arrays = mesh.xy, mesh.triangles, mesh.neighbours, places, found
-    for_chunks(_walk, len(places), *arrays, rounding_distance(mesh.xy), grain=_GRAIN)
-    return found, barycentric(mesh, found, places)
+    points = as_xy(xy)
+    found = _nearby_triangles(mesh, points)
+    arrays = mesh.xy, mesh.triangles, mesh.neighbours, points, found
+    for_chunks(_walk, len(points), *arrays, rounding_distance(mesh.xy), grain=_GRAIN)
+    return found, barycentric(mesh, found, points)
 
 
 def barycentric(mesh: Mesh, triangles: ArrayLike, xy: ArrayLike) -> Floats:
-    """Return the (n, 3) weights of places in the given triangles; NaN for -1."""
-    places = as_xy(xy)
-    weights = np.full((len(places), 3), np.nan)
-    arrays = mesh.xy, mesh.triangles, as_ints(triangles), places, weights
-    for_chunks(_weigh, len(places), *arrays, grain=_GRAIN)
+    """Return the (n, 3) weights of points in the given triangles; NaN for -1."""
+    points = as_xy(xy)
+    weights = np.full((len(points), 3), np.nan)
+    arrays = mesh.xy, mesh.triangles, as_ints(triangles), points, weights
+    for_chunks(_weigh, len(points), *arrays, grain=_GRAIN)
     return weights
 
 
 def interpolate_linear(mesh: Mesh, heights: ArrayLike, xy: ArrayLike) -> Floats:
-    """Return the linear TIN's heights at places, NaN outside the hull."""
+    """Return the linear TIN's heights at points, NaN outside the hull."""
     found, weights = locate(mesh, xy)
     return np.einsum("ij,ij->i", weights, as_floats(heights)[mesh.triangles[found]])
 
@@ -46,7 +46,7 @@ def interpolate_linear(mesh: Mesh, heights: ArrayLike, xy: ArrayLike) -> Floats:
 def corner_weights(
     xy: Floats, corners: tuple[int, int, int], easting: float, northing: float
 ) -> tuple[float, float, float]:
-    """Return a place's barycentric weights, moving it into the triangle if need be."""
+    """Return a point's barycentric weights, moving it into the triangle if need be."""
     first, second, third = corners
     x0, y0 = xy[first, 0] - easting, xy[first, 1] - northing
     x1, y1 = xy[second, 0] - easting, xy[second, 1] - northing
@@ -62,9 +62,9 @@ def corner_weights(
 def _border_weights(
     first: complex, second: complex, third: complex
 ) -> tuple[float, float, float]:
-    """Return the weights of the place on a triangle's border that is nearest to 0.
+    """Return the weights of the point on a triangle's border that is nearest to 0.
 
-    Clipping the weights instead would slide a place far along a thin triangle.
+    Clipping the weights instead would slide a point far along a thin triangle.
     """
     least, weights = math.inf, (1.0, 0.0, 0.0)
     for _ in range(3):
@@ -77,8 +77,8 @@ def _border_weights(
     return weights
 
 
-def _nearby_triangles(mesh: Mesh, places: Floats) -> Ints:
-    """Return for each place a triangle from the same box of a coarse grid."""
+def _nearby_triangles(mesh: Mesh, points: Floats) -> Ints:
+    """Return for each point a triangle from the same box of a coarse grid."""
     west, south, east, north = Bounds.around(mesh.xy)
     boxes = math.isqrt(len(mesh.triangles) // 4) + 1
 
@@ -89,7 +89,7 @@ def _nearby_triangles(mesh: Mesh, places: Floats) -> Ints:
     seeds = np.zeros(boxes * boxes, np.int64)
     seeds[box_of(mesh.xy)[mesh.triangles[:, 0]]] = np.arange(len(mesh.triangles))
     last_filled = np.maximum.accumulate(np.where(seeds > 0, np.arange(len(seeds)), 0))
-    return seeds[last_filled][box_of(places)]
+    return seeds[last_filled][box_of(points)]
 
 
 @kernel
@@ -99,13 +99,13 @@ def _walk(
     xy: Floats,
     triangles: Ints,
     neighbours: Ints,
-    places: Floats,
+    points: Floats,
     found: Ints,
     tolerance: float,
 ) -> None:
-    for place in range(first, stop):
-        x, y = places[place, 0], places[place, 1]
-        current, shuffle = found[place], 1
+    for point in range(first, stop):
+        x, y = points[point, 0], points[point, 1]
+        current, shuffle = found[point], 1
         for _ in range(4 * len(triangles) + 100):
             # Trying the sides in a changing order breaks the loops that a walk can
             # enter where the mesh is not Delaunay.
@@ -128,7 +128,7 @@ def _walk(
             current = following
             if current < 0:
                 break
-        found[place] = current
+        found[point] = current
 
 
 @lean
@@ -138,13 +138,13 @@ def _weigh(
     xy: Floats,
     triangles: Ints,
     found: Ints,
-    places: Floats,
+    points: Floats,
     weights: Floats,
 ) -> None:
-    for place in range(first, stop):
-        row = found[place]
+    for point in range(first, stop):
+        row = found[point]
         if row >= 0:
             corners = triangles[row, 0], triangles[row, 1], triangles[row, 2]
-            shares = corner_weights(xy, corners, places[place, 0], places[place, 1])
+            shares = corner_weights(xy, corners, points[point, 0], points[point, 1])
             for corner in range(3):
-                weights[place, corner] = shares[corner]
+                weights[point, corner] = shares[corner]

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from terrainfit.geometry.arrays import Floats, Ints, as_ints, as_xy
 from terrainfit.runtime.jit import lean
-from terrainfit.runtime.parallel import for_chunks, for_each_thread
+from terrainfit.runtime.parallel import for_each_thread
 
 _GRAIN = 100_000  # items that repay starting a thread
 
@@ -48,12 +48,12 @@ class Mesh:
     @classmethod
     def of(cls, xy: ArrayLike, triangles: ArrayLike) -> "Mesh":
         """Turn the given triangles counter-clockwise and find their neighbours."""
-        places, corners = as_xy(xy), as_ints(triangles).reshape(-1, 3).copy()
-        clockwise = signed_areas(places, corners) < 0
+        points, corners = as_xy(xy), as_ints(triangles).reshape(-1, 3).copy()
+        clockwise = signed_areas(points, corners) < 0
         corners[clockwise] = corners[clockwise, ::-1]
         start, end = corners[:, [1, 2, 0]].ravel(), corners[:, [2, 0, 1]].ravel()
-        twin = _find(start * len(places) + end, end * len(places) + start)
-        return cls(places, corners, (twin // 3).reshape(-1, 3))
+        twin = _find(start * len(points) + end, end * len(points) + start)
+        return cls(points, corners, (twin // 3).reshape(-1, 3))
 
     @cached_property
     def edges(self) -> Edges:
@@ -61,19 +61,19 @@ class Mesh:
         count = (self.neighbours.size + len(self.outer_sides())) // 2
         pairs = np.empty((2, count, 2), np.int64)
         edges = Edges(pairs[0], pairs[1], np.empty_like(self.triangles))
-        arrays = self.triangles, self.neighbours, *edges
-        for_each_thread(_list_edges, len(self.triangles), *arrays, grain=_GRAIN)
+        for_each_thread(
+            _list_edges,
+            len(self.triangles),
+            self.triangles,
+            self.neighbours,
+            edges,
+            grain=_GRAIN,
+        )
         return edges
 
     def outer_sides(self) -> Ints:
         """Return the sides without a neighbour, as ``3 * triangle + side``."""
-        beyond, is_outer = self.neighbours.ravel(), np.empty(self.neighbours.size, bool)
-
-        def mark(first: int, stop: int) -> None:
-            np.less(beyond[first:stop], 0, out=is_outer[first:stop])
-
-        for_chunks(mark, len(beyond), grain=3 * _GRAIN)
-        return np.flatnonzero(is_outer)
+        return np.flatnonzero(self.neighbours < 0)
 
     def areas(self) -> Floats:
         """Return the area of each triangle."""
@@ -91,8 +91,8 @@ class Mesh:
         asked = np.zeros(len(self.xy), bool)
         asked[wanted] = True
         near = np.flatnonzero(asked[ends[:, 0]] & asked[ends[:, 1]])
-        place_value = (len(self.xy), 1)
-        found = _find(np.sort(ends[near]) @ place_value, np.sort(wanted) @ place_value)
+        key_base = (len(self.xy), 1)
+        found = _find(np.sort(ends[near]) @ key_base, np.sort(wanted) @ key_base)
         return np.append(near, -1)[found]
 
     def hull(self) -> Ints:
@@ -129,12 +129,10 @@ def _list_edges(
     stop: int,
     triangles: Ints,
     neighbours: Ints,
-    vertices: Ints,
-    sides: Ints,
-    of_triangle: Ints,
+    edges: Edges,
 ) -> None:
     """Of the two triangles on an edge, the earlier one numbers it."""
-    edge = 0
+    (vertices, sides, of_triangle), edge = edges, 0
     for triangle in range(first):
         for side in range(3):
             edge += not 0 <= neighbours[triangle, side] < triangle

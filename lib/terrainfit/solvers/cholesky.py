@@ -63,7 +63,7 @@ class Cholesky:
         panels = self._factor.panels
         owners, positions = np.empty((2, len(rows)), np.int64)
         arrays = panels, self._rank, rows, columns, owners, positions
-        for_chunks(_place, len(rows), *arrays, grain=_ENTRIES_PER_THREAD)
+        for_chunks(_locate_entries, len(rows), *arrays, grain=_ENTRIES_PER_THREAD)
         offsets, order = group_by(owners, len(panels.first_column) - 1)
         self._matrix = _Matrix(offsets, order, positions[order])
 
@@ -100,7 +100,7 @@ class Cholesky:
 
 
 @lean
-def _place(
+def _locate_entries(
     start: int,
     stop: int,
     panels: Panels,
@@ -124,8 +124,8 @@ def _place(
                 high = middle
         first = panels.first_column[panel]
         width = panels.first_column[panel + 1] - first
-        place = (low - panels.row_offsets[panel]) * width + column - first
-        positions[entry] = panels.value_offsets[panel] + place
+        index = (low - panels.row_offsets[panel]) * width + column - first
+        positions[entry] = panels.value_offsets[panel] + index
 
 
 @inlined
@@ -150,20 +150,20 @@ def _factorise(
     """Begin panels with the matrix and earlier stages, or finish them, or both."""
     panels, schedule, values, floors, tallest = factor
     scratch = np.empty(tallest * WIDEST_PANEL)
-    place_of_row = np.empty(len(floors), np.int64)
+    offset_of_row = np.empty(len(floors), np.int64)
     offsets, updates = schedule.update_offsets, schedule.updates
     for turn in range(turns[first_task], turns[stop_task]):
         panel = schedule.order[turn]
         if begins:
             _load(panels, values, panel, matrix, entries, floors)
-        _map_rows(panels, panel, place_of_row)
+        _map_rows(panels, panel, offset_of_row)
         first, end = offsets[2 * panel + 1 - begins], offsets[2 * panel + 1 + finishes]
         for update in range(first, end):
             source = as_index(updates[update, 0])
             start, stop = as_index(updates[update, 1]), as_index(updates[update, 2])
             if not _multiply_if_small(panels, values, source, start, stop, scratch):
                 _multiply(panels, values, source, start, stop, scratch)
-            _subtract(panels, values, source, start, stop, scratch, place_of_row)
+            _subtract(panels, values, source, start, stop, scratch, offset_of_row)
         if finishes:
             _factorise_panel(panels, values, panel, floors)
 
@@ -178,23 +178,23 @@ def _load(
     floors: Floats,
 ) -> None:
     start, first = panels.value_offsets[panel], panels.first_column[panel]
-    for place in range(start, panels.value_offsets[panel + 1]):
-        values[np.uint64(place)] = 0.0
-    for place in range(matrix.offsets[panel], matrix.offsets[panel + 1]):
-        values[matrix.positions[place]] += entries[matrix.order[place]]
+    for index in range(start, panels.value_offsets[panel + 1]):
+        values[np.uint64(index)] = 0.0
+    for index in range(matrix.offsets[panel], matrix.offsets[panel + 1]):
+        values[matrix.positions[index]] += entries[matrix.order[index]]
     width = panels.first_column[panel + 1] - first
     for column in range(width):
         floors[first + column] = _LOST_PIVOT * values[start + column * (width + 1)]
 
 
 @lean
-def _map_rows(panels: Panels, panel: int, place_of_row: Ints) -> None:
+def _map_rows(panels: Panels, panel: int, offset_of_row: Ints) -> None:
     """Note where each row of a panel would have its column 0 among the values."""
     first = panels.first_column[panel]
-    place = panels.value_offsets[panel] - first
+    index = panels.value_offsets[panel] - first
     for entry in range(panels.row_offsets[panel], panels.row_offsets[panel + 1]):
-        place_of_row[panels.rows[entry]] = place
-        place += panels.first_column[panel + 1] - first
+        offset_of_row[panels.rows[entry]] = index
+        index += panels.first_column[panel + 1] - first
 
 
 @kernel
@@ -232,15 +232,15 @@ def _subtract(
     start: int,
     stop: int,
     product: Floats,
-    place_of_row: Ints,
+    offset_of_row: Ints,
 ) -> None:
     # Unsigned indices spare the test for negative ones.
     rows, width = _panel(panels, values, panel)[0][start:], stop - start
     for row in range(len(rows)):
-        place = place_of_row[rows[row]]
+        index = offset_of_row[rows[row]]
         for column in range(min(row + 1, width)):
             change = product[np.uint64(row * width + column)]
-            values[np.uint64(place + rows[column])] -= change
+            values[np.uint64(index + rows[column])] -= change
 
 
 @lean
@@ -279,8 +279,8 @@ def _forward(
                     total += block[row, column] * own[column]
                 if row < width:
                     own[row] = (own[row] - total) * block[row, row]
-                elif task < len(on_trunk) and schedule.place_in_trunk[rows[row]] >= 0:
-                    on_trunk[task, schedule.place_in_trunk[rows[row]]] -= total
+                elif task < len(on_trunk) and schedule.index_in_trunk[rows[row]] >= 0:
+                    on_trunk[task, schedule.index_in_trunk[rows[row]]] -= total
                 else:
                     solution[rows[row]] -= total
 

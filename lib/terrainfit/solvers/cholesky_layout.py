@@ -40,7 +40,7 @@ class Schedule(NamedTuple):
         stages, and entry 2 p + 1 those from its own task
     :param order: the panels, task by task
     :param trunk: the columns of the trunk
-    :param place_in_trunk: each column's place among those, or -1
+    :param index_in_trunk: each column's position among those, or -1
     """
 
     update_offsets: Ints
@@ -49,7 +49,7 @@ class Schedule(NamedTuple):
     task_offsets: Ints
     order: Ints
     trunk: Ints
-    place_in_trunk: Ints
+    index_in_trunk: Ints
 
 
 def analyse(pattern: sparse.spmatrix) -> tuple[Ints, Panels, Schedule]:
@@ -78,12 +78,12 @@ def _schedule(panels: Panels, parent: Ints) -> Schedule:
     firsts = np.flatnonzero(np.diff(task[order], prepend=-1))
     stages = stage[order[firsts]].searchsorted(np.arange(stage.max(initial=0) + 2))
     trunk = np.flatnonzero(~is_branch[panels.of_column])
-    place = np.full(len(panels.of_column), -1)
-    place[trunk] = np.arange(len(trunk))
+    index = np.full(len(panels.of_column), -1)
+    index[trunk] = np.arange(len(trunk))
     updates, keys = _list_updates(panels, stage)
     offsets, sorting = group_by(keys, 2 * count)
     tasks = stages, np.append(firsts, count), order
-    return Schedule(offsets, updates.take(sorting, axis=0), *tasks, trunk, place)
+    return Schedule(offsets, updates.take(sorting, axis=0), *tasks, trunk, index)
 
 
 @kernel
@@ -110,14 +110,14 @@ def _list_updates(panels: Panels, stage: Ints) -> tuple[Ints, Ints]:
     keys, count = np.empty(len(panels.rows), np.int64), 0
     for panel in range(len(stage)):
         first, last = panels.row_offsets[panel], panel
-        for place in range(panels.row_offsets[panel + 1] - first):
-            target = panels.of_column[panels.rows[first + place]]
+        for index in range(panels.row_offsets[panel + 1] - first):
+            target = panels.of_column[panels.rows[first + index]]
             if target != last:
-                updates[count, 0], updates[count, 1] = panel, place
+                updates[count, 0], updates[count, 1] = panel, index
                 keys[count] = 2 * target + (stage[target] == stage[panel])
                 last, count = target, count + 1
             if target != panel:
-                updates[count - 1, 2] = place + 1
+                updates[count - 1, 2] = index + 1
     return updates[:count], keys[:count]
 
 

@@ -45,10 +45,10 @@ def outlets_first(count: int, edges: Ints) -> Ints:
 
 
 def positions(order: Ints, count: int) -> Ints:
-    """Return each node's place in ``order``, or -1; index -1 also gives -1."""
-    place = np.full(count + 1, -1, np.int64)
-    place[order] = np.arange(len(order))
-    return place
+    """Return each node's position in ``order``, or -1; index -1 also gives -1."""
+    index = np.full(count + 1, -1, np.int64)
+    index[order] = np.arange(len(order))
+    return index
 
 
 def nodes_among(indices: Ints) -> Ints:

@@ -198,8 +198,8 @@ def _start(
             first, end = matrix.first_column[group], matrix.first_column[group + 1]
             for row in range(matrix.first_row[group], matrix.first_row[group + 1]):
                 size = abs(rows.target[row])
-                for place in range(first, end):
-                    size += abs(matrix.entries[entry] * x[matrix.columns[place]])
+                for index in range(first, end):
+                    size += abs(matrix.entries[entry] * x[matrix.columns[index]])
                     entry += 1
                 cost = (rows.upper[row] + rows.lower[row]) / 2
                 total += cost * size

@@ -104,10 +104,10 @@ def _gather(nodes: Ints, lists: Ints, pivot: int, end: int) -> int:
     """List the pivot's neighbours from ``end`` on, and absorb its elements."""
     own = nodes[pivot]
     own[_WEIGHT] = 0
-    for place in range(own[_ELEMENTS] + 1):
+    for index in range(own[_ELEMENTS] + 1):
         first, stop = own[_START] + own[_ELEMENTS], own[_START] + own[_LENGTH]
-        if place < own[_ELEMENTS]:
-            element = nodes[lists[own[_START] + place]]
+        if index < own[_ELEMENTS]:
+            element = nodes[lists[own[_START] + index]]
             first, stop = element[_START] + 0, element[_START] + element[_LENGTH]
             element[_DEGREE] = 0
         for other in lists[first:stop]:
@@ -141,7 +141,7 @@ def _update(nodes: Ints, lists: Ints, by_digest: Ints, pivot: int, member: int) 
         if nodes[other, _WEIGHT] and nodes[other, _SEEN] != pivot:
             degree, digest = degree + nodes[other, _WEIGHT], digest + other
             lists[end], end = other, end + 1
-    # The pivot, or one of its elements, has left a place.
+    # The pivot, or one of its elements, has left a free slot.
     lists[end], lists[middle] = lists[middle], pivot
     own[_ELEMENTS], own[_LENGTH] = middle + 1 - start, end + 1 - start
     own[_DEGREE], own[_DIGEST] = min(own[_DEGREE], degree), digest % len(nodes)
@@ -164,8 +164,8 @@ def _merge_alike(nodes: Ints, lists: Ints, heads: Ints, member: int) -> None:
             marks[entry] = 1
         while other >= 0 and own[_WEIGHT]:
             same = nodes[other, _WEIGHT] > 0 and nodes[other, _LENGTH] == own[_LENGTH]
-            for place in range(own[_LENGTH] if same else 0):
-                same = same and marks[lists[nodes[other, _START] + place]] == 1
+            for index in range(own[_LENGTH] if same else 0):
+                same = same and marks[lists[nodes[other, _START] + index]] == 1
             if same:
                 own[_WEIGHT] += nodes[other, _WEIGHT]
                 _join(nodes, one, other)

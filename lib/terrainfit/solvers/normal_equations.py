@@ -114,6 +114,6 @@ def _collect(
 ) -> None:
     for column in range(start, stop):
         total = 0.0
-        for place in range(offsets[column], offsets[column + 1]):
-            total += sums[order[place]]
+        for index in range(offsets[column], offsets[column + 1]):
+            total += sums[order[index]]
         totals[column] = total

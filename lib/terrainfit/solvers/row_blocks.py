@@ -94,8 +94,8 @@ def multiply(matrix: RowBlocks, block: int, x: Floats, product: Floats) -> None:
             continue
         for row in range(first_row[group], first_row[group + 1]):
             total = 0.0
-            for place in range(first, first + width):
-                column = np.uint64(columns[np.uint64(place)])
+            for index in range(first, first + width):
+                column = np.uint64(columns[np.uint64(index)])
                 total += entries[np.uint64(entry)] * x[column]
                 entry += 1
             product[row] = total
@@ -118,10 +118,10 @@ def add_up_columns(matrix: RowBlocks, block: int, y: Floats, sums: Floats) -> No
             sums[first], sums[first + 1], sums[first + 2] = sum0, sum1, sum2
             continue
         for column in range(width):
-            total, place = 0.0, entry + column
+            total, index = 0.0, entry + column
             for row in range(first_row[group], first_row[group + 1]):
-                total += entries[np.uint64(place)] * y[np.uint64(row)]
-                place += width
+                total += entries[np.uint64(index)] * y[np.uint64(row)]
+                index += width
             sums[first + column] = total
 
 
@@ -146,11 +146,11 @@ def add_up_pairs(matrix: RowBlocks, block: int, weights: Floats, sums: Floats) -
             continue
         for one in range(width):
             for other in range(one + 1):
-                total, place = 0.0, entry
+                total, index = 0.0, entry
                 for row in range(first_row[group], first_row[group + 1]):
-                    weighted = weights[np.uint64(row)] * entries[np.uint64(place + one)]
-                    total += weighted * entries[np.uint64(place + other)]
-                    place += width
+                    weighted = weights[np.uint64(row)] * entries[np.uint64(index + one)]
+                    total += weighted * entries[np.uint64(index + other)]
+                    index += width
                 sums[pair] = total
                 pair += 1
 
@@ -182,7 +182,7 @@ def _list_pairs(
 ) -> None:
     for group in range(matrix.groups[start], matrix.groups[stop]):
         first, pair = matrix.first_column[group], matrix.first_pair[group]
-        for place in range(first, matrix.first_column[group + 1]):
-            for partner in range(first, place + 1):
-                one[pair], other[pair] = matrix.columns[place], matrix.columns[partner]
+        for index in range(first, matrix.first_column[group + 1]):
+            for partner in range(first, index + 1):
+                one[pair], other[pair] = matrix.columns[index], matrix.columns[partner]
                 pair += 1

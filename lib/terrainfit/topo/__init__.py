@@ -9,7 +9,7 @@
 """
 
 from terrainfit.topo.flow.field import FlowField, FlowSettings
-from terrainfit.topo.parameters.analysis import Analysis
+from terrainfit.topo.parameters.analysis import Analysis, summarise
 from terrainfit.topo.parameters.derivatives import Derivatives
 from terrainfit.topo.parameters.formulas import (
     FORMS,
@@ -17,7 +17,6 @@ from terrainfit.topo.parameters.formulas import (
     Conventions,
     topographic_parameters,
 )
-from terrainfit.topo.parameters.summary import summarise
 from terrainfit.topo.points.spline import PointSpline, fit_contours, fit_points
 from terrainfit.topo.raster.spline import fit_raster
 from terrainfit.topo.rst.settings import SplineSettings

@@ -42,21 +42,21 @@ def _monomials(u: Floats, v: Floats, by_u: int = 0, by_v: int = 0) -> Floats:
     return values.T
 
 
-def _tangent_plane(corner: int, place: Floats) -> Floats:
-    """Return the weights of the height that a corner's tangent plane has at a place."""
+def _tangent_plane(corner: int, point: Floats) -> Floats:
+    """Return the weights of the height that a corner's tangent plane has at a point."""
     weights = np.zeros(12)
-    weights[corner::4] = 1.0, *(place - _CORNERS[corner])
+    weights[corner::4] = 1.0, *(point - _CORNERS[corner])
     return weights
 
 
 def _inner_ordinate(side: int) -> Floats:
     """Return the one Bézier ordinate that makes a side's normal derivative linear."""
     ends = _SIDES[side % 4]
-    places = _CORNERS[list(ends)]
-    halfway_in = (places.sum(axis=0) / 2 - _CENTRE) / -3
+    positions = _CORNERS[list(ends)]
+    halfway_in = (positions.sum(axis=0) / 2 - _CENTRE) / -3
     return (
-        _tangent_plane(ends[0], (2 * places[0] + places[1]) / 3 + halfway_in)
-        + _tangent_plane(ends[1], (places[0] + 2 * places[1]) / 3 + halfway_in)
+        _tangent_plane(ends[0], (2 * positions[0] + positions[1]) / 3 + halfway_in)
+        + _tangent_plane(ends[1], (positions[0] + 2 * positions[1]) / 3 + halfway_in)
     ) / 2
 
 

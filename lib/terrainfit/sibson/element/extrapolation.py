@@ -1,4 +1,4 @@
-"""Carrying a spline one node on, past its outer nodes and into its voids."""
+"""Extrapolating a spline by one node, past its outer nodes and into its voids."""
 
 from dataclasses import replace
 
@@ -7,8 +7,10 @@ import numpy as np
 from terrainfit.geometry.arrays import Floats
 from terrainfit.sibson.element.spline import SibsonSpline, widened
 
-_SLACK = 2.0  # changes of chord; a parabola needs 1.5
-_TURN = 4  # The cubic is then back on the calm line half-way, at the map's edge.
+_SLACK = (
+    2.0  # second differences by which an end slope may differ; a parabola needs 1.5
+)
+_TURN = 4  # brings the cubic back to the limited slope's line at the map's edge
 
 
 def with_rim(spline: SibsonSpline, bounded: bool = False) -> SibsonSpline:
@@ -39,12 +41,14 @@ def with_rim(spline: SibsonSpline, bounded: bool = False) -> SibsonSpline:
         totals[0] = np.clip(totals[0], lowest, highest)
     nodes[:, row, col] = totals
     if not bounded:
-        _calm(spline.x, spline.nodes[0], spline.nodes[1], nodes[1])
-        _calm(spline.y, spline.nodes[0].T, spline.nodes[2].T, nodes[2].T)
+        _limit_end_slopes(spline.x, spline.nodes[0], spline.nodes[1], nodes[1])
+        _limit_end_slopes(spline.y, spline.nodes[0].T, spline.nodes[2].T, nodes[2].T)
     return replace(spline, x=x, y=y, nodes=nodes)
 
 
-def _calm(axis: Floats, z: Floats, slopes: Floats, new_slopes: Floats) -> None:
+def _limit_end_slopes(
+    axis: Floats, z: Floats, slopes: Floats, new_slopes: Floats
+) -> None:
     """Turn each row's ends back to a slope that the chords behind them agree on.
 
     A parabola keeps its slope, and a cliff that has just ended does not go on.
@@ -53,13 +57,13 @@ def _calm(axis: Floats, z: Floats, slopes: Floats, new_slopes: Floats) -> None:
         return
     for end, behind in ((0, [0, 1, 2, 3]), (-1, [-1, -2, -3, -4])):
         chords = (np.diff(z[:, behind]) / np.diff(axis[behind])).T
-        usual = _lesser(chords[0], chords[1])
-        slack = _SLACK * np.abs(_lesser(*np.diff(chords, axis=0)))
+        usual = _minmod(chords[0], chords[1])
+        slack = _SLACK * np.abs(_minmod(*np.diff(chords, axis=0)))
         excess = slopes[:, end] - slopes[:, end].clip(usual - slack, usual + slack)
         new_slopes[:, end] += _TURN * np.pad(np.nan_to_num(excess), 1, "edge")
 
 
-def _lesser(one: Floats, other: Floats) -> Floats:
+def _minmod(one: Floats, other: Floats) -> Floats:
     """Return the one nearer to 0, or 0 if their signs differ."""
     return np.median([one, other, 0 * one], axis=0)
 

@@ -42,7 +42,7 @@ class Functional:
     """What a spline minimises.
 
     :param norm: "l1" or "l2"
-    :param subdivisions: the paper's N; each rectangle is sampled at 2N(N - 1) places
+    :param subdivisions: the paper's N; each rectangle is sampled at 2N(N - 1) points
     :param epsilon: the paper's ε; None for its value of 10⁻⁴ / (2N(N - 1))
     """
 

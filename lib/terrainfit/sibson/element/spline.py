@@ -25,7 +25,7 @@ class HeightsAndSlopes(NamedTuple):
     dy: Floats
 
 
-class Places(NamedTuple):
+class AxisPositions(NamedTuple):
     """Coordinates along one axis: the interval of each, and the share of it passed."""
 
     intervals: Ints
@@ -60,10 +60,10 @@ class SibsonSpline(SlopedField):
         return np.stack(self.derivatives_on(grid)[1:3], axis=-1)
 
     def derivatives_at(self, xy: ArrayLike) -> HeightsAndSlopes:
-        """Evaluate at (n, 2) places. Those beyond the outer nodes get NaN."""
+        """Evaluate at (n, 2) positions. Those beyond the outer nodes get NaN."""
         easting, northing = places_of(xy).T
-        places = locate(self.y, northing), locate(self.x, easting)
-        return HeightsAndSlopes(*self._evaluate(*places, 1, 3)[:, 0])
+        positions = locate(self.y, northing), locate(self.x, easting)
+        return HeightsAndSlopes(*self._evaluate(*positions, 1, 3)[:, 0])
 
     def derivatives_on(self, grid: Grid) -> HeightsAndSlopes:
         """Evaluate at a grid's cell centres."""
@@ -71,8 +71,8 @@ class SibsonSpline(SlopedField):
 
     def on_axes(self, eastings: Floats, northings: Floats, outputs: int = 3) -> Floats:
         """Return the first ``outputs`` of z, dx and dy, as (outputs, rows, columns)."""
-        places = locate(self.y, northings), locate(self.x, eastings)
-        return self._evaluate(*places, len(northings), outputs)
+        positions = locate(self.y, northings), locate(self.x, eastings)
+        return self._evaluate(*positions, len(northings), outputs)
 
     def around(self, bounds: Bounds) -> "SibsonSpline":
         """Return the part that is needed inside the bounds."""
@@ -80,7 +80,9 @@ class SibsonSpline(SlopedField):
         nodes = self.nodes[:, rows, cols].copy()
         return replace(self, x=self.x[cols], y=self.y[rows], nodes=nodes)
 
-    def _evaluate(self, down: Places, across: Places, rows: int, count: int) -> Floats:
+    def _evaluate(
+        self, down: AxisPositions, across: AxisPositions, rows: int, count: int
+    ) -> Floats:
         values = np.empty((count, rows, len(across.shares)))
         steps = np.diff(self.x), np.diff(self.y)
         arguments = as_floats(self.nodes), *steps, CUBICS, down, across, values
@@ -88,7 +90,7 @@ class SibsonSpline(SlopedField):
         return values
 
 
-def locate(axis: Floats, coordinates: Floats) -> Places:
+def locate(axis: Floats, coordinates: Floats) -> AxisPositions:
     """Return where coordinates lie on an axis. The interval is -1 beyond its ends."""
     sign = np.sign(axis[-1] - axis[0])
     intervals = np.searchsorted(sign * axis, sign * coordinates, side="right") - 1
@@ -99,7 +101,9 @@ def locate(axis: Floats, coordinates: Floats) -> Places:
     shares = np.where(np.abs(shares - nearest) < _ON_A_LINE, nearest, shares)
     inside = (shares >= 0) & (shares <= 1)
     onward = (shares == 1) & (intervals < len(axis) - 2)
-    return Places(as_ints(np.where(inside, intervals + onward, -1)), shares - onward)
+    return AxisPositions(
+        as_ints(np.where(inside, intervals + onward, -1)), shares - onward
+    )
 
 
 def nodes_around(x: Floats, y: Floats, bounds: Bounds) -> Window:
@@ -147,26 +151,26 @@ def _evaluate_rows(
     widths: Floats,
     heights: Floats,
     cubics: Floats,
-    down: Places,
-    across: Places,
+    down: AxisPositions,
+    across: AxisPositions,
     values: Floats,
 ) -> None:
-    """``down`` has one place for each row of values, or else one for each column."""
+    """``down`` has one position for each row of values, or else one for each column."""
     corners, cubic = np.empty(12), np.empty(10)
     scattered = len(down.shares) != values.shape[1]
     loaded = (-1, -1, -1)
     for line in range(start, stop):
-        for place in range(values.shape[2]):
-            own = place if scattered else line
+        for index in range(values.shape[2]):
+            own = index if scattered else line
             row, v = down.intervals[own], down.shares[own]
-            col, u = across.intervals[place], across.shares[place]
+            col, u = across.intervals[index], across.shares[index]
             if len(values) == 1 and min(row, col) >= 0 and u % 1 == 0 and v % 1 == 0:
                 # A node's own height, without a trace of rounding.
-                values[0, line, place] = nodes[0, row + int(v), col + int(u)]
+                values[0, line, index] = nodes[0, row + int(v), col + int(u)]
                 continue
             if row < 0 or col < 0:
                 for output in range(len(values)):
-                    values[output, line, place] = np.nan
+                    values[output, line, index] = np.nan
                 continue
             triangle = (0 if v <= u else 3) if u + v <= 1 else (1 if v <= u else 2)
             if loaded != (row, col, triangle):
@@ -178,10 +182,10 @@ def _evaluate_rows(
                         total += cubics[triangle, power, corner] * corners[corner]
                     cubic[power] = total
             z, by_u, by_v = _value_and_slopes(cubic, u, v)
-            values[0, line, place] = nodes[0, row, col] + z
+            values[0, line, index] = nodes[0, row, col] + z
             if len(values) > 1:
-                values[1, line, place] = by_u / widths[col]
-                values[2, line, place] = by_v / heights[row]
+                values[1, line, index] = by_u / widths[col]
+                values[2, line, index] = by_v / heights[row]
 
 
 @inlined

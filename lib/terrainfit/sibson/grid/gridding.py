@@ -187,8 +187,15 @@ class Gridding:
             return heights
 
         choice = VoidChoice(settings.enclosed, settings.max_distance)
-        how = settings.functional, settings.bounded, fill_whole, self._feedback
-        result = fill_voids(raster, self._grid, choice, *how)
+        result = fill_voids(
+            raster,
+            self._grid,
+            choice,
+            settings.functional,
+            bounded=settings.bounded,
+            fill_whole=fill_whole,
+            feedback=self._feedback,
+        )
         self._filled = result.filled
         self._voids_converged &= result.converged
         return result.raster
@@ -229,8 +236,15 @@ class Gridding:
             return None
         layout, recipe = self._layout, self._recipe
         parts = layout.observations(align=2**halvings)
-        functional = recipe.functional, recipe.bending_weight
-        return find_guide(layout.x, layout.y, layout.unit, *functional, parts, halvings)
+        return find_guide(
+            layout.x,
+            layout.y,
+            layout.unit,
+            recipe.functional,
+            recipe.bending_weight,
+            parts,
+            halvings,
+        )
 
     def _fit_of(self, plan: Plan, guide: Guide | None, tile: Tile) -> Fit:
         layout = self._layout

@@ -47,8 +47,8 @@ class NodeLayout:
 
     def is_on_nodes(self, grid: Grid) -> bool:
         """Tell whether a grid asks an interpolating spline only for its data."""
-        places = locate(self.x, grid.eastings()), locate(self.y, grid.northings())
-        on_nodes = ((index >= 0) & (share % 1 == 0) for index, share in places)
+        positions = locate(self.x, grid.eastings()), locate(self.y, grid.northings())
+        on_nodes = ((index >= 0) & (share % 1 == 0) for index, share in positions)
         return bool(self.cells) and all(axis.all() for axis in on_nodes)
 
     def patch(self, window: Window) -> Patch:

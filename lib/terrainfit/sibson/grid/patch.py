@@ -138,8 +138,15 @@ def _interpolating(
         nodes = np.zeros((3, *heights.shape))
         nodes[0] = np.nan_to_num(heights)
         return SibsonSpline(patch.x, patch.y, nodes, converged)
-    settings = recipe.unit, recipe.functional, recipe.exact_slopes, feedback
-    spline = find_slopes(patch.x, patch.y, heights, *settings)
+    spline = find_slopes(
+        patch.x,
+        patch.y,
+        heights,
+        recipe.unit,
+        recipe.functional,
+        recipe.exact_slopes,
+        feedback,
+    )
     spline = replace(spline, converged=spline.converged and converged)
     return with_rim(spline, recipe.bounded) if recipe.rim else spline
 

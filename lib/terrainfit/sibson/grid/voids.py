@@ -188,7 +188,7 @@ def _fill_small(
     tops = np.cumsum([0, *(around.rows for around in arounds)])
     shape = tops[-1], max(around.cols for around in arounds)
     fixed, voids = np.full(shape, np.nan), np.zeros(shape, bool)
-    places, bases = [], np.zeros(len(groups))
+    positions, bases = [], np.zeros(len(groups))
     for index, (group, around) in enumerate(zip(groups, arounds, strict=True)):
         inside = grid.clip(around)
         assert inside is not None
@@ -196,8 +196,8 @@ def _fill_small(
         known = values[inside.slices]
         bases[index] = np.nanmean(known)
         fixed[inside.within(sheet).slices] = known - bases[index]
-        places.append(group.window.within(sheet).slices)
-        voids[places[-1]] = group.cells
+        positions.append(group.window.within(sheet).slices)
+        voids[positions[-1]] = group.cells
     x, y = (
         np.arange(shape[1]) * grid.cell_width,
         -np.arange(shape[0]) * grid.cell_height,
@@ -209,6 +209,6 @@ def _fill_small(
         as_floats(x), as_floats(y), grid.cell_size, functional, fixed, active
     )
     spline = solve_exactly(problem, start)
-    for (window, cells), place, base in zip(groups, places, bases, strict=True):
-        heights[window.slices][cells] = spline.nodes[0][place][cells] + base
+    for (window, cells), slot, base in zip(groups, positions, bases, strict=True):
+        heights[window.slices][cells] = spline.nodes[0][slot][cells] + base
     return spline.converged

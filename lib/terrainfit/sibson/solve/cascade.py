@@ -1,4 +1,4 @@
-"""Unknown heights on a large grid: each grid starts from one of twice the spacing."""
+"""Cascadic multigrid for unknown heights: each grid starts from one of twice the spacing."""
 
 from collections.abc import Iterable
 from functools import reduce
@@ -110,7 +110,7 @@ def _halved(axis: Floats) -> Floats:
 
 
 def _thinned(samples: Samples, level: _Level) -> Samples:
-    """Return each rectangle's median sample, which no outlier becomes."""
+    """Return each rectangle's median sample, which is robust to outliers."""
     rectangles = samples.rectangles(level.x, level.y)
     inside = np.flatnonzero(rectangles >= 0)
     order = inside[np.lexsort((samples.z[inside], rectangles[inside]))]

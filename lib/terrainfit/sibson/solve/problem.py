@@ -12,7 +12,7 @@ from terrainfit.sibson.element.spline import corners_of, locate
 
 
 class Samples(NamedTuple):
-    """Heights at scattered places, each with the weight of its residual."""
+    """Heights at scattered points, each with the weight of its residual."""
 
     x: Floats
     y: Floats

@@ -1,4 +1,4 @@
-"""Where flow goes on once the gradient no longer tells: from cell to lowest neighbour.
+"""D8 flow directions, which a flow line follows where the gradient stalls.
 
 A valley floor or a cut channel may be a single cell wide and all but level. A smooth
 surface dams it, although the cells themselves descend.
@@ -17,7 +17,7 @@ PIT = -2
 
 
 class ChannelTree(NamedTuple):
-    """For each cell, its way down. All arrays are empty where there are no channels.
+    """Each cell's D8 receiver. All arrays are empty where there are no channels.
 
     :param receiver: the next cell, negative at the end
     :param of_data: the heights are the input's own cells, not the smooth surface's
@@ -35,9 +35,9 @@ def find_channels(
     flat: float,
     of_data: bool,
 ) -> ChannelTree:
-    """Return the ways down flat heights; the other arguments are a lattice's.
+    """Return the D8 receivers of heights given row after row; see :class:`FlowLattice`.
 
-    :param flat: the gradient at or below which a way ends
+    :param flat: the gradient at or below which a path ends
     :param of_data: see :class:`ChannelTree`; level ground is then crossed too
     """
     tree = ChannelTree(heights, np.empty(len(heights), np.int32), of_data)
@@ -59,7 +59,7 @@ def _is_open(barrier: Bools, cols: int, cell: int, down: int, right: int) -> boo
 
 @kernel
 def _descend(tree: ChannelTree, barrier: Bools, sizes: Floats, flat: float) -> None:
-    """Ways end at the outermost cells, before a barrier, and in a pit."""
+    """Find the steepest descent. Paths end at the outermost cells, before a barrier, and in a pit."""
     heights, receiver, rows = tree.heights, tree.receiver, len(sizes)
     cols = len(heights) // rows
     receiver[:] = -1
@@ -83,7 +83,7 @@ def _descend(tree: ChannelTree, barrier: Bools, sizes: Floats, flat: float) -> N
 
 @kernel
 def _cross_level(tree: ChannelTree, barrier: Bools, rows: int) -> None:
-    """Spread from the cells that have a way over their level neighbours."""
+    """Route flats, by a breadth-first search from the cells that already drain."""
     heights, receiver = tree.heights, tree.receiver
     queue = np.empty(len(heights), np.int32)
     cols, size, done = len(heights) // rows, 0, 0

@@ -1,4 +1,4 @@
-"""Peaks, pits and saddles: where the gradient vanishes."""
+"""Critical (singular) points: the peaks, pits and saddles where the gradient vanishes."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Grid, Window
-from terrainfit.geometry.survey import canonical_order
+from terrainfit.geometry.ordering import canonical_order
 from terrainfit.topo.parameters.derivatives import Derivatives
 from terrainfit.topo.parameters.formulas import topographic_parameters
 

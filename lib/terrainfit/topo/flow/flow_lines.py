@@ -27,15 +27,15 @@ _RESUMED: Any = np.True_
 _FRESH: Any = np.False_
 
 
-class _Ways(NamedTuple):
-    """A way from each cell's centre, and the cell that its first leg leads to, or -1."""
+class _Paths(NamedTuple):
+    """A path from each cell's centre, and the cell that its first leg leads to, or -1."""
 
     lengths: Floats
     segments: Ints
     onward: Ints
 
     @classmethod
-    def unknown(cls, cells: int) -> "_Ways":
+    def unknown(cls, cells: int) -> "_Paths":
         segments, onward = np.full((2, cells), -1, np.int32)
         return cls(np.empty(cells), segments, onward)
 
@@ -45,7 +45,7 @@ def from_every_cell(
 ) -> tuple[Floats, Ints]:
     """Return the length of each cell's line, and how many lines enter each cell."""
     cells = len(lattice.nodes)
-    legs = _Ways.unknown(cells)
+    legs = _Paths.unknown(cells)
     counts: dict[int, Ints] = defaultdict(lambda: np.zeros(cells, np.int32))
 
     def counting(start: int, stop: int, loop: Callable[..., None], *more: Any) -> int:
@@ -59,7 +59,10 @@ def from_every_cell(
     for done in map_threads(run, range(0, cells, _CELLS_PER_JOB)):
         feedback.progress(done, cells)
     if len(channels.receiver):
-        courses, (order, joining) = _Ways.unknown(cells), np.zeros((2, cells), np.int32)
+        courses, (order, joining) = (
+            _Paths.unknown(cells),
+            np.zeros((2, cells), np.int32),
+        )
         used = _measure(lattice, channels, legs.onward, courses, order)
         for_chunks(counting, cells, _join, legs, courses)
         _count_joining(order[:used], legs, courses, lattice.bound, joining)
@@ -133,7 +136,7 @@ def _trace_legs(
     lattice: FlowLattice,
     channels: ChannelTree,
     counts: Ints,
-    legs: _Ways,
+    legs: _Paths,
 ) -> None:
     no_path, bound, one = np.empty((0, 3)), lattice.bound, as_index(1)
     for cell in range(start, stop):
@@ -147,7 +150,7 @@ def _measure(
     lattice: FlowLattice,
     channels: ChannelTree,
     starts: Ints,
-    courses: _Ways,
+    courses: _Paths,
     order: Ints,
 ) -> int:
     """Find the courses from some cells. Return how many cells they resume at.
@@ -181,8 +184,8 @@ def _join(
     lattice: FlowLattice,
     channels: ChannelTree,
     counts: Ints,
-    legs: _Ways,
-    courses: _Ways,
+    legs: _Paths,
+    courses: _Paths,
 ) -> None:
     """Add its course to each leg's length. A line that the bound cuts short is walked."""
     no_path = np.empty((0, 3))
@@ -197,7 +200,7 @@ def _join(
 
 @lean
 def _count_joining(
-    order: Ints, legs: _Ways, courses: _Ways, bound: int, joining: Ints
+    order: Ints, legs: _Paths, courses: _Paths, bound: int, joining: Ints
 ) -> None:
     """Count the lines that take the whole course from each cell."""
     for cell in range(len(joining)):

@@ -56,7 +56,7 @@ class Leg(NamedTuple):
 
 
 class _Vertex(NamedTuple):
-    """A place ``share`` of the way from a node to its neighbour along x or along y."""
+    """A position ``share`` of the way from a node to its neighbour along x or along y."""
 
     row: int
     col: int

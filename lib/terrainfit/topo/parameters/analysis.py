@@ -1,6 +1,7 @@
 """Everything that is wanted from a spline on a grid, in one pass over its tiles."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,7 +13,8 @@ from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.frame import PLANAR, Frame
 from terrainfit.geometry.grid import Bounds, Grid, Window
-from terrainfit.geometry.survey import canonical_order
+from terrainfit.geometry.ordering import canonical_order
+from terrainfit.quality.summary import Summary
 from terrainfit.runtime.memory import require_memory
 from terrainfit.runtime.parallel import map_threads
 from terrainfit.tiling import (
@@ -35,12 +37,12 @@ from terrainfit.topo.parameters.formulas import (
     derivative_order,
     topographic_parameters,
 )
+from terrainfit.topo.points.segmented import SegmentedSpline
 from terrainfit.topo.rst.spline import Deviations, Part, TensionSpline
 
 _FOR_FLOW = ("elevation", "dx", "dy")
-_SINGULAR_REACH = (
-    10  # cells or data spacings, within which the ground must stop being flat
-)
+# A singular point counts only if the ground is no longer flat this far from it.
+_SINGULAR_REACH = 10  # cells or data spacings
 _CELLS_PER_STRIP = 30_000  # keeps the temporaries in the processor's cache
 _BYTES_PER_DEVIATION = 300
 
@@ -211,3 +213,25 @@ def _parameters(surface: Derivatives, request: _Request) -> dict[str, Floats]:
     for _ in map_threads(fill, range(0, rows, step)):
         pass
     return block
+
+
+def summarise(analysis: Analysis) -> Summary:
+    """Return the figures of a finished analysis."""
+    spline, settings = analysis.spline, analysis.spline.settings
+    parameters = {**vars(settings), "min_slope": analysis.conventions.min_slope}
+    parameters["tolerance"] = analysis.conventions.tolerance
+    counts = {"cells": analysis.grid.cells}
+    if isinstance(spline, SegmentedSpline):
+        parameters["dmin"] = spline.dmin
+        segments = spline.segments.reaching(analysis.grid.bounds)
+        counts["points"], counts["merged_points"] = spline.count, spline.merged
+        counts["segments"] = len(segments.centres)
+    if analysis.singular_points is not None:
+        kinds = Counter(analysis.singular_points.kind.tolist())
+        counts |= {f"{kind}s": kinds[kind] for kind in ("peak", "pit", "saddle")}
+    statistics = {
+        "rms_deviation": analysis.rms_deviation,
+        "max_deviation": analysis.max_deviation,
+        "cross_validation_error": spline.cross_validation_error(),
+    }
+    return Summary("r.topo.params", parameters, counts, statistics)

@@ -53,9 +53,8 @@ Those from 5 on need a tolerance.
 
 FLAT_AZIMUTH = -9999.0  # as in r.slope.aspect -n
 _CLASSES = np.array([[1.0, 7, 3], [5, 9, 6], [2, 8, 4]])  # profile by tangential
-_STRAIGHT = (
-    1e-10  # Less curvature than this is rounding, which must not speckle a plane.
-)
+# Less curvature than this is rounding, which must not speckle a plane.
+_STRAIGHT = 1e-10
 
 
 @dataclass(frozen=True)

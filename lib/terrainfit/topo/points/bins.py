@@ -1,4 +1,4 @@
-"""Gathering points that lie much closer together than the surface's shortest waves."""
+"""Binning points that lie much closer together than the surface's shortest waves."""
 
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ class Bins(NamedTuple):
     of_point: Ints
 
 
-def gathered(points: Bins, side: float) -> Bins:
+def binned(points: Bins, side: float) -> Bins:
     """Return a mean for each square, or the points if that would not halve them."""
     centre = (points.xy.min(axis=0) + points.xy.max(axis=0)) / 2
     bins = square_means(points, centre, side)
@@ -33,7 +33,7 @@ def halves(bins: int, points: int) -> bool:
 
 
 def squares_of(xy: Floats, centre: Floats, side: float) -> np.ndarray:
-    """Return each place's column and row, as a complex number."""
+    """Return each point's column and row, as a complex number."""
     # The odd shift keeps the points of a lattice off the squares' borders.
     return np.floor((xy - centre) / side + 0.4871) @ (1, 1j)
 
@@ -47,5 +47,5 @@ def square_means(points: Bins, centre: Floats, side: float) -> Bins:
         np.bincount(of_point, weights * values) / totals
         for values in (*(xy - centre).T, z - z[0])
     )
-    places = np.column_stack((east, north)) + centre
-    return Bins(places, heights + z[0], totals, of_point)
+    positions = np.column_stack((east, north)) + centre
+    return Bins(positions, heights + z[0], totals, of_point)

@@ -35,21 +35,21 @@ def add_weighted(
     sums: Floats,
     plane: int,
     targets: Ints,
-    places: Floats,
+    points: Floats,
     fields: Floats,
     half: Floats,
 ) -> None:
     """Add a segment to the six derivatives of Σ w·s, and then of Σ w, at its targets.
 
     :param sums: those twelve, each ``plane`` long
-    :param places: (2, m) offsets of the targets from the segment's centre
+    :param points: (2, m) offsets of the targets from the segment's centre
     :param fields: (6, m) derivatives of its spline there
     :param half: its half-width and half-height
     """
     across, up = 1 / half[0], 1 / half[1]
     for index in range(len(targets)):
-        u, ux, uxx = weight(places[0, index] * across, REACH)
-        v, vy, vyy = weight(places[1, index] * up, REACH)
+        u, ux, uxx = weight(points[0, index] * across, REACH)
+        v, vy, vyy = weight(points[1, index] * up, REACH)
         w, wx, wy = u * v, ux * v * across, u * vy * up
         wxx, wxy, wyy = uxx * v * across**2, ux * vy * across * up, u * vyy * up**2
         s, sx, sy = fields[0, index], fields[1, index], fields[2, index]

@@ -16,11 +16,11 @@ from terrainfit.runtime.jit import kernel, lean
 from terrainfit.runtime.parallel import for_chunks
 
 EASTING, NORTHING, HEIGHT, COUNT, SPREAD, WEIGHT = range(6)
-"""The columns of a cluster: its mean place and height, its number of points, their
-mean squared distance from its place, and the sum of their weights."""
+"""The columns of a cluster: its mean position and height, its number of points, their
+mean squared distance from its position, and the sum of their weights."""
 
 _TOUCHING = 1e-10  # puts the clusters in a rectangle before all others
-_BLOCK = 16  # members, whose greatest urgency is kept
+_BLOCK = 16  # members, whose greatest priority is kept
 
 BITS = 28  # for each axis, so that both fit one 64-bit key
 """Decisions are made on a lattice of 2²⁸ steps across the data. Ties, which a regular
@@ -88,6 +88,15 @@ class ClosedClusters(NamedTuple):
         return ClosedClusters(joined, np.hstack((low, high)))
 
 
+class _Nodes(NamedTuple):
+    """A tree as kernels take it. A node's children are ``first_child`` and the next."""
+
+    first_child: Ints
+    boxes: Ints
+    clusters: Floats
+    states: Ints
+
+
 class ClusterTree:
     """Points in Z order, halved until each cluster is one point.
 
@@ -128,6 +137,9 @@ class ClusterTree:
         self._states = np.full(count, _OPEN, np.int8)
         self._states[self._closed] = _CLOSED * (closed.clusters[:, COUNT] > 1)
         _combine(self._first_child, self._boxes, self.clusters)
+        self._nodes = _Nodes(
+            self._first_child, self._boxes, self.clusters, self._states
+        )
 
     def __len__(self) -> int:
         return int(self.clusters[0, COUNT])
@@ -146,7 +158,7 @@ class ClusterTree:
 
     @property
     def wanted(self) -> Bools:
-        """The closed clusters that kept some answer from being that of the whole tree."""
+        """The closed clusters whose points a query needed, and which must be loaded."""
         return self._states[self._closed] == _WANTED
 
     def members(self, centres: Floats, halves: Floats, count: int, blur: float) -> Ints:
@@ -154,12 +166,13 @@ class ClusterTree:
 
         They are valid only if no closed cluster is :attr:`wanted` afterwards.
 
-        :param blur: distances much less than this are all alike to the spline
+        :param blur: is added to each distance, as the spline resolves nothing much finer
         """
         members = np.empty((len(centres), min(count, len(self))), np.int64)
-        tree = self._first_child, self._boxes, self._states
-        sought = self._rectangles(centres, halves), blur / self.lattice.step
-        for_chunks(_choose, len(members), *tree, *sought, members, grain=16)
+        rectangles, blur = self._rectangles(centres, halves), blur / self.lattice.step
+        for_chunks(
+            _choose, len(members), self._nodes, rectangles, blur, members, grain=16
+        )
         return members
 
     def _rectangles(self, centres: Floats, halves: Floats) -> Floats:
@@ -168,8 +181,7 @@ class ClusterTree:
 
     def _count(self, rectangles: Floats, marking: bool) -> Ints:
         counts = np.empty(len(rectangles), np.int64)
-        tree = self._first_child, self._boxes, self.clusters, self._states
-        _count(*tree, as_floats(rectangles), marking, counts)
+        _count(self._nodes, as_floats(rectangles), marking, counts)
         return counts
 
 
@@ -239,15 +251,8 @@ def _gap(boxes: Ints, node: int, rectangles: Floats, row: int) -> float:
 
 
 @kernel
-def _count(
-    first_child: Ints,
-    boxes: Ints,
-    clusters: Floats,
-    states: Ints,
-    rectangles: Floats,
-    marking: bool,
-    counts: Ints,
-) -> None:
+def _count(nodes: _Nodes, rectangles: Floats, marking: bool, counts: Ints) -> None:
+    first_child, boxes, clusters, states = nodes
     stack = np.empty(len(first_child), np.int64)
     for row in range(len(rectangles)):
         stack[0], size, counts[row] = 0, 1, 0
@@ -270,7 +275,7 @@ def _count(
 
 
 @lean
-def _first_most(values: Floats, start: int, stop: int) -> int:
+def _argmax(values: Floats, start: int, stop: int) -> int:
     best, most = start, values[start]
     for index in range(start + 1, stop):
         if values[index] > most:
@@ -282,35 +287,34 @@ def _first_most(values: Floats, start: int, stop: int) -> int:
 def _choose(
     start: int,
     stop: int,
-    first_child: Ints,
-    boxes: Ints,
-    states: Ints,
+    nodes: _Nodes,
     rectangles: Floats,
     blur: float,
     members: Ints,
 ) -> None:
     """From the root, keep splitting the cluster of the greatest size / distance²."""
+    first_child, boxes, _, states = nodes
     blocks = members.shape[1] // _BLOCK + 1
-    urgency, greatest = np.empty(blocks * _BLOCK), np.empty(blocks)
+    priority, greatest = np.empty(blocks * _BLOCK), np.empty(blocks)
     for row in range(start, stop):
-        urgency[:] = -1.0
-        members[row, 0], urgency[0], split = 0, 1.0, 0
+        priority[:] = -1.0
+        members[row, 0], priority[0], split = 0, 1.0, 0
         for size in range(1, members.shape[1]):
             for block in (split // _BLOCK, (size - 1) // _BLOCK):
                 first = block * _BLOCK
-                greatest[block] = urgency[_first_most(urgency, first, first + _BLOCK)]
-            first = _first_most(greatest, 0, (size - 1) // _BLOCK + 1) * _BLOCK
-            split = _first_most(urgency, first, first + _BLOCK)
+                greatest[block] = priority[_argmax(priority, first, first + _BLOCK)]
+            first = _argmax(greatest, 0, (size - 1) // _BLOCK + 1) * _BLOCK
+            split = _argmax(priority, first, first + _BLOCK)
             first = first_child[members[row, split]]
             if not first:
                 node = members[row, size] = members[row, split]
-                states[node], urgency[split], urgency[size] = _WANTED, -1.0, -1.0
+                states[node], priority[split], priority[size] = _WANTED, -1.0, -1.0
                 continue
             for slot, node in ((split, first), (size, first + 1)):
-                members[row, slot], urgency[slot] = node, -1.0
+                members[row, slot], priority[slot] = node, -1.0
                 if first_child[node] or states[node] != _OPEN:
                     width = boxes[node, 2] - boxes[node, 0] + 1.0
                     height = boxes[node, 3] - boxes[node, 1] + 1.0
                     gap = _gap(boxes, node, rectangles, row)
                     gap = math.sqrt(gap) + blur if gap else _TOUCHING
-                    urgency[slot] = (width**2 + height**2) / gap**4
+                    priority[slot] = (width**2 + height**2) / gap**4

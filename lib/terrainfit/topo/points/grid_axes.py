@@ -22,7 +22,7 @@ class AxisTables(NamedTuple):
     A table has three layers, for the value and two derivatives. Each has a row with the
     segment's weight at its cells, then that weight times each node's share in them.
 
-    :param places: the coordinates of the cells
+    :param positions: the coordinates of the cells
     :param first: the first cell in the segment's reach
     :param cells: how many are in reach
     :param nodes: how many nodes its table has
@@ -30,7 +30,7 @@ class AxisTables(NamedTuple):
     :param offsets_at: where its nodes' offsets from its centre start in ``offsets``
     """
 
-    places: Floats
+    positions: Floats
     first: Ints
     cells: Ints
     nodes: Ints
@@ -40,11 +40,11 @@ class AxisTables(NamedTuple):
     offsets: Floats
 
 
-def cells_in_reach(places: Floats, centres: Floats, halves: Floats) -> Ints:
-    """Return (2, n) starts and stops of cells, whose places may rise or fall."""
-    sign = 1 if places[0] <= places[-1] else -1
+def cells_in_reach(positions: Floats, centres: Floats, halves: Floats) -> Ints:
+    """Return (2, n) starts and stops of cells, whose coordinates may rise or fall."""
+    sign = 1 if positions[0] <= positions[-1] else -1
     ends = sign * centres + REACH * halves * np.array([[-1], [1]])
-    return np.searchsorted(sign * places, ends)
+    return np.searchsorted(sign * positions, ends)
 
 
 class GridAxis:
@@ -58,16 +58,24 @@ class GridAxis:
 
     def __init__(
         self,
-        places: Floats,
+        positions: Floats,
         centres: Floats,
         halves: Floats,
         scale: float,
         smoothed: bool,
     ) -> None:
         distinct, self._kind = np.unique(centres + 1j * halves, return_inverse=True)
-        self._places, self._centres, self._halves = places, distinct.real, distinct.imag
-        self._spans = first, stop = cells_in_reach(places, self._centres, self._halves)
-        low, high = np.sort((places[first], places[stop - 1]), axis=0) - self._centres
+        self._places, self._centres, self._halves = (
+            positions,
+            distinct.real,
+            distinct.imag,
+        )
+        self._spans = first, stop = cells_in_reach(
+            positions, self._centres, self._halves
+        )
+        low, high = (
+            np.sort((positions[first], positions[stop - 1]), axis=0) - self._centres
+        )
         spare, reach = _PADDING * (high - low), REACH * self._halves
         low, high = np.maximum(low - spare, -reach), np.minimum(high + spare, reach)
         self._middles, self._widths = (low + high) / 2, (high - low) / 2
@@ -83,24 +91,26 @@ class GridAxis:
         table_at, offsets_at = np.cumsum(sizes) - sizes, np.cumsum(counts) - counts
         tables, offsets = np.zeros(sizes.sum()), np.empty(counts.sum())
         for one, count in enumerate(counts.tolist()):
-            places = self._places[first[one] : stop[one]] - self._centres[one]
+            positions = self._places[first[one] : stop[one]] - self._centres[one]
             shares: Floats = np.empty((3, 0, 0))
             if count:
                 middle, width = self._middles[one], self._widths[one]
                 terms = int(self._counts[1][one])
                 nodes = middle + width * chebyshev.nodes(count, terms)
                 offsets[offsets_at[one] :][:count] = nodes
-                shares = chebyshev.interpolation(count, terms, places - middle, width)
+                shares = chebyshev.interpolation(
+                    count, terms, positions - middle, width
+                )
             table = tables[table_at[one] :][: sizes[one]].reshape(3, count + 1, -1)
-            _fill_table(places, self._halves[one], shares, table)
+            _fill_table(positions, self._halves[one], shares, table)
         each = first[kind], self.cells, counts[kind], table_at[kind], offsets_at[kind]
         return AxisTables(self._places, *each, tables, offsets)
 
 
 @kernel
-def _fill_table(places: Floats, half: float, shares: Floats, table: Floats) -> None:
-    for cell in range(len(places)):
-        w, first, second = weight(places[cell] / half, REACH)
+def _fill_table(positions: Floats, half: float, shares: Floats, table: Floats) -> None:
+    for cell in range(len(positions)):
+        w, first, second = weight(positions[cell] / half, REACH)
         first, second = first / half, second / (half * half)
         table[0, 0, cell], table[1, 0, cell], table[2, 0, cell] = w, first, second
         for node in range(shares.shape[1]):

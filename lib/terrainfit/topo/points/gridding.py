@@ -45,8 +45,8 @@ def lay_out(
     """
     (centres, halves), scales = segments, np.hypot(*scaling)
     x, y = (
-        GridAxis(places, centres[:, i], halves[:, i], scales[i], smoothed)
-        for i, places in enumerate((grid.eastings(), grid.northings()))
+        GridAxis(positions, centres[:, i], halves[:, i], scales[i], smoothed)
+        for i, positions in enumerate((grid.eastings(), grid.northings()))
     )
     nodes = x.nodes * y.nodes.astype(float)
     by_nodes = nodes <= _COST_OF_DERIVATIVES * x.cells * y.cells
@@ -57,7 +57,7 @@ def lay_out(
 
 def blend_on_grid(splines: Splines, layout: GridLayout) -> Floats:
     """Return the (6, rows, cols) derivatives."""
-    rows, cols = len(layout.y.places), len(layout.x.places)
+    rows, cols = len(layout.y.positions), len(layout.x.positions)
     values, fields = np.zeros(layout.starts[-1]), np.empty((6, rows, cols))
     for_chunks(_sample, len(splines.centres), splines, layout, values)
     for_chunks(_blend_bands, -(-rows // _BAND), splines, layout, values, fields)
@@ -72,14 +72,17 @@ def _sample(
     (x, y, starts), scaling = layout, splines.scaling
     for segment in range(start, stop):
         centres, weights = scaled_members(splines, segment), splines.weights[segment]
-        for node in range(starts[segment + 1] - starts[segment]):
+        nodes = np.empty((2, starts[segment + 1] - starts[segment]))
+        if not nodes.size:
+            continue
+        for node in range(nodes.shape[1]):
             row, col = divmod(node, x.nodes[segment])
             north = y.offsets[y.offsets_at[segment] + row]
             east = x.offsets[x.offsets_at[segment] + col]
-            u = scaling[0, 0] * east + scaling[0, 1] * north
-            v = scaling[1, 0] * east + scaling[1, 1] * north
-            height = sum_radial(u, v, centres, weights) + splines.constants[segment]
-            values[starts[segment] + node] = height
+            nodes[0, node] = scaling[0, 0] * east + scaling[0, 1] * north
+            nodes[1, node] = scaling[1, 0] * east + scaling[1, 1] * north
+        heights = sum_radial(nodes, centres, weights) + splines.constants[segment]
+        values[starts[segment] : starts[segment + 1]] = heights
 
 
 class _Piece(NamedTuple):
@@ -153,7 +156,7 @@ def _add_polynomial(
         by_x, by_y = ORDERS[field]
         weighted = halfway[by_y * rows : (by_y + 1) * rows] @ x_table[by_x][1:]
         for row in range(rows):
-            first = field * plane + corner + row * len(x.places)
+            first = field * plane + corner + row * len(x.positions)
             heights, weights = sums[first:], sums[first + 6 * plane :]
             weight = y_table[by_y, 0, skipped + row]
             for col in range(cols):
@@ -173,9 +176,9 @@ def _add_summed(
     for row in range(rows):
         for col in range(cols):
             cell = row * cols + col
-            offsets[0, cell] = x.places[left + col] - splines.centres[segment, 0]
-            offsets[1, cell] = y.places[top + row] - splines.centres[segment, 1]
-            targets[cell] = corner + row * len(x.places) + col
+            offsets[0, cell] = x.positions[left + col] - splines.centres[segment, 0]
+            offsets[1, cell] = y.positions[top + row] - splines.centres[segment, 1]
+            targets[cell] = corner + row * len(x.positions) + col
     fields = derivatives_of(splines, segment, offsets)
     add_weighted(
         sums, len(sums) // 12, targets, offsets, fields, splines.halves[segment]

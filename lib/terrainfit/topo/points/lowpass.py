@@ -51,11 +51,11 @@ def scale_filter(
         heights = patches_of(cells.bounds).on_grid(cells).z
         band = np.nonzero(hull.cells(cells, _FADED * scale) & ~hull.cells(cells))
         if len(band[0]):
-            places = cells.to_xy(*band)
-            feet = hull.nearest(places)
-            both = np.vstack((feet, 2 * feet - places))
+            positions = cells.to_xy(*band)
+            feet = hull.nearest(positions)
+            both = np.vstack((feet, 2 * feet - positions))
             edge, inside = np.split(patches_of(Bounds.around(both)).at(both).z, 2)
-            away = np.hypot(*(places - feet).T) / scale
+            away = np.hypot(*(positions - feet).T) / scale
             share = ((_FADED - away) / (_FADED - _REFLECTED)).clip(0, 1)
             heights[band] += (
                 share**2 * (3 - 2 * share) * (2 * edge - inside - heights[band])
@@ -79,7 +79,7 @@ def joining_filter(
     f plus its residuals, put where the points are and each given the same area. In that
     sum the errors of the segments cancel, or else are smoothed away.
 
-    :param data_in: returns the places, heights and weights in a rectangle
+    :param data_in: returns the positions, heights and weights in a rectangle
     :param points: enough of them to give the bounds and the usual height
     """
     step = max(1 / k, spacing / _NODES_PER_SPACING)
@@ -128,7 +128,7 @@ class FilteredPatch:
     """The filtered surface within some bounds.
 
     :param samples: the data whose deviations are wanted
-    :param near: places and a distance; cells further than that from all are NaN
+    :param near: points and a distance; cells further than that from all are NaN
     """
 
     nodes: NodePatch

@@ -33,25 +33,25 @@ class PointIndex:
     def _tree(self) -> KDTree:
         return KDTree(self._points, balanced_tree=False)
 
-    def nearest(self, places: Floats, count: int) -> tuple[Floats, Ints]:
+    def nearest(self, positions: Floats, count: int) -> tuple[Floats, Ints]:
         """Return the distances to the nearest points and their indices, a row a query."""
-        distances, found = self._nearest(self._steps(places), count)
+        distances, found = self._nearest(self._steps(positions), count)
         return distances * self._step, found
 
-    def within(self, place: Floats, radius: float) -> Ints:
+    def within(self, point: Floats, radius: float) -> Ints:
         """Return the points within a distance of one position, in their order."""
-        found = self._tree.query_ball_point(self._steps(place), radius / self._step)
+        found = self._tree.query_ball_point(self._steps(point), radius / self._step)
         return np.sort(as_ints(found))
 
-    def neighbourhoods(self, places: Floats, count: int) -> Ints:
-        """Return ``count`` points for each place: the nearest, and a few far ones.
+    def neighbourhoods(self, positions: Floats, count: int) -> Ints:
+        """Return ``count`` points for each position: the nearest, and a few far ones.
 
         The nearest alone may all lie on one contour or track. Some are
         therefore taken from further out, in every direction.
         """
-        steps, count = self._steps(places), min(count, len(self))
+        steps, count = self._steps(positions), min(count, len(self))
         distances, near = self._nearest(steps, count)
-        if count == len(self) or not len(places):
+        if count == len(self) or not len(positions):
             return near
         stagger = np.arange(len(_PROBE_DISTANCES))[:, None] / 2
         angles = 2 * np.pi * (np.arange(_DIRECTIONS) + stagger + 0.2) / _DIRECTIONS

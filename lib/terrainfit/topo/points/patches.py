@@ -23,8 +23,8 @@ from terrainfit.topo.rst.spline import Deviations
 from terrainfit.topo.rst.system import (
     Splines,
     derivatives_of,
-    gather,
-    left_out,
+    leave_one_out,
+    segment_data,
     solve_segments,
 )
 
@@ -32,7 +32,7 @@ CLEAN_SMOOTH = 1e-3
 """With less smoothing, a spline follows its data down to the shortest waves."""
 
 _SEGMENTS_PER_REPORT = 2000
-_PLACES_AT_ONCE = 20_000
+_POINTS_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class PointPatches:
     :param members: a row of indices into ``clusters`` for each segment
     :param clusters: rows of a :class:`ClusterTree`, with heights less ``base``
     :param samples: the data whose deviations are wanted
-    :param near: places and a distance; cells further than that from all are NaN
+    :param near: points and a distance; cells further than that from all are NaN
     :param stretch: the symmetric matrix that makes offsets isotropic, if they are not
     """
 
@@ -70,12 +70,12 @@ class PointPatches:
         return Derivatives(*fields)
 
     def at(self, xy: Floats) -> Derivatives:
-        """Return the surface at (n, 2) places."""
+        """Return the surface at (n, 2) points."""
         centres, reach = self.segments.centres, REACH * self.segments.halves
         fields = np.empty((6, len(xy)))
         # Points in Z order lie together, so each group needs few segments.
         order = PointIndex(xy).order
-        groups = np.array_split(order, len(xy) // _PLACES_AT_ONCE + 1)
+        groups = np.array_split(order, len(xy) // _POINTS_AT_ONCE + 1)
 
         def reaching(group: Ints) -> tuple[Ints, Ints, Ints]:
             starts, found = _in_rectangles(xy[group], centres, reach)
@@ -100,16 +100,25 @@ class PointPatches:
 
     def leverages(self, segment: int) -> tuple[Floats, Floats]:
         """Return each member's error if left out, and its own share in its fit."""
-        centres, z, smoothings = gather(self._splines, segment, self.k, self.smooth)
-        weights, diagonal = left_out(centres, z, smoothings)
+        centres, z, smoothings = segment_data(
+            self._splines, segment, self.k, self.smooth
+        )
+        weights, diagonal = leave_one_out(centres, z, smoothings)
         return -weights / diagonal, 1 - smoothings * diagonal
 
     @cached_property
     def _splines(self) -> Splines:
         """A constant of NaN marks a segment that is yet to be solved."""
         scaling = self.k / 2 * (np.eye(2) if self.stretch is None else self.stretch)
-        solutions = np.empty(self.members.shape), np.full(len(self.members), np.nan)
-        return Splines(*self.segments, self.members, self.clusters, scaling, *solutions)
+        return Splines(
+            centres=self.segments.centres,
+            halves=self.segments.halves,
+            members=self.members,
+            clusters=self.clusters,
+            scaling=scaling,
+            weights=np.empty(self.members.shape),
+            constants=np.full(len(self.members), np.nan),
+        )
 
     def _solved(self, which: Ints, feedback: Feedback = SILENT) -> Splines:
         splines = self._splines
@@ -124,7 +133,7 @@ class PointPatches:
 def hide_far_cells(
     fields: Floats, grid: Grid, near: tuple[Floats, float] | None
 ) -> None:
-    """Set the cells to NaN that are further than a distance from all of some places."""
+    """Set the cells to NaN that are further than a distance from all of some points."""
     if near:
         fields[:, far_cells(grid, *near)] = np.nan
 
@@ -151,12 +160,12 @@ def _blend_at(splines: Splines, xy: Floats, starts: Ints, found: Ints) -> Floats
         targets = found[starts[segment] : starts[segment + 1]]
         if not len(targets):
             continue
-        places = np.empty((2, len(targets)))
+        positions = np.empty((2, len(targets)))
         for index in range(len(targets)):
             for axis in range(2):
                 centre = splines.centres[segment, axis]
-                places[axis, index] = xy[targets[index], axis] - centre
-        own = derivatives_of(splines, segment, places)
-        add_weighted(sums, count, targets, places, own, splines.halves[segment])
+                positions[axis, index] = xy[targets[index], axis] - centre
+        own = derivatives_of(splines, segment, positions)
+        add_weighted(sums, count, targets, positions, own, splines.halves[segment])
     divide(sums, count, count, fields, np.int64(0))
     return fields

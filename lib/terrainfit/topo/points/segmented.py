@@ -85,21 +85,23 @@ class SegmentedSpline(TensionSpline):
             return FilteredPatch(self._filter.patch(bounds), samples, near)
         return replace(self._within(bounds), samples=samples, near=near)
 
-    def _at(self, places: Floats) -> Derivatives:
+    def _at(self, positions: Floats) -> Derivatives:
         if not self._filter:
-            return self._within(Bounds.around(places)).at(places)
-        found = np.empty((6, len(places)))
-        for group in self._filter.groups(places, np.ones(len(places), bool)):
-            patch = self._filter.patch(Bounds.around(places[group]))
-            found[:, group] = patch.at(places[group])
+            return self._within(Bounds.around(positions)).at(positions)
+        found = np.empty((6, len(positions)))
+        for group in self._filter.groups(positions, np.ones(len(positions), bool)):
+            patch = self._filter.patch(Bounds.around(positions[group]))
+            found[:, group] = patch.at(positions[group])
         return Derivatives(*found)
 
     def _coarse_side(
         self, given: SplineSettings, count: int, weight: float
     ) -> float | None:
-        """Return the side of the squares that let a smooth spline's segments span its waves.
+        """Return the bin size for a very smooth spline, or None if it needs no binning.
 
-        :param weight: the points' mean
+        Binned points make larger segments, which then span the spline's long waves.
+
+        :param weight: the mean weight of the points
         """
         # Segments agree on data so clean that they were found to need no smoothing.
         if count <= given.npmin or (
@@ -121,13 +123,17 @@ class SegmentedSpline(TensionSpline):
         self._members = settings.npmin * (4 if far_reaching else 3) // 3
         if settings.scale:
             spacing = math.sqrt(area / count)
-            outline = self._outline()
-            self._filter = scale_filter(self._within, *outline, spacing, settings.scale)
+            outline, centre = self._outline()
+            self._filter = scale_filter(
+                self._within, outline, centre, spacing, settings.scale
+            )
         elif count > settings.npmin and even_weights and self._outreaches_segments():
             # Where points are crowded, more than their own area would magnify errors.
-            fit = self.k, self.smooth, min(self.spacing, self._usual_spacing())
+            spacing = min(self.spacing, self._usual_spacing())
             anchors = self._outline()[0]
-            self._filter = joining_filter(self._within, self._data_in, anchors, *fit)
+            self._filter = joining_filter(
+                self._within, self._data_in, anchors, self.k, self.smooth, spacing
+            )
 
     def _outreaches_segments(self) -> bool:
         """Tell whether smoothing spreads each point much further than tension does."""
@@ -144,10 +150,18 @@ class SegmentedSpline(TensionSpline):
         used = np.zeros(len(tree.clusters), bool)
         used[rows] = True
         members = (np.cumsum(used, dtype=np.int32) - 1)[rows]
-        fit = tree.clusters[used], self._base, self.k, float(self.smooth)
-        return PointPatches(
-            segments, members, *fit, _NO_POINTS, None, self._stretch
-        ), rows
+        patches = PointPatches(
+            segments=segments,
+            members=members,
+            clusters=tree.clusters[used],
+            base=self._base,
+            k=self.k,
+            smooth=float(self.smooth),
+            samples=_NO_POINTS,
+            near=None,
+            stretch=self._stretch,
+        )
+        return patches, rows
 
     def _footprint(self, held: float, per_area: float) -> Footprint:
         """Return the data's memory, with that of the cells and the filter."""
@@ -169,7 +183,7 @@ class SegmentedSpline(TensionSpline):
 
     @abstractmethod
     def _data_in(self, bounds: Bounds) -> tuple[Floats, Floats, Floats]:
-        """Return the places, heights and weights of the merged points in a rectangle."""
+        """Return the positions, heights and weights of the merged points in a rectangle."""
 
     @abstractmethod
     def _samples_near(self, bounds: Bounds) -> Points:

@@ -16,7 +16,7 @@ from terrainfit.geometry.polylines import lengths_of, steps_of, subdivided
 from terrainfit.geometry.survey import Survey, merge_points, require_area, usual_spacing
 from terrainfit.runtime.memory import require_memory
 from terrainfit.runtime.parallel import map_threads
-from terrainfit.topo.points.bins import Bins, gathered
+from terrainfit.topo.points.bins import Bins, binned
 from terrainfit.topo.points.clusters import ClusterTree
 from terrainfit.topo.points.neighbours import PointIndex
 from terrainfit.topo.points.patches import PointPatches
@@ -75,7 +75,7 @@ class PointSpline(SegmentedSpline):
         extent = np.ptp(self._typical.xy, axis=0)
         settings.check_scale(2 * self.dmin, extent.max())
         if levels is None and (side := bin_side_for(settings)):
-            bins = gathered(bins, side)
+            bins = binned(bins, side)
             bins = bins._replace(weights=np.ones(len(bins.z)))
             self._typical = main_body(Points.of(bins.xy, bins.z))
         if levels is None and self._lies_on_contours():
@@ -87,7 +87,7 @@ class PointSpline(SegmentedSpline):
         super().__init__(settings, area_per_point, max_distance, feedback)
         side = self._coarse_side(settings, self.count, weights.mean())
         if side and len(bins.z) == self.count:
-            bins = gathered(bins, side)
+            bins = binned(bins, side)
         self._weights, self._bins = weights, bins
         self._tree = ClusterTree(bins.xy, bins.z - self._base, bins.weights)
         self._segments = cut_segments(self._tree, settings.segmax, settings.npmin)
@@ -144,7 +144,7 @@ class PointSpline(SegmentedSpline):
         return usual_spacing(self._typical.xy)
 
     @cached_property
-    def _trial_data(self) -> tuple[Points, PointIndex]:
+    def _validation_data(self) -> tuple[Points, PointIndex]:
         """The typical points, where distances are isotropic."""
         points = self._typical
         if self._stretch is not None:
@@ -165,13 +165,13 @@ class PointSpline(SegmentedSpline):
 
     def _plan_validation(self) -> CrossValidation:
         if self._levels is None:
-            return validate_points(*self._trial_data)
-        return validate_contours(*self._trial_data, self._levels)
+            return validate_points(*self._validation_data)
+        return validate_contours(*self._validation_data, self._levels)
 
     def _lies_on_contours(self) -> bool:
         """Tell whether nearly every point shares its height with its nearest neighbour,
         yet not with all those around it, as it would on a plain or a terrace."""
-        points, index = self._trial_data
+        points, index = self._validation_data
         sample = index.spread_sample(_LEVEL_SAMPLE)
         near = index.nearest(points.xy[sample], min(len(points), 5))[1]
         same = points.z[near[:, 1]] == points.z[sample]

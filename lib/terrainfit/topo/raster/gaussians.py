@@ -9,9 +9,9 @@ from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Floats
 from terrainfit.runtime.parallel import map_threads
 from terrainfit.topo.parameters.derivatives import ORDERS
-from terrainfit.topo.raster.response import Bell
+from terrainfit.topo.raster.response import Gaussian
 
-_TAIL = 11.0  # k times the distance at which a bell has fallen to 1e-13
+_TAIL = 11.0  # k times the distance at which a Gaussian has fallen to 1e-13
 _NODES_PER_RUN = 24  # Longer runs multiply more zeros, and shorter ones cost calls.
 _RUNS_PER_JOB = 8
 
@@ -24,8 +24,8 @@ class _Run(NamedTuple):
     weights: Floats
 
 
-def sum_bells(
-    bells: Sequence[Bell],
+def sum_gaussians(
+    gaussians: Sequence[Gaussian],
     sizes: Sequence[Floats],
     rows: Floats,
     cols: Floats,
@@ -35,14 +35,19 @@ def sum_bells(
 ) -> Floats:
     """Return the sum and its derivatives up to an order, as (fields, rows, cols).
 
-    :param sizes: for each bell, its size on each node
-    :param rows: ascending places among the nodes
+    :param sizes: for each Gaussian, its size on each node
+    :param rows: ascending positions among the nodes
     :param steps: the change of northing by row, and of easting by column
     """
     orders = [pair for pair in ORDERS if sum(pair) <= order]
     fields = np.zeros((len(orders), len(rows), len(cols)))
-    downs = [_runs(rows, bell.down, steps[0], order, bell.weight) for bell in bells]
-    acrosses = [_runs(cols, bell.across, steps[1], order, 1.0) for bell in bells]
+    downs = [
+        _runs(rows, gaussian.down, steps[0], order, gaussian.weight)
+        for gaussian in gaussians
+    ]
+    acrosses = [
+        _runs(cols, gaussian.across, steps[1], order, 1.0) for gaussian in gaussians
+    ]
 
     def add(first: int) -> None:
         for size, down, across in zip(sizes, downs, acrosses, strict=True):
@@ -66,14 +71,14 @@ def sum_bells(
 
 
 def _runs(
-    places: Floats, k: float, step: float, order: int, weight: float
+    positions: Floats, k: float, step: float, order: int, weight: float
 ) -> list[_Run]:
-    starts = np.flatnonzero(np.diff(places // _NODES_PER_RUN, prepend=-np.inf))
+    starts = np.flatnonzero(np.diff(positions // _NODES_PER_RUN, prepend=-np.inf))
     runs, rate = [], k * k / 2
-    for start, stop in zip(starts, [*starts[1:], len(places)], strict=True):
-        first = int(np.ceil(places[start] - _TAIL / k))
-        last = int(places[stop - 1] + _TAIL / k)
-        away = places[start:stop, None] - np.arange(first, last + 1)
+    for start, stop in zip(starts, [*starts[1:], len(positions)], strict=True):
+        first = int(np.ceil(positions[start] - _TAIL / k))
+        last = int(positions[stop - 1] + _TAIL / k)
+        away = positions[start:stop, None] - np.arange(first, last + 1)
         value = weight * np.exp(-rate / 2 * away**2)
         factors = 1, -rate * away / step, rate * (rate * away**2 - 1) / step**2
         weights = np.array([value * factor for factor in factors[: order + 1]])

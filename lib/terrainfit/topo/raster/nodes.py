@@ -48,11 +48,14 @@ class NodeSource:
     def margin_bytes(self) -> float:
         return _BYTES_PER_NODE * math.prod(2 * one for one in self.response.reach)
 
-    def groups(self, places: Floats, wanted: Bools) -> list[Ints]:
-        """Return the wanted places in groups that one patch each can serve."""
+    def groups(self, positions: Floats, wanted: Bools) -> list[Ints]:
+        """Return the wanted positions in groups that one patch each can serve."""
         index = np.flatnonzero(wanted)
         side = _GROUP_SIDE * min(self.response.strides) * self.grid.cell_size
-        block = ((places[index] - (self.grid.west, self.grid.south)) // side) @ (1, 1j)
+        block = ((positions[index] - (self.grid.west, self.grid.south)) // side) @ (
+            1,
+            1j,
+        )
         order = np.argsort(block, kind="stable")
         groups = np.split(index[order], np.flatnonzero(np.diff(block[order])) + 1)
         return [group for group in groups if len(group)]
@@ -76,7 +79,7 @@ class NodeSource:
         north = grid.north - (grid.cell_height - height) / 2
         lattice = Grid(west, north, width, height, 1, 1).part(nodes)
         if strides != (1, 1):
-            means, inside = self._gathered(nodes), None
+            means, inside = self._downsampled(nodes), None
         else:
             means = Means(*self._read(nodes), *np.zeros((2, rows, cols)))
             inside = grid.clip(nodes) if self.exact_holes else None
@@ -105,8 +108,8 @@ class NodeSource:
             z[share == 0] = 0
         return both
 
-    def _gathered(self, nodes: Window) -> Means:
-        """Share each cell among the four nodes around it."""
+    def _downsampled(self, nodes: Window) -> Means:
+        """Average the cells onto the nodes, with bilinear weights."""
         down, across = self.response.strides
         rows, cols = self.grid.shape
         sums = np.zeros((4, nodes.rows + 1, nodes.cols + 1))
@@ -119,8 +122,8 @@ class NodeSource:
             share, z = self._read(cells).reshape(2, strip.rows, down, -1)
             top, left = strip.within(nodes)[:2]
             for below, by_row in enumerate(_tents(down)):
-                weights, places = (by_row @ share).swapaxes(0, 1)
-                parts = np.array([weights, by_row[0] @ z, places, weights])
+                weights, positions = (by_row @ share).swapaxes(0, 1)
+                parts = np.array([weights, by_row[0] @ z, positions, weights])
                 parts = parts.reshape(4, strip.rows, strip.cols, across)
                 for beside, by_col in enumerate(_tents(across)):
                     target = Window(top + below, left + beside, *strip.shape).slices

@@ -11,13 +11,13 @@ from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds, Grid, Window
 from terrainfit.topo.parameters.derivatives import ORDERS, Derivatives
-from terrainfit.topo.raster.gaussians import sum_bells
+from terrainfit.topo.raster.gaussians import sum_gaussians
 from terrainfit.topo.raster.response import Response, angles_of
 from terrainfit.topo.raster.trend import QuadricTrend
 from terrainfit.topo.raster.voids import Means, filled, settle
 from terrainfit.topo.rst.spline import Deviations
 
-_PLACES_AT_ONCE = 128  # Their rows by their columns stay few.
+_POINTS_AT_ONCE = 128  # Their rows by their columns stay few.
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,8 @@ class NodePatch:
     """Nodes with a margin as wide as the filter's reach.
 
     :param means: the data less the trend
-    :param cells: the nodes that are a raster's own cells, if any. Gaps in and beside
-        them get the spline's own height, not just a likely one
+    :param cells: the nodes that are a raster's own cells, if any. Voids in and beside
+        them are solved for, not only filled by local fits
     """
 
     means: Means
@@ -39,22 +39,22 @@ class NodePatch:
         self, eastings: Floats, northings: Floats, order: int, feedback: Feedback
     ) -> Floats:
         """Return the fields up to an order, for eastings and northings in map order."""
-        own, bells = self.grid, self.response.bells
+        own, gaussians = self.grid, self.response.gaussians
         cols = (eastings - own.west) / own.cell_width - 0.5
         rows = (own.north - northings) / own.cell_height - 0.5
-        sizes = [self._sizes[min(index, 1)] for index in range(len(bells))]
+        sizes = [self._sizes[min(index, 1)] for index in range(len(gaussians))]
         steps = -own.cell_height, own.cell_width
-        fields = sum_bells(bells, sizes, rows, cols, steps, order, feedback)
+        fields = sum_gaussians(gaussians, sizes, rows, cols, steps, order, feedback)
         self.trend.add_to(fields, eastings, northings)
         return fields
 
     def at(self, xy: Floats) -> Floats:
-        """Return the six fields at scattered places."""
+        """Return the six fields at scattered positions."""
         found = np.empty((6, len(xy)))
         row, col, _ = self.grid.cells_at(xy)
         order = np.lexsort((col, row // 32))
-        for start in range(0, len(xy), _PLACES_AT_ONCE):
-            few = order[start : start + _PLACES_AT_ONCE]
+        for start in range(0, len(xy), _POINTS_AT_ONCE):
+            few = order[start : start + _POINTS_AT_ONCE]
             eastings, col = np.unique(xy[few, 0], return_inverse=True)
             southings, row = np.unique(-xy[few, 1], return_inverse=True)
             found[:, few] = self.on_axes(eastings, -southings, 2, UNHEARD)[:, row, col]
@@ -119,7 +119,7 @@ class RasterPatches:
         return with_unasked(fields)
 
     def at(self, xy: Floats) -> Floats:
-        """Return the six fields at places on the raster."""
+        """Return the six fields at positions on the raster."""
         if self.nodes is None:
             return np.full((6, len(xy)), np.nan)
         row, col, _ = self.grid.cells_at(xy)

@@ -26,7 +26,7 @@ _CARRIED, _WELL_CARRIED = 2.6, 2.0  # angles safely below π
 _LEAST_REACH, _MOST_REACH = 64, 4096  # nodes; gaps need the first
 
 
-class Bell(NamedTuple):
+class Gaussian(NamedTuple):
     """``weight`` · exp(−(k r / 2)²), with k per node across and down."""
 
     weight: float
@@ -82,9 +82,12 @@ class Response:
         return max(int(step / self.height), 1), max(int(step / self.width), 1)
 
     @cached_property
-    def bells(self) -> list[Bell]:
+    def gaussians(self) -> list[Gaussian]:
         """The Gaussians on each node: the broad one, then any narrow ones."""
-        return [Bell(1.0, _BROAD, _BROAD), *([] if self.is_smooth else self._narrow)]
+        return [
+            Gaussian(1.0, _BROAD, _BROAD),
+            *([] if self.is_smooth else self._narrow),
+        ]
 
     @cached_property
     def reach(self) -> tuple[int, int]:
@@ -99,22 +102,22 @@ class Response:
         return found[0], found[1]
 
     def gains(self, down: Floats, across: Floats) -> list[Floats]:
-        """Return what turns heights into the broad bells' sizes, and the narrow ones'.
+        """Return what turns heights into the broad Gaussians' sizes, and the narrow ones'.
 
         :param down: a column of angles from 0 to π
         :param across: a row of them
         """
-        bell = _bell_gain(down, _BROAD) * _bell_gain(across, _BROAD)
+        gaussian = _gaussian_gain(down, _BROAD) * _gaussian_gain(across, _BROAD)
         if self.is_smooth:
-            return [self._smooth_gain(down, across) / bell]
+            return [self._smooth_gain(down, across) / gaussian]
         broad = self._broad_gain(down, across)
         gain = 1 / (broad + self._narrow_gain(down, across) + self._smooth)
         if self.scale:
             # A high power joins the aliases without a kink, and adds next to nothing.
             aliases = self._aliases(down, across)
             gain *= sum(scale_gain(one, self.scale) ** 4 for one in aliases) ** 0.25
-        gains: list[Floats] = [gain * broad / bell, gain]
-        return gains[: len(self.bells)]
+        gains: list[Floats] = [gain * broad / gaussian, gain]
+        return gains[: len(self.gaussians)]
 
     def compliance(self, down: Floats, across: Floats) -> Floats:
         """Return the transform of R + smooth, which turns weights into heights."""
@@ -140,15 +143,15 @@ class Response:
         return min(self.k, _BROAD / max(self.width, self.height))
 
     @cached_property
-    def _narrow(self) -> list[Bell]:
+    def _narrow(self) -> list[Gaussian]:
         """Gauss's rule for the integral that defines R, above the broad part."""
         span = math.log(self.k / self._broad_k)
         if span <= 0:
             return []
-        places, weights = leggauss(math.ceil(1.5 + 2.5 * span))
-        ks = self.k * np.exp(span * (places - 1) / 2)
+        positions, weights = leggauss(math.ceil(1.5 + 2.5 * span))
+        ks = self.k * np.exp(span * (positions - 1) / 2)
         return [
-            Bell(span * weight, k * self.width, k * self.height)
+            Gaussian(span * weight, k * self.width, k * self.height)
             for weight, k in zip(weights, ks, strict=True)
         ]
 
@@ -179,13 +182,15 @@ class Response:
 
     def _narrow_gain(self, down: Floats, across: Floats) -> Floats | float:
         return sum(
-            bell.weight * _bell_gain(down, bell.down) * _bell_gain(across, bell.across)
-            for bell in self._narrow
+            gaussian.weight
+            * _gaussian_gain(down, gaussian.down)
+            * _gaussian_gain(across, gaussian.across)
+            for gaussian in self._narrow
         )
 
 
-def _bell_gain(angles: Floats, k: float) -> Floats:
-    """Return the transform of a bell's values on the nodes."""
+def _gaussian_gain(angles: Floats, k: float) -> Floats:
+    """Return the transform of a Gaussian's values on the nodes."""
     turns = 2 * np.pi * np.arange(-math.ceil(k) - 1, math.ceil(k) + 2)
     aliases = np.exp(-(((angles[..., None] + turns) / k) ** 2))
     return 2 * math.sqrt(math.pi) / k * aliases.sum(axis=-1)

@@ -22,14 +22,14 @@ from terrainfit.topo.raster.trend import QuadricTrend
 from terrainfit.topo.raster.voids import SAFE_SMOOTH, SAFE_TENSION
 from terrainfit.topo.rst.settings import SplineSettings
 from terrainfit.topo.rst.spline import Footprint, TensionSpline
-from terrainfit.topo.tuning.cross_validation import CrossValidation, Trial
+from terrainfit.topo.tuning.cross_validation import CrossValidation, Fold
 
 Reader = Callable[[Grid], Floats]
 """Returns a raster's values on some of its own cells; NULL is NaN."""
 
 _DEFAULTS = SplineSettings()
 _BYTES_PER_CELL, _BYTES_PER_OUTPUT_CELL = 10, 70
-_TRIAL_SIDE, _TRIAL_TESTED = 11, 25  # the middle 5 x 5, with three rings around
+_FOLD_SIDE, _FOLD_TESTED = 11, 25  # the middle 5 x 5, with three rings around
 _STRIPS, _WINDOWS_PER_STRIP = 24, 24  # some 14,000 tested cells give a steady error
 _FEW_WINDOWS = 24  # with fewer whole ones, those with NULLs count too
 _ROWS_PER_LOOK = 64  # the search for data usually ends in the first strip
@@ -98,25 +98,25 @@ class RasterSpline(TensionSpline):
         same = window.shape == grid.shape and abs(offsets).max() < 1e-3 * grid.cell_size
         return self._values(window) if same and not self.settings.scale else None
 
-    def _at(self, places: Floats) -> Derivatives:
-        found = np.full((6, len(places)), np.nan)
-        inside = self.grid.cells_at(places)[2]
-        for group in self._nodes.groups(places, inside):
-            found[:, group] = self.part(Bounds.around(places[group])).at(places[group])
+    def _at(self, points: Floats) -> Derivatives:
+        found = np.full((6, len(points)), np.nan)
+        inside = self.grid.cells_at(points)[2]
+        for group in self._nodes.groups(points, inside):
+            found[:, group] = self.part(Bounds.around(points[group])).at(points[group])
         return Derivatives(*found)
 
     def _trend(self) -> QuadricTrend:
         """Fit a sample of the whole raster, so that the region plays no part."""
-        places, heights = [], []
+        points, heights = [], []
         for row in np.unique(
             np.linspace(0, self.grid.rows - 1, _TREND_SIDE, dtype=int)
         ):
             values = self._values(Window(int(row), 0, 1, self.grid.cols))[0]
             cols = np.flatnonzero(~np.isnan(values))
             cols = cols[:: len(cols) // _TREND_SIDE + 1]
-            places.append(self.grid.to_xy(np.full(len(cols), row), cols))
+            points.append(self.grid.to_xy(np.full(len(cols), row), cols))
             heights.append(values[cols])
-        return QuadricTrend.through(np.vstack(places), np.concatenate(heights))
+        return QuadricTrend.through(np.vstack(points), np.concatenate(heights))
 
     def count_within(self, bounds: Bounds) -> int:
         window = self.grid.clip(self.grid.window_over(bounds))
@@ -148,39 +148,39 @@ class RasterSpline(TensionSpline):
 
     def _plan_validation(self) -> CrossValidation:
         """Leave out one cell at a time, in windows from all over the focus."""
-        rows, cols = np.divmod(np.arange(_TRIAL_SIDE**2), _TRIAL_SIDE)
-        steps = np.column_stack((cols, rows[::-1])) - _TRIAL_SIDE // 2
+        rows, cols = np.divmod(np.arange(_FOLD_SIDE**2), _FOLD_SIDE)
+        steps = np.column_stack((cols, rows[::-1])) - _FOLD_SIDE // 2
         order = np.argsort(np.abs(steps).max(axis=1), kind="stable")
         xy = steps[order] * (self.grid.cell_width, self.grid.cell_height)
         windows = np.vstack([np.empty((0, len(xy))), *self._windows()])[:, order]
         known = ~np.isnan(windows)
         whole = known.all(axis=1)
-        trials = []
+        folds = []
         if whole.any():
-            trials.append(Trial(xy, windows[whole].T, _TRIAL_TESTED, curved=True))
+            folds.append(Fold(xy, windows[whole].T, _FOLD_TESTED, curved=True))
         if whole.sum() < _FEW_WINDOWS:
-            partial = np.flatnonzero(~whole & known[:, :_TRIAL_TESTED].any(axis=1))
+            partial = np.flatnonzero(~whole & known[:, :_FOLD_TESTED].any(axis=1))
             for row in partial[:: len(partial) // (2 * _FEW_WINDOWS) + 1]:
-                z, tested = windows[row, known[row], None], known[row, :_TRIAL_TESTED]
-                trials.append(Trial(xy[known[row]], z, tested.sum(), curved=True))
+                z, tested = windows[row, known[row], None], known[row, :_FOLD_TESTED]
+                folds.append(Fold(xy[known[row]], z, tested.sum(), curved=True))
         size = self.grid.cell_size
         most, safe = _MOST_TENSION / size, (SAFE_TENSION / size, SAFE_SMOOTH)
         least = safe[0] if whole.sum() < len(windows) / 2 else 0
         return CrossValidation(
-            [(1, trials)], size, least_k=least, most_k=most, safe=safe
+            [(1, folds)], size, least_k=least, most_k=most, safe=safe
         )
 
     def _windows(self) -> Iterator[Floats]:
         """Yield windows with data, a row each, from strips across the focus."""
-        focus, half = self._focus, _TRIAL_SIDE // 2
-        step = math.isqrt(_TRIAL_TESTED)
+        focus, half = self._focus, _FOLD_SIDE // 2
+        step = math.isqrt(_FOLD_TESTED)
         centres = np.arange(min(half, focus.rows // 2), focus.rows, step) + focus.row
         # In this order any first few strips are spread over the whole height.
         order = np.argsort(np.arange(len(centres)) * (math.sqrt(5) - 1) / 2 % 1)
         found = 0
         for centre in centres[order].tolist():
             strip = self._values(Window(centre, focus.col, 1, focus.cols).grown(half))
-            windows = sliding_window_view(strip, (_TRIAL_SIDE, _TRIAL_SIDE))[0]
+            windows = sliding_window_view(strip, (_FOLD_SIDE, _FOLD_SIDE))[0]
             used = np.flatnonzero(~np.isnan(strip[half, half:-half]))
             if len(used):
                 stride = max(focus.cols // _WINDOWS_PER_STRIP, step)

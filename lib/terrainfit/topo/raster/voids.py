@@ -23,20 +23,22 @@ SAFE_TENSION, SAFE_SMOOTH = 1.5, 0.01
 the slightest error in a gap's heights."""
 
 _RADIUS = 3  # nodes: a quadric still has data enough from one side
-_FADE = 0.5  # of a weight's logarithm, per squared node
-_DOUBT = 2e-4  # the weight of a coarser level's guess: calms a fit far from its data
+_FADE = 0.5  # a fit's Gaussian weights are exp(−_FADE · distance²), in nodes
+_PRIOR_WEIGHT = (
+    2e-4  # the weight of the coarser level's heights, which regularises the fit
+)
 _LOCAL_LEVEL, _LOCAL_FITS = 3, 3  # halvings, and fits that restore the slope there
 _WHOLE = 1 - 1e-9
-# Steps, and the range of stiffness within which they leave 2 % of an error. Beyond the
-# edge only roughness must go: the spline itself would flatten the ground there.
+# Chebyshev iterations, and the condition number for which they leave 2 % of the error.
+# Beyond the edge fewer are run: they remove roughness, and more would flatten the ground.
 _FOR_HOLES, _FOR_EDGES = (24, 100), (9, 15)
 _STRIP, _SETTLING_MARGIN = 8, 40  # nodes, within which an error fades
 
 
 class Means(NamedTuple):
-    """For each node, how much of its ground has data, and their mean height and place.
+    """For each node, how much of its ground has data, and their mean height and position.
 
-    :param down: that place, in nodes from the node itself
+    :param down: that position, in nodes from the node itself
     """
 
     share: Floats
@@ -55,7 +57,7 @@ def filled(means: Means, level: int = 0) -> Floats:
     guess, heights = np.empty((2, rows, cols))
     _double(filled(coarse, level + 1), guess)
     if level == _LOCAL_LEVEL:
-        # Near data, coarser levels get no say: they differ from tile to tile.
+        # Near data, coarser levels are not used, because they differ from tile to tile.
         share, z = means.share, means.z
         for _ in range(_LOCAL_FITS):
             weights, sums = _spread(share), _spread(share * z)
@@ -72,7 +74,7 @@ def _spread(values: Floats) -> Floats:
     """Return the sums around each node, with the weights of a fit."""
     for _ in range(2):
         padded = np.pad(values, ((_RADIUS, _RADIUS), (0, 0)))
-        values = (sliding_window_view(padded, len(_FADES), axis=0) @ _FADES).T
+        values = (sliding_window_view(padded, len(_GAUSSIAN), axis=0) @ _GAUSSIAN).T
     return values
 
 
@@ -81,7 +83,9 @@ def settle(heights: Floats, empty: Bools, cells: Window, response: Response) -> 
 
     :param cells: the raster. Only strips along its edges are settled beyond it
     """
-    if response.is_smooth and not response.scale:  # It feels all of the margin.
+    if (
+        response.is_smooth and not response.scale
+    ):  # The filter reaches the whole margin.
         _settle(heights, empty, _safe(response), *_FOR_HOLES)
         return
     response, whole = _safe(response), Window(0, 0, *empty.shape)
@@ -122,11 +126,11 @@ def _settle(
         fft.next_fast_len(heights.shape[1], real=True),
     )
     stiffness = 1 / response.compliance(*angles_of(shape))
-    places = np.ravel_multi_index(np.nonzero(unknown), shape)
+    positions = np.ravel_multi_index(np.nonzero(unknown), shape)
     padded = np.pad(
         heights, ((0, rows - len(heights)), (0, cols - heights.shape[1])), "edge"
     )
-    residual = -fft.irfft2(fft.rfft2(padded) * stiffness, shape).take(places)
+    residual = -fft.irfft2(fft.rfft2(padded) * stiffness, shape).take(positions)
     highest, stiffness = float(stiffness.max()), stiffness.astype(np.float32)
     del padded
     field = np.zeros((rows, cols), np.float32)
@@ -134,10 +138,10 @@ def _settle(
     step, ratio = residual / middle, half / middle
     change = step.copy()
     for _ in range(steps - 1):
-        field.ravel()[places] = step
+        field.ravel()[positions] = step
         spectrum = fft.rfft2(field, norm="ortho")
         spectrum *= stiffness
-        residual -= fft.irfft2(spectrum, field.shape, norm="ortho").take(places)
+        residual -= fft.irfft2(spectrum, field.shape, norm="ortho").take(positions)
         previous, ratio = ratio, 1 / (2 * middle / half - ratio)
         step = ratio * previous * step + 2 * ratio / half * residual
         change += step
@@ -176,7 +180,9 @@ def _double(coarse: Floats, fine: Floats) -> None:
             fine[row, col] = (9 * near[own] + 3 * sides + far[other]) / 16
 
 
-_FADES = np.array([math.exp(-_FADE * step**2) for step in range(-_RADIUS, _RADIUS + 1)])
+_GAUSSIAN = np.array(
+    [math.exp(-_FADE * step**2) for step in range(-_RADIUS, _RADIUS + 1)]
+)
 
 
 @kernel
@@ -210,8 +216,10 @@ def _fit_rows(
                 for j in range(left, right):
                     weight, value = share[i, j], z[i, j]
                     if weight == 0:
-                        weight, value = _DOUBT, guess[i, j]
-                    weight *= _FADES[i - row + _RADIUS] * _FADES[j - col + _RADIUS]
+                        weight, value = _PRIOR_WEIGHT, guess[i, j]
+                    weight *= (
+                        _GAUSSIAN[i - row + _RADIUS] * _GAUSSIAN[j - col + _RADIUS]
+                    )
                     x, y = j - col + across[i, j], i - row + down[i, j]
                     a, b, value = weight * x, weight * y, value - base
                     aa, ab, bb = a * x, a * y, b * y
@@ -235,7 +243,7 @@ def _fit_rows(
             for i in range(6):
                 for j in range(7):
                     system[i, j] = equations[i][j]
-                system[i, i] += _DOUBT * (1.0 if i > 2 else 1e-3 * min(i, 1))
+                system[i, i] += _PRIOR_WEIGHT * (1.0 if i > 2 else 1e-3 * min(i, 1))
             _solve(system)
             x, y, c = across[row, col], down[row, col], system[:, 6]
             there = c[0] + x * (c[1] + c[3] * x + c[4] * y) + y * (c[2] + c[5] * y)

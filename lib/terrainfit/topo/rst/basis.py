@@ -44,6 +44,7 @@ _VALUE_TERMS, _FIRST_TERMS, _SECOND_TERMS = map(tuple, _fit_polynomials().tolist
 _LOG_TERMS = tuple(-2 / power for power in range(19, 0, -2))
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _MANTISSA_BITS = 52
+_RUN = 16  # centres that a vectorised loop takes at a time
 
 
 @fused
@@ -56,6 +57,12 @@ def _polynomial(terms: tuple[float, ...], x: float) -> float:
 
 
 @fused
+def _near(ratio: float) -> float:
+    """Return R from u / (u + 24), for u up to 32."""
+    return ratio * _polynomial(_VALUE_TERMS, ratio * _SPAN - 1)
+
+
+@fused
 def radial(u: float) -> float:
     """Return R(u)."""
     # u = mantissa · 2^exponent, and ln mantissa = 2 artanh((mantissa − 1) / (mantissa + 1))
@@ -65,7 +72,7 @@ def radial(u: float) -> float:
     is_near = u < _FADED
     # Both forms share one division, the slowest step.
     ratio = (u if is_near else mantissa - 1) / (u + _POLE if is_near else mantissa + 1)
-    near = ratio * _polynomial(_VALUE_TERMS, ratio * _SPAN - 1)
+    near = _near(ratio)
     far = ratio * _polynomial(_LOG_TERMS, ratio * ratio)
     far -= np.int32(exponent) * math.log(2) + np.euler_gamma
     return near if is_near else far
@@ -99,13 +106,33 @@ def radial_matrix(points: Floats, centres: Floats) -> Floats:
 
 
 @vectorised
-def sum_radial(x: float, y: float, centres: Floats, weights: Floats) -> float:
-    """Return Σ weight · R at one point."""
-    total = 0.0
-    for index in range(len(weights)):
-        east, north = x - centres[0, index], y - centres[1, index]
-        total += weights[index] * radial(east * east + north * north)
-    return total
+def sum_radial(points: Floats, centres: Floats, weights: Floats) -> Floats:
+    """Return Σ weight · R at points around the origin."""
+    radii = np.hypot(centres[0], centres[1])
+    order = np.argsort(radii)
+    xs, ys, radii, weights = (
+        centres[0][order],
+        centres[1][order],
+        radii[order],
+        weights[order],
+    )
+    sums = np.empty(points.shape[1])
+    for point in range(len(sums)):
+        x, y, total = points[0, point], points[1, point], 0.0
+        # The innermost centres need only the polynomial, which takes half the time.
+        limit, inner = math.sqrt(_FADED) - math.sqrt(x * x + y * y), 0
+        while inner + _RUN <= len(radii) and radii[inner + _RUN - 1] < limit:
+            inner += _RUN
+        for index in range(inner):
+            u = (x - xs[index]) ** 2 + (y - ys[index]) ** 2
+            total += weights[index] * _near(u / (u + _POLE))
+        for index in range(len(radii) - inner):
+            outer = np.uint64(inner + index)
+            total += weights[outer] * radial(
+                (x - xs[outer]) ** 2 + (y - ys[outer]) ** 2
+            )
+        sums[point] = total
+    return sums
 
 
 @vectorised

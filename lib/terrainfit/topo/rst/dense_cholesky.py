@@ -1,7 +1,7 @@
 """Cholesky factorisation of a segment's matrix, in place.
 
 It is most of the time of a spline through points. At 300 to 400 rows these loops are
-about twice as fast as LAPACK through numba, and they survive a pivot that rounding spoils.
+1.8 times as fast as LAPACK through numba, and they survive a pivot that rounding spoils.
 """
 
 import math

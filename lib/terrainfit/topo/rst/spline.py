@@ -98,11 +98,11 @@ class TensionSpline(SlopedField):
         return np.stack(self.derivatives_on(grid)[1:3], axis=-1)
 
     def derivatives_at(self, xy: ArrayLike) -> Derivatives:
-        """Return the heights and both orders of derivatives at (n, 2) places."""
-        places = places_of(xy)
-        if not len(places):
+        """Return the heights and both orders of derivatives at (n, 2) positions."""
+        positions = places_of(xy)
+        if not len(positions):
             return Derivatives(*np.empty((6, 0)))
-        return self._at(places)
+        return self._at(positions)
 
     def derivatives_on(self, grid: Grid) -> Derivatives:
         """Return the same at a grid's cell centres, in one piece."""
@@ -135,12 +135,12 @@ class TensionSpline(SlopedField):
         """The memory that the data and a part take."""
 
     @abstractmethod
-    def _at(self, places: Floats) -> Derivatives:
-        """Return the surface at one place or more."""
+    def _at(self, positions: Floats) -> Derivatives:
+        """Return the surface at one position or more."""
 
     @abstractmethod
     def _plan_validation(self) -> CrossValidation:
-        """Return the trials that suit this kind of data."""
+        """Return the folds that suit this kind of data."""
 
     @cached_property
     def _validation(self) -> CrossValidation:

@@ -48,7 +48,9 @@ def quadratic_terms(x: Floats, y: Floats) -> Floats:
     return np.column_stack((np.ones_like(x), x, y, x * x, x * y, y * y))
 
 
-def left_out(centres: Floats, z: Floats, smoothings: Floats) -> tuple[Floats, Floats]:
+def leave_one_out(
+    centres: Floats, z: Floats, smoothings: Floats
+) -> tuple[Floats, Floats]:
     """Return the weights b and the diagonal of the system's inverse.
 
     Without a point, the spline lies b / diagonal below it (Rippa 1999).
@@ -63,17 +65,17 @@ def left_out(centres: Floats, z: Floats, smoothings: Floats) -> tuple[Floats, Fl
 def scaled_members(splines: Splines, segment: int) -> Floats:
     """Return the (2, n) places of a segment's members, in R's coordinates."""
     members, scaling = splines.members[segment], splines.scaling
-    places = np.empty((2, len(members)))
+    positions = np.empty((2, len(members)))
     for index in range(len(members)):
         east = splines.clusters[members[index], EASTING] - splines.centres[segment, 0]
         north = splines.clusters[members[index], NORTHING] - splines.centres[segment, 1]
-        places[0, index] = scaling[0, 0] * east + scaling[0, 1] * north
-        places[1, index] = scaling[1, 0] * east + scaling[1, 1] * north
-    return places
+        positions[0, index] = scaling[0, 0] * east + scaling[0, 1] * north
+        positions[1, index] = scaling[1, 0] * east + scaling[1, 1] * north
+    return positions
 
 
 @kernel
-def gather(
+def segment_data(
     splines: Splines, segment: int, k: float, smooth: float
 ) -> tuple[Floats, Floats, Floats]:
     """Return a segment's scaled members, their heights and their smoothing.
@@ -95,12 +97,12 @@ def gather(
 def derivatives_of(splines: Splines, segment: int, offsets: Floats) -> Floats:
     """Return one spline's (6, m) derivatives at (2, m) offsets from its centre."""
     a, b, c = splines.scaling[0, 0], splines.scaling[0, 1], splines.scaling[1, 1]
-    places = np.empty(offsets.shape)
+    positions = np.empty(offsets.shape)
     for index in range(offsets.shape[1]):
-        places[0, index] = a * offsets[0, index] + b * offsets[1, index]
-        places[1, index] = b * offsets[0, index] + c * offsets[1, index]
+        positions[0, index] = a * offsets[0, index] + b * offsets[1, index]
+        positions[1, index] = b * offsets[0, index] + c * offsets[1, index]
     centres = scaled_members(splines, segment)
-    fields = sum_derivatives(places, centres, splines.weights[segment])
+    fields = sum_derivatives(positions, centres, splines.weights[segment])
     for index in range(offsets.shape[1]):
         x, y = fields[1, index], fields[2, index]
         xx, xy, yy = fields[3, index], fields[4, index], fields[5, index]
@@ -120,7 +122,7 @@ def solve_segments(
     last = splines.members.shape[1] - 1
     lower = padded_zeros(last, last)
     for segment in which[start:stop]:
-        centres, z, smoothings = gather(splines, segment, k, smooth)
+        centres, z, smoothings = segment_data(splines, segment, k, smooth)
         to_last = factorise(centres, smoothings, lower)
         weights = splines.weights[segment]
         for index in range(last):

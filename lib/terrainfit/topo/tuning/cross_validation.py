@@ -1,6 +1,6 @@
-"""Choosing tension and smoothing by the error at data that were left out.
+"""Choosing tension and smoothing by cross-validation.
 
-A trial is one small spline. Its matrix is reduced once for each tension, after which
+A fold is one small spline. Its matrix is reduced once for each tension, after which
 every smoothing costs little.
 """
 
@@ -24,23 +24,23 @@ _USUAL_SMOOTHING = 0.1  # v.surf.rst's default
 _USUAL_TENSION = 2.0  # k times the spacing; v.surf.rst's default comes to 2.3
 _LOWEST, _HIGHEST = 1 / 64, 16  # times the usual tension
 _REFINEMENTS = (0.5, 0.25)
-_SKETCH = 4  # whole octaves are compared on every so-manyth neighbourhood
+_COARSE_STEP = 4  # the coarse search uses every fourth neighbourhood and smoothing
 _NEGLIGIBLE = 1e-18  # a squared error, as a share of the heights' variance
 _UNSAFE = 1e3  # more than any two scores differ
 _TIE_BREAK = 1e-6  # of equal errors, the usual setting wins
 
 
 @dataclass(frozen=True)
-class Trial:
-    """Data, and the places at which a spline through them is judged.
+class Fold:
+    """Data, and the points at which a spline through them is judged.
 
-    :param xy: (n, 2) offsets from the trial's centre
+    :param xy: (n, 2) offsets from the fold's centre
     :param z: (n, sets) heights: many sets may share one layout
     :param tested: the first so many points are judged
     :param together: they are left out all at once, not one at a time
     :param curved: the trend is quadratic, not constant
     :param weight: of each squared error
-    :param slack: errors count only by how much they exceed this. Such a trial adds a
+    :param slack: errors count only by how much they exceed this. Such a fold adds a
         penalty to the others, and does not enter their mean
     """
 
@@ -60,8 +60,8 @@ class Trial:
     def squared_errors(self, k: float, smoothings: Floats) -> Floats:
         """Return the weighted sum of squared errors for each smoothing."""
         first = self.tested if self.together else 0
-        places = as_floats(self.xy.T * (k / 2))
-        radial = radial_matrix(places, as_floats(places[:, first:]))
+        points = as_floats(self.xy.T * (k / 2))
+        radial = radial_matrix(points, as_floats(points[:, first:]))
         free, z = self._free_weights, self.z - self.z.mean(axis=0)
         matrix, modes = free.T @ radial[first:] @ free, free.T @ z[first:]
         shifts = smoothings - LEAST_SMOOTHING * radial.min()
@@ -105,22 +105,22 @@ class Trial:
 
 
 class CrossValidation:
-    """Groups of trials, whose mean squared errors are minimised together.
+    """Groups of folds, whose mean squared errors are minimised together.
 
-    :param groups: each group's share and trials. The first gives the error that is
+    :param groups: each group's share and folds. The first gives the error that is
         reported; the score is the geometric mean, so no group outweighs the others
         by its size of error
-    :param spacing: the typical distance between the points of a trial
+    :param spacing: the typical distance between the points of a fold
     :param sample: takes the share that the groups leave, and comes before them
     :param least_k: the lowest tension per map unit to try
     :param most_k: the highest
     :param smoothings: the values to try
-    :param safe: a tension and a smoothing, of which a choice must reach one
+    :param safe: a choice with both its tension and its smoothing below these is barred
     """
 
     def __init__(
         self,
-        groups: Sequence[tuple[float, Sequence[Trial]]],
+        groups: Sequence[tuple[float, Sequence[Fold]]],
         spacing: float,
         *,
         sample: Neighbourhoods | None = None,
@@ -130,10 +130,10 @@ class CrossValidation:
         safe: tuple[float, float] = (0, 0),
     ) -> None:
         usable = [
-            (share, [trial for trial in trials if trial.total_weight])
-            for share, trials in groups
+            (share, [fold for fold in folds if fold.total_weight])
+            for share, folds in groups
         ]
-        self._groups = [(share, trials) for share, trials in usable if trials]
+        self._groups = [(share, folds) for share, folds in usable if folds]
         self._smoothings, self._safe, self._sample = smoothings, safe, sample
         self._usual_k = min(_USUAL_TENSION / spacing, most_k)
         self._lowest = math.log2(max(least_k / self._usual_k, _LOWEST)) - 1e-9
@@ -162,7 +162,9 @@ class CrossValidation:
             return self._walk(k, smoothings, scores_at(k), start, step)
 
         if k is not None:
-            return k, float(smoothings[lowest(k, lowest(k, usual, _SKETCH)[1], 1)[1]])
+            return k, float(
+                smoothings[lowest(k, lowest(k, usual, _COARSE_STEP)[1], 1)[1]]
+            )
         found: dict[float, tuple[float, int]] = {}
 
         def best_of(start: int, step: int, *octaves: float) -> tuple[float, int]:
@@ -173,8 +175,8 @@ class CrossValidation:
             best = min(found, key=found.__getitem__)
             return best, found[best][1]
 
-        best, index = best_of(usual, _SKETCH, -2, -1, 0, 1)
-        while (better := best_of(index, _SKETCH, best - 1, best + 1))[0] != best:
+        best, index = best_of(usual, _COARSE_STEP, -2, -1, 0, 1)
+        while (better := best_of(index, _COARSE_STEP, best - 1, best + 1))[0] != best:
             best, index = better
         found.clear()
         for size in _REFINEMENTS:
@@ -185,8 +187,8 @@ class CrossValidation:
         """Return the groups' score for each smoothing."""
         scores = _TIE_BREAK * np.abs(np.log(smoothings / _USUAL_SMOOTHING + 1e-12))
         scores += _UNSAFE * ((k < self._safe[0]) & (smoothings < self._safe[1]))
-        for share, trials in self._groups:
-            errors = _mean_errors(trials, k, smoothings)
+        for share, folds in self._groups:
+            errors = _mean_errors(folds, k, smoothings)
             scores += share * np.log(np.maximum(errors, self._negligible))
         return scores
 
@@ -213,9 +215,9 @@ class CrossValidation:
         return score(index), index
 
 
-def _mean_errors(trials: Sequence[Trial], k: float, smoothings: Floats) -> Floats:
-    sums = map_threads(lambda trial: trial.squared_errors(k, smoothings), trials)
-    weight = sum(trial.total_weight for trial in trials if not trial.slack)
+def _mean_errors(folds: Sequence[Fold], k: float, smoothings: Floats) -> Floats:
+    sums = map_threads(lambda fold: fold.squared_errors(k, smoothings), folds)
+    weight = sum(fold.total_weight for fold in folds if not fold.slack)
     return np.sum(list(sums), axis=0) / (weight or 1)
 
 

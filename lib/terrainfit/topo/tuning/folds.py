@@ -1,36 +1,37 @@
-"""What to leave out of points and of contours, so that the error tells something."""
+"""Cross-validation folds for points and for contours: which data to leave out."""
 
 import math
 
 import numpy as np
+import shapely
 
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Points
 from terrainfit.topo.points.neighbours import PointIndex
-from terrainfit.topo.tuning.cross_validation import CrossValidation, Trial
+from terrainfit.topo.tuning.cross_validation import CrossValidation, Fold
 from terrainfit.topo.tuning.leave_one_out import POINTS, TESTED, Neighbourhoods
 
 _ALL_AT_ONCE = 300  # So few points are each left out of one spline through them all.
-_TRIALS = 48  # holes, or places on open ground
+_FOLDS = 48  # holes, or points on open ground
 ANCHORS = 256  # neighbourhoods, which test some 8,000 points
-_CONTOUR_TRIALS = 96  # more than for points, as each tests fewer
+_CONTOUR_FOLDS = 96  # more than for points, as each tests fewer
 # With less, the wiggles of close vertices swing out across the band; with more, the
 # surface leaves the contours. A hole in a contour reveals neither.
 _CONTOUR_SMOOTHINGS = np.geomspace(0.1, 1, 5)
-_HOLE_TRIAL_POINTS = 100  # enough to line a hole's rim
-_MOST_TESTED, _MOST_AROUND = 16, 20_000  # bounds the cost of one trial
+_HOLE_FOLD_POINTS = 100  # enough to line a hole's rim
+_MOST_TESTED, _MOST_AROUND = 16, 20_000  # bounds the cost of one fold
 _MIDDLE, _SURROUNDINGS = 0.7, 12  # in radii of a hole
 _SHORT_OF_NEXT = 0.99  # a hole must not take in the next contour
 GAP = 3  # spacings from the nearest point
-# Rarer gaps do not matter; more is no gap.
+# The share of the area in gaps is ignored below the first, and capped at the second.
 _LEAST_GAP_SHARE, _MOST_GAP_SHARE = 0.05, 0.5
 _PROBES_A_SIDE = 40  # 1,600 probes give the gaps' share to about 1 %
 HULL_SAMPLE = 2000  # points that outline the data closely enough
 
 
 def validate_points(points: Points, index: PointIndex) -> CrossValidation:
-    """Return :func:`validate_around`, for places spread over all the points."""
-    count = max(min(ANCHORS, 2 * len(points) // TESTED), _TRIALS)
+    """Return :func:`validate_around`, with anchors spread over all the points."""
+    count = max(min(ANCHORS, 2 * len(points) // TESTED), _FOLDS)
     probes = probes_within(points.xy[index.spread_sample(HULL_SAMPLE)])
     return validate_around(points, index, points.xy[index.spread_sample(count)], probes)
 
@@ -44,7 +45,7 @@ def validate_around(
     favour a stiff spline, which overshoots between the tracks.
 
     :param anchors: the points around which others are left out
-    :param probes: places all over the data's hull, at which gaps are looked for
+    :param probes: points all over the data's hull, at which gaps are looked for
     """
     count = min(POINTS, len(points))
     distances, near = index.nearest(anchors, count)
@@ -56,17 +57,17 @@ def validate_around(
     share *= share >= _LEAST_GAP_SHARE
     groups, sample = [], None
     if len(points) <= _ALL_AT_ONCE:
-        trial = Trial(points.xy - index.centre, points.z[:, None], len(points))
-        groups.append((1 - share, [trial]))
+        fold = Fold(points.xy - index.centre, points.z[:, None], len(points))
+        groups.append((1 - share, [fold]))
     else:
         sample = Neighbourhoods.of(points.xy[near], points.z[near])
     if not share:
         return CrossValidation(groups, spacing, sample=sample)
-    anchors = _at_most(anchors, _TRIALS)
+    anchors = _at_most(anchors, _FOLDS)
     # The golden ratio pairs the depths of the gaps with the anchors without a pattern.
     ranks = (np.arange(len(anchors)) + 0.5) * (math.sqrt(5) - 1) / 2 % 1
     radii = np.quantile(gaps, ranks)
-    holes = _hole_trials(points, index, anchors, radii, np.ones(len(anchors)))
+    holes = _hole_folds(points, index, anchors, radii, np.ones(len(anchors)))
     return CrossValidation([*groups, (share, holes)], spacing, sample=sample)
 
 
@@ -75,31 +76,31 @@ def validate_contours(
 ) -> CrossValidation:
     """Leave out stretches of contour that reach as far as the next contour.
 
-    One vertex says nothing, as its neighbours on the line have the same height. A
-    whole level says too little: without it, no spline can know the smaller landforms.
+    A single vertex is too easy, as its neighbours on the line have the same height. A
+    whole level is too hard: without it, no spline can know the smaller landforms.
     """
     odd = np.searchsorted((levels[1:] + levels[:-1]) / 2, points.z) % 2 == 1
     if odd.all() or not odd.any():
         return CrossValidation([], index.extent)
-    sample = index.spread_sample(_CONTOUR_TRIALS)
+    sample = index.spread_sample(_CONTOUR_FOLDS)
     anchors, widths = points.xy[sample], np.empty(len(sample))
     for side in (False, True):
         others, here = PointIndex(points.xy[odd != side]), odd[sample] == side
         widths[here] = others.nearest(anchors[here], 1)[0][:, 0]
     # A vertex stands for an area as wide as its band.
     weights = widths / widths.sum()
-    trials = _hole_trials(points, index, anchors, _SHORT_OF_NEXT * widths, weights)
+    folds = _hole_folds(points, index, anchors, _SHORT_OF_NEXT * widths, weights)
     width = float(np.median(widths))
-    trials += _band_trials(points, index, levels, width)
+    folds += _band_folds(points, index, levels, width)
     # At a lower tension, R is too round to bend between one contour and the next.
     return CrossValidation(
-        [(1, trials)], width / 2, least_k=2 / width, smoothings=_CONTOUR_SMOOTHINGS
+        [(1, folds)], width / 2, least_k=2 / width, smoothings=_CONTOUR_SMOOTHINGS
     )
 
 
-def _band_trials(
+def _band_folds(
     points: Points, index: PointIndex, levels: Floats, width: float
-) -> list[Trial]:
+) -> list[Fold]:
     """Count it as an error when wide open ground leaves the bands next to its contour.
 
     Lakes, plains and the sea have no contours to leave out, yet overshoot is worst there.
@@ -108,52 +109,40 @@ def _band_trials(
     probes = low + size * _probes()
     away, nearest = (found[:, 0] for found in index.nearest(probes, 1))
     wide = np.flatnonzero(away > width)
-    chosen = _at_most(wide[np.argsort(away[wide], kind="stable")], _TRIALS)
-    steps, trials = np.diff(levels), []
-    neighbourhoods = index.neighbourhoods(probes[chosen], _HOLE_TRIAL_POINTS)
+    chosen = _at_most(wide[np.argsort(away[wide], kind="stable")], _FOLDS)
+    steps, folds = np.diff(levels), []
+    neighbourhoods = index.neighbourhoods(probes[chosen], _HOLE_FOLD_POINTS)
     for probe, members in zip(chosen, neighbourhoods, strict=True):
         xy = np.vstack(([0, 0], points.xy[members] - probes[probe]))
         z = points.z[np.append(nearest[probe], members), None]
         level = np.abs(levels - z[0]).argmin()
         slack = steps[max(level - 1, 0) : level + 1].max()
         weight = len(wide) / len(probes) / len(chosen)
-        trials.append(Trial(xy, z, 1, together=True, weight=weight, slack=slack))
-    return trials
+        folds.append(Fold(xy, z, 1, together=True, weight=weight, slack=slack))
+    return folds
 
 
 def _probes() -> Floats:
-    """Return places all over the unit square."""
+    """Return probes all over the unit square."""
     shares = (np.arange(_PROBES_A_SIDE) + 0.5) / _PROBES_A_SIDE
     return np.stack(np.meshgrid(shares, shares), axis=-1).reshape(-1, 2)
 
 
 def probes_within(sample: Floats) -> Floats:
-    """Return places all over the convex hull of some others."""
+    """Return probes all over the convex hull of a sample."""
     probes = _probes()
     low, size = sample.min(axis=0), np.ptp(sample, axis=0)
-    x, y = ((sample - low) / np.maximum(size, 1e-300)).T
-    inside = probes[:, 1] > _underside(x, y, probes[:, 0])
-    inside &= probes[:, 1] < -_underside(x, -y, probes[:, 0])
-    return probes[inside] * size + low
+    hull = shapely.convex_hull(
+        shapely.multipoints((sample - low) / np.maximum(size, 1e-300))
+    )
+    return probes[shapely.contains_xy(hull, probes)] * size + low
 
 
-def _underside(x: Floats, y: Floats, places: Floats) -> Floats:
-    """Return the lower side of the convex hull of some points, at other x."""
-    order = np.lexsort((y, x))
-    x, y = x[order], y[order]
-    while True:
-        across, up = np.diff(x), np.diff(y)
-        dents = np.flatnonzero(across[:-1] * up[1:] <= up[:-1] * across[1:]) + 1
-        if not len(dents):
-            return np.interp(places, x, y)
-        x, y = np.delete(x, dents), np.delete(y, dents)
-
-
-def _hole_trials(
+def _hole_folds(
     points: Points, index: PointIndex, anchors: Floats, radii: Floats, weights: Floats
-) -> list[Trial]:
+) -> list[Fold]:
     """Cut a hole around each anchor, and predict its middle from what is left."""
-    trials = []
+    folds = []
     for anchor, radius, weight in zip(anchors, radii, weights, strict=True):
         near = index.within(anchor, _SURROUNDINGS * radius)
         away = np.hypot(*(points.xy[near] - anchor).T) / radius
@@ -161,12 +150,12 @@ def _hole_trials(
         if len(around) < 3:
             continue
         shown = PointIndex(points.xy[around])
-        fitted = around[shown.neighbourhoods(anchor[None], _HOLE_TRIAL_POINTS)[0]]
+        fitted = around[shown.neighbourhoods(anchor[None], _HOLE_FOLD_POINTS)[0]]
         tested = _at_most(near[away < _MIDDLE], _MOST_TESTED)
         members, count = np.append(tested, fitted), len(tested)
         xy, z = points.xy[members] - anchor, points.z[members, None]
-        trials.append(Trial(xy, z, count, together=True, weight=weight / count))
-    return trials
+        folds.append(Fold(xy, z, count, together=True, weight=weight / count))
+    return folds
 
 
 def _at_most(items: np.ndarray, count: int) -> np.ndarray:

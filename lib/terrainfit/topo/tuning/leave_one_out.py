@@ -1,7 +1,7 @@
 """Leaving out one point at a time, from many small splines all over the data.
 
 Near the best tension, errors differ by a per cent or so. It takes thousands of points to
-tell that, so these trials are solved in one kernel, for one smoothing at a time.
+tell that, so these folds are solved in one kernel, for one smoothing at a time.
 """
 
 from dataclasses import dataclass
@@ -25,36 +25,36 @@ _FIRST = POINTS - 1 - TESTED
 class Neighbourhoods:
     """Sets of :data:`POINTS` points, of which those in the middle are tested.
 
-    :param places: (sets, 2, points) offsets
+    :param points: (sets, 2, points) offsets
     :param z: (sets, points) heights
     """
 
-    places: Floats
+    points: Floats
     z: Floats
 
     @classmethod
     def of(cls, xy: Floats, z: Floats) -> "Neighbourhoods":
-        """Take (sets, points, 2) places and their heights, the innermost first."""
+        """Take (sets, points, 2) coordinates and their heights, the innermost first."""
         order = np.roll(np.arange(POINTS)[::-1], -1)
         offsets = (xy - xy[:, :1])[:, order].transpose(0, 2, 1)
         return cls(as_floats(offsets), as_floats(z[:, order]))
 
     def mean_squared_error(self, k: float, smooth: float, step: int = 1) -> float:
         """Return it at the tested points of every ``step``-th set."""
-        places, z = self.places[::step] * (k / 2), as_floats(self.z[::step])
+        points, z = self.points[::step] * (k / 2), as_floats(self.z[::step])
         sums = np.empty(len(z))
-        for_chunks(_sum_squares, len(z), places, z, float(smooth), sums, grain=32)
+        for_chunks(_sum_squares, len(z), points, z, float(smooth), sums, grain=32)
         return float(sums.mean()) / TESTED
 
 
 @kernel
 def _sum_squares(
-    start: int, stop: int, places: Floats, z: Floats, smooth: float, sums: Floats
+    start: int, stop: int, points: Floats, z: Floats, smooth: float, sums: Floats
 ) -> None:
     """The error at a point left out is b / (A⁻¹)jj, with no refit (Rippa 1999)."""
     lower, inverse = padded_zeros(POINTS, POINTS), np.empty((TESTED, TESTED))
     for index in range(start, stop):
-        factorise(places[index], np.full(POINTS, smooth), lower)
+        factorise(points[index], np.full(POINTS, smooth), lower)
         weights = z[index, :-1] - z[index, POINTS - 1]
         cholesky_solve(lower, weights)
         # The last block of L⁻¹ gives the tested points' part of the diagonal.
