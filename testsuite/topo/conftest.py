@@ -118,6 +118,8 @@ class Listener(Feedback):
     def note(self, text):
         self.text += text + "\n"
 
+    detail = note
+
     def warn(self, text):
         self.text += f"WARNING {text}\n"
 
