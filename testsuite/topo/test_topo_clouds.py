@@ -1,6 +1,6 @@
 """The spline through a cloud on disk, against the same cloud in memory."""
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ import pytest
 from terrainfit import topo
 from terrainfit.clouds.store import PointStore
 from terrainfit.errors import InputError
-from terrainfit.geometry import Grid, Points, Window
+from terrainfit.geometry import Grid, Points
 from terrainfit.geometry.survey import merge_points
 from terrainfit.tiling import Resources
 from terrainfit.topo.cloud.spline import BlockedCloud, CloudSpline
@@ -69,19 +69,16 @@ def test_tiles_of_a_stored_cloud_agree_with_one_piece(changes, hills, listener):
     whole, counts = run(held, Resources())
     spline = CloudSpline(stored(points, 4), settings, 200)
     assert "tiles" not in listener.text
-    # The fixed part of a filter's memory leaves the tiles only what is beyond it.
-    memory = max(12, 1.02 * spline.footprint.held / 1e6)
+    # A budget for three quarters of the job, whose size depends on the filter.
+    held, per_cell, per_area = astuple(spline.footprint)
+    memory = (
+        0.75 * (held + GRID.cells * (per_cell + per_area * GRID.cell_size**2)) / 1e6
+    )
     tiled, tiled_counts = run(spline, Resources(memory=memory))
     assert "tiles" in listener.text
     assert tiled_counts == counts
     for name, values in whole.items():
         np.testing.assert_allclose(tiled[name], values, atol=1e-4 * np.nanstd(values))
-    # Tiles of a smooth spline are nearly all margin and slow, so one stands for them.
-    shore, heights = Window(30, 18, 8, 8), whole["elevation"]
-    part = spline.heights_on(GRID.part(shore))
-    np.testing.assert_allclose(
-        part, heights[shore.slices], atol=1e-4 * np.nanstd(heights)
-    )
 
 
 @pytest.mark.parametrize("scale", [None, 500])

@@ -40,10 +40,9 @@ def split_hull_slivers(mesh: Mesh, angle: float) -> SplitHull:
 
 def _split_within(mesh: Mesh, angle: float, room: int) -> SplitHull:
     count = len(mesh.xy)
-    xy, triangles, neighbours = (
-        np.pad(table, ((0, room), (0, 0)))
-        for table in (mesh.xy, mesh.triangles, mesh.neighbours)
-    )
+    spare = (0, room), (0, 0)
+    xy, triangles = np.pad(mesh.xy, spare), np.pad(mesh.triangles, spare)
+    neighbours = np.pad(mesh.neighbours, spare)
     may_cast = np.ones(len(xy), bool)
     may_cast[count:] = may_cast[mesh.constraints] = False
     outer = mesh.outer_sides()

@@ -8,9 +8,8 @@
     length, accumulation = flow.lengths_and_counts()
 """
 
+from terrainfit.topo.analysis import Analysis, summarise
 from terrainfit.topo.flow.field import FlowField, FlowSettings
-from terrainfit.topo.parameters.analysis import Analysis, summarise
-from terrainfit.topo.parameters.derivatives import Derivatives
 from terrainfit.topo.parameters.formulas import (
     FORMS,
     PARAMETERS,
@@ -19,6 +18,7 @@ from terrainfit.topo.parameters.formulas import (
 )
 from terrainfit.topo.points.spline import PointSpline, fit_contours, fit_points
 from terrainfit.topo.raster.spline import fit_raster
+from terrainfit.topo.rst.derivatives import Derivatives
 from terrainfit.topo.rst.settings import SplineSettings
 from terrainfit.topo.rst.spline import TensionSpline
 

@@ -24,7 +24,13 @@ from terrainfit.tiling import LOCAL, Resources
 from terrainfit.topo.cloud.blocks import PointBlocks
 from terrainfit.topo.points.bins import Bins, halves, square_means, squares_of
 from terrainfit.topo.points.blending import REACH
-from terrainfit.topo.points.clusters import COUNT, HEIGHT
+from terrainfit.topo.points.folds import (
+    ANCHORS,
+    GAP,
+    HULL_SAMPLE,
+    probes_within,
+    validate_around,
+)
 from terrainfit.topo.points.neighbours import PointIndex
 from terrainfit.topo.points.patches import PointPatches
 from terrainfit.topo.points.segmented import (
@@ -36,14 +42,8 @@ from terrainfit.topo.points.segmented import (
 from terrainfit.topo.points.segments import SegmentBoxes, cut_segments
 from terrainfit.topo.rst.settings import SplineSettings
 from terrainfit.topo.rst.spline import Footprint
+from terrainfit.topo.rst.system import COUNT, HEIGHT
 from terrainfit.topo.tuning.cross_validation import CrossValidation
-from terrainfit.topo.tuning.folds import (
-    ANCHORS,
-    GAP,
-    HULL_SAMPLE,
-    probes_within,
-    validate_around,
-)
 
 _OPEN_MARGIN = 24  # spacings around a tile, beyond which few segments need points
 _TRIAL_REACH = 8  # spacings around a neighbourhood's middle

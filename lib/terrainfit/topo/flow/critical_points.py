@@ -9,8 +9,8 @@ from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Grid, Window
 from terrainfit.geometry.ordering import canonical_order
-from terrainfit.topo.parameters.derivatives import Derivatives
 from terrainfit.topo.parameters.formulas import topographic_parameters
+from terrainfit.topo.rst.derivatives import Derivatives
 
 _SHIFT = 1e-6  # of a cell, so that a point on a shared edge is found just once
 _CORNERS = ((0, 0), (0, 1), (1, 0), (1, 1))

@@ -13,7 +13,7 @@ import numpy as np
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.surfaces import aspect_of
-from terrainfit.topo.parameters.derivatives import Derivatives
+from terrainfit.topo.rst.derivatives import Derivatives
 
 PARAMETERS = (
     "elevation",

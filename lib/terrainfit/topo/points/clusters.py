@@ -14,10 +14,7 @@ import numpy as np
 from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats, as_ints
 from terrainfit.runtime.jit import kernel, lean
 from terrainfit.runtime.parallel import for_chunks
-
-EASTING, NORTHING, HEIGHT, COUNT, SPREAD, WEIGHT = range(6)
-"""The columns of a cluster: its mean position and height, its number of points, their
-mean squared distance from its position, and the sum of their weights."""
+from terrainfit.topo.rst.system import COUNT, EASTING, HEIGHT, NORTHING, SPREAD, WEIGHT
 
 _TOUCHING = 1e-10  # puts the clusters in a rectangle before all others
 _BLOCK = 16  # members, whose greatest priority is kept

@@ -11,12 +11,12 @@ from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds, Grid, Window
 from terrainfit.geometry.hulls import HullCover
-from terrainfit.topo.parameters.derivatives import Derivatives
 from terrainfit.topo.points.patches import PointPatches, hide_far_cells
 from terrainfit.topo.raster.nodes import NodeSource
 from terrainfit.topo.raster.patches import NodePatch, with_unasked
 from terrainfit.topo.raster.response import Response
 from terrainfit.topo.raster.trend import QuadricTrend
+from terrainfit.topo.rst.derivatives import Derivatives
 from terrainfit.topo.rst.spline import Deviations
 
 _SAMPLES_PER_SCALE = 5  # at least: waves that short are all but gone

@@ -11,7 +11,6 @@ from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds
-from terrainfit.topo.parameters.derivatives import Derivatives
 from terrainfit.topo.points.blending import REACH
 from terrainfit.topo.points.clusters import ClusterTree
 from terrainfit.topo.points.lowpass import FilteredPatch, joining_filter, scale_filter
@@ -19,6 +18,7 @@ from terrainfit.topo.points.patches import CLEAN_SMOOTH, PointPatches
 from terrainfit.topo.points.segments import SegmentBoxes
 from terrainfit.topo.raster.nodes import NodeSource
 from terrainfit.topo.raster.response import highest_frequency
+from terrainfit.topo.rst.derivatives import Derivatives
 from terrainfit.topo.rst.settings import SplineSettings
 from terrainfit.topo.rst.spline import Footprint, Part, TensionSpline
 

@@ -18,6 +18,7 @@ from terrainfit.runtime.memory import require_memory
 from terrainfit.runtime.parallel import map_threads
 from terrainfit.topo.points.bins import Bins, binned
 from terrainfit.topo.points.clusters import ClusterTree
+from terrainfit.topo.points.folds import validate_contours, validate_points
 from terrainfit.topo.points.neighbours import PointIndex
 from terrainfit.topo.points.patches import PointPatches
 from terrainfit.topo.points.segmented import (
@@ -30,7 +31,6 @@ from terrainfit.topo.points.segments import SegmentBoxes, cut_segments
 from terrainfit.topo.rst.settings import SplineSettings
 from terrainfit.topo.rst.spline import Deviations, Footprint
 from terrainfit.topo.tuning.cross_validation import CrossValidation
-from terrainfit.topo.tuning.folds import validate_contours, validate_points
 
 _DEFAULTS = SplineSettings()
 _DMAX_IN_DMINS = 5  # as in v.surf.rst

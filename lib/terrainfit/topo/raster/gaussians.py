@@ -8,8 +8,8 @@ import numpy as np
 from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Floats
 from terrainfit.runtime.parallel import map_threads
-from terrainfit.topo.parameters.derivatives import ORDERS
 from terrainfit.topo.raster.response import Gaussian
+from terrainfit.topo.rst.derivatives import ORDERS
 
 _TAIL = 11.0  # k times the distance at which a Gaussian has fallen to 1e-13
 _NODES_PER_RUN = 24  # Longer runs multiply more zeros, and shorter ones cost calls.

@@ -10,11 +10,11 @@ from terrainfit.feedback import SILENT, UNHEARD, Feedback
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds, Grid, Window
-from terrainfit.topo.parameters.derivatives import ORDERS, Derivatives
 from terrainfit.topo.raster.gaussians import sum_gaussians
 from terrainfit.topo.raster.response import Response, angles_of
 from terrainfit.topo.raster.trend import QuadricTrend
 from terrainfit.topo.raster.voids import Means, filled, settle
+from terrainfit.topo.rst.derivatives import ORDERS, Derivatives
 from terrainfit.topo.rst.spline import Deviations
 
 _POINTS_AT_ONCE = 128  # Their rows by their columns stay few.

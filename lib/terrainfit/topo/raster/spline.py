@@ -14,12 +14,12 @@ from terrainfit.geometry.arrays import Floats, as_floats
 from terrainfit.geometry.features import require_type
 from terrainfit.geometry.grid import Bounds, Grid, Window
 from terrainfit.geometry.rasters import ArrayRaster
-from terrainfit.topo.parameters.derivatives import Derivatives
 from terrainfit.topo.raster.nodes import NodeSource
 from terrainfit.topo.raster.patches import RasterPatches
 from terrainfit.topo.raster.response import Response
 from terrainfit.topo.raster.trend import QuadricTrend
 from terrainfit.topo.raster.voids import SAFE_SMOOTH, SAFE_TENSION
+from terrainfit.topo.rst.derivatives import Derivatives
 from terrainfit.topo.rst.settings import SplineSettings
 from terrainfit.topo.rst.spline import Footprint, TensionSpline
 from terrainfit.topo.tuning.cross_validation import CrossValidation, Fold

@@ -13,9 +13,8 @@ from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Points, places_of
 from terrainfit.geometry.grid import Bounds, Grid
 from terrainfit.geometry.surfaces import SlopedField
-from terrainfit.topo.parameters.derivatives import Derivatives
+from terrainfit.topo.rst.derivatives import Derivatives
 from terrainfit.topo.rst.settings import SplineSettings
-from terrainfit.topo.tuning.cross_validation import CrossValidation
 
 
 class Deviations(NamedTuple):
@@ -29,6 +28,16 @@ class Deviations(NamedTuple):
         points = self.points
         columns = {"deviation": self.values, "height": points.z}
         return Points.of(points.xy, points.z), {**columns, "feature_cat": points.cats}
+
+
+class Validation(Protocol):
+    """What a spline asks of a cross-validation. ``k`` is the tension per map unit."""
+
+    def best(self, k: float | None, smooth: float | None) -> tuple[float, float]:
+        """Return both values, choosing those that are None."""
+
+    def error(self, k: float, smooth: float) -> float:
+        """Return the RMS error at the data that were left out."""
 
 
 class Part(Protocol):
@@ -139,9 +148,9 @@ class TensionSpline(SlopedField):
         """Return the surface at one position or more."""
 
     @abstractmethod
-    def _plan_validation(self) -> CrossValidation:
+    def _plan_validation(self) -> Validation:
         """Return the folds that suit this kind of data."""
 
     @cached_property
-    def _validation(self) -> CrossValidation:
+    def _validation(self) -> Validation:
         return self._plan_validation()

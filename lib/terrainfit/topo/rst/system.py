@@ -10,9 +10,12 @@ import numpy as np
 
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.runtime.jit import kernel
-from terrainfit.topo.points.clusters import EASTING, HEIGHT, NORTHING, SPREAD, WEIGHT
 from terrainfit.topo.rst.basis import radial_matrix, radial_row, sum_derivatives
 from terrainfit.topo.rst.dense_cholesky import cholesky, cholesky_solve, padded_zeros
+
+EASTING, NORTHING, HEIGHT, COUNT, SPREAD, WEIGHT = range(6)
+"""The columns of a cluster: its mean position and height, its number of points, their
+mean squared distance from its position, and the sum of their weights."""
 
 LEAST_SMOOTHING = 1e-11
 """As a share of the largest |R|. It keeps the system solvable at a low tension."""

@@ -29,7 +29,6 @@ from terrainfit.tiling import (
 )
 from terrainfit.topo.flow.critical_points import SingularPoints, find_singular_points
 from terrainfit.topo.flow.field import FlowField
-from terrainfit.topo.parameters.derivatives import Derivatives
 from terrainfit.topo.parameters.formulas import (
     USUAL,
     Conventions,
@@ -38,6 +37,7 @@ from terrainfit.topo.parameters.formulas import (
     topographic_parameters,
 )
 from terrainfit.topo.points.segmented import SegmentedSpline
+from terrainfit.topo.rst.derivatives import Derivatives
 from terrainfit.topo.rst.spline import Deviations, Part, TensionSpline
 
 _FOR_FLOW = ("elevation", "dx", "dy")
