@@ -69,11 +69,10 @@ def test_tiles_of_a_stored_cloud_agree_with_one_piece(changes, hills, listener):
     whole, counts = run(held, Resources())
     spline = CloudSpline(stored(points, 4), settings, 200)
     assert "tiles" not in listener.text
-    # A budget for three quarters of the job, whose size depends on the filter.
+    # A budget for three quarters of the cells, which always get a quarter of it.
     held, per_cell, per_area = astuple(spline.footprint)
-    memory = (
-        0.75 * (held + GRID.cells * (per_cell + per_area * GRID.cell_size**2)) / 1e6
-    )
+    wanted = 0.75 * GRID.cells * (per_cell + per_area * GRID.cell_size**2)
+    memory = min(held + wanted, 4 * wanted) / 2**20
     tiled, tiled_counts = run(spline, Resources(memory=memory))
     assert "tiles" in listener.text
     assert tiled_counts == counts

@@ -30,7 +30,7 @@ class Deviations(NamedTuple):
         return Points.of(points.xy, points.z), {**columns, "feature_cat": points.cats}
 
 
-class Validation(Protocol):
+class Tuner(Protocol):
     """What a spline asks of a cross-validation. ``k`` is the tension per map unit."""
 
     def best(self, k: float | None, smooth: float | None) -> tuple[float, float]:
@@ -148,9 +148,9 @@ class TensionSpline(SlopedField):
         """Return the surface at one position or more."""
 
     @abstractmethod
-    def _plan_validation(self) -> Validation:
+    def _plan_validation(self) -> Tuner:
         """Return the folds that suit this kind of data."""
 
     @cached_property
-    def _validation(self) -> Validation:
+    def _validation(self) -> Tuner:
         return self._plan_validation()
