@@ -31,8 +31,17 @@ def barycentric(mesh: Mesh, triangles: ArrayLike, xy: ArrayLike) -> Floats:
     """Return the (n, 3) weights of points in the given triangles; NaN for -1."""
     points = as_xy(xy)
     weights = np.full((len(points), 3), np.nan)
-    arrays = mesh.xy, mesh.triangles, as_ints(triangles), points, weights
-    for_chunks(_weigh, len(points), *arrays, grain=_GRAIN)
+    found = as_ints(triangles)
+    for_chunks(
+        _weigh,
+        len(points),
+        mesh.xy,
+        mesh.triangles,
+        found,
+        points,
+        weights,
+        grain=_GRAIN,
+    )
     return weights
 
 

@@ -22,8 +22,8 @@ def triangle_of_cells(xy: Floats, triangles: Ints, grid: Grid) -> Ints:
     """
     frame = as_floats([grid.west, grid.north, grid.cell_width, grid.cell_height])
     owner = np.empty(grid.shape, np.int64)
-    arrays = as_floats(xy), frame, as_ints(triangles), owner
-    for_each_thread(_scan, grid.rows, *arrays, grain=200)
+    xy, triangles = as_floats(xy), as_ints(triangles)
+    for_each_thread(_scan, grid.rows, xy, frame, triangles, owner, grain=200)
     return owner
 
 

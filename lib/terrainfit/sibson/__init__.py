@@ -7,9 +7,9 @@
 from terrainfit.geometry.rasters import ArrayRaster
 from terrainfit.sibson.element.functional import Functional
 from terrainfit.sibson.element.spline import SibsonSpline
+from terrainfit.sibson.grid.fitting import approximate, interpolate
 from terrainfit.sibson.grid.gridding import Gridding
 from terrainfit.sibson.grid.settings import GriddingSettings
-from terrainfit.sibson.solve.fitting import approximate, interpolate
 
 __all__ = [
     "ArrayRaster",

@@ -17,12 +17,11 @@ from terrainfit.geometry.grid import Bounds, Grid, Window
 from terrainfit.geometry.rasters import ArrayRaster, Raster
 from terrainfit.quality.summary import Summary
 from terrainfit.sibson.element.spline import SibsonSpline, nodes_around
-from terrainfit.sibson.grid.budget import Budget
 from terrainfit.sibson.grid.layout import NodeLayout, on_cells, on_lattice
 from terrainfit.sibson.grid.patch import Recipe, fit_patch
 from terrainfit.sibson.grid.settings import GriddingSettings
 from terrainfit.sibson.grid.sources import PointSource, RasterSource, Source
-from terrainfit.sibson.grid.tiles import Cells, Errors, Fit, compute_tile
+from terrainfit.sibson.grid.tiles import Budget, Cells, Errors, Fit, compute_tile
 from terrainfit.sibson.grid.voids import VoidChoice, fill_voids
 from terrainfit.sibson.solve.cascade import Guide, find_guide
 from terrainfit.sibson.solve.problem import NO_SAMPLES, Samples

@@ -5,8 +5,7 @@ import numpy as np
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.runtime.jit import lean
 from terrainfit.sibson.element.functional import Terms
-from terrainfit.sibson.solve.bending import Rectangles
-from terrainfit.sibson.solve.misfit import Data
+from terrainfit.sibson.solve.forces import Data, Rectangles
 
 _OUTLIER = 3.0  # typical terms
 # How a bound on a row of 12 is shared between heights and slopes.

@@ -9,14 +9,15 @@ from terrainfit.geometry.arrays import Floats, as_floats, offsets_of
 from terrainfit.runtime.jit import lean
 from terrainfit.runtime.parallel import for_chunks
 from terrainfit.sibson.element.functional import Terms
-from terrainfit.sibson.solve.bending import (
+from terrainfit.sibson.solve.forces import (
     GROUP,
     STRIP,
     BendingTable,
+    Data,
     Rectangles,
     sweep_bending,
+    sweep_samples,
 )
-from terrainfit.sibson.solve.misfit import Data, sweep_samples
 from terrainfit.sibson.solve.penalties import (
     add_misfits,
     bound_steps,

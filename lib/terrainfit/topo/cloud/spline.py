@@ -23,7 +23,6 @@ from terrainfit.geometry.survey import require_area, rounding_distance, spacing_
 from terrainfit.tiling import LOCAL, Resources
 from terrainfit.topo.cloud.blocks import PointBlocks
 from terrainfit.topo.points.bins import Bins, halves, square_means, squares_of
-from terrainfit.topo.points.blending import REACH
 from terrainfit.topo.points.folds import (
     ANCHORS,
     GAP,
@@ -39,7 +38,7 @@ from terrainfit.topo.points.segmented import (
     SegmentedSpline,
     bin_side_for,
 )
-from terrainfit.topo.points.segments import SegmentBoxes, cut_segments
+from terrainfit.topo.points.segments import REACH, SegmentBoxes, cut_segments
 from terrainfit.topo.rst.settings import SplineSettings
 from terrainfit.topo.rst.spline import Footprint
 from terrainfit.topo.rst.system import COUNT, HEIGHT

@@ -11,7 +11,7 @@ import numpy as np
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.runtime.jit import kernel
 from terrainfit.topo.points import chebyshev
-from terrainfit.topo.points.blending import REACH, weight
+from terrainfit.topo.points.segments import REACH, weight
 
 _PADDING = 0.08  # of the cells' span: a polynomial is least exact at its ends
 

@@ -8,9 +8,8 @@ from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.grid import Grid
 from terrainfit.runtime.jit import kernel
 from terrainfit.runtime.parallel import for_chunks
-from terrainfit.topo.points.blending import add_weighted, divide
 from terrainfit.topo.points.grid_axes import AxisTables, GridAxis, cells_in_reach
-from terrainfit.topo.points.segments import SegmentBoxes
+from terrainfit.topo.points.segments import SegmentBoxes, add_weighted, divide
 from terrainfit.topo.rst.basis import sum_radial
 from terrainfit.topo.rst.derivatives import ORDERS
 from terrainfit.topo.rst.system import Splines, derivatives_of, scaled_members

@@ -14,10 +14,9 @@ from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Grid
 from terrainfit.runtime.jit import kernel
 from terrainfit.runtime.parallel import begin, for_chunks, map_threads
-from terrainfit.topo.points.blending import REACH, add_weighted, divide
 from terrainfit.topo.points.gridding import blend_on_grid, lay_out, reaching_cells
 from terrainfit.topo.points.neighbours import PointIndex
-from terrainfit.topo.points.segments import SegmentBoxes
+from terrainfit.topo.points.segments import REACH, SegmentBoxes, add_weighted, divide
 from terrainfit.topo.rst.derivatives import Derivatives
 from terrainfit.topo.rst.spline import Deviations
 from terrainfit.topo.rst.system import (

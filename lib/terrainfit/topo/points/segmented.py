@@ -11,11 +11,10 @@ from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds
-from terrainfit.topo.points.blending import REACH
 from terrainfit.topo.points.clusters import ClusterTree
 from terrainfit.topo.points.lowpass import FilteredPatch, joining_filter, scale_filter
 from terrainfit.topo.points.patches import CLEAN_SMOOTH, PointPatches
-from terrainfit.topo.points.segments import SegmentBoxes
+from terrainfit.topo.points.segments import REACH, SegmentBoxes
 from terrainfit.topo.raster.nodes import NodeSource
 from terrainfit.topo.raster.response import highest_frequency
 from terrainfit.topo.rst.derivatives import Derivatives

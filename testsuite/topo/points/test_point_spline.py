@@ -11,8 +11,8 @@ from terrainfit.errors import InputError
 from terrainfit.geometry import Grid, Points
 from terrainfit.runtime.parallel import set_threads
 from terrainfit.tiling import Resources
-from terrainfit.topo.points.blending import REACH
 from terrainfit.topo.points.clusters import COUNT, ClusterTree
+from terrainfit.topo.points.segments import REACH
 from terrainfit.topo.rst import basis
 
 GRID = Grid(0, 1000, 12.5, 12.5, 80, 80)
