@@ -154,8 +154,7 @@ def spacing_of_runs(runs: Iterable[Floats], count: int) -> float:
             index += count // _SPACING_SAMPLES + 1
         passed = max(len(held) - 2 * reach, 0)
         held, start = held[passed:], start + passed
-    distances.sort()  # np.median would load numpy.ma.
-    return (distances[len(distances) // 2] + distances[(len(distances) - 1) // 2]) / 2
+    return float(np.median(distances))
 
 
 def _length_and_width(xy: Floats) -> tuple[float, float]:
