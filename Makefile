@@ -21,7 +21,7 @@ DATA := $(or $(XDG_DATA_HOME),$(HOME)/.local/share)/terrainfit
 SCRIPTS := $(join $(MODULES:=/),$(MODULES:=.py))
 WITH_GRASS := tools/with_grass.sh
 
-.PHONY: help demo test test-all lint bench compile install uninstall manuals addon
+.PHONY: help demo test test-all lint bench compile install uninstall manuals reference addon
 
 help:
 	@echo 'make demo       build a DEM from sample contours, in demo/'
@@ -33,6 +33,7 @@ help:
 	@echo 'make bench      run the benchmarks; needs TERRAINFIT_DATA and the peers'
 	@echo "make compile    compile the checkout's kernels now, not on first use"
 	@echo 'make manuals    write each NAME.md from its NAME.html'
+	@echo 'make reference  write docs/api from the docstrings'
 	@echo 'make addon      write the toolset for grass-addons, in build/grass-addons'
 
 # The stem names the extra of pyproject.toml that a target needs.
@@ -64,6 +65,9 @@ compile: $(VENV)/.has-dev
 
 manuals:
 	$(PYTHON) tools/manuals.py
+
+reference: $(VENV)/.has-dev
+	$(VENV)/bin/python tools/api_reference.py
 
 addon:
 	$(PYTHON) tools/write_addon.py build/grass-addons

@@ -1,6 +1,5 @@
 """The reference names every public name and argument, and its examples run."""
 
-import importlib
 import inspect
 import re
 
@@ -8,9 +7,9 @@ import numpy as np
 import pytest
 import shapely
 
+from api_reference import PAGES, describes, docstring, is_ours, public_names, rewritten
 from support.session import ROOT
 
-PAGES = sorted((ROOT / "docs" / "api").glob("*.md"))
 SHARED_ARGUMENTS = {"feedback", "resources", "frame", "label"}
 
 
@@ -48,23 +47,18 @@ def test_a_geopackage_becomes_a_geotiff(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_every_recommended_name_and_argument_is_described(page):
-    text = page.read_text("utf-8")
-    rows = {
-        name: row
-        for names, row in re.findall(r"^\| (`.*?`) \| (.*) \|$", text, re.MULTILINE)
-        for name in re.findall(r"`([\w.]+)`", names)
-    }
-    public = {}
-    for name in re.findall(r"terrainfit\.(\w+)", text.partition("\n")[0]):
-        package = importlib.import_module(f"terrainfit.{name}")
-        recommended = set(package.__all__)
-        public |= {one: getattr(package, one) for one in recommended}
-    assert {name.partition(".")[0] for name in rows} == set(public)
-    for name, row in rows.items():
-        owner, _, member = name.partition(".")
-        value = getattr(public[owner], member) if member else public[owner]
-        is_ours = getattr(value, "__module__", "").startswith("terrainfit")
-        if is_ours and callable(value) and not row.startswith("Returned"):
+def test_the_reference_is_current(page):
+    assert page.read_text("utf-8") == rewritten(page), "Run: make reference"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_every_public_name_and_argument_is_described(page):
+    text, lacking = page.read_text("utf-8"), []
+    for name, value in public_names(page).items():
+        assert re.search(rf"\b{name.partition('.')[2]}\b", text), name
+        if is_ours(value) and f"\n{name}(" in text:
             arguments = set(inspect.signature(value).parameters) - SHARED_ARGUMENTS
-            assert arguments <= set(re.findall(r"`(\w+)`", row)), name
+            lacking += [
+                (name, one) for one in arguments if not describes(docstring(value), one)
+            ]
+    assert not lacking

@@ -40,22 +40,19 @@ def zero_as_unknown(lines: Lines, source: gis.VectorSource, others: Floats) -> L
     known = np.append(others, lines.z[~at_zero & ~np.isnan(lines.z)])
     if not len(known):
         return lines
-    gap, found = (
-        max(known.min(), -known.max()),
-        _("{count} lines lie at 0").format(count=is_flat.sum()),
-    )
+    gap, count = max(known.min(), -known.max()), is_flat.sum()
     if gap > _SHORE_REACH * np.ptp(known):
         gis.FEEDBACK.note(
-            _("{label}: {found}, and count as having no heights").format(
-                label=source.label, found=found
+            _("{label}: {count} lines lie at 0, and count as having no heights").format(
+                label=source.label, count=count
             )
         )
         return replace(lines, z=np.where(at_zero, np.nan, lines.z))
     gis.FEEDBACK.warn(
         _(
-            "{label}: {found}, which is used as their height. If they have "
+            "{label}: {count} lines lie at 0, which is used as their height. If they have "
             "none, make them 2D with v.to.3d -r"
-        ).format(label=source.label, found=found)
+        ).format(label=source.label, count=count)
     )
     return lines
 
