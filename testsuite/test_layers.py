@@ -118,3 +118,18 @@ def test_a_script_is_its_header_and_one_call():
     for script in scripts:
         nodes = ast.walk(ast.parse(script.read_text("utf-8")))
         assert not any(isinstance(n, ast.FunctionDef | ast.ClassDef) for n in nodes)
+
+
+def test_only_optional_packages_are_imported_on_use():
+    """Threads that import side by side can get half-made modules."""
+    optional = ("laspy", "lazrs", "distributed", "matplotlib")
+    late = {
+        (name, target)
+        for name, tree in FILES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.FunctionDef)
+        for target in imported(node)
+        if not target.startswith(optional) and ".report." not in target
+    }
+    # These two start before the numeric packages are known to be there.
+    assert {name for name, _ in late} <= {"__main__", "commands"}

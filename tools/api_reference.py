@@ -89,7 +89,7 @@ def _members(name: str, owner: type, shown: set[str]) -> Iterator[str]:
         if is_method or isinstance(value, property):
             value = getattr(owner, member)
             title = _signature(member, value) if is_method else member
-            yield f"### `{owner.__name__}.{title}`"
+            yield f"### `{name.partition('.')[2]}.{title}`"
             yield _markdown(docstring(value))
 
 
@@ -102,13 +102,17 @@ def _sections(page: Path) -> Iterator[str]:
     for name, value in public_names(page).items():
         if not is_ours(value):
             continue
-        yield f"## {value.__name__}"
+        yield f"## {name.partition('.')[2]}"
         if not (inspect.isclass(value) and name in lines):
             call = textwrap.fill(_signature(name, value), 88, subsequent_indent="    ")
             yield f"```text\n{call}\n```"
         yield _markdown(docstring(value))
-        if inspect.isclass(value):
-            yield from _members(name, value, shown)
+        owner = (
+            value
+            if inspect.isclass(value)
+            else inspect.signature(value).return_annotation
+        )
+        yield from _members(name, owner, shown)
 
 
 def rewritten(page: Path) -> str:

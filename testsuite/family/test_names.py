@@ -21,6 +21,8 @@ def is_kept(name, arguments):
     package, *path = name.split(".")
     value = import_module(f"terrainfit.{package}")
     for part in path:
+        if inspect.isfunction(value):  # The members are those of its result.
+            value = inspect.signature(value).return_annotation
         if not hasattr(value, part):  # A dataclass's field may have no default.
             return part in getattr(value, "__dataclass_fields__", ())
         value = getattr(value, part)

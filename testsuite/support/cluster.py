@@ -102,8 +102,8 @@ def wait_until(condition, seconds=120):
         time.sleep(0.05)
 
 
-def imports_late(name):
-    """A tile's job that tells whether it had to import a package itself."""
+def imports_late(name, user):
+    """A tile's job that tells whether unpickling ``user`` left a package to import."""
     is_late = name not in sys.modules
     import_module(name)
     return is_late

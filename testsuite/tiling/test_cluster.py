@@ -4,12 +4,13 @@ import os
 import socket
 import sys
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
 
 from support.cluster import Cluster, imports_late, waves
-from terrainfit import __version__
+from terrainfit import __version__, contours, mnn, tin, topo
 from terrainfit.errors import ClusterError, InputError, TerrainfitError
 from terrainfit.feedback import Feedback
 from terrainfit.formats.number_text import parse_number
@@ -41,8 +42,8 @@ def test_a_failing_tile_raises_its_own_error(cluster):
 def test_a_workers_threads_never_import_side_by_side(cluster):
     cluster.keep_workers(0)
     cluster.keep_workers(1, threads=4)
-    names = ["scipy.spatial", "scipy.sparse.csgraph", "numba", "terrainfit.mesh"]
-    jobs = [(name,) for name in [*names, "shapely", "terrainfit.contours"]]
+    users = mnn.fit_surface, contours.fit_contours, tin.fit_tin, topo.fit_points
+    jobs = list(product(["scipy.spatial", "numba", "terrainfit.geometry"], users))
     assert not any(cluster_module.map_cluster(cluster.address, imports_late, jobs))
     cluster.keep_workers(0)
 

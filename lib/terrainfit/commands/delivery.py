@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,11 +17,9 @@ from terrainfit.geometry.grid import Window
 from terrainfit.geometry.polygons import area_of_cells
 from terrainfit.gis.session.project import metres_per_unit
 from terrainfit.gis.vector.area_writer import write_tin
+from terrainfit.mesh.clipping import Facets
 from terrainfit.tiling import Block
 from terrainfit.translation import _
-
-if TYPE_CHECKING:
-    from terrainfit.mesh.clipping import Facets
 
 _STRIP = 256  # rows that are masked at one time
 
@@ -81,18 +78,16 @@ class Delivery:
                 )
             )
 
-    def clipped(self, xy: Floats, triangles: Ints, heights: Floats) -> "Facets":
+    def clipped(self, xy: Floats, triangles: Ints, heights: Floats) -> Facets:
         """Return the part of a TIN within the boundary."""
-        from terrainfit.mesh.clipping import Facets  # Loads shapely.
-
         whole = Facets.of(xy, triangles, heights)
         return whole if self.boundary is None else whole.clipped(self.boundary)
 
-    def write_tin(self, tin: "Facets", title: str) -> None:
+    def write_tin(self, tin: Facets, title: str) -> None:
         arrays = tin.mesh.xy, tin.mesh.triangles, tin.heights
         write_tin(self.outputs, "tin", *arrays, title)
 
-    def write_mesh(self, tin: "Facets") -> None:
+    def write_mesh(self, tin: Facets) -> None:
         if self._zscale != 1:
             gis.FEEDBACK.note(
                 _(

@@ -16,6 +16,7 @@ from terrainfit.drainage import (
     ValleyShape,
     summarise,
 )
+from terrainfit.drainage.resampling import refined
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Lines
@@ -65,8 +66,6 @@ def read_dem(name: str, region: Region) -> Floats:
     if ratio < FINER:
         heights = reader.read(grid)
     else:
-        from terrainfit.drainage.resampling import refined
-
         gis.FEEDBACK.note(
             _(
                 "{label} has cells {ratio:.3g} times as large as the region's, and "

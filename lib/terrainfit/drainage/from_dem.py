@@ -36,7 +36,6 @@ from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Lines, require_type
 from terrainfit.geometry.grid import Grid
 from terrainfit.quality.findings import Finding
-from terrainfit.runtime.imports import import_scipy
 from terrainfit.runtime.parallel import begin
 from terrainfit.solvers.graphs import nodes_among
 
@@ -77,7 +76,6 @@ def enforce_on_dem(
     shaped, allowance = culverts.heights, settings.allowance(culverts.heights)
     network, channels = Network.empty({}), None
     if len(streams):
-        import_scipy()
         tidy = begin(partial(tidied, streams, grid, None, settings.snap))
         pits: list[Finding] = []
         # Given heights say themselves how a stream crosses a pit.

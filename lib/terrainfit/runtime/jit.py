@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-import numba.extending
 
 from terrainfit.runtime.kernel_cache import keep_one_file_per_signature
 from terrainfit.runtime.sources import source_digest
@@ -50,9 +49,6 @@ def lean(function: Function) -> Function:
     passed to an inlined function or taken out of a tuple.
     """
     return _compiled(function, **_NO_REFERENCE_COUNTS)
-
-
-instruction = numba.extending.intrinsic(prefer_literal=True)
 
 
 def _compiled(function: Function, **options: Any) -> Function:

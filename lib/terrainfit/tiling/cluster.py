@@ -12,14 +12,11 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
-from importlib import import_module
 from typing import Any
 
 from terrainfit import __version__
 from terrainfit.errors import ClusterError, InputError
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.runtime.imports import import_numerics
 from terrainfit.runtime.parallel import keep_on_this_thread
 from terrainfit.runtime.startup import require_packages
 
@@ -31,7 +28,9 @@ _QUEUE_SECONDS = 3600  # a managed cluster's workers may wait in a batch queue
 _LOST_WORKERS_SECONDS = 60  # time for a worker to be restarted
 _TRANSFER_SECONDS = 600  # a large tile over a slow link
 _JOBS_PER_THREAD = 2
-_IMPORTING = threading.Lock()  # A worker's threads get their first jobs at once.
+_IMPORTING = (
+    threading.Lock()
+)  # Unpickling imports, and a worker's threads start together.
 _TIMEOUTS = (TimeoutError, asyncio.TimeoutError)  # One class from Python 3.11 on.
 
 
@@ -192,17 +191,10 @@ class _RunsWhenUnpickled:
         return _run_on_worker, (__version__, self._call)
 
 
-@cache
-def _import_once() -> None:
-    import_module("numba")
-    import_numerics()
-
-
 def _run_on_worker(version: str, call: bytes) -> Any:
     _require_version("A Dask worker that joined later", __version__, version)
     keep_on_this_thread()
     with _IMPORTING:
-        _import_once()
         work, job = pickle.loads(call)
     return work(*job)
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Collection, Iterator
 from typing import Any, TypeVar
 
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.runtime.imports import import_numerics
 from terrainfit.runtime.parallel import map_threads
+from terrainfit.tiling.cluster import map_cluster
 from terrainfit.tiling.plan import Plan, Tile
 from terrainfit.tiling.stitching import Block, stitch
 
@@ -27,12 +27,8 @@ def run_tiles(
     _announce(plan, feedback)
     jobs = map(arguments_of, plan.tiles)
     if plan.resources.scheduler:
-        from terrainfit.tiling.cluster import map_cluster
-
         results = map_cluster(plan.resources.scheduler, work, jobs)
     else:
-        if len(plan) > 1:
-            import_numerics()
         results = map_threads(lambda job: work(*job), jobs, at_once=plan.at_once)
     try:
         for done in range(1, len(plan) + 1):

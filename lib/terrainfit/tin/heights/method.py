@@ -21,7 +21,7 @@ _BLOCKS_PER_THREAD = 32
 class Method:
     """A procedure and its settings.
 
-    :param name: one of :data:`METHODS`
+    :param name: "exact", "l2", "vertex", "edge", "irls", "alternate" or "none"
     :param above: the paper's u, the scale of residuals of data above the surface
     :param below: the paper's v, for data below it
     :param tolerance: the smallest change of height that the paper's procedures make;
