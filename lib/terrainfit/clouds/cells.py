@@ -13,7 +13,11 @@ ReadCells = Callable[[Grid], Floats]
 
 
 def cells_as_points(values: Floats, grid: Grid) -> Points:
-    """Return the centres of the cells that are not NaN, in canonical order."""
+    """Return the centres of the cells that are not NaN, in canonical order.
+
+    :param values: the heights
+    :param grid: their cells
+    """
     values = grid.checked(values)
     xy: Floats = np.empty((grid.cols, grid.rows, 2))
     xy[..., 0], xy[..., 1] = grid.eastings()[:, None], grid.northings()[::-1]

@@ -15,8 +15,8 @@ from terrainfit.formats.mesh_file import is_for_cad, write_mesh
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.geometry.grid import Window
 from terrainfit.geometry.polygons import area_of_cells
+from terrainfit.gis.area_outputs import write_tin
 from terrainfit.gis.session.project import metres_per_unit
-from terrainfit.gis.vector.area_writer import write_tin
 from terrainfit.mesh.clipping import Facets
 from terrainfit.tiling import Block
 from terrainfit.translation import _

@@ -10,7 +10,7 @@ from terrainfit.commands.delivery import Delivery
 from terrainfit.commands.tin_data import TinData
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.survey import require_area
-from terrainfit.gis.vector.area_writer import write_areas
+from terrainfit.gis.area_outputs import write_areas
 from terrainfit.ground import GroundModel, LevelLakes
 from terrainfit.tiling import Block, collect
 from terrainfit.tin import extent

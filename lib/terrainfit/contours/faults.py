@@ -12,7 +12,10 @@ _MOST_WARNINGS = 5  # More would scroll the others off a terminal.
 
 
 def warn_of_faults(contours: Lines, frame: Frame, feedback: Feedback) -> None:
-    """Warn of contours that cross or whose height does not fit, with category and place."""
+    """Warn of contours that cross or whose height does not fit, with category and place.
+
+    :param contours: lines with their heights
+    """
     as_given = ContourSettings(doubtful="use")  # Those methods leave nothing out.
     findings = prepare(Sheet(contours), UNHEARD, as_given).findings
     for finding in findings[:_MOST_WARNINGS]:

@@ -62,7 +62,8 @@ class Sheet:
 class ContourSettings:
     """How to fit a sheet.
 
-    :param method: one of ``METHODS``
+    :param method: "auto", "bands", or the paper's "plate", "paths", "intermediate" or
+        "combined"
     :param smooth: Gousie and Franklin's β, in cells; 0 holds the surface to the data
     :param tension: from 0, a thin plate, towards 1, a membrane
     :param passes: how often intermediate contours are added
@@ -119,7 +120,11 @@ DEFAULTS = ContourSettings()
 
 
 def contours_from_cells(values: Floats, grid: Grid) -> Lines:
-    """Return the cells of rasterised contours, NaN elsewhere, as contour points."""
+    """Return the cells of rasterised contours, NaN elsewhere, as contour points.
+
+    :param values: the contours' heights, with NaN between them
+    :param grid: that of the values
+    """
     values = grid.checked(values)
     row, col = np.nonzero(~np.isnan(values))
     return as_lone_vertices(Points.of(grid.to_xy(row, col), values[row, col], -1))

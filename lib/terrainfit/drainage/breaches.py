@@ -21,7 +21,9 @@ _PART_OF_A_CUT = 0.1  # of that: a shallower cell ends the line
 class Breaches:
     """3D lines that run downstream along the cuts, from the largest volume down.
 
+    :ivar lines: the cuts
     :ivar lengths: of the cells that were cut; a line reaches one cell beyond each end
+    :ivar depths, volumes: of each cut
     :ivar areas: of the ground that drains through each
     :ivar is_culvert: it lies under one of the given culverts
     """
@@ -38,6 +40,8 @@ def find_breaches(result: Enforced, frame: Frame = PLANAR) -> Breaches:
     """Trace the cuts that are deeper than twice the usual step between two cells.
 
     Where two cuts join, the one that carries more water goes on.
+
+    :param result: of :func:`enforce_on_dem` or :func:`enforce_from_points`
     """
     grid, lattice = result.grid, Lattice(result.grid)
     notable = _NOTABLE * max(roughness_of(result.before), least_step(result.before))

@@ -53,6 +53,8 @@ def enforce_on_dem(
 ) -> Enforced:
     """Shape a valley around each stream, so that the DEM's water runs down it.
 
+    :param heights: the DEM
+    :param grid: its cells
     :param streams: with heights, or NaN to take them from the DEM. Without any,
         only the lakes, culverts and depressions of ``settings`` are dealt with
     :param width: how far from a stream the valley reaches; by default five cells.

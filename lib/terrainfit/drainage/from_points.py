@@ -85,7 +85,10 @@ def fit_eroded_surface(
 ) -> Fitted:
     """Return the paper's C1 surface, which covers the grid and descends along streams.
 
+    :param points: heights of the terrain
     :param grid: gives the extent, and the detail with which the lines are followed
+    :param streams: lines in any direction
+    :param settings: the valleys' shape and the streams' profile
     :param method: "paper" refines only the triangles that the paper cannot handle.
         "fine" refines all, which is smoother, and adds the valleys that the points
         imply. "auto" is "fine" if they imply any. "published" is "paper" as printed:
@@ -150,7 +153,15 @@ def enforce_from_points(
     label: str = "The points",
     feedback: Feedback = SILENT,
 ) -> Enforced:
-    """Grid the surface of :func:`fit_eroded_surface`, and make its cells drain too."""
+    """Grid the surface of :func:`fit_eroded_surface`, and make its cells drain too.
+
+    :param points: heights of the terrain
+    :param grid: the cells of the DEM
+    :param streams: lines in any direction
+    :param settings: the valleys' shape, the water and the limits
+    :param method: "auto", "paper", "fine" or "published"
+    :param optimal_beta: turn the gradient along the streams
+    """
     settings = settings or DrainageSettings()
     fit = fit_eroded_surface(
         points,

@@ -46,6 +46,11 @@ class DrainageSettings:
     ``snap`` and ``trust_direction`` are those of :func:`build_network`, ``lakes`` and
     ``sinks`` those of :class:`Water`, and the limits those of :class:`Allowance`.
 
+    :ivar shape: that of the valleys
+    :ivar profile: the rule for the streams' long profiles
+    :ivar remove_pools: also drain all depressions but the sinks
+    :ivar max_cut, max_fill: how far a cell may be lowered and raised
+    :ivar max_length: the longest cut that drains a depression
     :ivar culverts: short lines that pass water, whichever way they were drawn
     :ivar depth: how much further the streams are lowered
     """
@@ -105,8 +110,11 @@ class DrainageSettings:
 class Enforced(CellField):
     """A terrain that drains along its streams.
 
+    :ivar heights: the drained DEM
     :ivar before: the DEM, or the surface through the points before erosion
     :ivar network: the streams, with their heights on the new terrain
+    :ivar findings: where the data need a look
+    :ivar counts: what was used, left out and changed
     :ivar width: the reach of the valleys on a DEM, and NaN from points
     :ivar incision: the depth of the valleys that the points imply, and NaN on a DEM
     :ivar courses: as in :class:`Drained`. ``dug``, the cells that were cut to let water
@@ -143,7 +151,11 @@ class Enforced(CellField):
 
 
 def require_room(grid: Grid, vertices: int = 0) -> None:
-    """Refuse a job that the machine cannot hold. Drainage cannot be tiled."""
+    """Refuse a job that the machine cannot hold. Drainage cannot be tiled.
+
+    :param grid: the cells of the DEM
+    :param vertices: the number of the streams' vertices
+    """
     per_cell = _BYTES_PER_CELL_WITH_STREAMS if vertices else _BYTES_PER_CELL
     require_room_to_drain(grid, per_cell * grid.cells + _BYTES_PER_VERTEX * vertices)
 

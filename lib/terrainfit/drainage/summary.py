@@ -16,7 +16,12 @@ from terrainfit.quality.summary import Summary
 def summarise(
     result: Enforced, streams: Lines | None, settings: DrainageSettings
 ) -> Summary:
-    """Measure drainage before and after, on the cells under the lines as given."""
+    """Measure drainage before and after, on the cells under the lines as given.
+
+    :param result: the drained terrain
+    :param streams: the lines as they were given
+    :param settings: those of the run
+    """
     grid, water = result.grid, result.water
     cells = stream_cells(streams or Lines.of([]), grid) & ~water.is_wet
     statistics = {}

@@ -44,7 +44,12 @@ _BATCH = 50_000  # rows that are Python objects at one time
 
 @dataclass(frozen=True)
 class CadHeader:
-    """What a CAD file says about its surface."""
+    """What a CAD file says about its surface.
+
+    :ivar name: that of the surface
+    :ivar metres_per_unit: of its coordinates and heights
+    :ivar crs, epsg: the name and code of their coordinate system
+    """
 
     name: str = "TIN"
     metres_per_unit: float = 1.0

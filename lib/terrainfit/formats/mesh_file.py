@@ -64,6 +64,8 @@ def write_mesh(
 ) -> None:
     """Write map coordinates with z up, and faces counter-clockwise from above.
 
+    :param path: ends in .xml (LandXML 1.2), .dxf, .ply or .obj
+    :param tin: the mesh and its heights
     :param header: for LandXML and DXF; by default metres, and the file's name
     """
     vertices = np.column_stack((frame.to_map(tin.mesh.xy), tin.heights))

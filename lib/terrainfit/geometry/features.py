@@ -60,7 +60,11 @@ def require_type(value: object, kind: type, what: str) -> None:
 
 @dataclass(frozen=True)
 class Points:
-    """Places with a height (NaN if unknown) and a category (-1 if none)."""
+    """Places with a height (NaN if unknown) and a category (-1 if none).
+
+    :ivar xy: (n, 2) eastings and northings
+    :ivar z, cats: each point's height and category
+    """
 
     xy: Floats
     z: Floats
@@ -70,7 +74,12 @@ class Points:
     def of(
         cls, xy: ArrayLike, z: ArrayLike = np.nan, cats: ArrayLike | None = None
     ) -> "Points":
-        """Check and cast the arrays. Categories count from 1 unless given."""
+        """Check and cast the arrays. Categories count from 1 unless given.
+
+        :param xy: (n, 2) eastings and northings
+        :param z: one height for all, or one each
+        :param cats: one category each
+        """
         _refuse_geometries(xy, cls)
         places = as_xy(xy)
         heights = as_floats(_one_each(z, len(places), "heights"))
@@ -80,6 +89,9 @@ class Points:
     def from_geometries(cls, geometries: Any, z: Any = None) -> "Points":
         """Convert shapely points or a GeoDataFrame. Categories count its rows from 1.
 
+        :param geometries: shapely's, a list of them, a GeoSeries or a GeoDataFrame.
+            Those of several parts are split, and a category is the row's number from 1.
+            A table in degrees is refused
         :param z: the name of a GeoDataFrame's column, or one height for all or for
             each; by default the geometries' own third coordinate
         """
@@ -107,6 +119,8 @@ class Lines:
     """Polylines: line ``i`` has the vertices ``offsets[i]:offsets[i + 1]``.
 
     ``z`` is per vertex (NaN if unknown) and ``cats`` per line (-1 if none).
+
+    :ivar xy: (n, 2) vertices of all lines
     """
 
     xy: Floats
@@ -121,7 +135,11 @@ class Lines:
         z: ArrayLike = np.nan,
         cats: ArrayLike | None = None,
     ) -> "Lines":
-        """Join (n, 2) or (n, 3) paths. ``z`` gives one height to each 2D path."""
+        """Join (n, 2) or (n, 3) paths. ``z`` gives one height to each 2D path.
+
+        :param paths: each (n, 2) or (n, 3)
+        :param cats: one for each path
+        """
         _refuse_geometries(paths, cls)
         levels = _one_each(z, len(paths), "heights")
         places: list[Floats] = [np.empty((0, 2))]
@@ -139,7 +157,10 @@ class Lines:
 
     @classmethod
     def from_geometries(cls, geometries: Any, z: Any = None) -> "Lines":
-        """Like :meth:`Points.from_geometries`, for lines."""
+        """Like :meth:`Points.from_geometries`, for lines.
+
+        :param geometries, z: as for :meth:`Points.from_geometries`
+        """
         parts = parts_of(geometries, z, "LineString")
         return cls(as_xy(parts.xy), parts.z, parts.offsets, parts.row + 1)
 
@@ -193,6 +214,9 @@ class Areas:
     """Polygons with a height (NaN if unknown) and a category each.
 
     ``area_of_ring`` ascends. An area's first ring is its outline, the rest holes.
+
+    :ivar rings: outlines and holes, as :class:`Lines`
+    :ivar z, cats: each area's height and category
     """
 
     rings: Lines
@@ -207,7 +231,11 @@ class Areas:
         z: ArrayLike = np.nan,
         cats: ArrayLike | None = None,
     ) -> "Areas":
-        """Join polygons, each a list of rings. Open rings are closed."""
+        """Join polygons, each a list of rings. Open rings are closed.
+
+        :param polygons: each a list of rings, its outline first
+        :param z, cats: one for each polygon
+        """
         _refuse_geometries(polygons, cls)
         count = len(polygons)
         rings = [as_xy(ring) for polygon in polygons for ring in polygon]
@@ -223,7 +251,10 @@ class Areas:
 
     @classmethod
     def from_geometries(cls, geometries: Any, z: Any = None) -> "Areas":
-        """Like :meth:`Points.from_geometries`, for polygons."""
+        """Like :meth:`Points.from_geometries`, for polygons.
+
+        :param geometries, z: as for :meth:`Points.from_geometries`
+        """
         parts = parts_of(geometries, z, "Polygon")
         rings = Lines(as_xy(parts.xy), parts.z, parts.offsets, parts.row + 1)
         outline = np.flatnonzero(np.diff(parts.part, prepend=-1))

@@ -48,6 +48,9 @@ class LatLonFrame(Frame):
     """Metres east and north of an origin, true to scale at the origin's latitude.
 
     The change is affine, so a lat/lon grid stays a regular grid.
+
+    :ivar longitude, latitude: the origin, in degrees
+    :ivar semi_major_axis, eccentricity_squared: the ellipsoid, by default WGS 84
     """
 
     longitude: float

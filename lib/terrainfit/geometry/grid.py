@@ -22,7 +22,10 @@ _ON_EDGE = 1e-6  # of a cell: above rounding, and below any survey's precision
 
 
 class Bounds(NamedTuple):
-    """An axis-parallel rectangle."""
+    """An axis-parallel rectangle.
+
+    :ivar west, south, east, north: its edges
+    """
 
     west: float
     south: float
@@ -57,7 +60,11 @@ class Bounds(NamedTuple):
 
 
 class Window(NamedTuple):
-    """A block of a grid's cells. It may reach beyond the grid."""
+    """A block of a grid's cells. It may reach beyond the grid.
+
+    :ivar row, col: its north-west cell
+    :ivar rows, cols: its size
+    """
 
     row: int
     col: int
@@ -100,7 +107,11 @@ class Window(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
-    """Cells of equal size; ``west`` and ``north`` are the outer edges."""
+    """Cells of equal size; ``west`` and ``north`` are the outer edges.
+
+    :ivar cell_width, cell_height: in the units of the coordinates
+    :ivar rows, cols: the numbers of cells
+    """
 
     west: float
     north: float
@@ -120,6 +131,7 @@ class Grid:
         """Return the grid of a north-up affine transform and (rows, cols).
 
         :param transform: an ``Affine``, as rasterio has it, or its six numbers
+        :param shape: rows and columns
         """
         try:
             width, turn, west, shear, height, north = map(float, tuple(transform)[:6])
@@ -151,7 +163,11 @@ class Grid:
 
     @classmethod
     def covering(cls, bounds: ArrayLike, cell_size: float) -> "Grid":
-        """Return square cells over (west, south, east, north), at whole multiples."""
+        """Return square cells over (west, south, east, north), at whole multiples.
+
+        :param bounds: west, south, east and north
+        :param cell_size: the side of a cell
+        """
         edges = as_floats(bounds)
         if edges.shape != (4,) or not np.isfinite(edges).all():
             raise InputError("Bounds are four numbers: west, south, east and north")
@@ -172,6 +188,7 @@ class Grid:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The rows and columns."""
         return self.rows, self.cols
 
     @property

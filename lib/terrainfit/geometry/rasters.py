@@ -26,7 +26,11 @@ class Raster(Protocol):
 
 @dataclass(frozen=True)
 class ArrayRaster:
-    """A :class:`Raster` in memory. NaN, masked and infinite values are voids."""
+    """A :class:`Raster` in memory. NaN, masked and infinite values are voids.
+
+    :ivar values: the heights
+    :ivar grid: their cells
+    """
 
     values: Floats
     grid: Grid

@@ -32,6 +32,7 @@ def find_bare_earth(
 
     :param data: points, or a function that reads a surface model on any window of
         ``grid``, also one that reaches beyond it
+    :param settings: what separates objects from terrain
     :param spacing: the usual distance between the data, if it is known
     :param lakes: areas that the surface makes level, at their heights if they have any
     :param everywhere: also classify the points beyond the grid

@@ -14,7 +14,11 @@ from terrainfit.mesh import Mesh, interpolate_linear, rasterise_linear
 
 @dataclass(frozen=True)
 class Tin(HeightField):
-    """A triangulated surface."""
+    """A triangulated surface.
+
+    :ivar mesh: the triangulation
+    :ivar heights: one for each vertex
+    """
 
     mesh: Mesh
     heights: Floats

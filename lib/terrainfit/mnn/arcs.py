@@ -14,6 +14,7 @@ _BYTES_PER_VERTEX = 130
 def network_lines(surface: Surface, max_edge: float | None = None) -> Lines:
     """Return the surface's profile along each edge of the data's triangles.
 
+    :param surface: from :func:`fit_surface`
     :param max_edge: leave out the triangles with a longer side
     """
     tin = surface.tin.within(max_edge)

@@ -78,6 +78,8 @@ def grid_surface(
 ) -> Iterator[Block]:
     """Yield blocks of whole rows, north first, with an array for each layer.
 
+    :param surface: from :func:`fit_surface`
+    :param grid: the cells to fill
     :param layers: of "heights", "slope" (degrees) and "aspect" (degrees downhill,
         counter-clockwise from east, in (0, 360]; 0 is flat)
     :param extended: also fill the cells outside the hull

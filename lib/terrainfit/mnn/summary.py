@@ -8,7 +8,11 @@ from terrainfit.quality.summary import Summary
 
 
 def summarise(surface: Surface | CloudSurface, **parameters: object) -> Summary:
-    """Return the counts and the cross-validation, with any further settings."""
+    """Return the counts and the cross-validation, with any further settings.
+
+    :param surface: from :func:`fit_surface`
+    :param parameters: further settings to print
+    """
     survey = surface.survey
     if isinstance(surface, CloudSurface):
         given, used = surface.given, surface.store.count

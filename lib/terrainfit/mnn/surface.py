@@ -116,6 +116,7 @@ def fit_surface(
     See :func:`fit_network` for ``weighting`` and ``tension``, and
     :func:`terrainfit.geometry.survey.merge_points` for ``dmin`` and ``duplicates``.
 
+    :param points: the data
     :param breaklines: lines on which the surface may crease. It follows their heights,
         and finds those that are NaN
     :param label: what error messages call the points

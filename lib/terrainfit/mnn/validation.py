@@ -36,6 +36,8 @@ def cross_validate(surface: Surface) -> Validation:
     """Hold out a tenth of the points at a time, until all or 5,000 have had their turn.
 
     Breaklines are never held out. The same points always give the same figures.
+
+    :param surface: from :func:`fit_surface`
     """
     points, lines = surface.points, surface.breaklines
     return validation_of(

@@ -8,7 +8,11 @@ from terrainfit.geometry.grid import Bounds
 
 
 def points_within(points: Points, bounds: Bounds) -> Points:
-    """Return the points inside a rectangle, in their order."""
+    """Return the points inside a rectangle, in their order.
+
+    :param points: all of them
+    :param bounds: the rectangle
+    """
     return points.select(np.flatnonzero(bounds.contains(points.xy)))
 
 
@@ -16,6 +20,9 @@ def lines_within(lines: Lines, bounds: Bounds) -> Lines:
     """Return the runs of whole segments that may touch a rectangle, in their order.
 
     A line that leaves and comes back gives several, each with its category.
+
+    :param lines: all of them
+    :param bounds: the rectangle
     """
     easting, northing = lines.xy[:, 0], lines.xy[:, 1]
     # Cohen and Sutherland's test: a segment misses if both ends lie beyond one side.

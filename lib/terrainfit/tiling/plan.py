@@ -61,6 +61,8 @@ class Tile:
 class Plan:
     """The tiles of a grid, row by row from the north-west.
 
+    :param grid: all cells
+    :param tiles: each a :class:`Tile`
     :param at_once: how many tiles the budget holds at a time
     :param stitching_bytes: the memory for finished tiles; more go to a scratch file
     :param least_memory: the MB that the smallest tiles need, if the budget is less
@@ -92,6 +94,7 @@ def plan_tiles(
 
     The plan depends neither on the number of threads nor on the scheduler.
 
+    :param grid: the cells to cut into tiles
     :param bytes_per_cell: the peak memory of the work on a tile, results included
     :param overlap: the cells that a tile computes beyond its core, on each side
     :param feather: how many of those are blended with the neighbour; 0 crops

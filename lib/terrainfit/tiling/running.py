@@ -23,6 +23,8 @@ def run_tiles(
 
     ``arguments_of`` runs on the calling thread, just before its tile is due, so it
     may read maps. ``work``, its arguments and its result must be picklable.
+
+    :param plan: from :func:`plan_tiles`
     """
     _announce(plan, feedback)
     jobs = map(arguments_of, plan.tiles)
@@ -47,7 +49,11 @@ def run_blocks(
     *,
     cropped: Collection[str] = (),
 ) -> Iterator[Block]:
-    """Yield blocks of whole rows, north first: :func:`run_tiles`, then :func:`stitch`."""
+    """Yield blocks of whole rows, north first: :func:`run_tiles`, then :func:`stitch`.
+
+    :param plan, work, arguments_of: as for :func:`run_tiles`
+    :param cropped: as for :func:`stitch`
+    """
     return stitch(plan, run_tiles(plan, work, arguments_of, feedback), cropped=cropped)
 
 

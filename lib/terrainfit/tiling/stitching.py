@@ -24,6 +24,8 @@ def stitch(
     A result's arrays cover ``tile.window``, or just ``tile.kept``. Where tiles are
     feathered, a cell is NaN only if all of them leave it NaN.
 
+    :param plan: from :func:`plan_tiles`
+    :param results: each tile's arrays by name, in the plan's order
     :param cropped: the arrays that are never blended, such as classes
     """
     pairs = zip(plan.tiles, results, strict=True)
@@ -50,7 +52,11 @@ def stitch(
 
 
 def collect(blocks: Iterable[Block], grid: Grid) -> dict[str, Floats]:
-    """Return the whole arrays that blocks of rows add up to."""
+    """Return the whole arrays that blocks of rows add up to.
+
+    :param blocks: of whole rows, north first
+    :param grid: the cells that they cover
+    """
     whole: dict[str, Floats] = {}
     row = 0
     for block in blocks:

@@ -69,7 +69,9 @@ class Layout:
 class TinFit(HeightField):
     """A fitted TIN, and how it came about.
 
+    :param tin: the surface
     :param passes: the figures at the start and after each pass
+    :param converged: whether the method reached its tolerance
     :param tolerance: the smallest change of height that a pass would make
     :param points: the data that were fitted
     :param outliers: the data that could not become vertices
@@ -117,6 +119,9 @@ def fit_tin(
 ) -> TinFit:
     """Triangulate, then choose the heights that fit the data best.
 
+    :param data: points with heights
+    :param layout: where the vertices go
+    :param method: how their heights are chosen
     :param resources: if its memory is too little for one piece, the heights are fitted
         in tiles. The triangles do not depend on it
     """

@@ -66,7 +66,10 @@ class _Result(NamedTuple):
 class Analysis:
     """Topographic parameters of a spline on a grid. Call :meth:`run` or :meth:`blocks`.
 
+    :param spline: the surface
+    :param grid: the cells to fill
     :param names: the rasters wanted, from :data:`PARAMETERS`
+    :param conventions: units, and what counts as flat
     :param frame: gives true distances in lat/lon
     :param flow: is filled on the way, ready for tracing
     :param singular: find :attr:`singular_points`
@@ -216,7 +219,10 @@ def _parameters(surface: Derivatives, request: _Request) -> dict[str, Floats]:
 
 
 def summarise(analysis: Analysis) -> Summary:
-    """Return the figures of a finished analysis."""
+    """Return the figures of a finished analysis.
+
+    :param analysis: one that has been run
+    """
     spline, settings = analysis.spline, analysis.spline.settings
     parameters = {**vars(settings), "min_slope": analysis.conventions.min_slope}
     parameters["tolerance"] = analysis.conventions.tolerance

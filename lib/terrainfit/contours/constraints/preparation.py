@@ -134,6 +134,8 @@ def height_agreement(contours: Lines) -> float:
     """Return the share of neighbouring lines whose heights are neighbours too.
 
     Contours have over 0.9. Another column, such as an ID, has under a half.
+
+    :param contours: lines with the heights to judge
     """
     lines = contours.select(_has_heights(contours) & (contours.sizes > 1))
     if len(np.unique(lines.z)) < 2:

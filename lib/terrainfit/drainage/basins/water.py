@@ -36,6 +36,8 @@ class Water:
     ) -> "Water":
         """Find the cells whose centres lie in a lake or the sea.
 
+        :param grid: the cells
+        :param lakes: areas, with their levels if known
         :param sea: areas, or a mask of cells. It takes precedence over lakes
         :param sinks: (n, 2) places in depressions
         """

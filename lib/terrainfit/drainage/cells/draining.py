@@ -31,6 +31,9 @@ _LEAST_PIT = 9  # cells: a smaller pit is a stray height, and no landform
 class Drained:
     """The new heights, each lake's level (NaN if it has no cell), and the findings.
 
+    :ivar heights: the drained DEM
+    :ivar lake_levels: one for each lake
+    :ivar findings: where the data need a look
     :ivar courses: the (from, to) pairs of cells along the streams and on from their
         loose ends, numbered row by row with a border of one cell
     """
@@ -58,10 +61,14 @@ def drain(
     floats, and their steepest descent stays in the stream. Sea cells keep their
     heights; they, NULL cells and the grid's edge are the outlets.
 
+    :param heights: the DEM
+    :param grid: its cells
     :param network: only its course is used, not its heights
+    :param water: where streams may end
     :param remove_pools: also give every other cell a strictly descending way to an
         outlet or a sink. Each depression is cut open and filled by the mix that moves
         the least earth. Otherwise only streams, lakes and their banks move
+    :param allowance: how far the heights may move
     :param channels: from :func:`traced`, to save time on a terrain that is drained twice
     """
     require_type(grid, Grid, "grid")

@@ -28,7 +28,11 @@ def roughness_of(heights: Floats) -> float:
 
 
 def stream_cells(streams: Lines, grid: Grid) -> Bools:
-    """Tell which cells a line passes through."""
+    """Tell which cells a line passes through.
+
+    :param streams: the lines
+    :param grid: the cells
+    """
     segments = clipped(Segments.of(streams), grid.bounds, 0.0)
     return cells_under(Lattice(grid), segments.ends())
 
@@ -37,6 +41,10 @@ def pool_depths(heights: ArrayLike, grid: Grid, water: Water | None = None) -> F
     """Return how deep water would stand on each cell before it runs off.
 
     It runs off at the grid's edge, beside NULL cells, and into lakes and the sea.
+
+    :param heights: the DEM
+    :param grid: its cells
+    :param water: where water may leave, besides the edge
     """
     lattice = Lattice(grid)
     flat = flat_heights(lattice, heights)
@@ -50,6 +58,8 @@ def pooled_share(
     """Return the share of the cells, by default all, that lie in depressions.
 
     :param depths: from :func:`pool_depths`
+    :param cells: true for those to count
+    :param deeper: the depth that a depression must exceed
     """
     depths = as_floats(depths)
     chosen = ~np.isnan(depths) if cells is None else cells & ~np.isnan(depths)
@@ -65,7 +75,10 @@ def following_share(
     stays within one cell of a stream, or until it reaches the grid's edge, a cell
     beside NULL, a lake or the sea.
 
+    :param heights: the DEM
+    :param grid: its cells
     :param cells: from :func:`stream_cells`
+    :param water: where streams may end
     """
     lattice = Lattice(grid)
     flat = flat_heights(lattice, heights)

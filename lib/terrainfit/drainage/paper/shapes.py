@@ -15,7 +15,11 @@ LEAST_KNOT, MOST_KNOT = 0.01, 0.99  # the spline divides by both pieces' lengths
 
 
 class Adjustment(NamedTuple):
-    """New values for the valley side nearest to a place; NaN keeps a value."""
+    """New values for the valley side nearest to a place; NaN keeps a value.
+
+    :ivar easting, northing: a point near the valley side
+    :ivar erosion, knot: as in :class:`ValleyShape`
+    """
 
     easting: float
     northing: float
@@ -38,6 +42,7 @@ class ValleyShape:
         lowers it to the stream's
     :ivar knot: t2 of the paper, as a share of the side's length from the stream
     :ivar stream_erosion: with ``stream_knot``, other values by a stream's category
+    :ivar adjustments: other values for single valley sides
     """
 
     erosion: float = 0.3

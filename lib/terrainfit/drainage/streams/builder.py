@@ -65,9 +65,12 @@ def build_network(
     the terrain, shifted to meet the given ones. The network is empty if no stream
     lies on the grid.
 
+    :param streams: lines in any direction
+    :param grid: that of the terrain
     :param terrain: heights on the grid. NULL cells are outlets. Without it, streams
         that are joined to no given height are left out
     :param known: heights at places on the lines, such as :func:`crossing_heights`
+    :param water: where streams may end
     :param snap: the widest gap to close and longest overshoot to trim; by default
         one cell
     :param trust_direction: water runs as the lines were digitised

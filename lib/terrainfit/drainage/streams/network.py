@@ -20,6 +20,7 @@ class Network:
 
     Every edge leads to an earlier vertex, and ``z`` descends strictly along it.
 
+    :ivar xy: the vertices
     :ivar raw_z: the heights before they were made to descend
     :ivar is_given: the vertex came with a height
     :ivar is_between_given: it did, or lies on a straight edge between two that did

@@ -88,7 +88,11 @@ def with_heights(
 
 
 def crossing_heights(streams: Lines, contours: Lines) -> Points:
-    """Return where streams cross lines with heights, with those lines' categories."""
+    """Return where streams cross lines with heights, with those lines' categories.
+
+    :param streams: the lines that need heights
+    :param contours: the lines that have them
+    """
     first, second = Segments.of(streams), Segments.of(contours)
     _, _, edge, share = crossings(first.xy[first.edges], second.xy[second.edges])
     split, added = second.split(edge, share), slice(len(second.xy), None)
@@ -96,7 +100,12 @@ def crossing_heights(streams: Lines, contours: Lines) -> Points:
 
 
 def points_on(streams: Lines, points: Points, reach: float) -> Points:
-    """Return the points that lie on a stream, and so give it their heights."""
+    """Return the points that lie on a stream, and so give it their heights.
+
+    :param streams: the lines
+    :param points: those to choose from
+    :param reach: how near a point must be
+    """
     lines = Segments.of(streams)
     ends = lines.xy[lines.edges[lines.lengths() > 0]]
     return points.select(np.unique(near_edges(ends, points.xy, reach)[0]))

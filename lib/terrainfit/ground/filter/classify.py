@@ -95,6 +95,8 @@ class GroundFilter:
         """Return the settings with the threshold for a cloud of this spacing.
 
         A dense cloud can spare some ground to be rid of low plants.
+
+        :param spacing: the usual distance between a cloud's points
         """
         share = min(spacing * self.metres_per_unit / _FINEST_SPACING, 1) ** 1.5
         share = max(share, _FINEST_THRESHOLD / _DEFAULT_THRESHOLD)
@@ -109,6 +111,8 @@ def classify_ground(
 ) -> Ints:
     """Return :data:`GROUND`, :data:`OBJECT` or :data:`LOW_NOISE` for each point.
 
+    :param points: the cloud
+    :param settings: what separates objects from terrain
     :param spacing: the usual distance between points, if it is known
     :param is_last: which points are the last return of their pulse; no other is ground
     """

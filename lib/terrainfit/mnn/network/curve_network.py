@@ -22,6 +22,7 @@ class Knots(NamedTuple):
 
     :param edges: the edge of each knot
     :param positions: between 0 at the edge's start and 1 at its end
+    :param heights: one for each knot
     :param slopes: height per distance, towards the edge's end
     """
 
@@ -38,6 +39,7 @@ NO_KNOTS = Knots(as_ints([]), as_floats([]), as_floats([]), as_floats([]))
 class CurveNetwork(SlopedField):
     """Heights and gradients at vertices, and an arc on each of ``mesh.edges``.
 
+    :param heights: one for each vertex
     :param gradients: a row for each vertex, then one for each further sector
     :param sectors: (m, 3) the gradient that each triangle has at each corner. Those
         at a vertex differ only across straight edges, where the slope may jump
@@ -45,6 +47,7 @@ class CurveNetwork(SlopedField):
     :param ray_tension: (m, 3) the same for the rays from each corner of each triangle
     :param bulge: for each edge, what its middle adds to the slope across it, to the
         left. This is ``α β l² / 4`` in section 7 of Malva and Šalkauskas (2000)
+    :param knots: further nodes inside the edges
     """
 
     mesh: Mesh

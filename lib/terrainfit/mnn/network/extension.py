@@ -33,6 +33,9 @@ def extend(network: CurveNetwork, bounds: Bounds) -> CurveNetwork:
 
     The mesh must be convex. Its vertices, edges and triangles keep their numbers, and
     the surface on it does not change.
+
+    :param network: the one to continue beyond its hull
+    :param bounds: what it must cover
     """
     inner, count = network.mesh, len(network.mesh.xy)
     hull = inner.hull()

@@ -28,6 +28,8 @@ def fit_network(
 ) -> CurveNetwork:
     """Return the network through a height at each vertex.
 
+    :param mesh: the triangulation
+    :param heights: one for each vertex
     :param weighting: "none" is Nielson's network; "adaptive" does not spike
     :param tension: from 0 to 1, the share by which the middle of each curve moves to
         its chord

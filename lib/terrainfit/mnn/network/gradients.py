@@ -41,6 +41,7 @@ def minimum_norm_gradients(
 ) -> Floats:
     """Return the (n, 2) gradients with which the arcs on the edges bend least.
 
+    :param xy, heights: the vertices
     :param edges: (e, 2) pairs of vertices
     :param weights: how much each edge's bending counts
     :param fixed: (n, 2) gradients to keep, and NaN for those to find

@@ -36,6 +36,7 @@ class _Limits(NamedTuple):
 def restrain(network: CurveNetwork, first_triangle: int = 0) -> CurveNetwork:
     """Return the network with more tension wherever it would overshoot.
 
+    :param network: from :func:`fit_network`
     :param first_triangle: leave the triangles before this one as they are
     """
     graph = Graph.of(*network.patches[:2], network.mesh.edges.vertices)

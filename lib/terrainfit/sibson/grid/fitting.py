@@ -34,7 +34,9 @@ def interpolate(
 ) -> SibsonSpline:
     """Return the spline through heights on a tensor grid, which may be uneven.
 
+    :param x, y: the nodes' coordinates
     :param heights: one row for each y and one column for each x; NaN is a void
+    :param functional: what the spline minimises
     :param bounded: keep each rectangle within the range of its four corners
     :param fill: give voids the heights that minimise the functional
     :param exact: whether to solve exactly; None decides by the size
@@ -69,6 +71,11 @@ def approximate(
     """Return the smoothing spline of points, on nodes over their bounding box.
 
     The other arguments are those of :class:`GriddingSettings`.
+
+    :param points: the data
+    :param spacing: the distance between nodes
+    :param smooth: the weight of the bending
+    :param functional, bounded, exact: as for :func:`interpolate`
     """
     require_type(points, Points, "points")
     weight = GriddingSettings(smooth=smooth, spacing=spacing).smooth_for(points=True)

@@ -42,6 +42,9 @@ _MARGIN_FOR_SLOPES, _MARGIN_FOR_HEIGHTS = 16, 48  # nodes beyond the region
 class Gridding:
     """Checks and counts the data when it is made; :meth:`blocks` does the work.
 
+    :param data: points or a raster, of any size
+    :param grid: the cells to fill
+    :param settings: how to fit
     :param label: how a message starts that names the points
     :param resources: for filling chosen voids, which is done at once
     """

@@ -15,6 +15,7 @@ _LEAST_SMOOTH = 1e-3
 class GriddingSettings:
     """A spline interpolates a raster, unless ``smooth`` or ``spacing`` is given.
 
+    :param functional: what the spline minimises
     :param bounded: keep each rectangle within the range of its four corners
     :param extend: fill voids, and the region beyond the data
     :param step: take every n-th cell of a raster as a node

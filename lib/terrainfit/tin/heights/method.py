@@ -54,6 +54,7 @@ class Pass:
     """The fit after one pass: a row of the paper's Tables 2.1 to 2.4.
 
     :param objective: the scaled sum of absolute residuals; of their squares for "l2"
+    :param mad, rms, maximum: the mean absolute, root mean square and largest residual
     :param residual_tolerance: the paper's wcut, for "irls"
     :param gap: the relative duality gap, for "exact"
     """

@@ -21,6 +21,7 @@ class Artifacts:
 
     :param labels: each cell's patch, counted from 1, or 0
     :param peaks: the cell of each patch with the largest residual, and that residual
+    :param areas, volumes: of each patch
     """
 
     grid: Grid
@@ -71,6 +72,8 @@ def find_artifacts(
 ) -> Artifacts:
     """Find the patches above ``threshold`` and those below its negative.
 
+    :param residuals: the data minus the surface
+    :param grid: their cells
     :param reach: NaN cells this near to a residual take the nearest one, which joins
         up points that are sparser than the cells
     :param frame: gives true areas in lat/lon

@@ -32,7 +32,9 @@ def grid_tin(
 
     A cell's residual is that of its point furthest from the TIN.
 
+    :param tin: the surface
     :param data: points, or heights on the grid
+    :param grid: the cells to fill
     :param fill: keep the heights of cells where such a grid is NaN
     :param max_distance: leave NaN the cells further than this from every point
     """

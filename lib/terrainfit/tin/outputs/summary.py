@@ -14,7 +14,12 @@ def summarise(
     earth: GroundModel | None = None,
     artifacts: Artifacts | None = None,
 ) -> Summary:
-    """Return the settings and figures of whichever steps were run."""
+    """Return the settings and figures of whichever steps were run.
+
+    :param fit: from :func:`fit_tin`
+    :param earth: the bare earth
+    :param artifacts: from :func:`find_artifacts`
+    """
     parameters: dict[str, Any] = {}
     counts: dict[str, int] = {}
     statistics: dict[str, Any] = {}

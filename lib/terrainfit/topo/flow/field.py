@@ -53,6 +53,9 @@ class FlowField:
     barriers, at NaN cells and at the outermost centres. Downslope, they carry on
     wherever the cells themselves still descend.
 
+    :ivar grid: the cells that lines start from
+    :ivar settings: how they are traced
+    :ivar conventions: what counts as flat
     :ivar bound: the most segments of a line
     """
 

@@ -110,7 +110,12 @@ def topographic_parameters(
     names: Iterable[str] = PARAMETERS,
     conventions: Conventions = USUAL,
 ) -> dict[str, Floats]:
-    """Return the named parameters. They are NaN where the derivatives are."""
+    """Return the named parameters. They are NaN where the derivatives are.
+
+    :param derivatives: those of the surface
+    :param names: from :data:`PARAMETERS`
+    :param conventions: units, and what counts as flat
+    """
     names = tuple(names)
     check_names(names)
     geometry = _Geometry(derivatives, conventions)

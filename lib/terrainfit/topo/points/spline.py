@@ -194,6 +194,8 @@ def fit_points(
 ) -> PointSpline:
     """Return the spline through scattered points.
 
+    :param points: the data
+    :param settings: tension, smoothing and segments
     :param dmin: points this close are merged; by default only near-duplicates are
     :param max_distance: cells further than this from any point are NaN
     :param smoothings: each point's own, in place of the settings'
@@ -218,6 +220,8 @@ def fit_contours(
 ) -> PointSpline:
     """Return the spline through contours.
 
+    :param contours: lines with their heights
+    :param settings: tension, smoothing and segments
     :param dmin: vertices this close are merged, and more are added where they are
         over five times as far apart. Half a cell is usual
     :param max_distance: cells further than this from any contour are NaN

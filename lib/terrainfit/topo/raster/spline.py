@@ -203,6 +203,7 @@ def fit_raster(
     """Return the spline through a raster. It is NaN over the raster's NaN cells.
 
     :param heights: the values on ``grid``, or a function that reads a part of it
+    :param settings: tension, smoothing and segments
     :param focus: where cross-validation takes its sample; by default everywhere
     :param label: what error messages call the raster
     """

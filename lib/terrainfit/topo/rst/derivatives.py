@@ -12,7 +12,12 @@ _NUDGE = 100.0  # metres, over which the change of scale with latitude is measur
 
 
 class Derivatives(NamedTuple):
-    """Arrays of one shape. Signs are true: x runs east and y north."""
+    """Arrays of one shape. Signs are true: x runs east and y north.
+
+    :ivar z: the heights
+    :ivar dx, dy: the first derivatives
+    :ivar dxx, dxy, dyy: the second ones
+    """
 
     z: Floats
     dx: Floats
