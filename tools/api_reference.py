@@ -22,7 +22,7 @@ _LONGEST_DEFAULT = 30
 def public_names(page: Path) -> dict[str, Any]:
     """Return what a page's packages export, functions first, by full name."""
     title = page.read_text("utf-8").partition("\n")[0]
-    found = {}
+    found: dict[str, Any] = {}
     for name in re.findall(r"terrainfit\.(\w+)", title):
         package = import_module(f"terrainfit.{name}")
         found |= {f"{name}.{one}": getattr(package, one) for one in package.__all__}
