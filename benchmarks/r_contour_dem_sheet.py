@@ -101,7 +101,7 @@ def mallacoota() -> None:
             )
     header = [
         "Input",
-        "Cells in pools",
+        "Cells in depressions",
         "Following share",
         "Most relief in a lake (m)",
         "RMSE at contours ÷ interval",

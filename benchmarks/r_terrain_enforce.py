@@ -113,7 +113,7 @@ def dem() -> None:
         carved = {"raster": "truth", "vector": "streams"}
         surfaces = {
             "The DEM": truth,
-            "Pools filled": truth + drainage.pool_depths(truth, grid),
+            "Depressions filled": truth + drainage.pool_depths(truth, grid),
             "r.carve": result_of(session, "r.carve", **carved),
             "r.carve -n": result_of(session, "r.carve", flags="n", **carved),
             "r.carve -n width=30 depth=1": result_of(

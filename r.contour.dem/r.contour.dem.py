@@ -283,7 +283,7 @@
 # % key: sinks
 # % multiple: yes
 # % required: no
-# % label: Depressions to keep when pools are removed
+# % label: Depressions to keep when depressions are removed
 # % description: A point in each
 # % guisection: Water
 # %end
@@ -454,7 +454,7 @@
 
 # %flag
 # % key: d
-# % label: Drain: remove all pools but the sinks
+# % label: Drain: remove all depressions but the sinks
 # % description: With the least change, by breaching or filling
 # % guisection: Water
 # %end

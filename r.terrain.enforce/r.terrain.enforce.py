@@ -253,14 +253,14 @@
 # % key: max_fill
 # % type: double
 # % label: Highest fill (height units)
-# % description: A pool deeper than cut and fill together is left. Default: the same as the deepest cut
+# % description: A depression deeper than cut and fill together is left. Default: the same as the deepest cut
 # % guisection: Method
 # %end
 
 # %option
 # % key: max_length
 # % type: double
-# % label: Longest cut that drains a pool (map units, metres in lat/lon)
+# % label: Longest cut that drains a depression (map units, metres in lat/lon)
 # % description: Default: twice the pool's extent, from 30 to 250 cells
 # % guisection: Method
 # %end
@@ -372,7 +372,7 @@
 
 # %flag
 # % key: d
-# % label: Drain: remove all pools but the sinks
+# % label: Drain: remove all depressions but the sinks
 # % description: By the mix of breaching and filling that moves the least earth
 # % guisection: Main
 # %end

@@ -58,7 +58,7 @@ def test_an_option_takes_the_same_kind_of_value_everywhere(interfaces):
 
 
 @pytest.mark.parametrize(
-    ("flag", "words"), [("-e", ("extend", "fill")), ("-d", ("drain", "pool"))]
+    ("flag", "words"), [("-e", ("extend", "fill")), ("-d", ("drain", "depression"))]
 )
 def test_a_flag_does_the_same_everywhere(flag, words, interfaces):
     for module, item in items_named(flag, interfaces).items():
