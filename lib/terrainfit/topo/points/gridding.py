@@ -16,6 +16,7 @@ from terrainfit.topo.rst.system import Splines, derivatives_of, scaled_members
 
 _COST_OF_DERIVATIVES = 2  # against values alone
 _FEWEST_CELLS = 4  # along each axis of a polynomial
+_BLOCK = 8  # nodes a side, which lie close enough together for sum_radial
 _BAND = 32  # rows, whose sums stay in the cache
 
 
@@ -71,17 +72,21 @@ def _sample(
     (x, y, starts), scaling = layout, splines.scaling
     for segment in range(start, stop):
         centres, weights = scaled_members(splines, segment), splines.weights[segment]
-        nodes = np.empty((2, starts[segment + 1] - starts[segment]))
-        if not nodes.size:
+        if starts[segment + 1] == starts[segment]:
             continue
-        for node in range(nodes.shape[1]):
-            row, col = divmod(node, x.nodes[segment])
-            north = y.offsets[y.offsets_at[segment] + row]
-            east = x.offsets[x.offsets_at[segment] + col]
-            nodes[0, node] = scaling[0, 0] * east + scaling[0, 1] * north
-            nodes[1, node] = scaling[1, 0] * east + scaling[1, 1] * north
-        heights = sum_radial(nodes, centres, weights) + splines.constants[segment]
-        values[starts[segment] : starts[segment + 1]] = heights
+        easts = x.offsets[x.offsets_at[segment] :][: x.nodes[segment]]
+        norths = y.offsets[y.offsets_at[segment] :][: y.nodes[segment]]
+        heights = values[starts[segment] : starts[segment + 1]].reshape(len(norths), -1)
+        for top in range(0, len(norths), _BLOCK):
+            for left in range(0, len(easts), _BLOCK):
+                block = heights[top : top + _BLOCK, left : left + _BLOCK]
+                nodes, cols = np.empty((2, block.size)), block.shape[1]
+                for node in range(block.size):
+                    east, north = easts[left + node % cols], norths[top + node // cols]
+                    nodes[0, node] = scaling[0, 0] * east + scaling[0, 1] * north
+                    nodes[1, node] = scaling[1, 0] * east + scaling[1, 1] * north
+                sums = sum_radial(nodes, centres, weights) + splines.constants[segment]
+                block[:] = sums.reshape(block.shape)
 
 
 class _Piece(NamedTuple):

@@ -63,18 +63,28 @@ def _near(ratio: float) -> float:
 
 
 @fused
-def radial(u: float) -> float:
-    """Return R(u)."""
-    # u = mantissa · 2^exponent, and ln mantissa = 2 artanh((mantissa − 1) / (mantissa + 1))
+def _split(u: float) -> tuple[float, float]:
+    """Return m and e of u = m · 2^e, with m between √½ and √2."""
     bits = np.float64(u).view(np.int64)
     exponent = (bits - _ROOT_HALF_BITS) >> _MANTISSA_BITS
     mantissa = np.int64(bits - (exponent << _MANTISSA_BITS)).view(np.float64)
-    is_near = u < _FADED
+    return mantissa, float(np.int32(exponent))
+
+
+@fused
+def _far(ratio: float, exponent: float) -> float:
+    """Return R = −ln u − γ, by the series of ln m = 2 artanh((m − 1) / (m + 1))."""
+    whole = exponent * math.log(2) + np.euler_gamma
+    return ratio * _polynomial(_LOG_TERMS, ratio * ratio) - whole
+
+
+@fused
+def radial(u: float) -> float:
+    """Return R(u)."""
+    (mantissa, exponent), is_near = _split(u), u < _FADED
     # Both forms share one division, the slowest step.
     ratio = (u if is_near else mantissa - 1) / (u + _POLE if is_near else mantissa + 1)
-    near = _near(ratio)
-    far = ratio * _polynomial(_LOG_TERMS, ratio * ratio)
-    far -= np.int32(exponent) * math.log(2) + np.euler_gamma
+    near, far = _near(ratio), _far(ratio, exponent)
     return near if is_near else far
 
 
@@ -107,30 +117,49 @@ def radial_matrix(points: Floats, centres: Floats) -> Floats:
 
 @vectorised
 def sum_radial(points: Floats, centres: Floats, weights: Floats) -> Floats:
-    """Return Σ weight · R at points around the origin."""
-    radii = np.hypot(centres[0], centres[1])
-    order = np.argsort(radii)
-    xs, ys, radii, weights = (
-        centres[0][order],
-        centres[1][order],
-        radii[order],
-        weights[order],
+    """Return Σ weight · R at points that lie close together.
+
+    Most centres are then near to all of them or far from all, and need one form of R.
+    """
+    low_x, high_x, low_y, high_y = (
+        points[0].min(),
+        points[0].max(),
+        points[1].min(),
+        points[1].max(),
     )
-    sums = np.empty(points.shape[1])
+    # Near, far and mixed centres, as rows of x, y and weight. The padding has no weight.
+    groups, sizes = np.zeros((3, 3, len(weights) + _RUN)), np.zeros(3, np.int64)
+    for index in range(len(weights)):
+        x, y = centres[0, index], centres[1, index]
+        least = (
+            max(low_x - x, x - high_x, 0.0) ** 2 + max(low_y - y, y - high_y, 0.0) ** 2
+        )
+        most = max(x - low_x, high_x - x) ** 2 + max(y - low_y, high_y - y) ** 2
+        kind = 0 if most < _FADED else 1 if least >= _FADED else 2
+        groups[kind, 0, sizes[kind]], groups[kind, 1, sizes[kind]] = x, y
+        groups[kind, 2, sizes[kind]] = weights[index]
+        sizes[kind] += 1
+    # Near and far groups are cut to whole runs, and the mixed one takes the rest.
+    for kind in range(2):
+        while sizes[kind] % _RUN:
+            sizes[kind] -= 1
+            for row in range(3):
+                groups[2, row, sizes[2]] = groups[kind, row, sizes[kind]]
+            sizes[2] += 1
+    near, far, mixed, sums = groups[0], groups[1], groups[2], np.empty(points.shape[1])
     for point in range(len(sums)):
         x, y, total = points[0, point], points[1, point], 0.0
-        # The innermost centres need only the polynomial, which takes half the time.
-        limit, inner = math.sqrt(_FADED) - math.sqrt(x * x + y * y), 0
-        while inner + _RUN <= len(radii) and radii[inner + _RUN - 1] < limit:
-            inner += _RUN
-        for index in range(inner):
-            u = (x - xs[index]) ** 2 + (y - ys[index]) ** 2
-            total += weights[index] * _near(u / (u + _POLE))
-        for index in range(len(radii) - inner):
-            outer = np.uint64(inner + index)
-            total += weights[outer] * radial(
-                (x - xs[outer]) ** 2 + (y - ys[outer]) ** 2
+        for index in range(sizes[0]):
+            u = (x - near[0, index]) ** 2 + (y - near[1, index]) ** 2
+            total += near[2, index] * _near(u / (u + _POLE))
+        for index in range(sizes[1]):
+            mantissa, exponent = _split(
+                (x - far[0, index]) ** 2 + (y - far[1, index]) ** 2
             )
+            total += far[2, index] * _far((mantissa - 1) / (mantissa + 1), exponent)
+        for index in range(-(-sizes[2] // _RUN) * _RUN):
+            u = (x - mixed[0, index]) ** 2 + (y - mixed[1, index]) ** 2
+            total += mixed[2, index] * radial(u)
         sums[point] = total
     return sums
 
