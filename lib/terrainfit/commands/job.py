@@ -3,18 +3,27 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
+
+import numpy as np
 
 from terrainfit import gis
 from terrainfit.clouds.store import PointStore
-from terrainfit.geometry.features import Lines, Points
+from terrainfit.errors import InputError
+from terrainfit.geometry.features import Areas, Lines, Points
+from terrainfit.geometry.grid import Window
+from terrainfit.geometry.polygons import area_of_cells
 from terrainfit.quality.calibration import Write
 from terrainfit.quality.checkpoints import CheckPoints
 from terrainfit.quality.findings import Finding, findings_table
 from terrainfit.quality.summary import Summary
 from terrainfit.tiling import Block, Resources
+from terrainfit.translation import _
 
 CHECK_RESIDUALS = "check_residuals"
+
+_STRIP = 256  # rows that are masked at one time
 
 
 class RasterStyle(NamedTuple):
@@ -24,6 +33,8 @@ class RasterStyle(NamedTuple):
     title: str
     colors: str = "elevation"
     units: str = ""
+    whole_numbers: bool = False
+    labels: Mapping[int, str] | None = None
 
 
 @dataclass
@@ -48,6 +59,13 @@ class Job:
     def wants_summary(self) -> bool:
         return self.flags["p"] or "report" in self.outputs
 
+    @cached_property
+    def boundary(self) -> Areas | None:
+        if not self.options["boundary"]:
+            return None
+        source = gis.VectorSource.secondary(self.options, "boundary")
+        return gis.read_areas(source, self.region)
+
     def set_aside(self, *inputs: object) -> None:
         """Drop the check points that are among the inputs' points or vertices."""
         if self.checks is None:
@@ -58,16 +76,38 @@ class Job:
                     points = part.vertices() if isinstance(part, Lines) else part
                     self.checks.set_aside(points, self.region.grid.cell_size)
 
+    def masked(self, blocks: Iterable[Block]) -> Iterator[Block]:
+        """Pass on blocks of the region's rows, with NaN outside the boundary."""
+        if self.boundary is None:
+            yield from blocks
+            return
+        grid, done, any_inside = self.region.grid, 0, False
+        for block in blocks:
+            count = len(next(iter(block.values())))
+            for row in range(0, count, _STRIP):
+                strip = Window(done + row, 0, min(_STRIP, count - row), grid.cols)
+                outside = area_of_cells(self.boundary, grid.part(strip)) < 0
+                any_inside |= not outside.all()
+                for values in block.values():
+                    values[row : row + _STRIP][outside] = np.nan
+            done += count
+            yield block
+        if not any_inside:
+            raise InputError(
+                _(
+                    "No cell centre of the region lies within the boundary. Move the "
+                    "region, or use smaller cells"
+                )
+            )
+
     def raster_writer(self, styles: Mapping[str, RasterStyle]) -> Write:
         """Open the rasters that were asked for, of those that ``styles`` has by option."""
-        writers = [
-            (
-                one.layer,
-                self.outputs.raster_rows(key, one.title, one.colors, units=one.units),
-            )
-            for key, one in styles.items()
-            if key in self.outputs
-        ]
+        writers = []
+        for key, style in styles.items():
+            if key in self.outputs:
+                described = style._asdict()
+                layer = described.pop("layer")
+                writers.append((layer, self.outputs.raster_rows(key, **described)))
 
         def write(block: Block) -> None:
             for layer, writer in writers:

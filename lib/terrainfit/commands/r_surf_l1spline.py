@@ -2,7 +2,7 @@
 
 from terrainfit import gis, sibson
 from terrainfit.clouds.merging import gathered
-from terrainfit.commands import checking
+from terrainfit.commands.job import CHECK_RESIDUALS, RasterStyle, delivered
 from terrainfit.commands.lidar_input import lidar_name
 from terrainfit.commands.point_input import PointInput
 from terrainfit.geometry.features import Points
@@ -17,7 +17,6 @@ RASTERS = {
 
 
 def main(options: dict[str, str], flags: dict[str, bool]) -> None:
-
     functional = sibson.Functional(
         options["norm"],
         gis.integer(options, "subdivisions"),
@@ -33,14 +32,13 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         spacing=gis.optional_number(options, "spacing", above=0),
         max_distance=gis.optional_number(options, "max_distance", above=0),
     )
-    region, resources = gis.current_region(), gis.resources(options)
     name = options["input"] or options["points"] or lidar_name(options)
-    with gis.Outputs(
-        options, region, rasters=list(RASTERS), vectors=[checking.VECTOR]
-    ) as outputs:
-        checks = checking.read_checkpoints(options, region)
+    with delivered(
+        options, flags, rasters=list(RASTERS), vectors=[CHECK_RESIDUALS]
+    ) as job:
+        region, resources, outputs = job.region, job.resources, job.outputs
         data = read_data(options, flags, region)
-        checking.set_aside_data(checks, region, data)
+        job.set_aside(data)
         gridding = sibson.Gridding(
             data,
             region.grid,
@@ -51,10 +49,9 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         )
         del data
         words = {"norm": functional.norm.upper(), "name": name}
-        writers = {
-            layer: outputs.raster_rows(key, title.format(**words), colors)
+        styles = {
+            key: RasterStyle(layer, title.format(**words), colors)
             for key, (layer, title, colors) in RASTERS.items()
-            if key in outputs
         }
         blocks = gridding.blocks(
             slopes="dx" in outputs or "dy" in outputs,
@@ -62,14 +59,8 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
             frame=region.frame,
             resources=resources,
         )
-        if checks:
-            blocks = checks.watch(blocks, region.grid)
-        gis.write_blocks(blocks, writers)
-        checking.report_checkpoints(checks, outputs)
-        if flags["p"]:
-            summary = gridding.summary()
-            summary = checks.added_to(summary) if checks else summary
-            gis.print_summary(summary, options["format"])
+        job.write_rasters(blocks, styles)
+        job.finish(gridding.summary)
 
 
 def read_data(

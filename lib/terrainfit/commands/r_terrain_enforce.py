@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from terrainfit import drainage, gis
-from terrainfit.commands import checking
+from terrainfit.commands.job import CHECK_RESIDUALS, Job, delivered
 from terrainfit.commands.point_input import PointInput
 from terrainfit.commands.vector_input import JoinedMaps
 from terrainfit.drainage import (
@@ -22,8 +22,6 @@ from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Lines
 from terrainfit.gis import Outputs, Region
 from terrainfit.gis.vector.line_reader import EmptyMapError
-from terrainfit.quality.checkpoints import CheckPoints
-from terrainfit.quality.findings import findings_table
 from terrainfit.tiling import LOCAL
 from terrainfit.translation import _
 
@@ -135,7 +133,6 @@ def read_settings(
     region: Region,
     streams: JoinedMaps | None,
 ) -> DrainageSettings:
-
     water: dict = {}
     if options["lakes"]:
         source = gis.VectorSource.secondary(options, "lakes")
@@ -164,13 +161,8 @@ def read_settings(
     )
 
 
-def enforce(
-    options: dict[str, str],
-    flags: dict[str, bool],
-    region: Region,
-    checks: CheckPoints | None,
-) -> tuple[Enforced, Lines, DrainageSettings]:
-
+def enforce(job: Job) -> tuple[Enforced, Lines, DrainageSettings]:
+    options, flags, region = job.options, job.flags, job.region
     grid, feedback = region.grid, gis.FEEDBACK
     drainage.require_room(grid)
     if options["input"]:
@@ -187,7 +179,7 @@ def enforce(
     else:
         source = PointInput(options, flags, region)
         points = source.store(LOCAL).whole()
-        checking.set_aside_data(checks, region, points)
+        job.set_aside(points)
         lines = gis.VectorSource.secondary(options, "streams")
         maps = JoinedMaps(gis.read_lines, lines, region, "optional")
     streams, settings = lines_of(maps), read_settings(options, flags, region, maps)
@@ -211,7 +203,6 @@ def enforce(
 
 
 def write_maps(result: Enforced, outputs: Outputs, region: Region) -> None:
-
     outputs.raster("output", result.heights, "Elevation that drains along its streams")
     if "streams_output" in outputs:
         lines = result.network.lines()
@@ -238,34 +229,26 @@ def write_maps(result: Enforced, outputs: Outputs, region: Region) -> None:
             "culvert": found.is_culvert.astype(np.int64),
         }
         outputs.lines("breaches", found.lines, "Cuts that let water through", table)
-    if "errors" in outputs:
-        places, table = findings_table(result.findings)
-        outputs.points("errors", places, "Places to check", table)
 
 
 def main(options: dict[str, str], flags: dict[str, bool]) -> None:
-
-    region = gis.current_region()
     if options["report"]:
         from terrainfit.drainage.report import write_report
-    with gis.Outputs(
+    with delivered(
         options,
-        region,
+        flags,
         rasters=["output", "direction"],
-        vectors=["streams_output", "breaches", "errors", checking.VECTOR],
+        vectors=["streams_output", "breaches", "errors", CHECK_RESIDUALS],
         files=["report"],
-    ) as outputs:
-        checks = checking.read_checkpoints(options, region)
-        result, streams, settings = enforce(options, flags, region, checks)
-        write_maps(result, outputs, region)
-        if checks:
-            checks.measure(result)
-        checking.report_checkpoints(checks, outputs)
-        if flags["p"] or "report" in outputs:
-            summary = summarise(result, streams, settings)
-            summary = checks.added_to(summary) if checks else summary
-        if "report" in outputs:
-            title = f"Drainage of <{options['output']}>"
-            write_report(result, summary, outputs.file("report"), title, region.frame)
-    if flags["p"]:
-        gis.print_summary(summary, options["format"])
+    ) as job:
+        result, streams, settings = enforce(job)
+        write_maps(result, job.outputs, job.region)
+        if job.checks:
+            job.checks.measure(result)
+        job.finish(lambda: summarise(result, streams, settings), result.findings)
+        if job.summary and "report" in job.outputs:
+            title, path = (
+                f"Drainage of <{options['output']}>",
+                job.outputs.file("report"),
+            )
+            write_report(result, job.summary, path, title, job.region.frame)

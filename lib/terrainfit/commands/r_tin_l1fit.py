@@ -1,7 +1,8 @@
 """What r.tin.l1fit does between its options and its maps."""
 
 from terrainfit import gis, tin
-from terrainfit.commands import checking, tin_options
+from terrainfit.commands import tin_options
+from terrainfit.commands.job import CHECK_RESIDUALS, delivered
 from terrainfit.commands.tin_data import TinData
 from terrainfit.commands.tin_surface import SurfaceJob
 from terrainfit.translation import _
@@ -11,21 +12,19 @@ _SURFACES = ("output", "residuals", "height", "artifacts", "tin", "mesh", "check
 
 
 def main(options: dict[str, str], flags: dict[str, bool]) -> None:
-
     for key in ("vertices", "passes"):  # A dialog cannot empty these again.
         options[key] = "" if options[key] == "0" else options[key]
-    region = gis.current_region()
-    with gis.Outputs(
+    with delivered(
         options,
-        region,
+        flags,
         rasters=["output", "residuals", "height"],
-        vectors=["tin", "artifacts", "ground", "objects", checking.VECTOR],
+        vectors=["tin", "artifacts", "ground", "objects", CHECK_RESIDUALS],
         files=["mesh", "lidar_output"],
-    ) as outputs:
-        data = TinData(options, flags, region, outputs)
+    ) as job:
+        data = TinData(options, flags, job.region, job.outputs)
         surface = fit = artifacts = None
         if tin_options.wants_fit(options, flags) or any(map(options.get, _SURFACES)):
-            surface = SurfaceJob(options, flags, data)
+            surface = SurfaceJob(job, data)
         else:
             for key in filter(options.get, ("lakes", "boundary")):
                 gis.FEEDBACK.note(
@@ -36,8 +35,4 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         earth = data.find_bare_earth() if flags["r"] else None
         if surface is not None:
             fit, artifacts = surface.write(earth)
-        if flags["p"]:
-            summary = tin.summarise(fit, earth, artifacts)
-            if surface and surface.checks:
-                summary = surface.checks.added_to(summary)
-            gis.print_summary(summary, options["format"])
+        job.finish(lambda: tin.summarise(fit, earth, artifacts))

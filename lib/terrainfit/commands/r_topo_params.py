@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from terrainfit import gis, topo
-from terrainfit.commands import checking
+from terrainfit.commands.job import CHECK_RESIDUALS, Job, RasterStyle, delivered
 from terrainfit.commands.lidar_input import height_scale, lidar_name
 from terrainfit.commands.point_input import PointInput
 from terrainfit.commands.vector_input import JoinedMaps, main_source
@@ -16,10 +16,8 @@ from terrainfit.contours import warn_of_faults
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.gis.session.existing import refuse_existing
-from terrainfit.quality.checkpoints import CheckPoints
 from terrainfit.quality.summary import Summary
 from terrainfit.runtime.memory import require_memory
-from terrainfit.tiling import Resources
 from terrainfit.topo.cloud.spline import BlockedCloud, CloudSpline
 from terrainfit.topo.parameters.styles import raster_styles
 from terrainfit.topo.points.segmented import BYTES_PER_POINT
@@ -27,7 +25,7 @@ from terrainfit.translation import _
 
 FLOW_RASTERS = ("flowlength", "flowaccumulation")
 RASTERS = (*topo.PARAMETERS, *FLOW_RASTERS)
-VECTORS = ("flowline", "singular", "deviations", "cvdev", checking.VECTOR)
+VECTORS = ("flowline", "singular", "deviations", "cvdev", CHECK_RESIDUALS)
 # Not tied to memory=, which would then change the sample for cross-validation.
 MOST_HELD_POINTS = 250_000
 
@@ -35,11 +33,10 @@ Fit = Callable[[topo.SplineSettings], topo.TensionSpline]
 
 
 def main(options: dict[str, str], flags: dict[str, bool]) -> None:
-
     settings, conventions = read_settings(options, flags)
     scales = read_scales(options)
     skip = gis.integer(options, "skip", minimum=1) if options["skip"] else None
-    region, resources = gis.current_region(), gis.resources(options)
+    region = gis.current_region()
     if options["lidar"] and settings.zscale == 1:
         settings = replace(settings, zscale=height_scale(options, region))
     rasters, vectors = (
@@ -48,11 +45,10 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
     )
     names = [name for name in topo.PARAMETERS if options[name]]
     styles, summaries = raster_styles(conventions), []
-    with gis.Outputs(
-        rasters | vectors, region, rasters=list(rasters), vectors=list(vectors)
-    ) as outputs:
-        checks, needed = checking.read_checkpoints(options, region), names
-        fit = read_data(options, flags, region, resources, checks)
+    with delivered(
+        options | rasters | vectors, flags, rasters=list(rasters), vectors=list(vectors)
+    ) as job:
+        outputs, checks, needed, fit = job.outputs, job.checks, names, read_data(job)
         if checks:  # The elevation is scaled like the data.
             checks.points = replace(checks.points, z=checks.points.z * settings.zscale)
             needed = list(dict.fromkeys([*names, "elevation"]))
@@ -71,15 +67,11 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
                 deviations=bool(options["deviations"]),
                 misfit=flags["p"],
             )
-            writers = {
-                name: outputs.raster_rows(name + suffix, **styles[name])
-                for name in names
-            }
-            blocks = analysis.blocks(resources, gis.FEEDBACK)
-            if checks:
-                blocks = checks.watch(blocks, region.grid, ("elevation",))
-            gis.write_blocks(blocks, writers)
-            checking.report_checkpoints(checks, outputs, suffix)
+            job.write_rasters(
+                analysis.blocks(job.resources, gis.FEEDBACK),
+                {name + suffix: RasterStyle(name, **styles[name]) for name in names},
+                "elevation",
+            )
             write_points(outputs, suffix, analysis)
             if flow and any(options[key] for key in FLOW_RASTERS):
                 gis.FEEDBACK.note(_("Tracing flow lines..."))
@@ -91,11 +83,9 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
                 lines, lengths = flow.lines(skip)
                 columns = {"length": lengths}
                 outputs.lines(f"flowline{suffix}", lines, "Flow lines", columns)
-            if flags["p"]:
-                summary = topo.summarise(analysis)
-                summaries.append(checks.added_to(summary) if checks else summary)
-        if summaries:
-            gis.print_summary(joined(summaries), options["format"])
+            job.finish(partial(topo.summarise, analysis), suffix=suffix)
+            summaries += [job.summary] if job.summary else []
+        job.summary = joined(summaries) if summaries else None
 
 
 def read_scales(options: dict[str, str]) -> dict[str, float | None]:
@@ -142,7 +132,6 @@ def joined(summaries: list[Summary]) -> Summary:
 def read_settings(
     options: dict[str, str], flags: dict[str, bool]
 ) -> tuple[topo.SplineSettings, topo.Conventions]:
-
     settings = topo.SplineSettings(
         tension=gis.optional_number(options, "tension", above=0),
         smooth=gis.optional_number(options, "smooth", minimum=0),
@@ -163,14 +152,14 @@ def read_settings(
     return settings, conventions
 
 
-def read_data(
-    options: dict[str, str],
-    flags: dict[str, bool],
-    region: gis.Region,
-    resources: Resources,
-    checks: CheckPoints | None,
-) -> Fit:
+def read_data(job: Job) -> Fit:
     """Read the input once, and return what fits a spline to it."""
+    options, flags, region, resources = (
+        job.options,
+        job.flags,
+        job.region,
+        job.resources,
+    )
     grid, feedback = region.grid, gis.FEEDBACK
     if options["input"]:
         raster = gis.RasterReader(options["input"], region)
@@ -198,7 +187,7 @@ def read_data(
     if key == "points":
         source = PointInput(options, flags, region, with_attributes=True)
         store = source.store(resources)
-        checking.set_aside_data(checks, region, store)
+        job.set_aside(store)
         if not source.lidar:
             maps = source.maps
         elif store.count > MOST_HELD_POINTS:
@@ -214,7 +203,7 @@ def read_data(
         gis.read_lines, main_source(options, key), region, with_points=True
     )
     lines = maps.features
-    checking.set_aside_data(checks, region, lines)
+    job.set_aside(lines)
     warn_of_faults(lines, region.frame, feedback)
     shared["smoothings"] = smoothings(lines.cats)
     return partial(topo.fit_contours, lines, feedback=feedback, **shared)
@@ -226,7 +215,6 @@ def prepare_flow(
     region: gis.Region,
     conventions: topo.Conventions,
 ) -> topo.FlowField:
-
     bound = gis.integer(options, "bound", minimum=0) if options["bound"] else None
     settings = topo.FlowSettings(upslope=flags["u"], in_3d=flags["3"], bound=bound)
     flow = topo.FlowField(region.grid, settings, conventions, region.frame)

@@ -18,7 +18,6 @@ def wants_fit(options: dict[str, str], flags: dict[str, bool]) -> bool:
 
 
 def read_method(options: dict[str, str]) -> tin.Method:
-
     return tin.Method(
         options["method"],
         gis.number(options, "above", above=0),
@@ -32,7 +31,6 @@ def read_method(options: dict[str, str]) -> tin.Method:
 def read_filter(
     options: dict[str, str], region: gis.Region, lidar: LidarInput | None
 ) -> tin.GroundFilter:
-
     return tin.GroundFilter(
         gis.optional_number(options, "max_object", above=0),
         gis.optional_number(options, "threshold", above=0),
@@ -45,7 +43,6 @@ def read_filter(
 def read_layout(
     options: dict[str, str], flags: dict[str, bool], region: gis.Region
 ) -> tin.Layout:
-
     budget = nodes = features = lines = None
     if options["vertices"]:
         budget = gis.integer(options, "vertices", minimum=3)
@@ -64,7 +61,6 @@ def read_layout(
 
 
 def read_lakes(options: dict[str, str], region: gis.Region) -> Areas | None:
-
     if not options["lakes"]:
         return None
     return gis.read_areas(gis.VectorSource.secondary(options, "lakes"), region)
@@ -76,7 +72,6 @@ def note_idle_options(
     method: tin.Method,
     settings: tin.GroundFilter,
 ) -> None:
-
     usual = tin.GroundFilter()
     fits = wants_fit(options, flags)
     note, name = gis.FEEDBACK.note, method.name

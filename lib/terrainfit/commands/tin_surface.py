@@ -5,9 +5,10 @@ from collections.abc import Iterable
 from terrainfit import gis, tin
 from terrainfit.clouds.merging import merge_cloud
 from terrainfit.clouds.spacing import spacing_of
-from terrainfit.commands import checking, tin_options
-from terrainfit.commands.delivery import Delivery
+from terrainfit.commands import tin_options
+from terrainfit.commands.job import Job, RasterStyle
 from terrainfit.commands.tin_data import TinData
+from terrainfit.commands.tin_outputs import TinOutputs
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.survey import require_area
 from terrainfit.gis.area_outputs import write_areas
@@ -32,20 +33,19 @@ _LAYERS = {
 class SurfaceJob:
     """Checks its options on construction, and then makes and writes the surface."""
 
-    def __init__(
-        self, options: dict[str, str], flags: dict[str, bool], data: TinData
-    ) -> None:
+    def __init__(self, job: Job, data: TinData) -> None:
+        options, flags, self.job = job.options, job.flags, job
         self.options, self.flags, self.data = options, flags, data
         self.region, self.outputs, self.name = data.region, data.outputs, data.name
-        self.delivery = Delivery(options, self.region, self.outputs)
-        self.checks = checking.read_checkpoints(options, self.region)
+        self.triangles = TinOutputs(job)
+        self.checks = job.checks
         if "artifacts" in self.outputs:
             require_artifact_memory(self.region.grid)
         self.threshold = gis.optional_number(options, "threshold", above=0)
         self.max_distance = gis.optional_number(options, "max_distance", above=0)
         self.layout = tin_options.read_layout(options, flags, self.region)
         self.layers = {layer for key, layer in _LAYERS.items() if key in self.outputs}
-        if self.checks and not self.delivery.is_only_tin:
+        if self.checks and not self.triangles.is_only_tin:
             self.layers.add("heights")
 
     def write(
@@ -53,7 +53,7 @@ class SurfaceJob:
     ) -> tuple[tin.TinFit | None, tin.Artifacts | None]:
         """Write all outputs of the surface, and return what -p describes."""
         if self.checks:
-            checking.set_aside_data(self.checks, self.region, self.data.source)
+            self.job.set_aside(self.data.source)
         if earth is None or tin_options.wants_fit(self.options, self.flags):
             fit, lakes = self.fit(earth)
             residuals = self.write_fit(fit.tin, lakes)
@@ -61,13 +61,11 @@ class SurfaceJob:
         else:
             fit, threshold = None, earth.settings.tolerance
             residuals = self.write_bare_earth(earth)
-        checking.report_checkpoints(self.checks, self.outputs)
         if residuals is None:
             return fit, None
         return fit, self.write_artifacts(residuals, self.threshold or threshold)
 
     def fit(self, earth: GroundModel | None) -> tuple[tin.TinFit, LevelLakes | None]:
-
         raster, lakes = self.data.raster, None
         grid = self.region.grid
         points, layout = extent.needed_for(
@@ -115,41 +113,36 @@ class SurfaceJob:
         return self.write_rasters(blocks, f"Bare earth of {self.name}")
 
     def write_tin(self, surface: tin.Tin) -> None:
-
         if "tin" not in self.outputs and "mesh" not in self.outputs:
             return
-        mesh, delivery = surface.mesh, self.delivery
-        facets = delivery.clipped(mesh.xy, mesh.triangles, surface.heights)
+        mesh, triangles = surface.mesh, self.triangles
+        facets = triangles.clipped(mesh.xy, mesh.triangles, surface.heights)
         if "tin" in self.outputs:
-            delivery.write_tin(facets, f"TIN of {self.name}")
+            triangles.write_tin(facets, f"TIN of {self.name}")
         if "mesh" in self.outputs:
-            delivery.write_mesh(facets)
-        if self.checks and delivery.is_only_tin:
+            triangles.write_mesh(facets)
+        if self.checks and triangles.is_only_tin:
             self.checks.measure(facets)
 
     def write_rasters(self, blocks: Iterable[Block], title: str) -> Floats | None:
-
-        residuals, blocks = None, self.delivery.masked(blocks)
-        if self.checks and not self.delivery.is_only_tin:
-            blocks = self.checks.watch(blocks, self.region.grid)
+        residuals, blocks = None, self.job.masked(blocks)
         if "artifacts" in self.outputs:
             whole = collect(blocks, self.region.grid)
             blocks, residuals = [whole], whole["residuals"]
         styles = {
-            "output": ("heights", title, "elevation"),
-            "residuals": ("residuals", f"Residuals of {self.name}", "differences"),
-            "height": ("tops", f"Height above the ground of {self.name}", "viridis"),
+            "output": RasterStyle("heights", title, "elevation"),
+            "residuals": RasterStyle(
+                "residuals", f"Residuals of {self.name}", "differences"
+            ),
+            "height": RasterStyle(
+                "tops", f"Height above the ground of {self.name}", "viridis"
+            ),
         }
-        writers = {
-            layer: self.outputs.raster_rows(key, *style)
-            for key, (layer, *style) in styles.items()
-            if key in self.outputs
-        }
-        gis.write_blocks(blocks, writers)
+        checked = None if self.triangles.is_only_tin else "heights"
+        self.job.write_rasters(blocks, styles, checked)
         return residuals
 
     def write_artifacts(self, residuals: Floats, threshold: float) -> tin.Artifacts:
-
         reach = 0.0
         if not self.data.raster:
             reach = PATCH_REACH * spacing_of(self.data.points)

@@ -1,6 +1,5 @@
 """What v.surf.mnn does between its options and its maps."""
 
-from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
@@ -8,114 +7,101 @@ import numpy as np
 
 from terrainfit import gis, mnn
 from terrainfit.clouds.store import PointStore
-from terrainfit.commands import checking
-from terrainfit.commands.delivery import Delivery
+from terrainfit.commands.job import CHECK_RESIDUALS, Job, RasterStyle, delivered
 from terrainfit.commands.lidar_input import height_scale, lidar_name
 from terrainfit.commands.point_input import PointInput
+from terrainfit.commands.tin_outputs import TinOutputs
 from terrainfit.commands.vector_input import zero_as_unknown
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.polygons import area_of_points
 from terrainfit.mnn.tiled.cloud import CloudSurface, fit_cloud, grid_cloud
 from terrainfit.mnn.tiled.layout import points_in_one_piece
 from terrainfit.quality.checkpoints import CheckPoints
-from terrainfit.tiling import Block
 from terrainfit.translation import _
-
-# By option: the library's layer, the title, the colour table and the units.
-RASTERS = {
-    "output": ("heights", "Minimum norm network surface", "elevation", ""),
-    "slope": ("slope", "Slope", "slope", "degrees"),
-    "aspect": ("aspect", "Aspect", "aspect", "degrees"),
-}
 
 
 def main(options: dict[str, str], flags: dict[str, bool]) -> None:
-
-    tension = gis.number(options, "tension", minimum=0, maximum=1)
-    dmin = gis.optional_number(options, "dmin", minimum=0)
     max_edge = gis.optional_number(options, "max_edge", above=0)
-    region, resources = gis.current_region(), gis.resources(options)
-    zscale = height_scale(options, region)
     name = options["input"] or lidar_name(options)
-    with gis.Outputs(
-        options,
-        region,
-        rasters=list(RASTERS),
-        vectors=["tin", "network", checking.VECTOR],
-        files=["mesh"],
-    ) as outputs:
-        whole_for = [f"{key}=" for key in ("tin", "mesh", "network") if key in outputs]
-        needs_triangles = bool(whole_for)
-        store = PointInput(options, flags, region, "input").store(resources)
-        delivery = Delivery(options, region, outputs)
-        checks = checking.read_checkpoints(options, region)
-        lines = read_breaklines(options, region, store)
-        checking.set_aside_data(checks, region, store, lines)
-        if lines and np.isnan(lines.z).any():
-            whole_for.append(_("a breakline without heights"))
-        fitting: dict[str, Any] = {
-            "weighting": options["weighting"],
-            "tension": tension,
-            "dmin": dmin,
-            "duplicates": options["duplicates"],
-            "label": _("The points of <{name}>").format(name=name),
-        }
-        grid_with: Callable[..., Iterable[Block]]
-        surface: mnn.Surface | CloudSurface
-        is_large = store.count > points_in_one_piece(resources)
-        if is_large and not whole_for:
-            surface = fit_cloud(store, lines, feedback=gis.FEEDBACK, **fitting)
-            grid_with = partial(grid_cloud, surface)
-        else:
-            if is_large:
-                gis.FEEDBACK.warn(
-                    _(
-                        "With {whole_for} the points are fitted in one piece, which takes "
-                        "more than memory="
-                    ).format(whole_for=" and ".join(whole_for))
-                )
-            with store:
-                points = store.whole()
-            surface = mnn.fit_surface(points, lines, feedback=gis.FEEDBACK, **fitting)
-            grid_with = partial(mnn.grid_surface, surface)
-        writers = {
-            layer: outputs.raster_rows(key, f"{title} from {name}", colors, units=units)
-            for key, (layer, title, colors, units) in RASTERS.items()
-            if key in outputs
-        }
-        on_cells = None if delivery.is_only_tin else checks
-        if layers := {*writers, *(["heights"] if on_cells else [])}:
+    styles = {
+        "output": RasterStyle("heights", f"Minimum norm network surface from {name}"),
+        "slope": RasterStyle("slope", f"Slope from {name}", "slope", "degrees"),
+        "aspect": RasterStyle("aspect", f"Aspect from {name}", "aspect", "degrees"),
+    }
+    vectors = ["tin", "network", CHECK_RESIDUALS]
+    with delivered(
+        options, flags, rasters=list(styles), vectors=vectors, files=["mesh"]
+    ) as job:
+        zscale, triangles = height_scale(options, job.region), TinOutputs(job)
+        surface = fit(job, name)
+        on_cells = job.checks is not None and not triangles.is_only_tin
+        layers = {style.layer for key, style in styles.items() if key in job.outputs}
+        if layers := layers | ({"heights"} if on_cells else set()):
+            grid_with = (
+                partial(grid_cloud, surface)
+                if isinstance(surface, CloudSurface)
+                else partial(mnn.grid_surface, surface)
+            )
             blocks = grid_with(
-                region.grid,
+                job.region.grid,
                 sorted(layers),
                 extended=flags["e"],
                 max_edge=max_edge,
                 zscale=zscale,
-                frame=region.frame,
-                resources=resources,
+                frame=job.region.frame,
+                resources=job.resources,
                 feedback=gis.FEEDBACK,
             )
-            blocks = delivery.masked(blocks)
-            if on_cells:
-                blocks = on_cells.watch(blocks, region.grid)
-            gis.write_blocks(blocks, writers)
-        elif resources.scheduler or flags["e"]:
+            job.write_rasters(
+                job.masked(blocks), styles, "heights" if on_cells else None
+            )
+        elif options["scheduler"] or flags["e"]:
             gis.FEEDBACK.note(
                 _("Without a raster output, -e and scheduler= have no effect")
             )
-        if isinstance(surface, mnn.Surface) and needs_triangles:
-            on_tin = None if on_cells else checks
-            write_triangles(surface, max_edge, delivery, on_tin, name)
-        checking.report_checkpoints(checks, outputs)
-        if flags["p"]:
-            summary = mnn.summarise(
+        if isinstance(surface, mnn.Surface):
+            write_triangles(
+                surface, max_edge, triangles, None if on_cells else job.checks, name
+            )
+        job.finish(
+            lambda: mnn.summarise(
                 surface,
                 duplicates=options["duplicates"],
                 max_edge=max_edge,
                 zscale=zscale,
             )
-            summary = checks.added_to(summary) if checks else summary
-            gis.print_summary(summary, options["format"])
+        )
+
+
+def fit(job: Job, name: str) -> mnn.Surface | CloudSurface:
+    """Fit the points in tiles if they are many, unless an output needs one piece."""
+    options, resources = job.options, job.resources
+    fitting: dict[str, Any] = {
+        "weighting": options["weighting"],
+        "tension": gis.number(options, "tension", minimum=0, maximum=1),
+        "dmin": gis.optional_number(options, "dmin", minimum=0),
+        "duplicates": options["duplicates"],
+        "label": _("The points of <{name}>").format(name=name),
+        "feedback": gis.FEEDBACK,
+    }
+    store = PointInput(options, job.flags, job.region, "input").store(resources)
+    lines = read_breaklines(options, job.region, store)
+    job.set_aside(store, lines)
+    whole_for = [f"{key}=" for key in ("tin", "mesh", "network") if key in job.outputs]
+    if lines and np.isnan(lines.z).any():
+        whole_for.append(_("a breakline without heights"))
+    if store.count > points_in_one_piece(resources):
+        if not whole_for:
+            return fit_cloud(store, lines, **fitting)
+        gis.FEEDBACK.warn(
+            _(
+                "With {whole_for} the points are fitted in one piece, which takes "
+                "more than memory="
+            ).format(whole_for=" and ".join(whole_for))
+        )
+    with store:
+        points = store.whole()
+    return mnn.fit_surface(points, lines, **fitting)
 
 
 def read_breaklines(
@@ -141,25 +127,25 @@ def read_breaklines(
 def write_triangles(
     surface: mnn.Surface,
     max_edge: float | None,
-    delivery: Delivery,
+    triangles: TinOutputs,
     checks: CheckPoints | None,
     name: str,
 ) -> None:
     """Write tin=, mesh= and network=, and measure any check points on the TIN."""
-    outputs = delivery.outputs
+    outputs = triangles.outputs
     if "tin" in outputs:
-        tin = delivery.clipped(*surface.tin.within(max_edge))
-        delivery.write_tin(tin, f"TIN of {name}")
+        tin = triangles.clipped(*surface.tin.within(max_edge))
+        triangles.write_tin(tin, f"TIN of {name}")
     if "mesh" in outputs:
         # A long breakline would otherwise take its triangles past max_edge.
         whole = surface.tin.within(max_edge) if max_edge else surface.surveyed_tin()
-        tin = delivery.clipped(*whole)
-        delivery.write_mesh(tin)
+        tin = triangles.clipped(*whole)
+        triangles.write_mesh(tin)
     if checks:
         checks.measure(tin)
     if "network" in outputs:
         arcs = mnn.network_lines(surface, max_edge)
-        if delivery.boundary is not None:
+        if triangles.boundary is not None:
             middles = arcs.xy[arcs.offsets[:-1] + arcs.sizes // 2]
-            arcs = arcs.select(area_of_points(delivery.boundary, middles) >= 0)
+            arcs = arcs.select(area_of_points(triangles.boundary, middles) >= 0)
         outputs.lines("network", arcs, f"Minimum norm network of {name}")
