@@ -1,5 +1,6 @@
 """Delaunay triangulation of the whole convex hull, with or without fixed edges."""
 
+import math
 from itertools import pairwise
 from typing import Any
 
@@ -18,6 +19,7 @@ from terrainfit.runtime.jit import kernel
 
 # The triangulator starts from an enclosing triangle, whose corners it numbers first.
 _ENCLOSING = 3
+_STRIP_WIDTH = 7  # point spacings
 
 
 def triangulate(xy: ArrayLike, segments: ArrayLike | None = None) -> Mesh:
@@ -82,7 +84,7 @@ def exact_mesh(xy: Floats, segments: Ints, tolerance: float) -> Mesh:
 
     vertices = builder.vertices_array().view(np.float64).reshape(-1, 2)
     constraints, sources = _pieces(builder, vertices, segments + _ENCLOSING)
-    triangles, neighbours = _inner_triangles(builder, len(vertices))
+    triangles, neighbours = _inner_triangles(builder, _strip_ranks(vertices))
     return Mesh(
         vertices[_ENCLOSING:], triangles, neighbours, constraints - _ENCLOSING, sources
     )
@@ -120,21 +122,33 @@ def _pieces(
     return as_ints(table[:, :2]), as_ints(table[:, 2])
 
 
-def _inner_triangles(builder: Any, vertices: int) -> tuple[Ints, Ints]:
-    """Return corners and neighbours in the vertices' order, which helps CPU caches."""
+def _strip_ranks(xy: Floats) -> Ints:
+    """Rank vertices that ascend eastward by narrow strips, and northward within each."""
+    ranks, size = np.arange(len(xy)), _STRIP_WIDTH * math.isqrt(len(xy))
+    for start in range(_ENCLOSING, len(xy), size):
+        order = np.argsort(xy[start : start + size, 1], kind="stable")
+        ranks[start + order] = start + np.arange(len(order))
+    return ranks
+
+
+def _inner_triangles(builder: Any, vertex_ranks: Ints) -> tuple[Ints, Ints]:
+    """Return corners and neighbours with near triangles together, for the CPU caches."""
     table = builder.triangles_array(copy=False)
-    starts, rank = np.zeros(vertices + 1, np.int32), np.empty(len(table), np.int32)
-    count = _rank(table["vertices"], starts, rank)
+    starts, rank = (
+        np.zeros(len(vertex_ranks) + 1, np.int32),
+        np.empty(len(table), np.int32),
+    )
+    count = _rank(table["vertices"], vertex_ranks, starts, rank)
     triangles, neighbours = (np.empty((count, 3), np.int64) for _ in range(2))
     _renumber(table["vertices"], table["neighbors"], rank, triangles, neighbours)
     return triangles, neighbours
 
 
 @kernel
-def _rank(corners: Ints, starts: Ints, rank: Ints) -> int:
+def _rank(corners: Ints, vertex_ranks: Ints, starts: Ints, rank: Ints) -> int:
     """Sort the triangles by their lowest vertex; those on the enclosing one get -1."""
     for old in range(len(corners)):
-        rank[old] = min(corners[old, 0], corners[old, 1], corners[old, 2])
+        rank[old] = vertex_ranks[min(corners[old, 0], corners[old, 1], corners[old, 2])]
         starts[rank[old] + 1] += rank[old] >= _ENCLOSING
     for vertex in range(1, len(starts)):
         starts[vertex] += starts[vertex - 1]
