@@ -329,9 +329,8 @@
 # % key: format
 # % type: string
 # % options: plain,json
-# % answer: plain
 # % label: Form of the printed statistics
-# % description: json prints them even without -p
+# % description: If given, they are printed even without -p
 # % guisection: Print
 # %end
 

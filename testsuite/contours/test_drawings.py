@@ -25,7 +25,7 @@ from terrainfit.contours import (
     fit_contours,
 )
 from terrainfit.errors import InputError
-from terrainfit.formats.number_text import parse_label
+from terrainfit.formats.number_text import parse_labels
 from terrainfit.geometry import Areas, Grid, Lines, Points
 from terrainfit.geometry.polygons import area_of_cells, areas_within
 from terrainfit.geometry.polylines import levels_of
@@ -146,7 +146,7 @@ def test_a_ring_that_may_be_a_hill_or_a_hollow_is_reported_and_left_out():
     ],
 )
 def test_text_is_a_height_only_if_it_is_nothing_else(text, height):
-    assert parse_label(text) == pytest.approx(height, nan_ok=True)
+    assert parse_labels([text])[0] == pytest.approx(height, nan_ok=True)
 
 
 def test_closed_lines_make_areas_with_holes():

@@ -26,11 +26,14 @@ def test_the_papers_options_are_on_the_last_tab(module, interfaces):
     assert list(dict.fromkeys(filter(None, tabs)))[-1] == "Paper"
 
 
-def test_json_is_printed_without_the_flag_or_an_output(session):
+def test_either_format_is_printed_without_the_flag_or_an_output(session):
     session.run("g.region", n=9, s=0, e=9, w=0, res=1)
     session.run("r.mapcalc", expression="dem = x() * y()")
     done = session.run("r.topo.params", input="dem", format="json")
     assert json.loads(done.stdout)["parameters"]
+    done = session.run("r.topo.params", input="dem", format="plain")
+    assert done.stdout == session.run("r.topo.params", input="dem", flags="p").stdout
+    assert "cells=81" in done.stdout
 
 
 @pytest.mark.parametrize("folder", ["gis", "commands"])

@@ -78,9 +78,10 @@ def enforce_on_dem(
     shaped, allowance = culverts.heights, settings.allowance(culverts.heights)
     network, channels = Network.empty({}), None
     if len(streams):
+        # Work on the lines runs on a spare thread, beside the work on the cells.
         tidy = begin(partial(tidied, streams, grid, None, settings.snap))
         pits: list[Finding] = []
-        # Given heights say themselves how a stream crosses a pit.
+        # A stream with given heights does not follow the DEM into a pit.
         if np.isnan(streams.z).any():
             under = begin(partial(_cells_without_heights, streams, grid))
             shaped, water, pits = without_pits(
@@ -193,7 +194,7 @@ def _valleys(
     ).heights
 
     cells, *shape = beside()
-    change = np.zeros(grid.shape)  # Only the bed's is looked at.
+    change = np.zeros(grid.shape)  # Only the bed's cells are read.
     beds = np.flatnonzero(is_stream)
     change.ravel()[beds] = bedded.ravel()[beds] - before.ravel()[beds]
     new = around.eroded(before, change, cells, *shape)

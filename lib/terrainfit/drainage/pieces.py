@@ -1,4 +1,4 @@
-"""Array work in pieces, which stay in the processor's cache and spread over threads."""
+"""Work on a grid in bands, which bound its scratch memory and spread over threads."""
 
 from collections.abc import Callable, Sequence
 
@@ -6,13 +6,11 @@ import numpy as np
 
 from terrainfit.runtime.parallel import map_threads
 
-PIECE = 1 << 15
-
 
 def in_pieces(
-    work: Callable[[int, int], Sequence[np.ndarray]], count: int, size: int = PIECE
+    work: Callable[[int, int], Sequence[np.ndarray]], count: int, size: int
 ) -> list[np.ndarray]:
-    """Join the arrays of ``work(start, stop)``. The pieces are alike for any threads."""
+    """Join the arrays of ``work(start, stop)``. The threads do not change the result."""
     starts = range(0, max(count, 1), size)
     parts = map_threads(lambda start: work(start, min(start + size, count)), starts)
-    return list(map_threads(np.concatenate, list(zip(*parts, strict=True))))
+    return [np.concatenate(arrays) for arrays in zip(*parts, strict=True)]

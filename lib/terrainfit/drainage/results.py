@@ -33,7 +33,8 @@ from terrainfit.solvers.isotonic import least_step
 
 # How much more a cell resists change if the stream's height there was given.
 GIVEN_WEIGHT = 1000.0
-# Both, so neither flat nor rough ground alarms.
+# A change is reported if it exceeds both this share of the relief and this multiple
+# of the RMS change, so that neither flat nor rough ground gives false alarms.
 _FAR_OF_RELIEF, _FAR_OF_USUAL = 0.03, 10
 _BYTES_PER_CELL, _BYTES_PER_CELL_WITH_STREAMS = 55, 150
 _BYTES_PER_VERTEX = 900

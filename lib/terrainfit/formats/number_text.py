@@ -95,13 +95,11 @@ def _parse_with(mark: str, text: str) -> float:
     return parse_number(text, decimal_comma=mark == ",")
 
 
-def parse_label(text: str) -> float:
-    """Read the height in a drawing's text, such as "RL 12.30 m"; other text gives NaN."""
-    return _label_with(".", _number_in(text))
-
-
 def parse_labels(texts: Sequence[str]) -> list[float]:
-    """Like :func:`parse_label`, with the reasoning of :func:`parse_column`."""
+    """Read the heights in a drawing's texts, such as "RL 12.30 m"; other text gives NaN.
+
+    The decimal mark is found as in :func:`parse_column`.
+    """
     numbers = list(map(_number_in, texts))
     mark = _decimal_mark(numbers)
     return [_label_with(mark, number) for number in numbers]

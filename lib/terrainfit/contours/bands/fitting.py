@@ -1,7 +1,6 @@
 """The default method on one grid: a plate pulled to the heights that the bands suggest."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +20,6 @@ from terrainfit.geometry.grid import Bounds, Grid, Window
 from terrainfit.geometry.polygons import area_of_cells
 from terrainfit.prior.cuts import Cuts
 from terrainfit.prior.plate import Plate
-from terrainfit.runtime.parallel import begin
 from terrainfit.solvers.multigrid import Convergence
 
 REACH = 48  # cells; what lies farther from a contour comes from a coarser grid
@@ -101,7 +99,6 @@ def fit_banded(
     controls = controls.cell_by_cell(grid)
     cuts = controls.cuts(grid)
     reach = REACH if coarser else _WHOLE_REACH
-    new_plate = begin(partial(Plate, grid, cuts))
     bands = _bands(controls, grid, cuts, reach)
     # A pull p smooths over p ** -0.25 cells.
     bands.pull[:] /= 1 + bands.pull * min(style.smooth, REACH) ** 4
@@ -113,7 +110,7 @@ def fit_banded(
 
     seen = bands.distance, bands.level, bands.step
 
-    plate = new_plate()
+    plate = Plate(grid, cuts)
     tension: Floats | float = style.tension
     if coarse is None:
         calming = _CALMING_TENSION * (1 - bands.trust) ** 2

@@ -7,11 +7,9 @@ import numpy as np
 from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats, as_ints
 from terrainfit.geometry.grid import Grid
 from terrainfit.runtime.jit import kernel
-from terrainfit.runtime.parallel import for_chunks
 
 _ROWS = np.array([0, 1, 0, -1, 1, 1, -1, -1])
 _COLS = np.array([1, 0, -1, 0, 1, -1, -1, 1])
-_COPY_BYTES = 1 << 21  # the least that is worth a thread
 
 
 @dataclass(frozen=True)
@@ -36,15 +34,11 @@ class Lattice:
 
     def flat(self, values: np.ndarray, border: float = np.nan) -> np.ndarray:
         """Return a copy of a grid's values with the border added."""
-        padded = np.empty((len(values) + 2, self.stride), values.dtype)
-        padded[[0, -1]] = padded[:, [0, -1]] = border
-        _copy(values, padded[1:-1, 1:-1])
-        return padded.ravel()
+        return np.pad(values, 1, constant_values=border).ravel()
 
     def unflat(self, values: np.ndarray) -> np.ndarray:
         """Return a copy of flat values in the grid's shape."""
-        inner = values.reshape(-1, self.stride)[1:-1, 1:-1]
-        return _copy(inner, np.empty(inner.shape, inner.dtype))
+        return values.reshape(-1, self.stride)[1:-1, 1:-1].copy()
 
     def mask_of(self, cells: Ints) -> Bools:
         """Return a mask in the grid's shape that is true at the cells."""
@@ -53,12 +47,12 @@ class Lattice:
         return self.unflat(mask)
 
     def cell_at(self, xy: Floats) -> Ints:
-        """Return the cell of each place. Places outside get a cell of the border."""
+        """Return the cell of each point. Points outside get a cell of the border."""
         row, col = self.rows_and_cols(xy)
         return row * self.stride + col
 
     def rows_and_cols(self, xy: Floats) -> tuple[Ints, Ints]:
-        """Return each place's row and column, in which the border is number 0."""
+        """Return each point's row and column, in which the border is number 0."""
         row, col, inside = self.grid.cells_at(xy)
         row, col = row + 1, col + 1
         row[~inside], col[~inside], _ = self.grid.padded(1).cells_at(xy[~inside])
@@ -80,14 +74,6 @@ class Lattice:
     def steepest(self, heights: Floats, cells: Ints) -> Ints:
         """Return each cell's neighbour of steepest descent (D8), or the cell itself."""
         return _steepest(as_floats(heights), as_ints(cells), self.steps, self.distances)
-
-
-def _copy(source: np.ndarray, target: np.ndarray) -> np.ndarray:
-    def copy(top: int, bottom: int) -> None:
-        target[top:bottom] = source[top:bottom]
-
-    for_chunks(copy, len(source), grain=_COPY_BYTES // target[0].nbytes)
-    return target
 
 
 @kernel

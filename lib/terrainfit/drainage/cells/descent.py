@@ -35,30 +35,21 @@ def descend_with_banks(ground: Ground, forest: Forest) -> None:
     """
     cells, count = forest.cells, len(forest.cells)
     drop = np.full(count, ground.step)
-    place = np.full(len(ground.z), -1, np.int32)
-    place[cells] = np.arange(count)
+    index = np.full(len(ground.z), -1, np.int32)
+    index[cells] = np.arange(count)
     start = ground.z[cells]
     fitted, every = ground.fitted(cells, forest.parent, drop), cells
     for _ in range(_BANK_ROUNDS):
         ground.put(cells, fitted[:count])
         banks = find_banks(ground, ground.channels.is_channel)
         ground.put(cells, start)
-        more, parent, rise = _holding(ground, banks, place)
+        needed = ground.lowest(banks.channel) + banks.rise
+        can_hold = ground.highest(banks.cells) >= needed
+        more, rise = banks.cells[can_hold], banks.rise[can_hold]
+        parent = index[banks.channel[can_hold]]
         every = np.r_[cells, more]
         fitted = ground.fitted(every, np.r_[forest.parent, parent], np.r_[drop, rise])
     ground.put(every, fitted)
-
-
-def _holding(ground: Ground, banks: Banks, place: Ints) -> list[np.ndarray]:
-    """Return the banks that may rise far enough, with their channels' places."""
-
-    def work(start: int, stop: int) -> tuple[Ints, Ints, Floats]:
-        cells, channel = banks.cells[start:stop], banks.channel[start:stop]
-        rise = banks.rise[start:stop]
-        can_hold = ground.highest(cells) >= ground.lowest(channel) + rise
-        return cells[can_hold], place[channel[can_hold]], rise[can_hold]
-
-    return in_pieces(work, len(banks.cells))
 
 
 def descend_everywhere(ground: Ground, forest: Forest) -> None:

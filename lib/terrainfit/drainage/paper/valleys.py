@@ -6,10 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from terrainfit.drainage.paper.erosion import valley_side
-from terrainfit.drainage.pieces import PIECE, in_pieces
+from terrainfit.drainage.pieces import in_pieces
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.grid import Grid
-from terrainfit.runtime.jit import kernel
 
 _BLUR = 0.6  # of the distance from the bed: how far along it a cell looks
 _BAND_ROWS, _BAND_OF_MARGIN = 64, 6
@@ -21,19 +20,13 @@ class Surroundings:
     def __init__(self, is_bed: Bools, grid: Grid) -> None:
         self._spacing = (grid.cell_height, grid.cell_width)
         sampling = np.divide(self._spacing, grid.cell_size)
-        nearest = ndimage.distance_transform_edt(
+        row, col = ndimage.distance_transform_edt(
             ~is_bed, sampling, return_distances=False, return_indices=True
         )
-
-        def measure(top: int, bottom: int) -> tuple[Floats, Ints]:
-            row, col = nearest[:, top:bottom]
-            down = (row - np.arange(top, bottom)[:, None]) * sampling[0]
-            across = (col - np.arange(grid.cols)) * sampling[1]
-            return np.sqrt(down**2 + across**2) * grid.cell_size, row * grid.cols + col
-
-        self.distance, self._nearest = in_pieces(
-            measure, grid.rows, PIECE // grid.cols + 1
-        )
+        down = (row - np.arange(grid.rows)[:, None]) * sampling[0]
+        across = (col - np.arange(grid.cols)) * sampling[1]
+        self.distance = np.sqrt(down**2 + across**2) * grid.cell_size
+        self._nearest = row * grid.cols + col
 
     def eroded(
         self,
@@ -84,31 +77,11 @@ class Surroundings:
         """
         result = field.take(cells)
         for reached, radius in pairwise(radii):
-            field = _box_means(field, *(round(radius / step) for step in self._spacing))
+            size = [2 * round(radius / step) + 1 for step in self._spacing]
+            field = ndimage.uniform_filter(field, size, mode="nearest")
             share = np.clip((wanted - reached) / (radius - reached), 0, 1)
             result += share * (field.take(cells) - result)
         return result
-
-
-@kernel
-def _box_means(field: Floats, down: int, across: int) -> Floats:
-    """Average over so many cells to each side. The outermost cells repeat beyond."""
-    rows, cols = field.shape
-    means, sums = np.empty((rows, cols)), np.zeros(cols)
-    share = 1 / ((2 * down + 1) * (2 * across + 1))
-    for row in range(-2 * down, rows):
-        new, old = min(max(row + down, 0), rows - 1), max(row - down - 1, 0)
-        for col in range(cols):
-            sums[col] += field[new, col] - (field[old, col] if row > 0 else 0.0)
-        if row < 0:
-            continue
-        total = 0.0
-        for col in range(-across, across + 1):
-            total += sums[min(max(col, 0), cols - 1)]
-        for col in range(cols):
-            means[row, col] = total * share
-            total += sums[min(col + across + 1, cols - 1)] - sums[max(col - across, 0)]
-    return means
 
 
 def eroded(

@@ -1,7 +1,8 @@
 """Which rectangles overlap, found in a binary tree over boxes in Z-order.
 
-Shapely's tree does the same, but making a geometry of each segment takes it ten
-times as long.
+Shapely's STRtree does the same, but needs a geometry for each segment and takes six
+times as long. With 155,000 stream vertices that is a seventh of the whole job on
+3.6 million cells, and a quarter on 225,000.
 """
 
 import numpy as np

@@ -1,7 +1,6 @@
 """Joining a stream graph to lakes and the sea, and finding where it may end."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -12,15 +11,13 @@ from terrainfit.drainage.basins.water import Water
 from terrainfit.drainage.streams.orientation import EDGE, JUNCTION, LOOSE_END, Outlets
 from terrainfit.drainage.streams.segments import Segments
 from terrainfit.geometry.arrays import Bools, Floats, Ints
-from terrainfit.runtime.parallel import begin
 from terrainfit.solvers.graphs import components, least_of_groups, range_of_groups
 
 # Lines may meet where the stream below is missing, but a low junction is more often a
 # wrong height. It must lie lower than any end by this share of its network's relief.
 _GIVEN_DOUBT, _TERRAIN_DOUBT = 0.25, 0.05
-_DEPRESSION_SHARE = (
-    0.9  # Less than 1, so that in a closed basin the lowest end still wins.
-)
+# Less than 1, so that in a closed basin the lowest end still wins.
+_DEPRESSION_SHARE = 0.9
 _FAR_STEPS = 40  # from an outlet: an end this far inland is plainly none
 
 
@@ -39,13 +36,9 @@ class Shores:
         self._sea = lattice.flat(water.sea, False)
         known = lattice.flat(np.zeros(grid.shape)) if terrain is None else terrain
         self._null = np.isnan(known) & ~self._sea
-        if terrain is not None:  # It floods while the lines are being tidied.
-            self._flooded = begin(
-                partial(fill_depressions, lattice, terrain, self._sea)
-            )
 
     def lake_at(self, xy: Floats) -> Ints:
-        """Return the lake of each place's cell, or -1."""
+        """Return the lake of each point's cell, or -1."""
         return self._lake[self._lattice.cell_at(xy)]
 
     def on_land(self, segments: Segments) -> Bools:
@@ -119,9 +112,10 @@ class Shores:
 
     def _in_depressions(self, terrain: Floats, cells: Ints) -> tuple[Floats, Ints]:
         """Return each cell's depth in its depression, and its steps to the depression's spillway."""
-        filled = self._flooded()
-        ground = self._lattice, terrain, self._sea, filled
-        steps = steps_to_spillways(*ground, cells, _FAR_STEPS)
+        filled = fill_depressions(self._lattice, terrain, self._sea)
+        steps = steps_to_spillways(
+            self._lattice, terrain, self._sea, filled, cells, _FAR_STEPS
+        )
         return np.nan_to_num(filled[cells] - terrain[cells]), steps
 
     def _at_sinks(self, segments: Segments, is_hub: Bools) -> Ints:
@@ -139,7 +133,7 @@ class Shores:
         return touches
 
     def _nearest(self, mask: Bools, xy: Floats) -> tuple[Ints, Floats]:
-        """Return which places are near the mask's rim, and the cell centre there."""
+        """Return which points are near the mask's rim, and the cell centre there."""
         rim = self._lattice.centres(np.flatnonzero(mask & self._lattice.beside(~mask)))
         distance, cell = KDTree(rim).query(xy, distance_upper_bound=self._reach)
         near = np.flatnonzero(np.isfinite(distance))

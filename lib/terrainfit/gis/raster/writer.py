@@ -4,7 +4,6 @@ import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from ctypes import c_int, c_void_p
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +17,8 @@ from terrainfit.gis.session.c_functions import for_kernel
 from terrainfit.gis.session.library import libgis
 from terrainfit.gis.session.region import region_header
 from terrainfit.runtime.jit import kernel
-from terrainfit.runtime.parallel import begin
 from terrainfit.tiling import Block
 
-_CELLS_PER_SENDING = 2_000_000
 _PUT_ROW = for_kernel(libraster.Rast_put_d_row, c_int, c_void_p, result=None)
 
 
@@ -95,21 +92,10 @@ def _put_rows(put_row: Any, file: int, cells: Floats) -> None:
 
 def remove_partial_rows() -> None:
     """Remove the files that the C library leaves behind for discarded rasters."""
-    for file in _partial_files():
+    next_file = Path(os.fsdecode(bytes(libgis.G_tempfile())))  # PID.NUMBER
+    for file in list(next_file.parent.glob(f"{next_file.stem}.*")):
         with suppress(OSError):
             file.unlink()
-
-
-def _partial_files() -> list[Path]:
-    next_file = Path(os.fsdecode(bytes(libgis.G_tempfile())))  # PID.NUMBER
-    return list(next_file.parent.glob(f"{next_file.stem}.*"))
-
-
-def _send_to_disk(files: list[Path]) -> None:
-    """Closing a map waits for the disk, so it helps to start early."""
-    for file in files:
-        with suppress(OSError), file.open("rb") as stream:
-            os.fsync(stream.fileno())
 
 
 def write_blocks(blocks: Iterable[Block], writers: Mapping[str, RasterWriter]) -> None:
@@ -117,12 +103,6 @@ def write_blocks(blocks: Iterable[Block], writers: Mapping[str, RasterWriter]) -
 
     One thread writes them all: if two met a full disk, the C library would crash.
     """
-    unsent = 0
     for block in blocks:
         for name, writer in writers.items():
             writer.write(block[name])
-            unsent += block[name].size
-        # Windows could not rename a file while another thread has it open.
-        if unsent > _CELLS_PER_SENDING and os.name == "posix":
-            begin(partial(_send_to_disk, _partial_files()))
-            unsent = 0

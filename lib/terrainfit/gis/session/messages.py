@@ -30,5 +30,5 @@ FEEDBACK = GrassFeedback()
 
 
 def print_summary(summary: Summary, form: str) -> None:
-    """Print a run's figures as "plain" text or as "json"."""
+    """Print a run's figures as plain text, unless the form is "json"."""
     print(summary.as_json() if form == "json" else summary.as_plain())

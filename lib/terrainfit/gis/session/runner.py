@@ -56,7 +56,7 @@ def run(main: Main, options: dict[str, str], flags: dict[str, bool]) -> NoReturn
     stop = _StopRequest()
     try:
         options = with_session_defaults(options)
-        if options.get("format") == "json":  # grass.tools asks for no more than this.
+        if options.get("format"):  # grass.tools asks for statistics without -p.
             flags = flags | {"p": True}
         set_threads(integer(options, "nprocs"))
         main(options, flags)
