@@ -1,6 +1,8 @@
 """How the library reports progress and what it did to the data."""
 
 import warnings
+from collections.abc import Sequence
+from typing import Any
 
 
 class DataWarning(UserWarning):
@@ -22,6 +24,9 @@ class Feedback:
     def left_out(self, text: str) -> None:
         """Report data that cannot be used, such as points without a height."""
         self.note(text)
+
+    def found(self, findings: Sequence[Any]) -> None:
+        """Report where data were left out or look wrong, as ``Finding`` tuples."""
 
     def warn(self, text: str) -> None:
         """Report something that may make the result wrong."""

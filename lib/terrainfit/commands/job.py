@@ -137,7 +137,7 @@ class Job:
     ) -> None:
         """Deliver what is known once the surface has passed the check points."""
         if "errors" in self.outputs:
-            points, columns = findings_table(findings)
+            points, columns = findings_table([*gis.FEEDBACK.findings, *findings])
             self.outputs.points("errors", points, "Places to check", columns)
         if self.checks:
             self.checks.announce(gis.FEEDBACK)

@@ -1,12 +1,24 @@
 """Messages, progress and printed statistics, in GRASS's way."""
 
+from collections.abc import Sequence
+
 from terrainfit.feedback import Feedback
 from terrainfit.gis.session.library import libgis
+from terrainfit.quality.findings import Finding
 from terrainfit.quality.summary import Summary
 
 
 class GrassFeedback(Feedback):
-    """Passes the library's feedback to the terminal or the GUI."""
+    """Passes the library's feedback to the terminal or the GUI.
+
+    :ivar findings: those of the run so far, for ``errors=`` and ``report=``
+    """
+
+    def __init__(self) -> None:
+        self.findings: list[Finding] = []
+
+    def found(self, findings: Sequence[Finding]) -> None:
+        self.findings += findings
 
     def progress(self, done: float, total: float) -> None:
         libgis.G_percent(int(100 * done / total) if total else 100, 100, 2)
