@@ -156,36 +156,21 @@ def test_rows_that_are_not_selected_tell_it_too(here, probe):
     assert probe(here, reading("c", more="where='cat = 2'")).shown == [[[1, 1000]]]
 
 
-def test_what_is_taken_for_a_no_data_code(here, probe):
-    code = """
-    from terrainfit.gis.nodata import no_data_codes
-    for heights in (
-        [-9999.9, -88888, -1e10, 5, 32767, np.nan], [-32768, -32767, 0],
-        [-9999, -9950], [5000, 10000], [-430, 8848], [], [np.nan],
-    ):
-        show(no_data_codes(np.array(heights, float)))
-    """
-    found = [[-1e10, -88888, -9999.9, 32767], [-32768, -32767], *[[]] * 5]
-    assert probe(here, code).shown == found
-
-
-@pytest.mark.parametrize("kind", ["own", "other mapset", "linked"])
-def test_the_advice_on_no_data_nulls_those_cells(here, probe, tmp_path, kind):
+def test_missing_cells_are_null_and_counted_once(here, probe):
     heights = np.full(GRID.shape, 50.0)
     heights[0, :3] = FLOAT_LIMIT, -9999.9, -88888
-    here.put_raster("doubles", heights)
-    here.run("r.mapcalc", expression="dem = float(doubles)")
-    if kind == "other mapset":
-        here.use_mapset("other")
-    if kind == "linked":
-        file = tmp_path / "dem.tif"
-        here.run("r.out.gdal", input="dem", output=file, flags="c")
-        here.run("r.external", input=file, output="dem", flags="o", overwrite=True)
-    message = probe(here, "gis.read_raster('dem', region)").stderr
-    assert "-3.402823e+38, -88888, -9999.9," in message
-    follow_advice(here, message)
-    mended = here.raster("dem" if kind == "own" else "dem_nulled")
-    assert np.array_equal(np.isnan(mended), heights != 50)
+    heights[3, 3:5] = 0
+    here.put_raster("dem", heights)
+    code = """
+    reader = gis.RasterReader("dem", region)
+    for _ in range(2):
+        show(int(np.isnan(reader.read(region.grid)).sum()))
+    gis.FEEDBACK.end_reading()
+    show(len(gis.FEEDBACK.findings))
+    """
+    done = probe(here, code)
+    assert done.shown == [5, 5, 5]
+    assert "at 5 of its cells" in " ".join(done.stderr.split())
 
 
 @pytest.mark.parametrize("more", ["", "where='elev > 0'"])

@@ -136,6 +136,7 @@ class Job:
         suffix: str = "",
     ) -> None:
         """Deliver what is known once the surface has passed the check points."""
+        gis.FEEDBACK.end_reading()
         if "errors" in self.outputs:
             points, columns = findings_table([*gis.FEEDBACK.findings, *findings])
             self.outputs.points("errors", points, "Places to check", columns)

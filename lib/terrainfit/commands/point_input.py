@@ -14,9 +14,11 @@ import numpy as np
 from terrainfit import gis
 from terrainfit.clouds.store import PointStore
 from terrainfit.clouds.strays import drop_far_strays
+from terrainfit.commands.column_advice import warn_of_wrong_column
 from terrainfit.commands.lidar_input import LidarInput
 from terrainfit.commands.vector_input import JoinedMaps, main_source
 from terrainfit.geometry.features import Points
+from terrainfit.quality.screen import Screen
 from terrainfit.tiling import Resources
 from terrainfit.translation import _
 
@@ -65,14 +67,19 @@ class PointInput:
         :param everywhere: read all lidar, and keep its records for writing them again
         :param keep_strays: leave far strays to the caller
         """
+        label = _("Points <{name}>").format(name=self.name)
+        screen = Screen(label, gis.FEEDBACK, self._region.frame)
         if self.lidar:
             bounds = None if everywhere else self.lidar.bounds.grown(margin)
             held = self.lidar.hold_records(resources) if everywhere else 0
-            store = PointStore(self.lidar.chunks(bounds), resources, held)
+            store = screen.store(PointStore(self.lidar.chunks(bounds), resources, held))
         elif self._with_attributes:
             store = PointStore([self.maps.features], resources)
         else:
-            store = PointStore(self._vector_parts(resources), resources)
+            store = screen.store(PointStore(self._vector_parts(resources), resources))
+        if not self.lidar and store.count:
+            source = gis.VectorSource.main(self._options, self._key)
+            warn_of_wrong_column(source, next(store.points()))
         return screened(store, self._region, keep_strays or everywhere)
 
     @cached_property

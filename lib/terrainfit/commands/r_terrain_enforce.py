@@ -9,6 +9,7 @@ from terrainfit import drainage, gis
 from terrainfit.commands.job import CHECK_RESIDUALS, Job, delivered
 from terrainfit.commands.point_input import PointInput
 from terrainfit.commands.vector_input import JoinedMaps
+from terrainfit.commands.water_input import Ground, read_lakes, screened_streams
 from terrainfit.drainage import (
     Adjustment,
     DrainageSettings,
@@ -55,11 +56,10 @@ def lines_of(maps: JoinedMaps | None) -> Lines:
     return maps.features if maps else Lines.of([])
 
 
-def read_dem(name: str, region: Region) -> Floats:
+def read_dem(reader: gis.RasterReader, name: str, region: Region) -> Floats:
     """Read the DEM on the region's cells, interpolating if its own are larger."""
 
-    reader, grid = gis.RasterReader(name, region), region.grid
-    own = reader.grid
+    own, grid = reader.grid, region.grid
     ratio = max(own.cell_width / grid.cell_width, own.cell_height / grid.cell_height)
     if ratio < FINER:
         heights = reader.read(grid)
@@ -132,11 +132,11 @@ def read_settings(
     flags: dict[str, bool],
     region: Region,
     streams: JoinedMaps | None,
+    ground: Ground,
 ) -> DrainageSettings:
     water: dict = {}
     if options["lakes"]:
-        source = gis.VectorSource.secondary(options, "lakes")
-        water["lakes"] = gis.read_areas(source, region)
+        water["lakes"] = read_lakes(options, region, lambda: ground)
     if options["sinks"]:
         source = gis.VectorSource.secondary(options, "sinks")
         water["sinks"] = gis.read_points(
@@ -175,14 +175,17 @@ def enforce(job: Job) -> tuple[Enforced, Lines, DrainageSettings]:
                 )
         width = gis.optional_number(options, "width", above=0)
         maps = read_any_lines(options, "streams", region)
-        heights = read_dem(options["input"], region)
+        dem = gis.RasterReader(options["input"], region)
+        heights = read_dem(dem, options["input"], region)
     else:
         source = PointInput(options, flags, region)
         points = source.store(LOCAL).whole()
         job.set_aside(points)
         lines = gis.VectorSource.secondary(options, "streams")
         maps = JoinedMaps(gis.read_lines, lines, region, "optional")
-    streams, settings = lines_of(maps), read_settings(options, flags, region, maps)
+    ground = dem if options["input"] else points
+    streams = screened_streams(lines_of(maps), options, region, ground)
+    settings = read_settings(options, flags, region, maps, ground)
     if options["input"]:
         result = drainage.enforce_on_dem(
             heights, grid, streams, settings, width=width, feedback=feedback

@@ -9,6 +9,7 @@ from terrainfit import gis
 from terrainfit.clouds.store import PointStore
 from terrainfit.commands.point_input import screened
 from terrainfit.commands.vector_input import main_source, zero_as_unknown
+from terrainfit.commands.water_input import read_lakes
 from terrainfit.contours import (
     Sheet,
     contours_from_bands,
@@ -17,7 +18,7 @@ from terrainfit.contours import (
 )
 from terrainfit.contours.constraints.parts import held_or_stored, most_vertices
 from terrainfit.errors import InputError
-from terrainfit.geometry.features import Lines
+from terrainfit.geometry.features import Lines, Points
 from terrainfit.geometry.grid import Grid, Window
 from terrainfit.gis import Region, VectorSource
 from terrainfit.tiling import Resources
@@ -84,9 +85,15 @@ def read_sheet(
         found["cliffs"] = gis.read_lines(
             layer("cliffs"), region, "ignored", must_overlap=False
         )
-    for key in ("lakes", "sea", "boundary", "exclude"):
+    for key in ("sea", "boundary", "exclude"):
         if options[key]:
             found[key] = gis.read_areas(layer(key), region)
+    if options["lakes"]:
+        contours = found.get("contours") or Lines.of([])
+        ground = [contours.vertices(), found.get("points")]
+        found["lakes"] = read_lakes(
+            options, region, lambda: Points.joined([one for one in ground if one])
+        )
     return Sheet(**found), stored
 
 
@@ -148,6 +155,6 @@ def read_contour_cells(name: str, region: Region) -> tuple[Lines, Grid]:
             _(
                 "{label} is mostly 0, but the cells between contours must be NULL. "
                 "Run: {nulling_command}"
-            ).format(label=reader.label, nulling_command=reader.nulling_command([0.0]))
+            ).format(label=reader.label, nulling_command=reader.nulling_command())
         )
     return cells, grid

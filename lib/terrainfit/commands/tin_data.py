@@ -10,6 +10,7 @@ from terrainfit.clouds.cells import ReadCells
 from terrainfit.clouds.store import PointStore
 from terrainfit.commands import tin_options
 from terrainfit.commands.point_input import PointInput
+from terrainfit.commands.water_input import read_lakes
 from terrainfit.formats.las_writer import KEEP, check_writable, write_classes
 from terrainfit.geometry.features import Points
 from terrainfit.gis.vector.attributes import Columns
@@ -43,7 +44,7 @@ class TinData:
         self.settings = tin_options.read_filter(options, region, self.lidar)
         tin_options.note_idle_options(options, flags, self.method, self.settings)
         self.raster = gis.RasterReader(self.name, region) if options["input"] else None
-        self.lakes = tin_options.read_lakes(options, region)
+        self.lakes = read_lakes(options, region, lambda: self.raster or self._store)
 
     @cached_property
     def _store(self) -> PointStore:

@@ -5,7 +5,6 @@ import numpy as np
 from terrainfit import gis, tin
 from terrainfit.commands.lidar_input import LidarInput, height_scale, map_unit
 from terrainfit.commands.vector_input import zero_as_unknown
-from terrainfit.geometry.features import Areas
 from terrainfit.gis.session.project import metres_per_unit
 from terrainfit.translation import _
 
@@ -58,12 +57,6 @@ def read_layout(
         lines = gis.read_lines(source, region, "optional", must_overlap=False)
         lines = zero_as_unknown(lines, source, np.empty(0))
     return tin.Layout(budget, max_error, flags["s"], nodes, features, lines)
-
-
-def read_lakes(options: dict[str, str], region: gis.Region) -> Areas | None:
-    if not options["lakes"]:
-        return None
-    return gis.read_areas(gis.VectorSource.secondary(options, "lakes"), region)
 
 
 def note_idle_options(

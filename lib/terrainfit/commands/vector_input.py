@@ -1,7 +1,6 @@
 """Vector inputs as they come: drawings, and several maps with tables of their own."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,10 +16,6 @@ from terrainfit.gis.vector.line_reader import EmptyMapError
 from terrainfit.gis.vector.table_copy import columns_of
 from terrainfit.translation import _
 
-_SHORE_REACH = (
-    0.25  # of the range of heights: how far beyond it a line at 0 may be true
-)
-
 
 def main_source(options: dict[str, str], key: str) -> gis.VectorSource:
     """Return the main input, unless it is a drawing of which no layer was chosen."""
@@ -33,27 +28,17 @@ def main_source(options: dict[str, str], key: str) -> gis.VectorSource:
 
 def zero_as_unknown(lines: Lines, source: gis.VectorSource, others: Floats) -> Lines:
     """Take the heights from a drawing's 2D lines, which lie at 0, far from all others."""
-    is_flat = np.maximum.reduceat(np.abs(lines.z), lines.offsets[:-1]) == 0
-    at_zero = np.repeat(is_flat, lines.sizes)
-    if source.column or not is_flat.any():
-        return lines
-    known = np.append(others, lines.z[~at_zero & ~np.isnan(lines.z)])
-    if not len(known):
-        return lines
-    gap, count = max(known.min(), -known.max()), is_flat.sum()
-    if gap > _SHORE_REACH * np.ptp(known):
-        gis.FEEDBACK.note(
-            _("{label}: {count} lines lie at 0, and count as having no heights").format(
-                label=source.label, count=count
-            )
+    if source.column and (np.append(others, lines.z) < 0).any():
+        return lines  # a shore, around soundings
+    lines = gis.screen_of(source, gis.current_region()).flat_lines(lines, others)
+    count = np.sum(np.maximum.reduceat(np.abs(lines.z), lines.offsets[:-1]) == 0)
+    if count and not source.column and (len(others) or count < len(lines)):
+        gis.FEEDBACK.warn(
+            _(
+                "{label}: {count} lines lie at 0, which is used as their height. If "
+                "they have none, make them 2D with v.to.3d -r"
+            ).format(label=source.label, count=count)
         )
-        return replace(lines, z=np.where(at_zero, np.nan, lines.z))
-    gis.FEEDBACK.warn(
-        _(
-            "{label}: {count} lines lie at 0, which is used as their height. If they have "
-            "none, make them 2D with v.to.3d -r"
-        ).format(label=source.label, count=count)
-    )
     return lines
 
 

@@ -23,6 +23,7 @@ from terrainfit.gis.vector.reader import (
     read_line_parts,
     read_lines,
     read_points,
+    screen_of,
 )
 from terrainfit.gis.vector.source import VectorSource
 
@@ -48,5 +49,6 @@ __all__ = [
     "read_points",
     "read_raster",
     "resources",
+    "screen_of",
     "write_blocks",
 ]

@@ -10,19 +10,23 @@ import grass.lib.raster as libraster
 import numpy as np
 
 from terrainfit.errors import InputError
-from terrainfit.geometry.arrays import Floats
-from terrainfit.geometry.grid import Grid, Window
-from terrainfit.gis.nodata import exact_text, no_data_codes, warn_of_no_data
+from terrainfit.geometry.arrays import Bools, Floats
+from terrainfit.geometry.features import Points
+from terrainfit.geometry.grid import Bounds, Grid, Window
 from terrainfit.gis.session.c_functions import for_kernel
 from terrainfit.gis.session.library import find_map, libgis, mapset_path
 from terrainfit.gis.session.messages import FEEDBACK
 from terrainfit.gis.session.region import Region, grid_of, header_of, region_header
+from terrainfit.quality.no_data import LARGEST_GAP, false_zero_cells, no_data_codes
+from terrainfit.quality.screen import Screen, cells_as_points
 from terrainfit.runtime.jit import kernel
 from terrainfit.runtime.memory import require_memory
 from terrainfit.translation import _
 
 CELLS_PER_CALL = 250_000
 """Rows go through a kernel in runs, or each would wait for Python's lock."""
+
+_CELLS_JUDGED = 4_000_000  # of a map at a time, for its patches of 0
 
 _GET_ROW = for_kernel(
     libraster.Rast_get_d_row_nomask, c_int, c_void_p, c_int, result=None
@@ -36,12 +40,12 @@ class RasterReader:
     """
 
     def __init__(self, name: str, region: Region, *, heights: bool = True) -> None:
-        """:param heights: the values are heights, so watch for no-data codes"""
+        """:param heights: the values are heights, so the missing ones become NaN"""
         self.label = _("Raster map <{name}>").format(name=name)
         self._name, self._mapset = find_map(name, "raster")
         self._region = region
-        self._watch_no_data = heights
-        self._codes: list[float] = []
+        self._are_heights = heights
+        self._missing = _MissingCells(Screen(self.label, FEEDBACK, region.frame))
         self._met_infinite = False
         header = libgis.Cell_head()
         libraster.Rast_get_cellhd(self._name, self._mapset, ctypes.byref(header))
@@ -65,6 +69,38 @@ class RasterReader:
 
     def read(self, grid: Grid) -> Floats:
         """Return the nearest cell's value on a ground grid; NULL and outside are NaN."""
+        values = self._read_raw(grid)
+        if self._are_heights:
+            if codes := no_data_codes(values):
+                self._leave_out(values, grid, np.isin(values, codes))
+            if (values == 0).any():
+                self._leave_out(values, grid, self._false_zeros(values, grid))
+        return values
+
+    def _false_zeros(self, values: Floats, grid: Grid) -> Bools:
+        """Judge patches of 0 whole and on the map's own cells, whatever part is read."""
+        false = np.zeros(grid.shape, bool)
+        rows, cols = np.nonzero(values == 0)
+        xy = np.column_stack((grid.eastings()[cols], grid.northings()[rows]))
+        step = int(
+            _CELLS_JUDGED / self.grid.cols * self.grid.cell_height / grid.cell_height
+        )
+        strips = np.flatnonzero(np.diff(rows // (step + 1))) + 1
+        for own in np.split(np.arange(len(rows)), strips):
+            window = self.grid.window_over(Bounds.around(xy[own]))
+            part = self.grid.part(window.grown(LARGEST_GAP + 1))
+            around = self._read_raw(part)
+            around[np.isin(around, no_data_codes(around))] = np.nan
+            row, col, _inside = part.cells_at(xy[own])
+            false[rows[own], cols[own]] = false_zero_cells(around)[row, col]
+        return false
+
+    def _leave_out(self, values: Floats, grid: Grid, missing: Bools) -> None:
+        if missing.any():
+            self._missing.add(cells_as_points(values, grid, missing), self.grid)
+            values[missing] = np.nan
+
+    def _read_raw(self, grid: Grid) -> Floats:
         require_memory(8 * grid.cells, f"Reading {grid.cells:,} cells")
         values = np.full(grid.shape, np.nan)
         # Only rows with centres on the map are asked for: none lies beyond a pole.
@@ -79,8 +115,6 @@ class RasterReader:
         if infinite.any():
             values[infinite] = np.nan
             self._note_infinite(int(infinite.sum()))
-        if self._watch_no_data:
-            self._warn_of_new_codes(no_data_codes(values))
         return values
 
     def empty_error(self) -> InputError:
@@ -92,27 +126,20 @@ class RasterReader:
             ).format(label=self.label)
         )
 
-    def _warn_of_new_codes(self, codes: list[float]) -> None:
-        if not set(codes) <= set(self._codes):  # A later tile may hold another.
-            self._codes = sorted({*codes, *self._codes})
-            mend = _("To make such cells NULL, first run: {command}").format(
-                command=self.nulling_command(self._codes)
-            )
-            warn_of_no_data(self._codes, self.label, mend)
-
-    def nulling_command(self, codes: list[float]) -> str:
-        """Return a command that makes these values NULL, in a copy if it must."""
-        texts, name, folder = list(map(exact_text, codes)), self._name, mapset_path()
+    def nulling_command(self) -> str:
+        """Return a command that makes the cells at 0 NULL, in a copy if it must."""
+        name, folder = self._name, mapset_path()
         if (
             self._mapset == folder.name
             and not (folder / "cell_misc" / name / "gdal").exists()
             and not (folder / "cell_misc" / name / "vrt").exists()
             and not (folder / "cellhd" / name).read_bytes().startswith(b"reclas")
         ):
-            return f"r.null map={name} setnull={','.join(texts)}"
+            return f"r.null map={name} setnull=0"
         copy, full = re.sub(r"\W", "_", name), f"'{name}@{self._mapset}'"
-        is_code = " || ".join(f"{full} == {text}" for text in texts)
-        return f'r.mapcalc "{copy}_nulled = if({is_code}, null(), {full})" region=union'
+        return (
+            f'r.mapcalc "{copy}_nulled = if({full} == 0, null(), {full})" region=union'
+        )
 
     def _note_infinite(self, count: int) -> None:
         if not self._met_infinite:  # Once, although tiles come back for more.
@@ -133,6 +160,36 @@ class RasterReader:
                 _get_rows(_GET_ROW, file, start, values[start : start + step])
         finally:
             libraster.Rast_close(file)
+
+
+class _MissingCells:
+    """Counts each of a map's cells once, although tiles overlap and come back."""
+
+    def __init__(self, screen: Screen) -> None:
+        self._screen = screen
+        self._seen: dict[int, np.ndarray] = {}  # a row's cells, at one bit each
+        self._some: list[Points] = []
+        self._count = 0
+
+    def add(self, cells: Points, own: Grid) -> None:
+        rows, cols, _inside = own.cells_at(cells.xy)
+        is_new = np.zeros(len(rows), bool)
+        for run in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows)) + 1):
+            row = int(rows[run[0]])
+            bits = self._seen.get(row, np.zeros(own.cols // 8 + 1, np.uint8))
+            seen = np.unpackbits(bits)
+            first = run[np.unique(cols[run], return_index=True)[1]]
+            is_new[first] = seen[cols[first]] == 0
+            seen[cols[first]] = 1
+            self._seen[row] = np.packbits(seen)
+        if len(new := np.flatnonzero(is_new)):
+            if not self._count:
+                FEEDBACK.when_read.append(self._report)
+            self._count += len(new)
+            self._some.append(cells.select(new[:: len(new) // 1000 + 1]))
+
+    def _report(self) -> None:
+        self._screen.report(Points.joined(self._some), "cells", self._count)
 
 
 @kernel
@@ -161,6 +218,7 @@ def read_raster(name: str, region: Region, grid: Grid | None = None) -> Floats:
     """Read heights on the region's cells, or on another ground grid, in one piece."""
     reader = RasterReader(name, region)
     values = reader.read(grid or region.grid)
+    FEEDBACK.end_reading()
     if np.isnan(values).all():
         raise reader.empty_error()
     return values

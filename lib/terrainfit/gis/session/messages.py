@@ -1,6 +1,6 @@
 """Messages, progress and printed statistics, in GRASS's way."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from terrainfit.feedback import Feedback
 from terrainfit.gis.session.library import libgis
@@ -12,10 +12,17 @@ class GrassFeedback(Feedback):
     """Passes the library's feedback to the terminal or the GUI.
 
     :ivar findings: those of the run so far, for ``errors=`` and ``report=``
+    :ivar when_read: messages that wait until all tiles of a map have been read
     """
 
     def __init__(self) -> None:
         self.findings: list[Finding] = []
+        self.when_read: list[Callable[[], None]] = []
+
+    def end_reading(self) -> None:
+        """Give the messages that have waited."""
+        while self.when_read:
+            self.when_read.pop(0)()
 
     def found(self, findings: Sequence[Finding]) -> None:
         self.findings += findings

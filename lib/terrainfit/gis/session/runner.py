@@ -60,6 +60,7 @@ def run(main: Main, options: dict[str, str], flags: dict[str, bool]) -> NoReturn
             flags = flags | {"p": True}
         set_threads(integer(options, "nprocs"))
         main(options, flags)
+        FEEDBACK.end_reading()
         sys.stdout.flush()
     except BaseException as error:
         # Compiled code wraps an interrupt in errors of other types.
@@ -80,6 +81,7 @@ def run(main: Main, options: dict[str, str], flags: dict[str, bool]) -> NoReturn
 def _fail(text: str) -> NoReturn:
     with suppress(OSError):
         sys.stdout.flush()
+    FEEDBACK.end_reading()
     gs.error(text)
     # A normal exit would wait for kernels that other threads are still running.
     os._exit(1)

@@ -11,7 +11,6 @@ import numpy as np
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import as_ints
 from terrainfit.geometry.features import Lines
-from terrainfit.gis.nodata import no_data_codes, warn_of_no_data
 from terrainfit.gis.session.messages import FEEDBACK
 from terrainfit.gis.vector import drawings, geometry, topology
 from terrainfit.gis.vector.geometry import BOUNDARY, CENTROID, LINE, POINT, Geometry
@@ -33,7 +32,6 @@ class LineReader:
     ) -> None:
         self._source, self._heights, self._with_points = source, heights, with_points
         self._counts: Counter[str] = Counter()
-        self._no_data: set[float] = set()
         self._is_3d = self._is_off_zero = False
 
     def whole(self, parts: list[Lines]) -> Lines:
@@ -127,7 +125,6 @@ class LineReader:
         lines = lines if whole.all() else lines.select(whole)
         self._counts["whole"] += len(lines)
         self._is_off_zero = self._is_off_zero or bool(lines.z.any())
-        self._no_data.update(no_data_codes(lines.z))
         return lines
 
     def _conclude(self, layer: Layer) -> None:
@@ -174,11 +171,6 @@ class LineReader:
             )
         if self._is_flat and heights != "labelled":
             self._warn_of_zeros()
-        warn_of_no_data(
-            sorted(self._no_data),
-            source.label,
-            _("To avoid that, leave those features out"),
-        )
 
     def _warn_of_zeros(self) -> None:
         label, option = self._source.label, self._source.column_option

@@ -19,6 +19,7 @@ from terrainfit.gis.vector import drawings, geometry, topology
 from terrainfit.gis.vector.attributes import Table
 from terrainfit.gis.vector.line_reader import Heights, LineReader
 from terrainfit.gis.vector.source import Layer, VectorSource
+from terrainfit.quality.screen import Screen
 from terrainfit.translation import _
 
 
@@ -44,7 +45,27 @@ def read_points(
                 label=source.label, with_vertices=with_vertices
             )
         )
-    return lines.vertices()
+    screen = screen_of(source, region)
+    if heights == "ignored":
+        return lines.vertices()
+    return screen.points(lines.vertices())
+
+
+def screen_of(source: VectorSource, region: Region) -> Screen:
+    """Return the screen for a map's missing heights."""
+    return Screen(source.label, FEEDBACK, region.frame)
+
+
+def _screened(
+    lines: Lines, source: VectorSource, region: Region, heights: Heights
+) -> Lines:
+    lines = screen_of(source, region).lines(lines)
+    is_blank = np.isnan(lines.z[lines.offsets[:-1]])
+    if heights == "listed":
+        is_blank &= (lines.sizes == 1) | (lines.cats < 0)
+    if heights not in ("listed", "required") or not is_blank.any():
+        return lines
+    return lines.select(~is_blank)
 
 
 def read_lines(
@@ -59,7 +80,8 @@ def read_lines(
 
     :param with_points: also read points, as lines of one vertex
     """
-    return _read(source, region, heights, with_points, must_overlap)
+    lines = _read(source, region, heights, with_points, must_overlap)
+    return _screened(lines, source, region, heights)
 
 
 def read_areas(source: VectorSource, region: Region) -> Areas:
@@ -82,7 +104,7 @@ def read_areas(source: VectorSource, region: Region) -> Areas:
         parts.append(areas)
     areas = joined_areas(parts)
     _check_overlap(source, areas.rings, region, must_overlap=False)
-    return areas
+    return screen_of(source, region).levels(areas)
 
 
 def _areas_of(source: VectorSource, region: Region) -> Areas:
@@ -164,7 +186,10 @@ def read_line_parts(
         for part in LineReader(one, heights, with_points=True).parts(vertices):
             lines = region.frame.ground_lines(part)
             corners += list(np.reshape(Bounds.around(lines.xy), (2, 1, 2)))
-            yield lines
+            if heights == "required":  # as points, which their store screens
+                yield lines
+            elif len(kept := _screened(lines, one, region, heights)):
+                yield kept
     if len(corners) > 2:  # The last part stands for the spacing of all.
         lines = Lines.joined([lines, Lines.of(corners)])
     _check_overlap(source, lines, region, must_overlap=True)
