@@ -160,6 +160,20 @@
 # % guisection: Outputs
 # %end
 
+# %option G_OPT_V_OUTPUT
+# % key: errors
+# % required: no
+# % description: Name for points where the data need a look, each with its reason
+# % guisection: Outputs
+# %end
+
+# %option G_OPT_F_OUTPUT
+# % key: report
+# % required: no
+# % description: Name for an HTML report
+# % guisection: Outputs
+# %end
+
 # %option G_OPT_V_INPUT
 # % key: checkpoints
 # % required: no
@@ -272,7 +286,7 @@
 # %rules
 # % required: input,points,lidar
 # % exclusive: input,points,lidar
-# % required: output,dx,dy,check_residuals,-p,format
+# % required: output,dx,dy,errors,report,check_residuals,-p,format
 # % requires: zcolumn,points
 # % requires: where,points
 # % requires: class_filter,lidar

@@ -361,6 +361,20 @@
 # % guisection: Outputs
 # %end
 
+# %option G_OPT_V_OUTPUT
+# % key: errors
+# % required: no
+# % description: Name for points where the data need a look, each with its reason
+# % guisection: Outputs
+# %end
+
+# %option G_OPT_F_OUTPUT
+# % key: report
+# % required: no
+# % description: Name for an HTML report
+# % guisection: Outputs
+# %end
+
 # %option G_OPT_V_INPUT
 # % key: checkpoints
 # % required: no
@@ -473,7 +487,7 @@
 # %rules
 # % required: input,points,lidar
 # % exclusive: input,points,lidar
-# % required: output,residuals,artifacts,tin,mesh,ground,objects,height,lidar_output,check_residuals,-p,format
+# % required: output,residuals,artifacts,tin,mesh,ground,objects,height,lidar_output,errors,report,check_residuals,-p,format
 # % excludes: lidar,zcolumn,where
 # % requires: class_filter,lidar
 # % requires: return_filter,lidar

@@ -434,6 +434,20 @@
 # % guisection: Outputs
 # %end
 
+# %option G_OPT_V_OUTPUT
+# % key: errors
+# % required: no
+# % description: Name for points where the data need a look, each with its reason
+# % guisection: Outputs
+# %end
+
+# %option G_OPT_F_OUTPUT
+# % key: report
+# % required: no
+# % description: Name for an HTML report
+# % guisection: Outputs
+# %end
+
 # %option G_OPT_V_INPUT
 # % key: checkpoints
 # % required: no
@@ -535,7 +549,7 @@
 # %rules
 # % required: input,points,contours,lidar
 # % exclusive: input,points,contours,lidar
-# % required: elevation,slope,aspect,pcurvature,tcurvature,plancurvature,mcurvature,gcurvature,mincurvature,maxcurvature,dcurvature,forms,dx,dy,dxx,dxy,dyy,flowline,flowlength,flowaccumulation,singular,deviations,cvdev,check_residuals,-p,format
+# % required: elevation,slope,aspect,pcurvature,tcurvature,plancurvature,mcurvature,gcurvature,mincurvature,maxcurvature,dcurvature,forms,dx,dy,dxx,dxy,dyy,flowline,flowlength,flowaccumulation,singular,deviations,cvdev,errors,report,check_residuals,-p,format
 # % excludes: input,zcolumn,where,dmin,max_distance,smooth_column,theta,scalex,cvdev
 # % excludes: lidar,zcolumn,where,smooth_column
 # % requires: class_filter,lidar

@@ -215,6 +215,20 @@
 # % guisection: Outputs
 # %end
 
+# %option G_OPT_V_OUTPUT
+# % key: errors
+# % required: no
+# % description: Name for points where the data need a look, each with its reason
+# % guisection: Outputs
+# %end
+
+# %option G_OPT_F_OUTPUT
+# % key: report
+# % required: no
+# % description: Name for an HTML report
+# % guisection: Outputs
+# %end
+
 # %option G_OPT_V_INPUT
 # % key: checkpoints
 # % required: no
@@ -309,7 +323,7 @@
 # % requires: class_filter,lidar
 # % requires: return_filter,lidar
 # % requires: -o,lidar
-# % required: output,slope,aspect,tin,mesh,network,check_residuals,-p,format
+# % required: output,slope,aspect,tin,mesh,network,errors,report,check_residuals,-p,format
 # % requires: breaklines_zcolumn,breaklines
 # % exclusive: -e,max_edge
 # % requires: breaklines_where,breaklines

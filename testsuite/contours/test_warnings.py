@@ -7,14 +7,15 @@ import pytest
 
 from support.hills import Listener, ring
 from terrainfit.contours import Sheet
-from terrainfit.contours.assess.report import ContourReport
 from terrainfit.contours.faults import warn_of_faults
 from terrainfit.contours.pipeline import write_dem
+from terrainfit.contours.review import describe_sheet
 from terrainfit.contours.screening import screen_sheet
 from terrainfit.feedback import DataWarning, Feedback
 from terrainfit.geometry import Grid, Lines, Points
 from terrainfit.geometry.frame import PLANAR
 from terrainfit.quality.preview import Preview
+from terrainfit.quality.report.surface import SurfaceReport
 from terrainfit.quality.summary import Summary
 
 SQUARE = Grid(-100, 100, 4, 4, 50, 50)
@@ -57,9 +58,10 @@ def test_the_report_owns_up_to_what_has_no_mark(blunder, spot, tmp_path):
     model = screen_sheet(sheet, Grid(-200, 200, 10, 10, 40, 40), feedback=Feedback())
     preview, path = Preview(model.grid), tmp_path / "report.html"
     outcome = write_dem(model, preview.add, measure=True)
-    report = ContourReport(model, preview, outcome.findings)
-    summary = Summary("", {}, outcome.counts, outcome.statistics)
-    report.save(path, "", {"crs": "", "unit": "m"}, {}, "", summary)
+    describe_sheet(preview, model, outcome)
+    report = SurfaceReport(preview, outcome.findings, PLANAR, {"crs": "", "unit": "m"})
+    audited = outcome.statistics | {"audit_unsupported": 0}
+    report.save(path, "", {}, "", Summary("", {}, outcome.counts, audited))
     is_clean = not blunder and spot == 395
     assert ("None was found" in path.read_text()) == is_clean
     assert ("left out" in path.read_text().lower()) != is_clean

@@ -5,7 +5,16 @@ import pytest
 
 from support.family import JOBS, MODULES
 
-IN_ALL = ["format=", "nprocs=", "-p", "zcolumn=", "layer=", "where="]
+IN_ALL = [
+    "errors=",
+    "report=",
+    "format=",
+    "nprocs=",
+    "-p",
+    "zcolumn=",
+    "layer=",
+    "where=",
+]
 TABS = {"format=": "Print", "-p": "Print", "layer=": "Selection", "where=": "Selection"}
 TABS |= dict.fromkeys(["nprocs=", "memory=", "scheduler="], "Resources")
 

@@ -23,11 +23,13 @@ from terrainfit.geometry.survey import (
     NEAR_SHARE,
     Survey,
     check_merging,
+    conflicts_at,
     merge_points,
     near_groups,
     report_merging,
     rounding_distance,
     spacing_of_runs,
+    spread_of,
 )
 from terrainfit.runtime.memory import require_memory
 from terrainfit.runtime.parallel import map_threads
@@ -123,12 +125,13 @@ def merged_strips(
     def merge(strip: _Strip) -> tuple[Points, int, Floats]:
         survey = merge_points(strip.points, reach, duplicates, UNHEARD)
         x, group = survey.points.xy[:, 0], survey.point_of_input
-        low, high = np.full(len(x), np.inf), np.full(len(x), -np.inf)
-        np.minimum.at(low, group, strip.points.z)
-        np.maximum.at(high, group, strip.points.z)
         is_own = (x >= strip.west) & (x < strip.east)
         members = int(np.count_nonzero(is_own[group]))
-        return survey.points.select(is_own), members, (high - low)[is_own]
+        return (
+            survey.points.select(is_own),
+            members,
+            spread_of(survey, strip.points)[is_own],
+        )
 
     total = Survey(Points.joined([]), as_ints([]), reach, 0, 0, 0, 0.0)
     strips = _strips(store, sides, reach)
@@ -140,6 +143,7 @@ def merged_strips(
             conflicts=total.conflicts + int(np.count_nonzero(spread)),
             largest_conflict=float(spread.max(initial=total.largest_conflict)),
         )
+        feedback.found(conflicts_at(replace(points, z=spread)))
         if len(points):
             yield total
     report_merging(total, duplicates, feedback)

@@ -8,6 +8,7 @@ from terrainfit.clouds.store import PointStore
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.features import Points
+from terrainfit.geometry.findings import findings_at
 from terrainfit.geometry.grid import Bounds
 from terrainfit.runtime.parallel import map_threads
 
@@ -67,7 +68,7 @@ def without_far_strays(
 def drop_far_strays(
     store: PointStore, bounds: Bounds, feedback: Feedback = SILENT
 ) -> PointStore:
-    """Like :func:`without_far_strays`. If any go, a new store repoints the given one."""
+    """Like :func:`without_far_strays`. If any go, a new store replaces the given one."""
 
     def parts() -> Iterator[Floats]:
         return (xy for points in store.points() for xy in _parts(points.xy))
@@ -82,13 +83,15 @@ def drop_far_strays(
     def is_kept(points: Points) -> Bools:
         return fence.contains(points.xy) | near.contains(points.xy)
 
-    cats = np.concatenate([part.cats[~is_kept(part)] for part in store.points()])
-    if not len(cats):
+    gone = Points.joined([part.select(~is_kept(part)) for part in store.points()])
+    if not len(gone):
         return store
     feedback.warn(
         f"Stray points left out, far from the region and from all others: "
-        f"{len(cats):,} (the first has category {cats[0]})"
+        f"{len(gone):,} (the first has category {gone.cats[0]})"
     )
+    reason = "A stray point, far from the region and from all others, was left out"
+    feedback.found(findings_at(gone.xy, gone.cats, "stray", reason))
     with store:
         kept = (chunk.select(is_kept(chunk.points)) for chunk in store.chunks())
         return PointStore(kept, store.resources, store.reserved)

@@ -1,9 +1,11 @@
-"""How every module delivers a job: safe outputs, check points, findings and ``-p``."""
+"""How every module delivers a job: safe outputs, check points, the audit and the report."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from importlib import import_module
 from typing import NamedTuple
 
 import numpy as np
@@ -12,17 +14,26 @@ from terrainfit import gis
 from terrainfit.clouds.store import PointStore
 from terrainfit.errors import InputError
 from terrainfit.geometry.features import Areas, Lines, Points
+from terrainfit.geometry.findings import Finding, findings_table
 from terrainfit.geometry.grid import Window
 from terrainfit.geometry.polygons import area_of_cells
+from terrainfit.mesh.clipping import Facets
+from terrainfit.quality.audit import Audit
 from terrainfit.quality.calibration import Write
 from terrainfit.quality.checkpoints import CheckPoints
-from terrainfit.quality.findings import Finding, findings_table
+from terrainfit.quality.preview import Preview
 from terrainfit.quality.summary import Summary
 from terrainfit.tiling import Block, Resources
 from terrainfit.translation import _
 
 CHECK_RESIDUALS = "check_residuals"
 
+_REPORT = "terrainfit.quality.report.surface"  # needs matplotlib, which is optional
+_INPUTS = (
+    *("contours", "input", "points", "lidar", "landxml", "breaklines", "labels"),
+    *("streams", "rivers", "lakes", "sea", "cliffs", "culverts", "boundary", "exclude"),
+    *("sinks", "outlets", "checkpoints"),
+)
 _STRIP = 256  # rows that are masked at one time
 
 
@@ -42,6 +53,7 @@ class Job:
     """One run of a module.
 
     :ivar summary: what is printed once all outputs are in place
+    :ivar is_first: no surface is finished yet. Of several, the first is audited
     """
 
     options: dict[str, str]
@@ -50,6 +62,7 @@ class Job:
     outputs: gis.Outputs
     checks: CheckPoints | None
     summary: Summary | None = None
+    is_first: bool = True
 
     @property
     def resources(self) -> Resources:
@@ -66,15 +79,53 @@ class Job:
         source = gis.VectorSource.secondary(self.options, "boundary")
         return gis.read_areas(source, self.region)
 
-    def set_aside(self, *inputs: object) -> None:
-        """Drop the check points that are among the inputs' points or vertices."""
-        if self.checks is None:
-            return
+    @cached_property
+    def audit(self) -> Audit:
+        return Audit(self.region.grid)
+
+    @cached_property
+    def preview(self) -> Preview:
+        return Preview(self.region.grid)
+
+    @property
+    def wants_heights(self) -> bool:
+        """Tell whether the heights are needed, even if no map of them is."""
+        return bool(self.checks) or "errors" in self.outputs or "report" in self.outputs
+
+    def take(self, *inputs: object, within: float = 0.0) -> None:
+        """Note the fit's data, which the surface should meet ``within`` some height.
+
+        Check points that are among them are dropped.
+        """
         for data in inputs:
             for part in data.points() if isinstance(data, PointStore) else [data]:
                 if isinstance(part, Lines | Points):
-                    points = part.vertices() if isinstance(part, Lines) else part
-                    self.checks.set_aside(points, self.region.grid.cell_size)
+                    self.audit.expect(part, within)
+                    self.set_aside(part)
+
+    def set_aside(self, data: Lines | Points) -> None:
+        """Drop the check points that are among some points or vertices."""
+        if self.checks:
+            points = data.vertices() if isinstance(data, Lines) else data
+            self.checks.set_aside(points, self.region.grid.cell_size)
+
+    def inspect(self, block: Block) -> None:
+        """Show the next rows to the audit and the report."""
+        if "heights" in block:
+            self.audit.add_rows(block["heights"])
+        if "report" in self.outputs:
+            self.preview.add(block)
+
+    def inspect_tin(self, tin: Facets) -> None:
+        """Like :meth:`inspect`, with the check points, where no raster is made."""
+        lattice = self.audit.lattice.padded(-1)
+        heights = tin.heights_on(lattice)
+        self.audit.add_samples(lattice.centres(), heights.ravel())
+        self.audit.add_samples(tin.mesh.xy, tin.heights)
+        self.preview = Preview(lattice)
+        self.preview.add({"heights": heights})
+        if self.checks:
+            self.checks.measure(tin)
 
     def masked(self, blocks: Iterable[Block]) -> Iterator[Block]:
         """Pass on blocks of the region's rows, with NaN outside the boundary."""
@@ -100,8 +151,13 @@ class Job:
                 )
             )
 
-    def raster_writer(self, styles: Mapping[str, RasterStyle]) -> Write:
-        """Open the rasters that were asked for, of those that ``styles`` has by option."""
+    def raster_writer(
+        self, styles: Mapping[str, RasterStyle], inspected: str | None = "heights"
+    ) -> Write:
+        """Open the rasters that were asked for, of those that ``styles`` has by option.
+
+        :param inspected: the layer that holds the surface's heights
+        """
         writers = []
         for key, style in styles.items():
             if key in self.outputs:
@@ -113,6 +169,13 @@ class Job:
             for layer, writer in writers:
                 if layer in block:
                     writer.write(block[layer])
+            if inspected:
+                self.inspect(
+                    {
+                        "heights" if key == inspected else key: block[key]
+                        for key in block
+                    }
+                )
 
         return write
 
@@ -123,7 +186,7 @@ class Job:
         checked: str | None = "heights",
     ) -> None:
         """Write blocks of rows, and measure the check points on the ``checked`` layer."""
-        write = self.raster_writer(styles)
+        write = self.raster_writer(styles, checked)
         if self.checks and checked:
             blocks = self.checks.watch(blocks, self.region.grid, (checked,))
         for block in blocks:
@@ -137,8 +200,15 @@ class Job:
     ) -> None:
         """Deliver what is known once the surface has passed the check points."""
         gis.FEEDBACK.end_reading()
-        if "errors" in self.outputs:
-            points, columns = findings_table([*gis.FEEDBACK.findings, *findings])
+        audited: dict[str, float] = {}
+        findings = [*gis.FEEDBACK.findings, *findings]
+        if self.audit.has_surface and self.is_first:
+            verdict = self.audit.verdict()
+            verdict.announce(self.region.frame, gis.FEEDBACK)
+            findings += verdict.findings
+            audited = verdict.statistics()
+        if "errors" in self.outputs and self.is_first:
+            points, columns = findings_table(findings)
             self.outputs.points("errors", points, "Places to check", columns)
         if self.checks:
             self.checks.announce(gis.FEEDBACK)
@@ -147,7 +217,24 @@ class Job:
                 self.outputs.points(key, points, "Surface less check points", columns)
         if self.wants_summary:
             summary = summarise()
+            summary = replace(summary, statistics={**summary.statistics, **audited})
             self.summary = self.checks.added_to(summary) if self.checks else summary
+            if "report" in self.outputs and self.is_first:
+                self._write_report(findings, self.summary)
+        self.is_first = False
+
+    def _write_report(self, findings: list[Finding], summary: Summary) -> None:
+        options, project = self.options, gis.describe_project()
+        name = options.get("output") or options.get("elevation")
+        report = import_module(_REPORT).SurfaceReport
+        report(self.preview, findings, self.region.frame, project).save(
+            self.outputs.file("report"),
+            f"Elevation model <{name}>" if name else "Elevation model",
+            {key: options[key] for key in _INPUTS if options.get(key)},
+            os.environ["CMDLINE"],
+            summary,
+            self.checks,
+        )
 
 
 @contextmanager
@@ -160,7 +247,10 @@ def delivered(
     files: Sequence[str] = (),
 ) -> Iterator[Job]:
     """Check the outputs' names before any work, and publish all of them at the end."""
+    if options["report"]:
+        import_module(_REPORT)  # Say now, and not after the fit, if it cannot be made.
     region, checks = gis.current_region(), None
+    vectors, files = [*vectors, "errors"], [*files, "report"]
     with gis.Outputs(
         options, region, rasters=rasters, vectors=vectors, files=files
     ) as outputs:

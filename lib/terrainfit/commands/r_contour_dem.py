@@ -1,6 +1,5 @@
 """What r.contour.dem does between its options and its maps."""
 
-import os
 from functools import partial
 
 import numpy as np
@@ -10,31 +9,14 @@ from terrainfit.commands.job import CHECK_RESIDUALS, Job, RasterStyle, delivered
 from terrainfit.commands.sheet_input import name_a_better_column, read_sheet
 from terrainfit.contours import ContourSettings
 from terrainfit.contours.pipeline import SheetResult, write_dem
+from terrainfit.contours.review import describe_sheet, expect_sheet
 from terrainfit.contours.screening import ScreenedSheet, screen_sheet
 from terrainfit.contours.water.structure import find_structure
 from terrainfit.errors import InputError
-from terrainfit.quality.preview import Preview
 from terrainfit.quality.summary import Summary
 from terrainfit.runtime.memory import require_memory
 from terrainfit.tiling import Block
 from terrainfit.translation import _
-
-_INPUTS = [
-    "contours",
-    "input",
-    "points",
-    "breaklines",
-    "labels",
-    "streams",
-    "lakes",
-    "sea",
-    "cliffs",
-    "boundary",
-    "exclude",
-    "sinks",
-    "checkpoints",
-]
-
 
 _RASTERS = {
     "output": RasterStyle("heights", "Elevation from contours"),
@@ -47,22 +29,16 @@ _RASTERS = {
 
 def main(options: dict[str, str], flags: dict[str, bool]) -> None:
     settings = read_settings(options, flags)
-    if options["report"]:
-        from terrainfit.contours.assess.report import ContourReport  # Needs matplotlib.
-    vectors = ["errors", "structure", CHECK_RESIDUALS]
-    with delivered(
-        options, flags, rasters=list(_RASTERS), vectors=vectors, files=["report"]
-    ) as job:
+    vectors = ["structure", CHECK_RESIDUALS]
+    with delivered(options, flags, rasters=list(_RASTERS), vectors=vectors) as job:
         outputs, grid = job.outputs, job.region.grid
         if "structure" in outputs:
             require_memory(100 * grid.cells, "structure=")
         sheet = screened_sheet(job, settings)
-        write_rasters, preview, heights = job.raster_writer(_RASTERS), Preview(grid), []
+        write_rasters, heights = job.raster_writer(_RASTERS), []
 
         def write(block: Block) -> None:
             write_rasters(block)
-            if "report" in outputs:
-                preview.add(block)
             if "structure" in outputs and "heights" in block:
                 heights.append(block["heights"])
 
@@ -74,27 +50,21 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
             )
             kinds = {"kind": np.where(is_ridge, "ridge", "valley")}
             outputs.lines("structure", lines, "Ridges and valleys", kinds)
+        if "report" in outputs:
+            describe_sheet(job.preview, sheet, outcome)
         job.finish(partial(summarise, outcome, settings), outcome.findings)
-        if job.summary and "report" in outputs:
-            ContourReport(sheet, preview, outcome.findings).save(
-                outputs.file("report"),
-                f"Elevation model <{options['output']}>",
-                gis.describe_project(),
-                {key: options[key] for key in _INPUTS if options[key]},
-                os.environ["CMDLINE"],
-                job.summary,
-                job.checks,
-            )
 
 
 def screened_sheet(job: Job, settings: ContourSettings) -> ScreenedSheet:
     region, resources = job.region, job.resources
     is_tiled = settings.is_banded and not (settings.drain or settings.use_valleys)
     given, stored = read_sheet(job.options, region, resources if is_tiled else None)
-    job.set_aside(given.points, given.breaklines, given.contours)
+    for data in filter(None, (given.points, given.breaklines, given.contours)):
+        job.set_aside(data)
     sheet = screen_sheet(
         given, region.grid, settings, resources, gis.FEEDBACK, region.frame, stored
     )
+    expect_sheet(job.audit, given, stored, sheet)
     if not (sheet.behaves or stored):
         name_a_better_column(job.options, region)
     if "uncertainty" in job.outputs and not sheet.knows_uncertainty:

@@ -1,5 +1,7 @@
 """What r.surf.l1spline does between its options and its maps."""
 
+import math
+
 from terrainfit import gis, sibson
 from terrainfit.clouds.merging import gathered
 from terrainfit.commands.job import CHECK_RESIDUALS, RasterStyle, delivered
@@ -38,9 +40,10 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
     ) as job:
         region, resources, outputs = job.region, job.resources, job.outputs
         data = read_data(options, flags, region)
-        job.set_aside(data)
+        within = math.inf if settings.smooth or settings.step > 1 else 0.0
+        job.take(data, within=within)
         gridding = sibson.Gridding(
-            data,
+            data if isinstance(data, Points) else job.audit.watching(data, within),
             region.grid,
             settings,
             label=_("The points of <{name}>").format(name=name),

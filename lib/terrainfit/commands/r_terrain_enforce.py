@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -28,6 +29,7 @@ from terrainfit.translation import _
 
 SHAPE = ("erosion", "knot")
 CURVE_NORMS = {"square": math.inf, "circle": 2.0, "line": 1.0}
+DRAINING_SHARE = 0.1  # of the relief: a deeper cut or fill needs a look
 FINER = 1.001  # Cells that differ by less are the same, but for rounding.
 
 
@@ -177,10 +179,11 @@ def enforce(job: Job) -> tuple[Enforced, Lines, DrainageSettings]:
         maps = read_any_lines(options, "streams", region)
         dem = gis.RasterReader(options["input"], region)
         heights = read_dem(dem, options["input"], region)
+        job.audit.expect_cells(heights, grid, math.inf)
     else:
         source = PointInput(options, flags, region)
         points = source.store(LOCAL).whole()
-        job.set_aside(points)
+        job.take(points, within=math.inf)
         lines = gis.VectorSource.secondary(options, "streams")
         maps = JoinedMaps(gis.read_lines, lines, region, "optional")
     ground = dem if options["input"] else points
@@ -235,23 +238,31 @@ def write_maps(result: Enforced, outputs: Outputs, region: Region) -> None:
 
 
 def main(options: dict[str, str], flags: dict[str, bool]) -> None:
-    if options["report"]:
-        from terrainfit.drainage.report import write_report
     with delivered(
         options,
         flags,
         rasters=["output", "direction"],
-        vectors=["streams_output", "breaches", "errors", CHECK_RESIDUALS],
-        files=["report"],
+        vectors=["streams_output", "breaches", CHECK_RESIDUALS],
     ) as job:
         result, streams, settings = enforce(job)
         write_maps(result, job.outputs, job.region)
         if job.checks:
             job.checks.measure(result)
+        inspect(job, result, settings)
         job.finish(lambda: summarise(result, streams, settings), result.findings)
-        if job.summary and "report" in job.outputs:
-            title, path = (
-                f"Drainage of <{options['output']}>",
-                job.outputs.file("report"),
-            )
-            write_report(result, job.summary, path, title, job.region.frame)
+
+
+def inspect(job: Job, result: Enforced, settings: DrainageSettings) -> None:
+    """Show the result to the audit, which allows for draining, and to the report."""
+    relief = np.nanmax(result.before) - np.nanmin(result.before)
+    limits = [one for one in (settings.max_cut, settings.max_fill) if one]
+    given = max((one for one in limits if one < math.inf), default=0.0)
+    job.audit.tolerance = max(given, DRAINING_SHARE * relief) + settings.depth
+    job.audit.allow_steps(result.network.lines())
+    job.inspect({"heights": result.heights})
+    if "report" in job.outputs:
+        from terrainfit.drainage.report import add_profiles  # Needs matplotlib.
+
+        job.inspect({"change": result.heights - result.before})
+        job.preview.lines.append((result.network.lines(), "#1f6fd0", 0.4))
+        job.preview.sections.append(partial(add_profiles, result, job.region.frame))

@@ -8,7 +8,10 @@ from terrainfit.commands.tin_surface import SurfaceJob
 from terrainfit.translation import _
 
 # Options that need a surface.
-_SURFACES = ("output", "residuals", "height", "artifacts", "tin", "mesh", "checkpoints")
+_SURFACES = (
+    *("output", "residuals", "height", "artifacts", "tin", "mesh"),
+    *("checkpoints", "errors", "report"),
+)
 
 
 def main(options: dict[str, str], flags: dict[str, bool]) -> None:
@@ -21,7 +24,7 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         vectors=["tin", "artifacts", "ground", "objects", CHECK_RESIDUALS],
         files=["mesh", "lidar_output"],
     ) as job:
-        data = TinData(options, flags, job.region, job.outputs)
+        data = TinData(job)
         surface = fit = artifacts = None
         if tin_options.wants_fit(options, flags) or any(map(options.get, _SURFACES)):
             surface = SurfaceJob(job, data)

@@ -48,9 +48,13 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
     with delivered(
         options | rasters | vectors, flags, rasters=list(rasters), vectors=list(vectors)
     ) as job:
-        outputs, checks, needed, fit = job.outputs, job.checks, names, read_data(job)
+        job.audit.zscale = settings.zscale
+        is_smoothed = settings.smooth or any(scales.values())
+        fit = read_data(job, np.inf if is_smoothed else 0.0)
+        outputs, checks, needed = job.outputs, job.checks, names
         if checks:  # The elevation is scaled like the data.
             checks.points = replace(checks.points, z=checks.points.z * settings.zscale)
+        if job.wants_heights:
             needed = list(dict.fromkeys([*names, "elevation"]))
         for suffix, scale in scales.items():
             flow = None
@@ -70,7 +74,7 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
             job.write_rasters(
                 analysis.blocks(job.resources, gis.FEEDBACK),
                 {name + suffix: RasterStyle(name, **styles[name]) for name in names},
-                "elevation",
+                "elevation" if job.is_first or checks else None,
             )
             write_points(outputs, suffix, analysis)
             if flow and any(options[key] for key in FLOW_RASTERS):
@@ -152,8 +156,8 @@ def read_settings(
     return settings, conventions
 
 
-def read_data(job: Job) -> Fit:
-    """Read the input once, and return what fits a spline to it."""
+def read_data(job: Job, within: float) -> Fit:
+    """Read the input once, and return what fits a spline to it, ``within`` a height."""
     options, flags, region, resources = (
         job.options,
         job.flags,
@@ -162,7 +166,7 @@ def read_data(job: Job) -> Fit:
     )
     grid, feedback = region.grid, gis.FEEDBACK
     if options["input"]:
-        raster = gis.RasterReader(options["input"], region)
+        raster = job.audit.watching(gis.RasterReader(options["input"], region), within)
         return partial(
             topo.fit_raster,
             raster.read,
@@ -187,7 +191,7 @@ def read_data(job: Job) -> Fit:
     if key == "points":
         source = PointInput(options, flags, region, with_attributes=True)
         store = source.store(resources)
-        job.set_aside(store)
+        job.take(store, within=within)
         if not source.lidar:
             maps = source.maps
         elif store.count > MOST_HELD_POINTS:
@@ -203,7 +207,9 @@ def read_data(job: Job) -> Fit:
         gis.read_lines, main_source(options, key), region, with_points=True
     )
     lines = maps.features
-    job.set_aside(lines)
+    job.take(lines, within=within)
+    if len(levels := np.unique(lines.z)) > 1:  # A summit may rise an interval or so.
+        job.audit.tolerance = 1.5 * abs(job.audit.zscale) * np.median(np.diff(levels))
     warn_of_faults(lines, region.frame, feedback)
     shared["smoothings"] = smoothings(lines.cats)
     return partial(topo.fit_contours, lines, feedback=feedback, **shared)

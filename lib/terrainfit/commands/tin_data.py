@@ -9,6 +9,7 @@ from terrainfit import gis, ground
 from terrainfit.clouds.cells import ReadCells
 from terrainfit.clouds.store import PointStore
 from terrainfit.commands import tin_options
+from terrainfit.commands.job import Job
 from terrainfit.commands.point_input import PointInput
 from terrainfit.commands.water_input import read_lakes
 from terrainfit.formats.las_writer import KEEP, check_writable, write_classes
@@ -25,14 +26,15 @@ _BYTES_PER_WRITTEN_POINT = 900  # with its row of the table
 class TinData:
     """The raster, vector map or lidar files of a run, and the options that all need."""
 
-    def __init__(
-        self,
-        options: dict[str, str],
-        flags: dict[str, bool],
-        region: gis.Region,
-        outputs: gis.Outputs,
-    ) -> None:
+    def __init__(self, job: Job) -> None:
+        options, flags, region, outputs = (
+            job.options,
+            job.flags,
+            job.region,
+            job.outputs,
+        )
         self.options, self.region, self.outputs = options, region, outputs
+        self._audit = job.audit
         self.resources = gis.resources(options)
         self._input = PointInput(options, flags, region, with_attributes=True)
         self.lidar, self.name = self._input.lidar, options["input"] or self._input.name
@@ -65,7 +67,7 @@ class TinData:
     def source(self) -> Points | PointStore | ReadCells:
         """The data, in a form from which a part can be read."""
         if self.raster:
-            return self.raster.read
+            return self._audit.watching(self.raster, np.inf).read
         return self._store if self.lidar else self.points
 
     def find_bare_earth(self) -> ground.GroundModel:

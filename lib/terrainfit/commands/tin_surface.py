@@ -1,5 +1,6 @@
 """The surface of r.tin.l1fit, fitted or through the ground, and what shows it."""
 
+import math
 from collections.abc import Iterable
 
 from terrainfit import gis, tin
@@ -38,22 +39,21 @@ class SurfaceJob:
         self.options, self.flags, self.data = options, flags, data
         self.region, self.outputs, self.name = data.region, data.outputs, data.name
         self.triangles = TinOutputs(job)
-        self.checks = job.checks
         if "artifacts" in self.outputs:
             require_artifact_memory(self.region.grid)
         self.threshold = gis.optional_number(options, "threshold", above=0)
         self.max_distance = gis.optional_number(options, "max_distance", above=0)
         self.layout = tin_options.read_layout(options, flags, self.region)
         self.layers = {layer for key, layer in _LAYERS.items() if key in self.outputs}
-        if self.checks and not self.triangles.is_only_tin:
+        if job.wants_heights and not self.triangles.is_only_tin:
             self.layers.add("heights")
 
     def write(
         self, earth: GroundModel | None
     ) -> tuple[tin.TinFit | None, tin.Artifacts | None]:
         """Write all outputs of the surface, and return what -p describes."""
-        if self.checks:
-            self.job.set_aside(self.data.source)
+        # Objects and outliers are not to be met, but the surface stays in their range.
+        self.job.take(self.data.source, within=math.inf)
         if earth is None or tin_options.wants_fit(self.options, self.flags):
             fit, lakes = self.fit(earth)
             residuals = self.write_fit(fit.tin, lakes)
@@ -121,8 +121,8 @@ class SurfaceJob:
             triangles.write_tin(facets, f"TIN of {self.name}")
         if "mesh" in self.outputs:
             triangles.write_mesh(facets)
-        if self.checks and triangles.is_only_tin:
-            self.checks.measure(facets)
+        if triangles.is_only_tin:
+            self.job.inspect_tin(facets)
 
     def write_rasters(self, blocks: Iterable[Block], title: str) -> Floats | None:
         residuals, blocks = None, self.job.masked(blocks)

@@ -16,7 +16,6 @@ from terrainfit.geometry.features import Lines
 from terrainfit.geometry.polygons import area_of_points
 from terrainfit.mnn.tiled.cloud import CloudSurface, fit_cloud, grid_cloud
 from terrainfit.mnn.tiled.layout import points_in_one_piece
-from terrainfit.quality.checkpoints import CheckPoints
 from terrainfit.translation import _
 
 
@@ -34,7 +33,7 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
     ) as job:
         zscale, triangles = height_scale(options, job.region), TinOutputs(job)
         surface = fit(job, name)
-        on_cells = job.checks is not None and not triangles.is_only_tin
+        on_cells = job.wants_heights and not triangles.is_only_tin
         layers = {style.layer for key, style in styles.items() if key in job.outputs}
         if layers := layers | ({"heights"} if on_cells else set()):
             grid_with = (
@@ -53,16 +52,14 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
                 feedback=gis.FEEDBACK,
             )
             job.write_rasters(
-                job.masked(blocks), styles, "heights" if on_cells else None
+                job.masked(blocks), styles, None if triangles.is_only_tin else "heights"
             )
         elif options["scheduler"] or flags["e"]:
             gis.FEEDBACK.note(
                 _("Without a raster output, -e and scheduler= have no effect")
             )
         if isinstance(surface, mnn.Surface):
-            write_triangles(
-                surface, max_edge, triangles, None if on_cells else job.checks, name
-            )
+            write_triangles(job, surface, max_edge, triangles, name)
         job.finish(
             lambda: mnn.summarise(
                 surface,
@@ -86,7 +83,7 @@ def fit(job: Job, name: str) -> mnn.Surface | CloudSurface:
     }
     store = PointInput(options, job.flags, job.region, "input").store(resources)
     lines = read_breaklines(options, job.region, store)
-    job.set_aside(store, lines)
+    job.take(store, lines)
     whole_for = [f"{key}=" for key in ("tin", "mesh", "network") if key in job.outputs]
     if lines and np.isnan(lines.z).any():
         whole_for.append(_("a breakline without heights"))
@@ -125,13 +122,13 @@ def read_breaklines(
 
 
 def write_triangles(
+    job: Job,
     surface: mnn.Surface,
     max_edge: float | None,
     triangles: TinOutputs,
-    checks: CheckPoints | None,
     name: str,
 ) -> None:
-    """Write tin=, mesh= and network=, and measure any check points on the TIN."""
+    """Write tin=, mesh= and network=, and inspect a TIN that stands alone."""
     outputs = triangles.outputs
     if "tin" in outputs:
         tin = triangles.clipped(*surface.tin.within(max_edge))
@@ -141,8 +138,8 @@ def write_triangles(
         whole = surface.tin.within(max_edge) if max_edge else surface.surveyed_tin()
         tin = triangles.clipped(*whole)
         triangles.write_mesh(tin)
-    if checks:
-        checks.measure(tin)
+    if triangles.is_only_tin:
+        job.inspect_tin(tin)
     if "network" in outputs:
         arcs = mnn.network_lines(surface, max_edge)
         if triangles.boundary is not None:

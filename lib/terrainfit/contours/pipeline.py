@@ -18,12 +18,12 @@ from terrainfit.contours.water.waters import Waters, with_implied_valleys
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Lines, Points, require_type
+from terrainfit.geometry.findings import Finding
 from terrainfit.geometry.frame import PLANAR, Frame
 from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.surfaces import CellField
 from terrainfit.quality.calibration import Write, write_calibrated
 from terrainfit.quality.checkpoints import CheckPoints
-from terrainfit.quality.findings import Finding
 from terrainfit.runtime.memory import require_memory
 from terrainfit.tiling import LOCAL, Block, Resources, collect
 from terrainfit.tiling.line_store import LineStore

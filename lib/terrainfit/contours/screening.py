@@ -15,9 +15,9 @@ from terrainfit.contours.water.lakes import with_lagoons_at_sea_level
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.features import require_type
+from terrainfit.geometry.findings import Finding
 from terrainfit.geometry.frame import PLANAR, Frame
 from terrainfit.geometry.grid import Grid
-from terrainfit.quality.findings import Finding
 from terrainfit.runtime.memory import require_memory
 from terrainfit.tiling import LOCAL, Resources
 from terrainfit.tiling.line_store import LineStore

@@ -34,8 +34,8 @@ from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Lines, require_type
+from terrainfit.geometry.findings import Finding
 from terrainfit.geometry.grid import Grid
-from terrainfit.quality.findings import Finding
 from terrainfit.runtime.parallel import begin
 from terrainfit.solvers.graphs import nodes_among
 

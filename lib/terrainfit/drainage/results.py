@@ -24,9 +24,9 @@ from terrainfit.errors import InputError
 from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.geometry.features import Areas, Lines, Points
+from terrainfit.geometry.findings import Finding, findings_at
 from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.surfaces import CellField
-from terrainfit.quality.findings import Finding, findings_at
 from terrainfit.runtime.parallel import begin
 from terrainfit.solvers.graphs import least_of_groups
 from terrainfit.solvers.isotonic import least_step

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from terrainfit.errors import InputError
-from terrainfit.feedback import SILENT, Feedback
+from terrainfit.feedback import SILENT, UNHEARD, Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats
 from terrainfit.geometry.features import Points
+from terrainfit.geometry.findings import Finding, largest_findings
 from terrainfit.geometry.ordering import canonical_order, is_canonical
 from terrainfit.runtime.jit import kernel, lean
 from terrainfit.runtime.parallel import for_chunks
@@ -80,7 +81,25 @@ def merge_points(
     counts = skipped, len(members) - len(merged), int(np.count_nonzero(spread))
     survey = Survey(merged, point_of_input, dmin, *counts, float(spread.max(initial=0)))
     report_merging(survey, duplicates, feedback)
+    if survey.conflicts and feedback is not UNHEARD:
+        feedback.found(conflicts_at(replace(merged, z=spread_of(survey, points))))
     return survey
+
+
+def spread_of(survey: Survey, points: Points) -> Floats:
+    """Return the range of the heights that went into each merged point."""
+    is_used = survey.point_of_input >= 0
+    group, z = survey.point_of_input[is_used], points.z[is_used]
+    low, high = np.full((2, len(survey.points)), [[np.inf], [-np.inf]])
+    np.minimum.at(low, group, z)
+    np.maximum.at(high, group, z)
+    return high - low
+
+
+def conflicts_at(spreads: Points) -> list[Finding]:
+    """Return the worst of the merged points, whose z is :func:`spread_of`."""
+    reason = "Points repeat this place with heights {size} apart"
+    return largest_findings(spreads.select(spreads.z > 0), "conflict", reason)
 
 
 def check_merging(dmin: float | None, duplicates: str) -> None:
@@ -177,9 +196,8 @@ def _bounds(xy: Floats) -> tuple[float, float, float, float]:
 
 
 def _taken(points: Points, rows: Ints) -> Points:
-    return Points(
-        *(np.take(one, rows, axis=0) for one in (points.xy, points.z, points.cats))
-    )
+    xy = np.take(points.xy, rows, axis=0)
+    return Points(xy, np.take(points.z, rows), np.take(points.cats, rows))
 
 
 def _merge(members: Points, dmin: float, rule: str) -> tuple[Points, Ints, Floats]:

@@ -36,14 +36,16 @@ def summarise(surface: Surface | CloudSurface, **parameters: object) -> Summary:
             "points_merged": survey.merged,
             "points_on_breaklines": given - survey.merged - used,
             "conflicts": survey.conflicts,
-            "breakline_conflicts": surface.breakline_conflicts,
+            "breakline_conflicts": len(surface.conflicts),
             "vertices": vertices,
             "edges": vertices + triangles - 1,
             "triangles": triangles,
             "cv_points": checked.points,
         },
         {
-            "largest_conflict": survey.largest_conflict,
+            "largest_conflict": surface.conflicts.z.max(
+                initial=survey.largest_conflict
+            ),
             "cv_rmse": checked.rmse,
             "cv_mae": checked.mae,
             "cv_bias": checked.bias,

@@ -10,6 +10,7 @@ from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Lines, Points, require_type
+from terrainfit.geometry.findings import largest_findings
 from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.surfaces import SlopedField
 from terrainfit.geometry.survey import Survey, merge_points, require_area
@@ -66,7 +67,7 @@ class Surface(SlopedField):
     :param network: the surface itself. It has more vertices than ``tin`` where hull
         slivers were split
     :param points: the survey's points but for those on breaklines
-    :param breakline_conflicts: places where breaklines meet at different heights
+    :param conflicts: where breaklines meet at different heights, with the difference as z
     """
 
     network: CurveNetwork
@@ -74,9 +75,14 @@ class Surface(SlopedField):
     survey: Survey
     points: Points
     breaklines: Breaklines | None
-    breakline_conflicts: int
+    conflicts: Points
     weighting: str
     tension: float
+
+    @property
+    def breakline_conflicts(self) -> int:
+        """The number of places where breaklines meet at different heights."""
+        return len(self.conflicts)
 
     def surveyed_tin(self) -> Triangles:
         """Return the TIN as CAD builds it, with breaklines that have heights left uncut."""
@@ -142,7 +148,7 @@ def fit_surface(
     return Surface(network, tin, survey, kept, lines, conflicts, weighting, tension)
 
 
-def report_breaklines(dropped: int, conflicts: int, feedback: Feedback) -> None:
+def report_breaklines(dropped: int, conflicts: Points, feedback: Feedback) -> None:
     """Say how many points gave way to breaklines, and where those disagree."""
     if dropped > 0:
         feedback.left_out(
@@ -150,17 +156,19 @@ def report_breaklines(dropped: int, conflicts: int, feedback: Feedback) -> None:
         )
     if conflicts:
         feedback.warn(
-            f"Places where breaklines meet at different heights: {conflicts:,}. "
-            "The mean was used"
+            f"Places where breaklines meet at different heights: {len(conflicts):,} "
+            f"(up to {conflicts.z.max():.6g} apart). The mean was used"
         )
+        reason = "Breaklines meet here at heights {size} apart"
+        feedback.found(largest_findings(conflicts, "breakline_conflict", reason))
 
 
 def span(
     points: Points, lines: Breaklines | None, weighting: str, tension: float
-) -> tuple[CurveNetwork, Triangles, int]:
+) -> tuple[CurveNetwork, Triangles, Points]:
     """Return the network and TIN of clean data, and the breaklines' conflicts."""
     if lines is None:
-        mesh, heights, conflicts = triangulate(points.xy), points.z, 0
+        mesh, heights, conflicts = triangulate(points.xy), points.z, Points.joined([])
     else:
         mesh, heights, conflicts = lines.triangulate(points)
         if np.isnan(heights).any():

@@ -162,7 +162,7 @@ class CheckPoints:
             text += f". Off the surface: {skipped:,}"
         if count < ASPRS_FEWEST:
             text += f". The ASPRS standard asks for at least {ASPRS_FEWEST}"
-        feedback.note(text)
+        feedback.note(f"{text}. RMSEv leaves out the check survey's own error")
         if (is_blunder := self.is_blunder).any():
             feedback.warn(self._describe_blunders(is_blunder))
 

@@ -1,26 +1,38 @@
-"""A small copy of a surface, kept as its rows go by, for a report's maps."""
+"""What a report shows of a run: a small copy of the surface, and the method's own parts."""
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from terrainfit.geometry.arrays import Floats
+from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Grid
 from terrainfit.tiling import Block
 
+_LAYERS = {"heights", "uncertainty", "change"}
 _SIDE = 1500  # pixels: more than a page shows
 
 
 class Preview:
-    """Every so many cells of some layers. :attr:`grid` holds those cells."""
+    """Every so many cells of some layers, kept as the rows go by on :attr:`grid`.
 
-    def __init__(
-        self, full: Grid, layers: tuple[str, ...] = ("heights", "uncertainty")
-    ) -> None:
+    :ivar lines: to draw on the relief, each with its colour and width
+    :ivar facts: about the inputs and the method, by label
+    :ivar faults: sentences on faults that have no place
+    :ivar sections: functions that each add to the page
+    """
+
+    def __init__(self, full: Grid) -> None:
+        self.full = full
+        self.lines: list[tuple[Lines, str, float]] = []
+        self.facts: dict[str, str] = {}
+        self.faults: list[str] = []
+        self.sections: list[Callable[[Any], None]] = []
         self._step = step = math.ceil(max(full.shape) / _SIDE)
-        self._layers = layers
         self._rows: dict[str, list[Floats]] = defaultdict(list)
         self._seen: Counter[str] = Counter()
         shift = (step - 1) / 2
@@ -37,7 +49,7 @@ class Preview:
     def add(self, block: Block) -> None:
         """Take the next rows of a block's layers."""
         step = self._step
-        for name in block.keys() & self._layers:
+        for name in block.keys() & _LAYERS:
             self._rows[name].append(
                 block[name][-self._seen[name] % step :: step, ::step].copy()
             )

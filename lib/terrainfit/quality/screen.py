@@ -10,10 +10,10 @@ from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.features import Areas, Lines, Points
+from terrainfit.geometry.findings import Finding
 from terrainfit.geometry.frame import Frame
 from terrainfit.geometry.grid import Grid
 from terrainfit.quality import no_data
-from terrainfit.quality.findings import Finding
 
 _MOST_FINDINGS = 1000
 _TIDAL_BANK = 3.0  # the height of ground beside a creek that truly lies at 0

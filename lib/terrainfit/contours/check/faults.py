@@ -7,8 +7,8 @@ from terrainfit.contours.orient.rays import SPOT_RAYS, Sightings, median_by_line
 from terrainfit.contours.orient.uphill import OrientedContours
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Lines, Points
+from terrainfit.geometry.findings import Finding, findings_at
 from terrainfit.geometry.polylines import levels_of
-from terrainfit.quality.findings import Finding, findings_at
 
 FATES = {
     "left out": "It was left out",

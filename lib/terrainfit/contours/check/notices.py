@@ -6,8 +6,8 @@ import numpy as np
 
 from terrainfit.contours.check.faults import FATES
 from terrainfit.feedback import Feedback
+from terrainfit.geometry.findings import Finding
 from terrainfit.geometry.frame import Frame
-from terrainfit.quality.findings import Finding
 
 _PLACES_NAMED = 5  # keeps a warning to a few lines
 _AS_THEY_ARE = "They are used as they are"

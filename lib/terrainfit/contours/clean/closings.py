@@ -14,8 +14,8 @@ from terrainfit.contours.clean.outline import outline_of
 from terrainfit.contours.clean.ragged_edge import on_ragged_edge
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Lines
+from terrainfit.geometry.findings import Finding, findings_at
 from terrainfit.geometry.polylines import canonical, is_closed, lengths_of, steps_of
-from terrainfit.quality.findings import Finding, findings_at
 
 Complexes = NDArray[np.complexfloating]
 

@@ -14,13 +14,13 @@ from terrainfit.contours.orient.segment_index import SegmentIndex
 from terrainfit.contours.orient.uphill import OrientedContours, orient
 from terrainfit.geometry.arrays import Bools, Ints
 from terrainfit.geometry.features import Lines, Points
+from terrainfit.geometry.findings import Finding
 from terrainfit.geometry.polylines import (
     is_closed,
     levels_of,
     reversed_where,
     signed_areas,
 )
-from terrainfit.quality.findings import Finding
 
 _SHORTEST_CHECKED_CHAIN = 100  # vertices; shorter chains of points may be mislinked
 

@@ -26,10 +26,10 @@ from terrainfit.errors import InputError
 from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.features import Lines
+from terrainfit.geometry.findings import Finding
 from terrainfit.geometry.grid import Bounds
 from terrainfit.geometry.polygons import joined_areas
 from terrainfit.geometry.polylines import canonical, is_closed, lengths_of, steps_of
-from terrainfit.quality.findings import Finding
 from terrainfit.tiling import Resources, lines_within, points_within
 from terrainfit.tiling.line_store import LineStore, Runs
 from terrainfit.tiling.nearby import runs_of

@@ -26,9 +26,9 @@ from terrainfit.errors import InputError
 from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Bools, offsets_of
 from terrainfit.geometry.features import Areas, Lines, Points
+from terrainfit.geometry.findings import Finding
 from terrainfit.geometry.grid import Bounds, Grid
 from terrainfit.geometry.polylines import canonical, levels_of
-from terrainfit.quality.findings import Finding
 from terrainfit.tiling import lines_within
 
 _LEVEL_WITHIN, _SAME_LEVEL = 1e-4, 1e-5  # of the range of heights

@@ -20,11 +20,11 @@ from terrainfit.contours.sheet import ContourSettings, Sheet, as_lone_vertices
 from terrainfit.geometry.arrays import Bools, Floats, as_xy
 from terrainfit.geometry.features import Areas, Lines, Points
 from terrainfit.geometry.filters import resampled
+from terrainfit.geometry.findings import Finding
 from terrainfit.geometry.grid import Bounds, Grid
 from terrainfit.geometry.polygons import area_of_cells, area_of_points, joined_areas
 from terrainfit.geometry.polylines import is_closed, subdivided
 from terrainfit.prior.plate import Plate
-from terrainfit.quality.findings import Finding
 from terrainfit.runtime.memory import require_memory
 from terrainfit.tiling import Block, lines_within
 

@@ -10,9 +10,9 @@ from terrainfit.contours.orient.uphill import OrientedContours
 from terrainfit.contours.sheet import Sheet
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Areas
+from terrainfit.geometry.findings import Finding
 from terrainfit.geometry.grid import Bounds, Grid
 from terrainfit.geometry.polygons import as_polygons
-from terrainfit.quality.findings import Finding
 from terrainfit.tiling import Block, lines_within
 
 _SHORE_QUANTILE = 0.1  # low, as a lake lies under its shores, but not one stray cell

@@ -15,10 +15,10 @@ from terrainfit.contours.water.structure import find_structure
 from terrainfit.feedback import UNHEARD, Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints, as_xy
 from terrainfit.geometry.features import Areas, Lines
+from terrainfit.geometry.findings import Finding
 from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.polygons import area_of_cells, area_of_points
 from terrainfit.geometry.polylines import is_closed, signed_areas
-from terrainfit.quality.findings import Finding
 from terrainfit.runtime.jit import kernel
 from terrainfit.tiling import Block, lines_within
 

@@ -17,8 +17,8 @@ from terrainfit.errors import TooLargeError
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import require_type
+from terrainfit.geometry.findings import Finding, findings_at
 from terrainfit.geometry.grid import Grid
-from terrainfit.quality.findings import Finding, findings_at
 from terrainfit.runtime.memory import require_memory
 
 BYTES_PER_CELL = 40

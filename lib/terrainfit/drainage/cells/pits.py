@@ -11,8 +11,8 @@ from terrainfit.drainage.basins.water import Water
 from terrainfit.drainage.cells.depressions import remove_pools
 from terrainfit.drainage.cells.ground import Allowance, Ground
 from terrainfit.geometry.arrays import Bools, Floats
+from terrainfit.geometry.findings import Finding, findings_at
 from terrainfit.geometry.grid import Grid
-from terrainfit.quality.findings import Finding, findings_at
 
 _FILLED = "A pit {size} deep lies on a stream, and was filled. A sink would keep it"
 _KEPT = "A pit {size} deep lies on a stream, which now ends there: it may not be filled"

@@ -19,11 +19,11 @@ from terrainfit.drainage.paper.sides import (
 from terrainfit.drainage.streams.network import Network
 from terrainfit.drainage.streams.segments import cross
 from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.findings import Finding, findings_at
 from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.surfaces import SlopedField
 from terrainfit.mesh import Mesh
 from terrainfit.mnn import CurveNetwork, Knots, minimum_norm_gradients, restrain
-from terrainfit.quality.findings import Finding, findings_at
 from terrainfit.solvers.graphs import least_of_groups
 
 

@@ -10,7 +10,7 @@ from terrainfit.drainage.streams.segments import Segments
 from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Bools
 from terrainfit.geometry.features import Lines
-from terrainfit.quality.findings import Finding, findings_at
+from terrainfit.geometry.findings import Finding, findings_at
 from terrainfit.solvers.graphs import least_of_groups
 
 # The least change of a height that is worth a finding, as a share of the relief.

@@ -26,8 +26,8 @@ from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Lines, Points, require_type
+from terrainfit.geometry.findings import count_kinds
 from terrainfit.geometry.grid import Grid
-from terrainfit.quality.findings import count_kinds
 from terrainfit.solvers.graphs import (
     nodes_among,
     outlets_first,

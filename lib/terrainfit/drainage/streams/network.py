@@ -8,8 +8,8 @@ import numpy as np
 from terrainfit.drainage.streams.segments import edge_lengths
 from terrainfit.geometry.arrays import Bools, Floats, Ints, offsets_of
 from terrainfit.geometry.features import Lines, Points
+from terrainfit.geometry.findings import Finding
 from terrainfit.geometry.grid import Bounds
-from terrainfit.quality.findings import Finding
 from terrainfit.solvers.graphs import components, nodes_among, positions
 from terrainfit.solvers.isotonic import cut_to_descend, fit_descent
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 
 from terrainfit.feedback import Feedback
+from terrainfit.geometry.findings import Finding
 from terrainfit.gis.session.library import libgis
-from terrainfit.quality.findings import Finding
 from terrainfit.quality.summary import Summary
 
 

@@ -46,7 +46,7 @@ class CloudSurface:
     survey: Survey
     extremes: Points
     breaklines: Breaklines | None
-    breakline_conflicts: int
+    conflicts: Points
     weighting: str
     tension: float
 
@@ -82,7 +82,7 @@ def fit_cloud(
     with store:
         for survey in merged_strips(store, dmin, duplicates, feedback):
             merged.add(survey.points)
-    lines, conflicts = None, 0
+    lines, conflicts = None, Points.joined([])
     if breaklines is not None and len(breaklines):
         lines = Breaklines.cut(breaklines, neighbour_distance(merged), merged.count)
         with merged:

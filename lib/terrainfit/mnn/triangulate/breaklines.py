@@ -98,8 +98,8 @@ class Breaklines:
         covered[point[np.hypot(*aside.T) <= distance]] = True
         return covered
 
-    def triangulate(self, points: Points) -> tuple[Mesh, Floats, int]:
-        """Return the mesh, its heights, and at how many vertices lines disagree.
+    def triangulate(self, points: Points) -> tuple[Mesh, Floats, Points]:
+        """Return the mesh, its heights, and where lines disagree, with by how much as z.
 
         The points must lie off the lines. Where lines meet, their mean height counts.
         A vertex to which no line gives a height gets NaN.
@@ -119,8 +119,12 @@ class Breaklines:
         heights[on_line] = means
         known = heights[~np.isnan(heights)]
         limit = _CONFLICT_SHARE * np.ptp(known) + 16 * np.spacing(np.abs(known).max())
-        conflicts = np.unique(vertex[np.abs(claims - means[vertex]) > limit])
-        return mesh, heights, len(conflicts)
+        low, high = np.full(len(means), np.inf), np.full(len(means), -np.inf)
+        np.minimum.at(low, vertex, claims)
+        np.maximum.at(high, vertex, claims)
+        differ = np.maximum(high - means, means - low) > limit
+        conflicts = Points.of(mesh.xy[on_line[differ]], (high - low)[differ], -1)
+        return mesh, heights, conflicts
 
 
 def _share_along(offset: Floats, step: Floats) -> Floats:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from terrainfit.quality.summary import Record, Summary, format_figure
+from terrainfit.quality.summary import Record, format_figure
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 58em; margin: 2em auto; padding: 0 1em }
@@ -81,17 +81,6 @@ class Page:
             lines.append("".join(f"<td>{text}</td>" for text in texts))
         body = "\n".join(f"<tr>{line}</tr>" for line in lines)
         self._parts.append(f"<table>\n{body}\n</table>")
-
-    def summary(self, summary: Summary) -> None:
-        """Add the figures that ``-p`` prints."""
-        for title, record in (
-            ("Statistics", summary.statistics),
-            ("Counts", summary.counts),
-            ("Parameters", summary.parameters),
-        ):
-            if record:
-                self.heading(title)
-                self.table([{"name": k, "value": v} for k, v in record.items()])
 
     def save(self, path: str | Path) -> None:
         text = "\n".join([*self._parts, "</html>\n"])

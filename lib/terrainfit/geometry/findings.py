@@ -9,6 +9,8 @@ import numpy as np
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.geometry.features import Points
 
+_MOST_LISTED = 1000  # A cloud may have millions of repeated points.
+
 
 class Finding(NamedTuple):
     """One place. ``cat`` is that of the feature at fault, or -1.
@@ -40,6 +42,12 @@ def findings_at(
         Finding(east, north, cat, kind, reason.format(size=_rounded(size)), size)
         for (east, north), cat, size in rows
     ]
+
+
+def largest_findings(places: Points, kind: str, reason: str) -> list[Finding]:
+    """Like :func:`findings_at`, for the points with the largest ``z``, which is the size."""
+    worst = places.select(np.argsort(-places.z, kind="stable")[:_MOST_LISTED])
+    return findings_at(worst.xy, worst.cats, kind, reason, worst.z)
 
 
 def count_kinds(findings: Iterable[Finding]) -> Counter[str]:
