@@ -41,7 +41,7 @@
 # % required: no
 # % multiple: yes
 # % label: Streams
-# % description: Lines, digitised in any direction. Optional for an elevation model with -d
+# % description: Lines, digitised in any direction. Optional with -d
 # % guidependency: streams_zcolumn,erosion_column,knot_column
 # % guisection: Main
 # %end
@@ -104,6 +104,13 @@
 # %option G_OPT_DB_WHERE
 # % key: sinks_where
 # % label: SQL condition that selects the sinks
+# % description: Example: layer = 'NAME'
+# % guisection: Selection
+# %end
+
+# %option G_OPT_DB_WHERE
+# % key: outlets_where
+# % label: SQL condition that selects the outlets
 # % description: Example: layer = 'NAME'
 # % guisection: Selection
 # %end
@@ -179,6 +186,25 @@
 # % multiple: yes
 # % label: Depressions to keep
 # % description: A point in each. Streams may end there
+# % guisection: Water
+# %end
+
+# %option G_OPT_V_INPUT
+# % key: outlets
+# % required: no
+# % multiple: yes
+# % label: The only ways out
+# % description: Points. Default: water leaves anywhere at the edge and at large voids
+# % guisection: Water
+# %end
+
+# %option
+# % key: neighbors
+# % type: integer
+# % options: 4,8
+# % answer: 8
+# % label: Neighbors that a cell can drain to
+# % description: 4 for a flood model that moves water only through the sides of cells
 # % guisection: Water
 # %end
 
@@ -392,7 +418,6 @@
 # %rules
 # % required: input,points
 # % required: streams,-d,culverts,lakes
-# % requires: points,streams
 # % requires: depth,streams
 # % requires: streams_zcolumn,streams
 # % requires: erosion_column,streams
@@ -410,6 +435,8 @@
 # % requires: culverts_where,culverts
 # % requires: lakes_where,lakes
 # % requires: sinks_where,sinks
+# % requires: outlets_where,outlets
+# % requires: outlets,-d
 # % requires: adjustments_where,adjustments
 # % requires: checkpoints_where,checkpoints
 # % requires: checkpoints_zcolumn,checkpoints

@@ -6,7 +6,9 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from support.stream_cases import (
+    MOVES,
     centres,
+    ends_of_flow,
     heights_along,
     random_lines,
     road_across_a_ditch,
@@ -30,20 +32,6 @@ ROAD, GRID, DITCH = road_across_a_ditch()
 X, Y = centres(GRID)
 ON_ROAD = np.abs(Y - 40) < 4
 DRAIN = DrainageSettings(remove_pools=True)
-# The rows and columns that r.watershed's codes 1 to 8 step by.
-MOVES = np.array(
-    [(0, 0), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1), (1, 0), (1, 1), (0, 1)]
-)
-
-
-def ends_of_flow(codes):
-    """Follow the directions from every cell, and return the flat cell where each stops."""
-    row, col = np.indices(codes.shape)
-    move = MOVES[np.nan_to_num(codes).clip(0).astype(int)]
-    end = ((row + move[..., 0]) * codes.shape[1] + col + move[..., 1]).ravel()
-    for _ in range(16):
-        end = end[end]
-    return end.reshape(codes.shape)
 
 
 def test_a_road_is_cut_at_the_ditch_although_the_fields_are_a_lower_pass():
@@ -191,14 +179,15 @@ def test_directions_lead_off_the_map_through_streams_and_lakes(seed):
     settings = DrainageSettings(lakes=lakes, remove_pools=True)
     result = enforce_on_dem(heights, GRID, random_lines(rng, GRID, 15), settings)
     codes = result.directions()
+    heights = result.bridged
     assert (np.isnan(codes) == np.isnan(heights)).all()
     assert (codes.ravel()[ends_of_flow(codes)][~np.isnan(codes)] < 0).all()
     row, col = np.nonzero(~np.isnan(codes))
     move = MOVES[np.abs(codes[row, col]).astype(int)]
-    around = np.pad(result.heights, 1, constant_values=np.nan)
+    around = np.pad(heights, 1, constant_values=np.nan)
     onward = around[row + 1 + move[:, 0], col + 1 + move[:, 1]]
     assert (np.isnan(onward) == (codes[row, col] < 0)).all()
-    assert not (onward > result.heights[row, col]).any()
+    assert not (onward > heights[row, col]).any()
 
 
 def test_directions_keep_to_a_stream_that_steepest_descent_would_cut_short():

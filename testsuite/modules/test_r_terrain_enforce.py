@@ -276,3 +276,20 @@ def test_the_river_on_the_lidar_tile_goes_under_its_bridge(new_session):
     ]
     assert bridge["depth"] == pytest.approx(2.5, abs=0.2)
     assert bridge["area"] > 200_000
+
+
+def test_a_basin_is_r_watersheds_and_points_need_no_streams(session):
+    session.set_region(GRID)
+    session.put_points("spots", np.c_[GRID.centres(), DAMMED.ravel()][::7])
+    session.put_points("mouth", [(305, 5)])
+    options = {"outlets": "mouth", "neighbors": 4, "direction": "ours"}
+    session.run(MODULE, flags="d", points="spots", output="dem", **options)
+    assert not stalls(session.raster("dem"), 4).any()
+    session.run("r.watershed", flags="s4", elevation="dem", drainage="theirs")
+    sizes = []
+    for name in ("ours", "theirs"):
+        basin = {"output": f"{name}_basin", "coordinates": "305,255"}
+        session.run("r.water.outlet", input=name, **basin)
+        sizes.append(np.nansum(session.raster(basin["output"])))
+    assert sizes[0] == pytest.approx(sizes[1], rel=0.03)
+    assert sizes[0] > 1500

@@ -192,10 +192,26 @@ def heights_along(heights, grid, path):
     return heights.astype(np.float32).ravel()[cell[np.diff(cell, prepend=-1) != 0]]
 
 
-def stalls(heights):
+# The rows and columns that r.watershed's codes 1 to 8 step by.
+MOVES = np.array(
+    [(0, 0), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1), (1, 0), (1, 1), (0, 1)]
+)
+
+
+def ends_of_flow(codes):
+    """Follow the directions from every cell, and return the flat cell where each stops."""
+    row, col = np.indices(codes.shape)
+    move = MOVES[np.nan_to_num(codes).clip(0).astype(int)]
+    end = ((row + move[..., 0]) * codes.shape[1] + col + move[..., 1]).ravel()
+    for _ in range(16):
+        end = end[end]
+    return end.reshape(codes.shape)
+
+
+def stalls(heights, neighbors=8):
     """Tell which inner cells have no strictly lower or NULL neighbour, as 32-bit floats."""
     values = np.pad(heights.astype(np.float32), 1, constant_values=np.nan)
     ring = np.ones((3, 3), bool)
-    ring[1, 1] = False
+    ring[1, 1], ring[::2, ::2] = False, neighbors == 8
     lowest = ndimage.minimum_filter(np.nan_to_num(values, nan=-np.inf), footprint=ring)
     return (lowest >= values)[1:-1, 1:-1]

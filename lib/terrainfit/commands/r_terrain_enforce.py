@@ -139,11 +139,9 @@ def read_settings(
     water: dict = {}
     if options["lakes"]:
         water["lakes"] = read_lakes(options, region, lambda: ground)
-    if options["sinks"]:
-        source = gis.VectorSource.secondary(options, "sinks")
-        water["sinks"] = gis.read_points(
-            source, region, "ignored", must_overlap=False
-        ).xy
+    for key in filter(options.get, ("sinks", "outlets")):
+        source = gis.VectorSource.secondary(options, key)
+        water[key] = gis.read_points(source, region, "ignored", must_overlap=False).xy
     if options["culverts"]:
         water["culverts"] = lines_of(read_any_lines(options, "culverts", region))
     max_cut = gis.optional_number(options, "max_cut", minimum=0)
@@ -159,6 +157,7 @@ def read_settings(
         max_fill=gis.optional_number(options, "max_fill", minimum=0),
         max_length=gis.optional_number(options, "max_length", minimum=0),
         depth=gis.optional_number(options, "depth", minimum=0) or 0.0,
+        neighbors=int(options["neighbors"]),
         **water,
     )
 
@@ -176,7 +175,6 @@ def enforce(job: Job) -> tuple[Enforced, Lines, DrainageSettings]:
                     )
                 )
         width = gis.optional_number(options, "width", above=0)
-        maps = read_any_lines(options, "streams", region)
         dem = gis.RasterReader(options["input"], region)
         heights = read_dem(dem, options["input"], region)
         job.audit.expect_cells(heights, grid, math.inf)
@@ -184,8 +182,7 @@ def enforce(job: Job) -> tuple[Enforced, Lines, DrainageSettings]:
         source = PointInput(options, flags, region)
         points = source.store(LOCAL).whole()
         job.take(points, within=math.inf)
-        lines = gis.VectorSource.secondary(options, "streams")
-        maps = JoinedMaps(gis.read_lines, lines, region, "optional")
+    maps = read_any_lines(options, "streams", region)
     ground = dem if options["input"] else points
     streams = screened_streams(lines_of(maps), options, region, ground)
     settings = read_settings(options, flags, region, maps, ground)

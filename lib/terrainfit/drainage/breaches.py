@@ -71,8 +71,9 @@ def find_breaches(result: Enforced, frame: Frame = PLANAR) -> Breaches:
     outlet = np.where(receiver[last] >= 0, receiver[last], last)
     places = np.column_stack((offsets[:-1], offsets[1:])).ravel()
     xy = lattice.centres(np.insert(cells, places, np.c_[inlet, outlet].ravel()))
+    heights = result.heights if result.bridged is None else result.bridged
     starts = offsets + 2 * np.arange(len(offsets))
-    lines = Lines(xy, result.heights[grid.cells_under(xy)], starts, np.ones_like(sizes))
+    lines = Lines(xy, heights[grid.cells_under(xy)], starts, np.ones_like(sizes))
 
     own = np.arange(len(cells)) + 2 * line + 1
     stretch = np.column_stack(frame.stretch(xy[own, 1]))

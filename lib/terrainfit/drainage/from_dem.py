@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from terrainfit.drainage.basins.holes import find_holes
 from terrainfit.drainage.basins.lattice import Lattice
 from terrainfit.drainage.basins.water import Water
 from terrainfit.drainage.cells.channels import Channels
@@ -32,7 +33,7 @@ from terrainfit.drainage.streams.network import Network
 from terrainfit.drainage.streams.simplifying import simplified
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.geometry.arrays import Bools, Floats, Ints, as_xy
 from terrainfit.geometry.features import Lines, require_type
 from terrainfit.geometry.findings import Finding
 from terrainfit.geometry.grid import Grid
@@ -73,8 +74,14 @@ def enforce_on_dem(
         before = np.where(np.isinf(before), np.nan, before)
     if np.isnan(before).all():
         raise InputError("The terrain has no heights: all its cells are NULL")
-    water = settings.water_on(grid)
-    culverts = with_culverts(before, grid, settings.culverts, feedback)
+    holes = find_holes(before, grid, as_xy(settings.sinks))
+    if count := int(holes.is_first.sum()):
+        feedback.note(f"Water crosses {count} small holes, which stay NULL")
+        before = before.copy()
+        before[holes[:2]] = holes.heights
+    water = settings.water_on(grid, before)
+    lattice = Lattice(grid, water.neighbors)
+    culverts = with_culverts(before, lattice, settings.culverts, feedback)
     shaped, allowance = culverts.heights, settings.allowance(culverts.heights)
     network, channels = Network.empty({}), None
     if len(streams):
@@ -95,7 +102,7 @@ def enforce_on_dem(
         network = replace(network, findings=(*network.findings, *pits))
         feet = begin(partial(Feet.of, network, grid))
         channels = begin(partial(traced, shaped, grid, network, water))
-        is_stream = cells_under(Lattice(grid), network.xy.take(network.edges, axis=0))
+        is_stream = cells_under(lattice, network.xy.take(network.edges, axis=0))
         is_stream &= ~np.isnan(before) & ~water.is_wet
         if is_stream.any():
             shaped, allowance = _valleys(
@@ -126,7 +133,11 @@ def enforce_on_dem(
         channels() if channels else None,
     )
     feedback.progress(3, 3)
-    return replace(result, width=width)
+    counts = {**result.counts, "holes": count}
+    if count:
+        result = replace(result, bridged=result.heights.copy())
+        before[holes[:2]] = result.heights[holes[:2]] = np.nan
+    return replace(result, width=width, counts=counts)
 
 
 def _cells_without_heights(streams: Lines, grid: Grid) -> Bools:

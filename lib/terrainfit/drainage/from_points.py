@@ -10,6 +10,7 @@ from terrainfit.drainage.basins.lattice import Lattice
 from terrainfit.drainage.cells.culverts import with_culverts
 from terrainfit.drainage.cells.draining import drain
 from terrainfit.drainage.cells.measures import stream_cells
+from terrainfit.drainage.from_dem import enforce_on_dem
 from terrainfit.drainage.paper.incision import IncisedTerrain, Incision, incised_terrain
 from terrainfit.drainage.paper.overlay import overlay
 from terrainfit.drainage.paper.refining import Detail
@@ -145,7 +146,7 @@ def fit_eroded_surface(
 def enforce_from_points(
     points: Points,
     grid: Grid,
-    streams: Lines,
+    streams: Lines | None = None,
     settings: DrainageSettings | None = None,
     *,
     method: str = "auto",
@@ -157,12 +158,21 @@ def enforce_from_points(
 
     :param points: heights of the terrain
     :param grid: the cells of the DEM
-    :param streams: lines in any direction
+    :param streams: lines in any direction. Without any, the surface is not eroded
     :param settings: the valleys' shape, the water and the limits
     :param method: "auto", "paper", "fine" or "published"
     :param optimal_beta: turn the gradient along the streams
     """
     settings = settings or DrainageSettings()
+    if streams is None or not len(streams):
+        require_type(grid, Grid, "grid")
+        require_room(grid)
+        plain = fit_surface(points, label=label, feedback=feedback)
+        bounds = grid.bounds.grown(2 * usual_spacing(plain.points.xy))
+        heights = extend(plain.network, bounds).heights_on(grid)
+        result = enforce_on_dem(heights, grid, None, settings, feedback=feedback)
+        counts = {"points_used": len(plain.points), **result.counts}
+        return replace(result, counts=counts, width=np.nan, incision=0.0)
     fit = fit_eroded_surface(
         points,
         grid,
@@ -177,8 +187,9 @@ def enforce_from_points(
     feedback.progress(2, 3)
     if settings.lakes is not None:
         shaped = _with_shores(shaped, grid, fit, settings)
-    culverts = with_culverts(shaped, grid, settings.culverts, feedback)
-    shaped, water = culverts.heights, settings.water_on(grid)
+    lattice = Lattice(grid, settings.neighbors)
+    culverts = with_culverts(shaped, lattice, settings.culverts, feedback)
+    shaped, water = culverts.heights, settings.water_on(grid, shaped)
     weights = np.where(_holds_point(grid, fit.points), _POINT_WEIGHT, 1.0)
     allowance = replace(settings.allowance(shaped), weights=weights)
     if settings.depth:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from terrainfit.drainage.basins.lattice import Lattice
-from terrainfit.drainage.basins.water import Water
+from terrainfit.drainage.basins.water import Water, placed_outlets
 from terrainfit.drainage.cells.channels import Channels
 from terrainfit.drainage.cells.culverts import Culverted
 from terrainfit.drainage.cells.directions import Runoff
@@ -22,7 +22,7 @@ from terrainfit.drainage.streams.network import Network
 from terrainfit.drainage.streams.ordering import reach_table
 from terrainfit.errors import InputError
 from terrainfit.feedback import Feedback
-from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.arrays import Floats, Ints, as_xy
 from terrainfit.geometry.features import Areas, Lines, Points
 from terrainfit.geometry.findings import Finding, findings_at
 from terrainfit.geometry.grid import Grid
@@ -54,6 +54,7 @@ class DrainageSettings:
     :ivar max_length: the longest cut that drains a depression
     :ivar culverts: short lines that pass water, whichever way they were drawn
     :ivar depth: how much further the streams are lowered
+    :ivar outlets, neighbors: those of :class:`Water`
     """
 
     shape: ValleyShape = field(default_factory=ValleyShape)
@@ -68,13 +69,19 @@ class DrainageSettings:
     max_length: float | None = None
     culverts: Lines | None = None
     depth: float = 0.0
+    outlets: ArrayLike = ()
+    neighbors: int = 8
 
     def __post_init__(self) -> None:
         if not 0 <= self.depth < np.inf:
             raise InputError(f"The streams' depth must be 0 or more, not {self.depth}")
 
-    def water_on(self, grid: Grid) -> Water:
-        return Water.on(grid, self.lakes, sinks=self.sinks)
+    def water_on(self, grid: Grid, heights: Floats | None = None) -> Water:
+        """:param heights: the terrain, on whose edge the outlets are placed"""
+        outlets = as_xy(self.outlets)
+        if heights is not None:
+            outlets = placed_outlets(heights, grid, outlets)
+        return Water.on(grid, self.lakes, None, self.sinks, outlets, self.neighbors)
 
     def allowance(self, original: Floats) -> Allowance:
         return Allowance(
@@ -136,10 +143,12 @@ class Enforced(CellField):
     courses: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
     dug: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     culvert_cells: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    bridged: Floats | None = None
 
     @cached_property
     def runoff(self) -> Runoff:
-        return Runoff(Lattice(self.grid), self.heights, self.courses)
+        heights = self.heights if self.bridged is None else self.bridged
+        return Runoff(self.grid, heights, self.water, self.courses)
 
     def directions(self) -> Floats:
         """Return each cell's direction of flow, in r.watershed's coding."""

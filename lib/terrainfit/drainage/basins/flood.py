@@ -12,14 +12,12 @@ from terrainfit.runtime.jit import kernel
 _VOID, _NEW, _QUEUED, _DONE = 0, 1, 2, 3
 
 
-def fill_depressions(
-    lattice: Lattice, heights: Floats, outlets: Bools | None
-) -> Floats:
+def fill_depressions(lattice: Lattice, heights: Floats, outlets: Bools) -> Floats:
     """Return flat heights with every depression filled to its rim.
 
-    Water leaves at the grid's edge, beside NULL, and at the flat mask ``outlets``.
+    Water leaves at the flat mask ``outlets``. Ground without any stays as it is.
     """
-    return spill_levels(heights, _outlets(lattice, heights, outlets), lattice.steps)
+    return spill_levels(heights, outlets | np.isnan(heights), lattice.steps)
 
 
 def steps_to_spillways(
@@ -32,7 +30,7 @@ def steps_to_spillways(
 ) -> Ints:
     """Count the steps from each cell until water has left its depression or level ground."""
     is_outlet, state = (
-        _outlets(lattice, heights, outlets),
+        outlets | np.isnan(heights),
         np.zeros(len(heights), np.uint8),
     )
     receiver = np.empty(len(heights), np.int32)
@@ -47,11 +45,6 @@ def steps_to_spillways(
         reached[going] = onward[goes_on]
         steps[going] += 1
     return steps
-
-
-def _outlets(lattice: Lattice, heights: Floats, more: Bools | None) -> Bools:
-    is_outlet = lattice.beside(np.isnan(heights))
-    return is_outlet if more is None else is_outlet | more
 
 
 @kernel

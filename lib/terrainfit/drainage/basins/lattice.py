@@ -14,9 +14,18 @@ _COLS = np.array([1, 0, -1, 0, 1, -1, -1, 1])
 
 @dataclass(frozen=True)
 class Lattice:
-    """The numbering of a grid's cells and of the ring of cells around it."""
+    """The numbering of a grid's cells and of the ring of cells around it.
+
+    Kernels loop over eight sides, so with four ``neighbors`` each is listed twice.
+    """
 
     grid: Grid
+    neighbors: int = 8
+
+    @property
+    def sides(self) -> Ints:
+        """The compass points of the steps: E, S, W, N, then SE, SW, NW, NE."""
+        return np.arange(8) % self.neighbors
 
     @property
     def stride(self) -> int:
@@ -25,12 +34,13 @@ class Lattice:
     @property
     def steps(self) -> Ints:
         """What to add to a cell's number to get each of its eight neighbours."""
-        return as_ints(_ROWS * self.stride + _COLS)
+        return as_ints(_ROWS * self.stride + _COLS)[self.sides]
 
     @property
     def distances(self) -> Floats:
         """The distance to each neighbour."""
-        return np.hypot(_ROWS * self.grid.cell_height, _COLS * self.grid.cell_width)
+        down, across = _ROWS * self.grid.cell_height, _COLS * self.grid.cell_width
+        return np.hypot(down, across)[self.sides]
 
     def flat(self, values: np.ndarray, border: float = np.nan) -> np.ndarray:
         """Return a copy of a grid's values with the border added."""
@@ -66,7 +76,7 @@ class Lattice:
         """Tell which cells are in the flat mask or have a neighbour in it."""
         grown = mask.copy()
         for step in (1, self.stride):
-            before = grown.copy()
+            before = grown.copy() if self.neighbors == 8 else mask
             grown[step:] |= before[:-step]
             grown[:-step] |= before[step:]
         return grown

@@ -20,7 +20,7 @@ _OUT = 0  # The first cell is on the border, and stands for all outlets.
 def spill_levels(heights: Floats, is_outlet: Bools, steps: Ints) -> Floats:
     """Return flat heights with every depression filled to its rim.
 
-    :param is_outlet: must include the NULL cells and their neighbours
+    :param is_outlet: must include the NULL cells, which are walls
     """
     count = len(heights)
     basin, filled = np.empty(count, np.int32), np.empty(count)
@@ -82,7 +82,7 @@ def _passes(
             continue
         for step in steps:
             other = basin[cell + step]
-            if other >= own:
+            if other >= own or np.isnan(heights[cell + step]):
                 continue
             crest = max(heights[cell], heights[cell + step])
             slot = (own * 31 + other) & (_RECENT - 1)

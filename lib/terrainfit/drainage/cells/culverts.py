@@ -11,7 +11,6 @@ from terrainfit.drainage.streams.segments import Segments
 from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.geometry.features import Lines
-from terrainfit.geometry.grid import Grid
 from terrainfit.solvers.isotonic import least_step
 
 
@@ -24,7 +23,7 @@ class Culverted(NamedTuple):
 
 
 def with_culverts(
-    heights: Floats, grid: Grid, culverts: Lines | None, feedback: Feedback
+    heights: Floats, lattice: Lattice, culverts: Lines | None, feedback: Feedback
 ) -> Culverted:
     """Lower the cells under each line to an even fall from its higher end to its lower.
 
@@ -33,7 +32,7 @@ def with_culverts(
     cut: list[Ints] = [np.empty(0, np.int64)]
     if culverts is None:
         return Culverted(heights, cut[0], 0)
-    lattice, step = Lattice(grid), least_step(heights)
+    step = least_step(heights)
     before = lattice.flat(heights)
     after = before.copy()
     for path in culverts.paths():

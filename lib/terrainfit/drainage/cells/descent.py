@@ -111,7 +111,7 @@ def _banks(
     is_mapped, is_water, is_kept, in_lake, at_edge = masks
     steps, distances = sides
     channel, rises = np.full(stop - start, -1), np.empty(stop - start)
-    for cell in range(max(start - steps[4], 0), min(stop + steps[4], len(z))):
+    for cell in range(max(start - steps[1] - 1, 0), min(stop + steps[1] + 1, len(z))):
         if not is_mapped[cell]:
             continue
         slope, above = 0.0, 0.0

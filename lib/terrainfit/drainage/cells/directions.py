@@ -3,6 +3,7 @@
 import numpy as np
 
 from terrainfit.drainage.basins.lattice import Lattice
+from terrainfit.drainage.basins.water import Water
 from terrainfit.drainage.breaching.graph import (
     FORCED,
     OUTLET,
@@ -14,6 +15,7 @@ from terrainfit.drainage.breaching.graph import (
     point_downhill,
 )
 from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.grid import Grid
 from terrainfit.runtime.jit import lean
 from terrainfit.runtime.parallel import for_chunks
 
@@ -25,15 +27,22 @@ _CODES = (8, 6, 4, 2, 7, 5, 3, 1)
 class Runoff:
     """Steepest descent (D8), except that streams keep their course.
 
-    Water crosses a lake by the shortest way to its outlet, and leaves at the grid's
-    edge and beside NULL. ``receiver`` is -1 there, and at the bottom of a depression.
+    Water crosses a lake by the shortest way to its outlet. It leaves the terrain where
+    it may, if no neighbour is lower. ``receiver`` is -1 there, and at the bottom of a
+    depression.
     """
 
-    def __init__(self, lattice: Lattice, heights: Floats, courses: Ints) -> None:
+    def __init__(
+        self, grid: Grid, heights: Floats, water: Water, courses: Ints
+    ) -> None:
         """:param courses: (from, to) pairs of the lattice's cells"""
-        self._lattice, z = lattice, lattice.flat(heights)
+        self._lattice = lattice = Lattice(grid, water.neighbors)
+        z = lattice.flat(heights)
         self._kind = kind = np.where(np.isnan(z), np.uint8(VOID), np.uint8(0))
-        kind[lattice.beside(kind > 0) & (kind == 0)] = OUTLET
+        leaving = np.flatnonzero(water.ways_out(lattice, kind > 0))
+        if not len(water.outlets):
+            leaving = leaving[lattice.steepest(z, leaving) == leaving]
+        kind[leaving] = OUTLET
         self.receiver = np.full(len(z), -1, np.int32)
         source, to = courses.T
         # A lake's node may lie anywhere in it.

@@ -1,6 +1,6 @@
 """Making a grid of heights drain: down its streams, through level lakes, and out."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -89,9 +89,12 @@ def drain(
     turned: list[Finding] = []
     pits: list[Finding] = []
     if remove_pools:
+        uncut = ground.z.copy() if allowance.fill < np.inf else None
         opened = depressions.remove_pools(
             ground, _courses(ground, is_channel, receiver)
         )
+        if uncut is not None:
+            opened = _without_idle_cuts(ground, uncut, opened)
         pits, receiver = _pits_filled(ground, opened.pits), opened.receiver
         if has_channels:
             turned = _turned(ground, receiver)
@@ -122,11 +125,11 @@ def drain(
 
 def traced(heights: Floats, grid: Grid, network: Network, water: Water) -> Channels:
     """Return the channels of any terrain with the same NULL cells, already ordered."""
-    lattice = Lattice(grid)
+    lattice = Lattice(grid, water.neighbors)
     is_null = lattice.flat(~np.isfinite(heights), True)
     lake, sea = water.flat(lattice, is_null)
     channels = Channels.of(lattice, network, lake, is_null, sea)
-    if not len(water.sinks):
+    if not len(water.sinks) + len(water.outlets):
         _ = channels.forest
     return channels
 
@@ -168,12 +171,36 @@ def _pits_filled(ground: Ground, pits: Pits) -> list[Finding]:
     return findings_at(places, -1, "pit", reason, pits.depths[is_large])
 
 
+def _pool_depths(ground: Ground) -> Floats:
+    is_outlet = ground.sea | ground.at_edge
+    is_outlet[ground.sinks] = True
+    return fill_depressions(ground.lattice, ground.z, is_outlet) - ground.z
+
+
+def _without_idle_cuts(
+    ground: Ground, uncut: Floats, opened: depressions.Opened
+) -> depressions.Opened:
+    """Undo the cuts that lie under the water of a depression that is left."""
+    given, is_channel = ground.allowance, ground.channels.is_channel
+    noise = min(given.max_cut, max(ground.roughness - given.fill, 0))
+    ground.allowance = replace(given, max_cut=noise, max_fill=given.fill)
+    while len(opened.left):
+        is_idle = (_pool_depths(ground) > 0) & ~is_channel
+        if not (uncut - ground.z > noise + ground.step)[is_idle].any():
+            break
+        ground.z[is_idle] = uncut[is_idle]
+        forced = _courses(ground, is_channel, opened.receiver)
+        forced = forced[ground.z[forced[:, 0]] >= ground.z[forced[:, 1]]]
+        opened = depressions.remove_pools(ground, forced)._replace(pits=opened.pits)
+    if not len(opened.left):
+        ground.allowance = given
+    return opened
+
+
 def _depressions_left(ground: Ground, bottoms: Ints) -> list[Finding]:
     if not len(bottoms):
         return []
-    is_outlet = ground.sea.copy()
-    is_outlet[ground.sinks] = True
-    depths = (fill_depressions(ground.lattice, ground.z, is_outlet) - ground.z)[bottoms]
+    depths = _pool_depths(ground)[bottoms]
     reason = "A depression {size} deep was left: the limits on cut and fill keep it"
     return findings_at(ground.lattice.centres(bottoms), -1, "pool", reason, depths)
 

@@ -80,7 +80,7 @@ class Ground:
         channels: Channels | None = None,
     ) -> None:
         """:param channels: those of an earlier ground with the same streams and NULLs"""
-        self.lattice = lattice = Lattice(grid)
+        self.lattice = lattice = Lattice(grid, water.neighbors)
         self.z = flat_heights(lattice, heights)
         given = heights if allowance.original is None else allowance.original
         is_limited = min(allowance.max_cut, allowance.fill) < np.inf
@@ -88,12 +88,13 @@ class Ground:
         self.allowance = allowance
         is_null = np.isnan(self.z)
         self.lake, self.sea = water.flat(lattice, is_null)
-        self.at_edge = lattice.beside(is_null) & ~is_null
+        self.at_edge = water.ways_out(lattice, is_null)
         self.channels = channels or Channels.of(
             lattice, network, self.lake, is_null, self.sea
         )
         self.sinks = self._bottoms(lattice.cell_at(water.sinks))
-        self.channels = self.channels.ending_at(self.sinks)
+        ends = self.channels.node[lattice.cell_at(water.outlets)]
+        self.channels = self.channels.ending_at(np.r_[self.sinks, ends])
         self.lower = self._flat(allowance.lower, np.nan)
         is_same = allowance.upper is allowance.lower
         self.upper = self.lower if is_same else self._flat(allowance.upper, np.nan)

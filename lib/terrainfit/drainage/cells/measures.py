@@ -46,10 +46,11 @@ def pool_depths(heights: ArrayLike, grid: Grid, water: Water | None = None) -> F
     :param grid: its cells
     :param water: where water may leave, besides the edge
     """
-    lattice = Lattice(grid)
+    water = water or Water.on(grid)
+    lattice = Lattice(grid, water.neighbors)
     flat = flat_heights(lattice, heights)
-    wet = None if water is None else lattice.flat(water.is_wet, False)
-    return lattice.unflat(fill_depressions(lattice, flat, wet) - flat)
+    ends = water.ways_out(lattice, np.isnan(flat)) | lattice.flat(water.is_wet, False)
+    return lattice.unflat(fill_depressions(lattice, flat, ends) - flat)
 
 
 def pooled_share(
@@ -80,15 +81,15 @@ def following_share(
     :param cells: from :func:`stream_cells`
     :param water: where streams may end
     """
-    lattice = Lattice(grid)
-    flat = flat_heights(lattice, heights)
-    is_stream, arrived = lattice.flat(cells, False), lattice.beside(np.isnan(flat))
-    if water is not None:
-        arrived |= lattice.flat(water.is_wet, False)
+    water = water or Water.on(grid)
+    lattice = Lattice(grid, water.neighbors)
+    flat, is_stream = flat_heights(lattice, heights), lattice.flat(cells, False)
+    arrived = water.ways_out(lattice, np.isnan(flat))
+    arrived |= lattice.flat(water.is_wet, False)
     starts = np.flatnonzero(is_stream & ~np.isnan(flat))
     if not len(starts):
         return np.nan
-    lost = strays(lattice, flat, starts, lattice.beside(is_stream), arrived)
+    lost = strays(lattice, flat, starts, Lattice(grid).beside(is_stream), arrived)
     return 1 - float(lost.mean())
 
 

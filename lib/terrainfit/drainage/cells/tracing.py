@@ -41,6 +41,7 @@ def trace(lattice: Lattice, ends: Floats) -> Passages:
     source = (start[0] * lattice.stride + start[1])[segment] + before - before[first]
     # A step through a corner of four cells is one diagonal step.
     corner = np.flatnonzero((np.diff(segment) == 0) & (np.diff(share) < 1e-9))
+    corner = corner[: len(corner) if lattice.neighbors == 8 else 0]
     move[corner] += move[corner + 1]
     steps = (source, source + move, segment, share)
     return Passages(*(np.delete(values, corner + 1) for values in steps))

@@ -91,7 +91,7 @@ def network_from(
     feedback: Feedback,
 ) -> Network:
     """Do the part of :func:`build_network` that needs the terrain."""
-    lattice = Lattice(grid)
+    lattice = Lattice(grid, water.neighbors)
     flat = None if terrain is None else flat_heights(lattice, terrain)
     streams, segments, snap, counts = tidy()
     shores = Shores(lattice, flat, water, snap)

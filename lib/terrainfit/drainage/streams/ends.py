@@ -19,6 +19,7 @@ _GIVEN_DOUBT, _TERRAIN_DOUBT = 0.25, 0.05
 # Less than 1, so that in a closed basin the lowest end still wins.
 _DEPRESSION_SHARE = 0.9
 _FAR_STEPS = 40  # from an outlet: an end this far inland is plainly none
+_OUTLET_STEPS = 3  # cells by which a given outlet may lie beside its stream
 
 
 class Shores:
@@ -36,6 +37,7 @@ class Shores:
         self._sea = lattice.flat(water.sea, False)
         known = lattice.flat(np.zeros(grid.shape)) if terrain is None else terrain
         self._null = np.isnan(known) & ~self._sea
+        self._ways_out = water.ways_out(lattice, np.isnan(known))
 
     def lake_at(self, xy: Floats) -> Ints:
         """Return the lake of each point's cell, or -1."""
@@ -91,6 +93,7 @@ class Shores:
         ends = np.flatnonzero(may_end)
         at_edge[ends[self._nearest(self._null, segments.xy[ends])[0]]] = True
         at_edge |= is_hub & self._lake_touches(self._null)[self._lake[cell]]
+        at_edge &= not len(self._water.outlets)
         kind = np.select([at_edge, is_end], [EDGE, LOOSE_END], JUNCTION)
         level = np.where(may_end | at_edge, heights, np.inf)
         is_given = ~np.isnan(segments.z)
@@ -106,26 +109,30 @@ class Shores:
         must = (
             self._sea[cell] | is_hub & self._lake_touches(self._sea)[self._lake[cell]]
         )
-        must[self._at_sinks(segments, is_hub)] = True
+        must[self._at(self._water.sinks, segments, is_hub, self._reach)] = True
+        reach = self._reach + _OUTLET_STEPS * self._lattice.grid.cell_size
+        must[self._at(self._water.outlets, segments, is_hub, reach)] = True
         level[must] = -np.inf
         return Outlets(level, kind, remoteness)
 
     def _in_depressions(self, terrain: Floats, cells: Ints) -> tuple[Floats, Ints]:
         """Return each cell's depth in its depression, and its steps to the depression's spillway."""
-        filled = fill_depressions(self._lattice, terrain, self._sea)
+        ends = self._sea | self._ways_out
+        filled = fill_depressions(self._lattice, terrain, ends)
         steps = steps_to_spillways(
-            self._lattice, terrain, self._sea, filled, cells, _FAR_STEPS
+            self._lattice, terrain, ends, filled, cells, _FAR_STEPS
         )
         return np.nan_to_num(filled[cells] - terrain[cells]), steps
 
-    def _at_sinks(self, segments: Segments, is_hub: Bools) -> Ints:
-        sinks = self._water.sinks
+    def _at(
+        self, sinks: Floats, segments: Segments, is_hub: Bools, reach: float
+    ) -> Ints:
         if not len(sinks):
             return np.empty(0, np.int64)
         lake = self.lake_at(sinks)
         distance, vertex = KDTree(segments.xy).query(sinks[lake < 0])
         in_lake = is_hub & np.isin(self.lake_at(segments.xy), lake)
-        return np.r_[vertex[distance <= self._reach], np.flatnonzero(in_lake)]
+        return np.r_[vertex[distance <= reach], np.flatnonzero(in_lake)]
 
     def _lake_touches(self, mask: Bools) -> Bools:
         touches = np.zeros(len(self._water.levels) + 1, bool)
