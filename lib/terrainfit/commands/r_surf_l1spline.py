@@ -40,7 +40,8 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
     ) as job:
         region, resources, outputs = job.region, job.resources, job.outputs
         data = read_data(options, flags, region)
-        within = math.inf if settings.smooth or settings.step > 1 else 0.0
+        is_exact = options["input"] and not settings.smooth and settings.step == 1
+        within = 0.0 if is_exact else math.inf
         job.take(data, within=within)
         gridding = sibson.Gridding(
             data if isinstance(data, Points) else job.audit.watching(data, within),

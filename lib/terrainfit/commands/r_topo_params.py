@@ -49,7 +49,7 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         options | rasters | vectors, flags, rasters=list(rasters), vectors=list(vectors)
     ) as job:
         job.audit.zscale = settings.zscale
-        is_smoothed = settings.smooth or any(scales.values())
+        is_smoothed = settings.smooth != 0 or any(scales.values())
         fit = read_data(job, np.inf if is_smoothed else 0.0)
         outputs, checks, needed = job.outputs, job.checks, names
         if checks:  # The elevation is scaled like the data.
