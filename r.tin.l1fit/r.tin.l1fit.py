@@ -354,6 +354,15 @@
 # %end
 
 # %option
+# % key: units
+# % type: string
+# % options: meters,feet,survey_feet
+# % label: Unit of the coordinates, in a project that has none
+# % description: For LandXML and DXF. Leave empty for the unit that the input names
+# % guisection: Outputs
+# %end
+
+# %option
 # % key: max_distance
 # % type: double
 # % label: Largest distance from a point that is filled (map units)

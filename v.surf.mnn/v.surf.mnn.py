@@ -208,6 +208,15 @@
 # % guisection: Outputs
 # %end
 
+# %option
+# % key: units
+# % type: string
+# % options: meters,feet,survey_feet
+# % label: Unit of the coordinates, in a project that has none
+# % description: For LandXML and DXF. Leave empty for the unit that the input names
+# % guisection: Outputs
+# %end
+
 # %option G_OPT_V_OUTPUT
 # % key: network
 # % required: no

@@ -128,12 +128,12 @@ def test_a_truncated_file_leaves_nothing_behind(site, tmp_path):
 def test_split_points_keep_their_attributes(site):
     xyz = cloud()[0][:200]
     xyz[7, 2] = 3.4e38
-    names = [None if row == 7 else f"it's {row}" for row in range(len(xyz))]
+    names = [None if row == 6 else f"it's {row}" for row in range(len(xyz))]
     site.put_points("named", xyz, {"name": names, "score": xyz[:, 0]})
     site.run(MODULE, flags="r", points="named", ground="low", objects="high")
     low, high = site.table("low"), site.table("high")
-    assert 8 in [row["cat"] for row in high]
-    assert sorted(low + high, key=lambda row: row["cat"]) == site.table("named")
+    with_heights = [row for row in site.table("named") if row["cat"] != 8]
+    assert sorted(low + high, key=lambda row: row["cat"]) == with_heights
 
 
 @pytest.mark.parametrize("options", [{}, {"vertices": 400}])

@@ -12,7 +12,9 @@ import numpy as np
 
 from terrainfit import gis
 from terrainfit.clouds.store import PointStore
+from terrainfit.commands.units import height_unit
 from terrainfit.errors import InputError
+from terrainfit.formats.units import unit_name
 from terrainfit.geometry.features import Areas, Lines, Points
 from terrainfit.geometry.findings import Finding, findings_table
 from terrainfit.geometry.grid import Window
@@ -27,6 +29,7 @@ from terrainfit.tiling import Block, Resources
 from terrainfit.translation import _
 
 CHECK_RESIDUALS = "check_residuals"
+_IN_HEIGHTS = ("output", "residuals", "height", "uncertainty", "augmented")
 
 _REPORT = "terrainfit.quality.report.surface"  # needs matplotlib, which is optional
 _INPUTS = (
@@ -254,6 +257,7 @@ def delivered(
     with gis.Outputs(
         options, region, rasters=rasters, vectors=vectors, files=files
     ) as outputs:
+        outputs.units = dict.fromkeys(_IN_HEIGHTS, unit_name(height_unit(options)))
         if options["checkpoints"]:
             source = gis.VectorSource.secondary(options, "checkpoints")
             checks = CheckPoints(gis.read_points(source, region))

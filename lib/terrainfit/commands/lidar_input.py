@@ -3,16 +3,18 @@
 import math
 import os
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 from terrainfit import gis
 from terrainfit.errors import InputError
 from terrainfit.formats.las_cloud import LasCloud, LasSelection
 from terrainfit.formats.las_file import LasFile
+from terrainfit.formats.las_units import with_height_units
 from terrainfit.geometry.arrays import Bools
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds
-from terrainfit.gis.session.project import metres_per_unit
+from terrainfit.gis.session.project import project_unit
 from terrainfit.gis.session.projection import crs_conflict, project_has_crs
 from terrainfit.gis.session.region_advice import region_command_for_cloud
 from terrainfit.tiling import Resources
@@ -30,34 +32,20 @@ def lidar_name(options: dict[str, str]) -> str:
 
 
 def cloud_of(options: dict[str, str]) -> LasCloud:
-    """Return the files of ``lidar=``, of which only the headers are read."""
-    return LasCloud([LasFile.at(path) for path in _paths(options)])
+    """Return the files of ``lidar=``, of which mostly just the headers are read."""
+    return LasCloud(_files(tuple(_paths(options))))
 
 
-def height_scale(options: dict[str, str], region: gis.Region) -> float:
-    """Return ``zscale=``. Left at 1, it follows the height unit that lidar= names."""
-    given = gis.number(options, "zscale", above=0) if "zscale" in options else 1.0
-    if given != 1 or not options["lidar"]:
-        return given
-    cloud = cloud_of(options)
-    unit = map_unit(cloud, region)
-    scale = (cloud.metres_per_height or unit) / unit
-    if math.isclose(scale, 1, rel_tol=1e-5):  # the two kinds of feet
-        return 1.0
-    gis.FEEDBACK.note(
-        _("The lidar's heights have their own unit: zscale={scale:.6g}").format(
-            scale=scale
-        )
-    )
-    return scale
+@cache
+def _files(paths: tuple[Path, ...]) -> list[LasFile]:
+    files = [LasFile.at(path) for path in paths]
+    unit = project_unit() or files[0].crs.metres_per_unit
+    return with_height_units(files, unit)
 
 
-def map_unit(cloud: LasCloud, region: gis.Region) -> float:
-    """Return the metres in a map unit: the project's, or else the files' own."""
-    if project_has_crs():
-        return metres_per_unit(region)
-    crs = cloud.files[0].crs
-    return crs.metres_per_unit or crs.metres_per_height or 1.0
+def lidar_unit(cloud: LasCloud) -> float | None:
+    """Return the metres in a map unit, as the files name it."""
+    return cloud.files[0].crs.metres_per_unit or cloud.metres_per_height
 
 
 class LidarInput:
@@ -71,7 +59,7 @@ class LidarInput:
         self, options: dict[str, str], flags: dict[str, bool], region: gis.Region
     ) -> None:
         self.name, self._region = lidar_name(options), region
-        files = [LasFile.at(path) for path in _paths(options)]
+        files = _files(tuple(_paths(options)))
         self.cloud = LasCloud(files, _selection(options), region.frame)
         if not len(self.cloud):
             raise InputError(_("Lidar <{name}> holds no points").format(name=self.name))
@@ -82,7 +70,7 @@ class LidarInput:
         if not any(self.cloud.bounds_of(one).overlaps(inner) for one in files):
             raise self._outside_error()
         spacing = math.sqrt(region.grid.cells / max(count, 1)) * region.grid.cell_size
-        margin = _MARGIN / map_unit(self.cloud, region)
+        margin = _MARGIN / (project_unit() or lidar_unit(self.cloud) or 1.0)
         self.bounds = inner.grown(max(margin, _MARGIN_SPACINGS * spacing))
 
     def chunks(self, bounds: Bounds | None) -> Iterator[tuple[Points, Bools]]:

@@ -9,11 +9,13 @@ import numpy as np
 
 from terrainfit import gis, topo
 from terrainfit.commands.job import CHECK_RESIDUALS, Job, RasterStyle, delivered
-from terrainfit.commands.lidar_input import height_scale, lidar_name
+from terrainfit.commands.lidar_input import lidar_name
 from terrainfit.commands.point_input import PointInput
+from terrainfit.commands.units import height_scale, height_unit
 from terrainfit.commands.vector_input import JoinedMaps, main_source
 from terrainfit.contours import warn_of_faults
 from terrainfit.errors import InputError
+from terrainfit.formats.units import unit_name
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.gis.session.existing import refuse_existing
 from terrainfit.quality.summary import Summary
@@ -37,14 +39,16 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
     scales = read_scales(options)
     skip = gis.integer(options, "skip", minimum=1) if options["skip"] else None
     region = gis.current_region()
-    if options["lidar"] and settings.zscale == 1:
-        settings = replace(settings, zscale=height_scale(options, region))
+    if settings.zscale == 1:
+        settings = replace(settings, zscale=height_scale(options))
     rasters, vectors = (
         output_names(options, keys, kind, list(scales))
         for keys, kind in ((RASTERS, "raster"), (VECTORS, "vector"))
     )
     names = [name for name in topo.PARAMETERS if options[name]]
     styles, summaries = raster_styles(conventions), []
+    unit = (height_unit(options) or 0) / settings.zscale
+    styles["elevation"]["units"] = unit_name(unit)
     with delivered(
         options | rasters | vectors, flags, rasters=list(rasters), vectors=list(vectors)
     ) as job:

@@ -43,7 +43,7 @@ class TinData:
         self._classifies = flags["r"]
         self._fits = tin_options.wants_fit(options, flags)
         self.method = tin_options.read_method(options)
-        self.settings = tin_options.read_filter(options, region, self.lidar)
+        self.settings = tin_options.read_filter(options, region)
         tin_options.note_idle_options(options, flags, self.method, self.settings)
         self.raster = gis.RasterReader(self.name, region) if options["input"] else None
         self.lakes = read_lakes(options, region, lambda: self.raster or self._store)

@@ -3,9 +3,8 @@
 import numpy as np
 
 from terrainfit import gis, tin
-from terrainfit.commands.lidar_input import LidarInput, height_scale, map_unit
+from terrainfit.commands.units import height_scale, map_unit
 from terrainfit.commands.vector_input import zero_as_unknown
-from terrainfit.gis.session.project import metres_per_unit
 from terrainfit.translation import _
 
 # With -r, any of these asks for a TIN that is fitted to the ground.
@@ -27,15 +26,15 @@ def read_method(options: dict[str, str]) -> tin.Method:
     )
 
 
-def read_filter(
-    options: dict[str, str], region: gis.Region, lidar: LidarInput | None
-) -> tin.GroundFilter:
+def read_filter(options: dict[str, str], region: gis.Region) -> tin.GroundFilter:
+    middle = np.array((region.grid.north + region.grid.south) / 2)
+    stretch = float(np.sqrt(np.prod(region.frame.stretch(middle))))
     return tin.GroundFilter(
         gis.optional_number(options, "max_object", above=0),
         gis.optional_number(options, "threshold", above=0),
         gis.number(options, "max_slope", above=0, maximum=89),
-        height_scale(options, region),
-        map_unit(lidar.cloud, region) if lidar else metres_per_unit(region),
+        height_scale(options) / stretch,
+        (map_unit(options) or 1.0) * stretch,
     )
 
 

@@ -6,12 +6,11 @@ from pathlib import Path
 
 from terrainfit import gis
 from terrainfit.commands.job import Job
-from terrainfit.commands.lidar_input import cloud_of, height_scale, map_unit
+from terrainfit.commands.units import height_scale, map_unit
 from terrainfit.formats.cad_files import CadHeader
 from terrainfit.formats.mesh_file import is_for_cad, write_mesh
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.gis.area_outputs import write_tin
-from terrainfit.gis.session.project import metres_per_unit
 from terrainfit.mesh.clipping import Facets
 from terrainfit.translation import _
 
@@ -28,13 +27,18 @@ class TinOutputs:
             code = re.search(r"EPSG:(\d+)", crs["crs"])
             self._header = CadHeader(
                 Path(options["mesh"]).stem,
-                map_unit(cloud_of(options), region)
-                if options["lidar"]
-                else metres_per_unit(region),
+                map_unit(options),
                 crs["crs"] if crs["unit"] else "",
                 int(code[1]) if code else None,
             )
-            self._zscale = height_scale(options, region)
+            self._zscale = height_scale(options)
+            if not self._header.metres_per_unit:
+                gis.FEEDBACK.warn(
+                    _(
+                        "Neither the project nor the input names a unit, so <{name}> "
+                        "has none. To state it, give units="
+                    ).format(name=options["mesh"])
+                )
 
     @property
     def is_only_tin(self) -> bool:

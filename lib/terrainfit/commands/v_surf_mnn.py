@@ -8,9 +8,10 @@ import numpy as np
 from terrainfit import gis, mnn
 from terrainfit.clouds.store import PointStore
 from terrainfit.commands.job import CHECK_RESIDUALS, Job, RasterStyle, delivered
-from terrainfit.commands.lidar_input import height_scale, lidar_name
+from terrainfit.commands.lidar_input import lidar_name
 from terrainfit.commands.point_input import PointInput
 from terrainfit.commands.tin_outputs import TinOutputs
+from terrainfit.commands.units import height_scale
 from terrainfit.commands.vector_input import zero_as_unknown
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.polygons import area_of_points
@@ -31,7 +32,7 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
     with delivered(
         options, flags, rasters=list(styles), vectors=vectors, files=["mesh"]
     ) as job:
-        zscale, triangles = height_scale(options, job.region), TinOutputs(job)
+        zscale, triangles = height_scale(options), TinOutputs(job)
         surface = fit(job, name)
         on_cells = job.wants_heights and not triangles.is_only_tin
         layers = {style.layer for key, style in styles.items() if key in job.outputs}

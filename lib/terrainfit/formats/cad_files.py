@@ -12,6 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from terrainfit.errors import InputError
+from terrainfit.formats.dxf_sections import (
+    AFTER_ENTITIES,
+    FACE,
+    FIRST_FREE_HANDLE,
+    before_entities,
+)
 from terrainfit.geometry.arrays import Floats, Ints
 
 
@@ -47,12 +53,12 @@ class CadHeader:
     """What a CAD file says about its surface.
 
     :ivar name: that of the surface
-    :ivar metres_per_unit: of its coordinates and heights
+    :ivar metres_per_unit: of its coordinates and heights; None states no unit
     :ivar crs, epsg: the name and code of their coordinate system
     """
 
     name: str = "TIN"
-    metres_per_unit: float = 1.0
+    metres_per_unit: float | None = None
     crs: str = ""
     epsg: int | None = None
 
@@ -60,7 +66,9 @@ class CadHeader:
         _unit_of(self.metres_per_unit)
 
 
-def _unit_of(metres: float) -> _Unit:
+def _unit_of(metres: float | None) -> _Unit | None:
+    if metres is None:
+        return None
     for unit in _UNITS:
         if math.isclose(unit.metres, metres, rel_tol=1e-7):  # The feet differ by 2e-6.
             return unit
@@ -82,8 +90,7 @@ def write_landxml(
             '<?xml version="1.0" encoding="UTF-8"?>\n'
             '<LandXML xmlns="http://www.landxml.org/schema/LandXML-1.2" version="1.2" '
             f'date="{now:%Y-%m-%d}" time="{now:%H:%M:%S}">\n'
-            f"<Units><{_METRIC if unit.is_metric else _IMPERIAL} "
-            f'linearUnit="{unit.landxml}"/></Units>\n'
+            + (_landxml_units(unit) if unit else "")
             + (f"<CoordinateSystem{system}/>\n" if system else "")
             + '<Application name="terrainfit"/>\n'
             f"<Surfaces>\n<Surface name={_quoted(header.name)}>\n"
@@ -98,28 +105,39 @@ def write_landxml(
         file.write("</Faces>\n</Definition>\n</Surface>\n</Surfaces>\n</LandXML>\n")
 
 
+def _landxml_units(unit: _Unit) -> str:
+    system = _METRIC if unit.is_metric else _IMPERIAL
+    return f'<Units><{system} linearUnit="{unit.landxml}"/></Units>\n'
+
+
 def write_dxf(
     path: str | Path, vertices: Floats, triangles: Ints, header: CadHeader
 ) -> None:
-    """Write a 3DFACE for each triangle on the layer TIN, in release 12, which all read."""
+    """Write a 3DFACE for each triangle on the layer TIN.
+
+    Release 2000 is the first that has a unit.
+    """
     unit = _unit_of(header.metres_per_unit)
     variables = {
-        "ACADVER": "1\nAC1009\n",
-        "INSUNITS": f"70\n{unit.dxf}\n",
-        "MEASUREMENT": f"70\n{unit.is_metric:d}\n",
+        "ACADVER": "1\nAC1015\n",
+        "HANDSEED": f"5\n{FIRST_FREE_HANDLE + len(triangles):X}\n",
+        "INSUNITS": f"70\n{unit.dxf if unit else 0}\n",
         "EXTMIN": _corner(0).format(*vertices.min(axis=0).tolist()),
         "EXTMAX": _corner(0).format(*vertices.max(axis=0).tolist()),
     }
-    face = "0\n3DFACE\n8\nTIN\n" + "".join(map(_corner, range(4)))
+    if unit:
+        variables["MEASUREMENT"] = f"70\n{unit.is_metric:d}\n"
+    face = FACE + "".join(map(_corner, range(4)))
     with open(path, "w", encoding="ascii") as file:
         file.write("0\nSECTION\n2\nHEADER\n")
         file.writelines(f"9\n${name}\n{value}" for name, value in variables.items())
-        file.write("0\nENDSEC\n0\nSECTION\n2\nENTITIES\n")
+        file.write(before_entities())
         for first in range(0, len(triangles), _BATCH):
             # A face has four corners, so a triangle repeats its last.
             corners = vertices[triangles[first : first + _BATCH, [0, 1, 2, 2]]]
-            file.writelines(face.format(*row) for row in _rows(corners.reshape(-1, 12)))
-        file.write("0\nENDSEC\n0\nEOF\n")
+            rows = enumerate(_rows(corners.reshape(-1, 12)), FIRST_FREE_HANDLE + first)
+            file.writelines(face.format(handle, *row) for handle, row in rows)
+        file.write(AFTER_ENTITIES)
 
 
 def _corner(index: int) -> str:

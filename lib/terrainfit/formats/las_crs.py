@@ -3,16 +3,18 @@
 import re
 import struct
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+from terrainfit.formats.units import FOOT, SURVEY_FOOT, metres_in
 
 _WKT, _KEYS, _DOUBLES, _TEXTS = 2112, 34735, 34736, 34737
 _MODEL, _GEOGRAPHIC, _PROJECTED, _LINEAR_UNIT = 1024, 2048, 3072, 3076
 _VERTICAL, _VERTICAL_UNIT = 4096, 4099
 _USER_DEFINED = 32767
-_FOOT, _SURVEY_FOOT = 0.3048, 1200 / 3937
-_METRES_IN = {9001: 1.0, 9002: _FOOT, 9003: _SURVEY_FOOT}
-_VERTICAL_IN_FEET = {5702: _SURVEY_FOOT, 6360: _SURVEY_FOOT, 8228: _FOOT}
+_METRES_IN = {9001: 1.0, 9002: FOOT, 9003: SURVEY_FOOT}
+_VERTICAL_IN_FEET = dict.fromkeys((5702, 6360, 8052), SURVEY_FOOT)
+_VERTICAL_IN_FEET |= dict.fromkeys((5754, 6130, 6131, 6132, 8050, 8228), FOOT)
 _TIFF_SHORT, _TIFF_DOUBLE, _TIFF_TEXT = (3, 2), (12, 8), (2, 1)  # type and size
 
 
@@ -44,12 +46,17 @@ def crs_of(records: Iterable[Any], prefers_wkt: bool) -> LasCrs:
     }
     from_wkt = _from_wkt(data.get(_WKT, b"").decode(errors="replace"))
     from_keys = _from_keys(data)
-    if from_wkt.is_known and (prefers_wkt or not from_keys.is_known):
-        return from_wkt
-    return from_keys
+    first, second = from_keys, from_wkt
+    if from_wkt.is_known and (prefers_wkt or not from_keys.epsg):
+        first, second = from_wkt, from_keys
+    height = first.metres_per_height or second.metres_per_height
+    return replace(first, metres_per_height=height)
 
 
 def _from_wkt(text: str) -> LasCrs:
+    vertical = _node(text, "VERT_CS|VERTCS|VERTCRS")
+    if vertical:  # Some writers put it inside the horizontal system.
+        text = re.sub(r",\s*" + re.escape(vertical), "", text)
     projected = _node(text, "PROJCS|PROJCRS")
     horizontal = projected or _node(text, "GEOGCS|GEOGCRS|GEODCRS")
     code = re.search(r'(?:AUTHORITY|ID)\["EPSG",\s*"?(\d+)"?\]\s*\]$', horizontal)
@@ -57,7 +64,7 @@ def _from_wkt(text: str) -> LasCrs:
         wkt=horizontal,
         epsg=int(code[1]) if code else None,
         metres_per_unit=_last_unit(projected),
-        metres_per_height=_last_unit(_node(text, "VERT_CS|VERTCS|VERTCRS")),
+        metres_per_height=_last_unit(vertical),
     )
 
 
@@ -74,14 +81,21 @@ def _node(text: str, names: str) -> str:
 
 
 def _last_unit(node: str) -> float | None:
-    factors = re.findall(r'UNIT\["[^"]*",\s*(\d*\.?\d+)', node)
-    return (float(factors[-1]) or None) if factors else None
+    units = re.findall(r'UNIT\["([^"]*)",\s*(\d*\.?\d+)', node)
+    if not units:
+        return None
+    name, factor = units[-1][0], float(units[-1][1])
+    # Some writers name a foot and leave its factor at 1.
+    return (metres_in(name) or 1.0) if factor == 1 else factor or None
 
 
 def _from_keys(data: dict[int, bytes]) -> LasCrs:
     directory = data.get(_KEYS, b"")
-    entries = struct.iter_unpack("<4H", directory[8 : len(directory) // 8 * 8])
+    listed = struct.iter_unpack("<4H", directory[8 : len(directory) // 8 * 8])
+    entries = [entry for entry in listed if entry[0]]  # GDAL refuses an empty one.
     keys = {key: value for key, place, _, value in entries if not place}
+    rows = [(1, 1, 0, len(entries)), *entries]
+    data = data | {_KEYS: b"".join(struct.pack("<4H", *row) for row in rows)}
     projected = _PROJECTED in keys or keys.get(_MODEL) == 1
     code = keys.get(_PROJECTED if projected else _GEOGRAPHIC, 0)
     height = _METRES_IN.get(keys.get(_VERTICAL_UNIT, 0))

@@ -66,7 +66,7 @@ def write_mesh(
 
     :param path: ends in .xml (LandXML 1.2), .dxf, .ply or .obj
     :param tin: the mesh and its heights
-    :param header: for LandXML and DXF; by default metres, and the file's name
+    :param header: for LandXML and DXF; by default no unit, and the file's name
     """
     vertices = np.column_stack((frame.to_map(tin.mesh.xy), tin.heights))
     triangles = tin.mesh.triangles

@@ -53,6 +53,8 @@ class Outputs:
 
     Outputs are addressed by their option's key; ``key in outputs`` tells whether
     the user asked for one. Enter the block before any work, as it checks the names.
+
+    :ivar units: those that rasters name, by key
     """
 
     def __init__(
@@ -65,6 +67,7 @@ class Outputs:
         files: Sequence[str] = (),
     ) -> None:
         self._region = region
+        self.units: dict[str, str] = {}
         self._targets: dict[str, tuple[str, str]] = {}
         for kind, keys in (("raster", rasters), ("vector", vectors), ("file", files)):
             for key in keys:
@@ -110,6 +113,8 @@ class Outputs:
             # The C library takes an output window only while no new map is open.
             libraster.Rast_set_output_window(ctypes.byref(region_header()))
             self._mask = Mask()
+        if key in self.units:
+            more["units"] = self.units[key]
         writer = RasterWriter(self._draft(key), self._mask, title, *style, **more)
         self._writers.append(writer)
         return writer

@@ -214,6 +214,12 @@ def _turned_over(globe: Grid, region: Grid) -> Grid:
     return globe.part(Window(0, round(offset / globe.cell_width), *globe.shape))
 
 
+def units_of(name: str) -> str:
+    """Return the unit that a raster names for its values, or nothing."""
+    units = libraster.Rast_read_units(*find_map(name, "raster"))
+    return bytes(units).decode(errors="replace") if units else ""
+
+
 def read_raster(name: str, region: Region, grid: Grid | None = None) -> Floats:
     """Read heights on the region's cells, or on another ground grid, in one piece."""
     reader = RasterReader(name, region)

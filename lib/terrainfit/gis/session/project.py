@@ -1,8 +1,7 @@
 """The project's coordinate system: its name in a report, and its unit."""
 
-from terrainfit.geometry.frame import LatLonFrame
 from terrainfit.gis.session.library import libgis, run_tool
-from terrainfit.gis.session.region import Region
+from terrainfit.gis.session.region import region_header
 
 
 def describe_project() -> dict[str, str]:
@@ -26,9 +25,9 @@ def describe_project() -> dict[str, str]:
     }
 
 
-def metres_per_unit(region: Region) -> float:
-    """Return the metres in a unit of ground coordinates; 1 if the project has none."""
-    if isinstance(region.frame, LatLonFrame):
-        return 1.0
-    factor = libgis.G_database_units_to_meters_factor()
-    return factor if factor > 0 else 1.0
+def project_unit() -> float | None:
+    """Return the metres in a unit of ground coordinates, if the project has one."""
+    kind = region_header().proj
+    if kind in (libgis.PROJECTION_XY, libgis.PROJECTION_LL):
+        return 1.0 if kind == libgis.PROJECTION_LL else None
+    return max(libgis.G_database_units_to_meters_factor(), 0) or None

@@ -7,6 +7,7 @@ from typing import Any
 from terrainfit.geometry.frame import PLANAR, Frame, LatLonFrame
 from terrainfit.geometry.grid import Grid
 from terrainfit.gis.session.library import libgis
+from terrainfit.gis.session.true_scale import projected_frame
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ def current_region() -> Region:
         )
         centre = (grid.west + grid.east) / 2, (grid.south + grid.north) / 2
         frame = LatLonFrame(*centre, axis.value, eccentricity.value)
+    elif header.proj != libgis.PROJECTION_XY:
+        frame = projected_frame(grid, header.proj == libgis.PROJECTION_UTM)
     return Region(frame.ground_grid(grid), frame)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from terrainfit import __version__
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.findings import Finding
-from terrainfit.geometry.frame import Frame
+from terrainfit.geometry.frame import Frame, LatLonFrame
 from terrainfit.quality.checkpoints import ASPRS_FEWEST, CheckPoints
 from terrainfit.quality.preview import Preview
 from terrainfit.quality.report.figures import (
@@ -282,7 +282,7 @@ class SurfaceReport:
 
     def _place(self, xy: Floats) -> str:
         east, north = self._frame.to_map(xy[None])[0]
-        digits = 1 if type(self._frame) is Frame else 6
+        digits = 6 if isinstance(self._frame, LatLonFrame) else 1
         return f"{east:.{digits}f}, {north:.{digits}f}"
 
     def _new_map(self) -> tuple[Any, Any]:
