@@ -235,7 +235,8 @@ def test_a_drawings_flat_line_is_a_crease_and_a_shore_is_not(session, tmp_path):
     for layer, crest in (("SPOT", 200), ("SOUNDING", 0)):
         done = session.run(MODULE, where=f"layer = '{layer}'", output=layer, **options)
         np.testing.assert_allclose(session.raster(layer)[:, 25], crest, atol=1e-4)
-        assert ("WARNING" in done.stderr) == (crest == 0)
+        assert ("used as their height" in done.stderr) == (crest == 0)
+        assert ("no-data heights" in done.stderr) == (crest != 0)
 
 
 def test_a_tin_alone_is_checked_itself_and_has_the_projects_unit(tmp_path):

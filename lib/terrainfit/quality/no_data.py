@@ -25,6 +25,7 @@ _REACH = 3  # times the relief nearby: ground that is farther from 0 does not re
 _LEAST_STEP = 0.5
 _SHALLOW = 2.0  # a single step of a track may rise this much to a rock or a bank
 _NEIGHBOURS, _FEWEST_NEIGHBOURS = 12, 4
+_STRAY = 10  # times the extent of its neighbours
 _MOST_ZEROS = 200_000  # more are a surface of their own
 _OPEN_SIDE = np.radians(200)  # a track has data ahead and behind, and so has less
 
@@ -48,10 +49,14 @@ def looks_like_a_code(height: float) -> bool:
 
 
 def _stands_apart(code: float, rest: Floats) -> bool:
-    could_be_ground = 1000 < abs(code) < 9000  # a lake at 1111 m
+    # A lake at 1111 m, or a hill of 100,000 mm.
+    could_be_ground = 1000 < abs(code) < 9000 or code in (1e5, 1e6)
     if not rest.size:
         return not could_be_ground
-    least = max(abs(code) / 4, _REACH * np.ptp(rest) * could_be_ground)
+    least = max(
+        abs(code) / (10 if -1e4 < code < -9998 else 4),
+        _REACH * np.ptp(rest) * could_be_ground,
+    )
     return bool(np.abs(rest - code).min() > least)
 
 
@@ -102,7 +107,9 @@ def false_zero_points(zeros: Points, parts: Callable[[], Iterable[Points]]) -> B
         own = order[ends[one] - sizes[one] : ends[one]]
         around = near[own].reshape(-1, 3)
         relief = np.median(np.ptp(near[own, :, 2], axis=1))
-        if is_far_from_zero(around[:, 2], relief):
+        # The ground may well reach 0 at a place that is far from all others.
+        is_near = distances[own, 0].min() < _STRAY * np.ptp(around[:, :2], axis=0).max()
+        if is_near and is_far_from_zero(around[:, 2], relief):
             east, north = (around[:, :2] - zeros.xy[own].mean(axis=0)).T
             angles = np.sort(np.arctan2(north, east))
             is_open = np.diff(angles, append=angles[0] + 2 * np.pi).max() > _OPEN_SIDE
