@@ -127,3 +127,10 @@ def test_pings_are_lost_on_a_slope_and_an_island_stays(screen):
     shore = np.vstack((np.c_[np.arange(0, 400, 5.0), np.full(80, -10)], island))
     kept = screen.points(Points.joined([pings, Points.of(shore, 0, [-1] * 92)]))
     assert kept.cats[kept.z == 0].tolist() == [-1] * 92
+
+
+def test_sections_that_end_at_a_sea_wall_keep_their_foot(screen):
+    x, y = np.meshgrid(np.arange(0, 100, 10.0), np.arange(0, 400, 20.0))
+    x[1::2] = x[1::2, ::-1]
+    points = Points.of(np.c_[x.ravel(), y.ravel()], np.where(x == 0, 0, 5.2).ravel())
+    assert len(screen.points(points)) == len(points)

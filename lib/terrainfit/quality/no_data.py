@@ -146,20 +146,27 @@ def _lost_on_tracks(
     beside = Points.joined([one.select(np.isin(one.cats, wanted)) for one in parts()])
     row_of = dict(zip(beside.cats.tolist(), range(len(beside)), strict=True))
     for run, own_ends, sides in zip(runs, ends, wanted.tolist(), strict=True):
-        drops = []
-        # At one end the log may jump to another track.
-        for end, cats in zip(own_ends, sides, strict=True):
-            if all(cat in row_of for cat in cats):
-                side = beside.select(np.array([row_of[cat] for cat in cats]))
-                path = np.vstack((zeros.xy[end], side.xy)) @ (1, 1j)
-                if np.abs(np.diff(path)).max() <= reach[end]:
-                    last, before, earlier = np.abs(side.z)
-                    approach = max(before - last, (earlier - last) / 2, 0)
-                    drops.append(
-                        is_far_from_zero(side.z[:1], approach) and last > _SHALLOW
-                    )
-        lost[run] = bool(drops) and all(drops)
+        if not all(cat in row_of for cats in sides for cat in cats):
+            continue
+        before, after = (
+            beside.select(np.array([row_of[cat] for cat in cats])) for cats in sides
+        )
+        # A section that ends at the shore turns back there.
+        apart = np.hypot(*(before.xy - after.xy).T)
+        lost[run] = apart[-1] > apart[0] and all(
+            _drops_to_zero(side, zeros.xy[end], reach[end])
+            for side, end in zip((before, after), own_ends, strict=True)
+        )
     return lost
+
+
+def _drops_to_zero(records: Points, zero: Floats, reach: float) -> bool:
+    """Tell whether three records, the nearest first, are a track that stays off 0."""
+    steps = np.abs(np.diff(np.vstack((zero, records.xy)) @ (1, 1j)))
+    last, before, earlier = np.abs(records.z)
+    approach = max(before - last, (earlier - last) / 2, 0)
+    is_far = last > _SHALLOW and is_far_from_zero(records.z[:1], approach)
+    return is_far and steps.max() <= reach
 
 
 def _groups(zeros: Floats, to_ground: Floats) -> Ints:

@@ -162,13 +162,14 @@ def cells_as_points(values: Floats, grid: Grid, which: Bools) -> Points:
 
 def _codes_in(store: PointStore) -> list[float]:
     """Judge each chunk's codes beside the range of all other heights."""
-    heights = [np.empty(0)]
+    heights, suspects = [np.empty(0)], set()
     for part in store.points():
         codes = no_data.no_data_codes(part.z)
         rest = part.z[~np.isin(part.z, codes)] if codes else part.z
         ends = [end.reduce(rest, initial=np.nan) for end in (np.fmin, np.fmax)]
         heights.append(np.array(codes + ends))
-    return no_data.no_data_codes(np.concatenate(heights))
+        suspects.update(codes)
+    return sorted(suspects.intersection(no_data.no_data_codes(np.concatenate(heights))))
 
 
 def _bridged(along: Floats, z: Floats, missing: Bools) -> Floats:
