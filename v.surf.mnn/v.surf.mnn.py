@@ -108,6 +108,22 @@
 # % guisection: Lidar
 # %end
 
+# %option G_OPT_F_BIN_INPUT
+# % key: landxml
+# % required: no
+# % label: LandXML file
+# % description: Used instead of a map. Its surface, or else its points and breaklines
+# % guisection: Inputs
+# %end
+
+# %option
+# % key: surface
+# % type: string
+# % label: Name of the surface in the LandXML file
+# % description: Needed where there are several
+# % guisection: Inputs
+# %end
+
 # %option G_OPT_V_INPUT
 # % key: breaklines
 # % required: no
@@ -327,11 +343,15 @@
 # %end
 
 # %rules
-# % required: input,lidar
+# % required: input,lidar,landxml,breaklines
+# % excludes: landxml,input,lidar
+# % requires: surface,landxml
 # % excludes: lidar,input,zcolumn,where
+# % requires: zcolumn,input
+# % requires: where,input
 # % requires: class_filter,lidar
 # % requires: return_filter,lidar
-# % requires: -o,lidar
+# % requires: -o,lidar,landxml
 # % required: output,slope,aspect,tin,mesh,network,errors,report,check_residuals,-p,format
 # % requires: breaklines_zcolumn,breaklines
 # % exclusive: -e,max_edge

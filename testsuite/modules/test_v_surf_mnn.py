@@ -123,7 +123,7 @@ def test_a_cloud_beyond_memory_agrees_with_one_piece(session, tmp_path, option):
     tiled, said = json.loads(done.stdout), done.stderr
     assert "one piece" not in said and tiled["counts"] == whole["counts"]
     assert tiled["statistics"] == pytest.approx(whole["statistics"], abs=1e-9)
-    assert "tiles" in said and ("Stray" in said) == (option == "input")
+    assert "tiles" in said and "Stray" in said
     np.testing.assert_allclose(
         session.raster("tiled"), session.raster("whole"), atol=1e-9, rtol=0
     )

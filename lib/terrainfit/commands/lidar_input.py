@@ -3,15 +3,20 @@
 import math
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+
 from terrainfit import gis
+from terrainfit.clouds.gaps import far_shores, thinned
+from terrainfit.clouds.store import Chunk
 from terrainfit.errors import InputError
 from terrainfit.formats.las_cloud import LasCloud, LasSelection
 from terrainfit.formats.las_file import LasFile
 from terrainfit.formats.las_units import with_height_units
-from terrainfit.geometry.arrays import Bools
+from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds
 from terrainfit.gis.session.project import project_unit
@@ -22,6 +27,7 @@ from terrainfit.translation import _
 
 _MARGIN = 50.0  # metres: ground beyond a building on the region's edge
 _MARGIN_SPACINGS = 32  # the same for sparse clouds
+_FEW_POINTS = 2_000_000
 _HELD_SHARE = 0.15  # of the budget, for records that are needed again
 
 
@@ -52,7 +58,7 @@ class LidarInput:
     """The files of lidar=, whose headers are checked on construction.
 
     :ivar cloud: reads any rectangle in chunks, without messages
-    :ivar bounds: the region and its margin
+    :ivar bounds: the region, its margin, and the far shores of any gaps once those are read
     """
 
     def __init__(
@@ -71,16 +77,25 @@ class LidarInput:
             raise self._outside_error()
         spacing = math.sqrt(region.grid.cells / max(count, 1)) * region.grid.cell_size
         margin = _MARGIN / (project_unit() or lidar_unit(self.cloud) or 1.0)
-        self.bounds = inner.grown(max(margin, _MARGIN_SPACINGS * spacing))
+        self._margin = max(margin, _MARGIN_SPACINGS * spacing)
+        self.bounds = inner.grown(self._margin)
 
     def chunks(self, bounds: Bounds | None) -> Iterator[tuple[Points, Bools]]:
-        """Like :meth:`LasCloud.chunks`, but report the counts, and fail on an empty region."""
-        count, in_region = 0, False
+        """Like :meth:`LasCloud.chunks`, but report the counts, and fail on an empty region.
+
+        Where a lake or another gap reaches beyond the bounds, its shores follow.
+        """
+        count, in_region, places = 0, False, []
+        is_part = (
+            bounds and not bounds.contains(np.reshape(self.cloud.bounds, (2, 2))).all()
+        )
         for points, is_last in self.cloud.chunks(bounds):
             count += len(points)
             in_region = in_region or bool(
                 self._region.grid.bounds.contains(points.xy).any()
             )
+            if is_part:
+                places.append(thinned(points.xy, self._margin))
             yield points, is_last
         left_out = ", ".join(
             f"{number:,} {reason}" for reason, number in (+self.cloud.left_out).items()
@@ -94,6 +109,10 @@ class LidarInput:
             )
         if not in_region:
             raise self._outside_error()
+        if bounds and is_part:
+            for chunk in self._far_shores(bounds, places):
+                count += len(chunk.points)
+                yield chunk
         text = _("Lidar <{name}>: using {count:,} of {other_count:,} points").format(
             name=self.name, count=count, other_count=len(self.cloud)
         )
@@ -102,6 +121,32 @@ class LidarInput:
             if left_out
             else text
         )
+
+    def _far_shores(self, read: Bounds, places: list[Floats]) -> Iterator[Chunk]:
+        """Yield the points around the gaps, given the places that were ``read``."""
+        cloud, unseen = self.cloud, list(self.cloud.files)
+
+        def places_in(bounds: Bounds) -> list[Floats]:
+            if not read.contains(np.reshape(bounds, (2, 2))).all():
+                for file in [
+                    one for one in unseen if cloud.bounds_of(one).overlaps(bounds)
+                ]:
+                    unseen[:] = [one for one in unseen if one is not file]
+                    for points, _is_last in replace(cloud, files=[file]).chunks():
+                        places.append(thinned(points.xy, self._margin))
+            return places
+
+        region = self._region.grid.bounds
+        if shores := far_shores(places_in, region, self._margin, cloud.bounds):
+            # The range of all heights bounds the surface in a gap, so take all if cheap.
+            is_whole = len(cloud) <= _FEW_POINTS
+            wanted = cloud.bounds if is_whole else shores.grid.bounds
+            self.bounds = Bounds.around(np.reshape([self.bounds, wanted], (4, 2)))
+            for points, is_last in cloud.chunks(None if is_whole else wanted):
+                is_new = (shores.contains(points.xy) | is_whole) & ~read.contains(
+                    points.xy
+                )
+                yield Chunk(points, is_last).select(is_new)
 
     def hold_records(self, resources: Resources) -> int:
         """Keep the records for a second reading if they are few, and return their bytes."""

@@ -33,6 +33,7 @@ class PointInput:
     :param with_attributes: read the maps whole, so that :attr:`maps` has their tables
     :ivar name: the input's name, for titles and messages
     :ivar lidar: the files, if they are the input
+    :ivar has_lines: the maps that were stored have more than points
     """
 
     def __init__(
@@ -45,7 +46,7 @@ class PointInput:
         with_attributes: bool = False,
     ) -> None:
         self._options, self._key, self._region = options, key, region
-        self._with_attributes = with_attributes
+        self._with_attributes, self.has_lines = with_attributes, False
         self.lidar = (
             LidarInput(options, flags, region) if options.get("lidar") else None
         )
@@ -94,6 +95,7 @@ class PointInput:
         for lines in gis.read_line_parts(source, self._region, "required", int(size)):
             with_vertices += int(np.count_nonzero(lines.sizes > 1))
             yield lines.vertices()
+        self.has_lines = with_vertices > 0
         if with_vertices:
             gis.FEEDBACK.note(
                 _("{label}: using the vertices of {with_vertices} lines").format(

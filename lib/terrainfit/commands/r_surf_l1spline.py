@@ -7,7 +7,10 @@ from terrainfit.clouds.merging import gathered
 from terrainfit.commands.job import CHECK_RESIDUALS, RasterStyle, delivered
 from terrainfit.commands.lidar_input import lidar_name
 from terrainfit.commands.point_input import PointInput
+from terrainfit.geometry.averaging import AveragedRaster, is_coarser
 from terrainfit.geometry.features import Points
+from terrainfit.geometry.grid import Grid
+from terrainfit.geometry.rasters import Raster
 from terrainfit.translation import _
 
 # By option: the library's layer, the title and the colour table.
@@ -40,6 +43,8 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
     ) as job:
         region, resources, outputs = job.region, job.resources, job.outputs
         data = read_data(options, flags, region)
+        if not isinstance(data, Points) and settings.step == 1:
+            data = averaged(data, region.grid)
         is_exact = options["input"] and not settings.smooth and settings.step == 1
         within = 0.0 if is_exact else math.inf
         job.take(data, within=within)
@@ -67,9 +72,16 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         job.finish(gridding.summary)
 
 
+def averaged(raster: Raster, grid: Grid) -> Raster:
+    if not is_coarser(grid, raster.grid):
+        return raster
+    gis.FEEDBACK.note(_("The region's cells are larger, so the heights are averaged"))
+    return AveragedRaster(raster, grid)
+
+
 def read_data(
     options: dict[str, str], flags: dict[str, bool], region: gis.Region
-) -> gis.RasterReader | Points:
+) -> Raster | Points:
     if options["input"]:
         return gis.RasterReader(options["input"], region)
     source, resources = PointInput(options, flags, region), gis.resources(options)

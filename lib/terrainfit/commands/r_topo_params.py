@@ -17,6 +17,8 @@ from terrainfit.contours import warn_of_faults
 from terrainfit.errors import InputError
 from terrainfit.formats.units import unit_name
 from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.averaging import is_coarser
+from terrainfit.geometry.grid import Grid
 from terrainfit.gis.session.existing import refuse_existing
 from terrainfit.quality.summary import Summary
 from terrainfit.runtime.memory import require_memory
@@ -171,7 +173,7 @@ def read_data(job: Job, within: float) -> Fit:
     grid, feedback = region.grid, gis.FEEDBACK
     if options["input"]:
         raster = job.audit.watching(gis.RasterReader(options["input"], region), within)
-        return partial(
+        fit = partial(
             topo.fit_raster,
             raster.read,
             raster.grid,
@@ -179,6 +181,10 @@ def read_data(job: Job, within: float) -> Fit:
             label=raster.label,
             feedback=feedback,
         )
+        if not is_coarser(grid, raster.grid):
+            return fit
+        west, south, east, north = raster.grid.bounds
+        return partial(at_scale_of, grid, max(east - west, north - south), fit)
     dmin = gis.optional_number(options, "dmin", minimum=0)
     if dmin is None:
         dmin = min(grid.cell_width, grid.cell_height) / 2
@@ -217,6 +223,21 @@ def read_data(job: Job, within: float) -> Fit:
     warn_of_faults(lines, region.frame, feedback)
     shared["smoothings"] = smoothings(lines.cats)
     return partial(topo.fit_contours, lines, feedback=feedback, **shared)
+
+
+def at_scale_of(
+    grid: Grid, extent: float, fit: Fit, settings: topo.SplineSettings
+) -> topo.TensionSpline:
+    """Fit without the waves that the cells cannot hold, unless the user chose the spline."""
+    if settings.scale or settings.tension or settings.smooth is not None:
+        return fit(settings)
+    scale = 2 * min(max(grid.cell_width, grid.cell_height), extent)
+    gis.FEEDBACK.note(
+        _("The region's cells are larger than the data's: scale={scale:.6g}").format(
+            scale=scale
+        )
+    )
+    return fit(replace(settings, scale=scale))
 
 
 def prepare_flow(

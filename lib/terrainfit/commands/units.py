@@ -1,6 +1,7 @@
 """The units of a run's distances and heights, as its project and inputs name them."""
 
 from terrainfit import gis
+from terrainfit.commands.cad_input import landxml_of
 from terrainfit.commands.lidar_input import cloud_of, lidar_unit
 from terrainfit.errors import InputError
 from terrainfit.formats.units import is_same_unit, metres_in, unit_name
@@ -14,6 +15,8 @@ def height_unit(options: dict[str, str]) -> float | None:
     """Return the metres in a unit of height, if the input names them."""
     if options.get("lidar"):
         return cloud_of(options).metres_per_height
+    if options.get("landxml"):
+        return landxml_of(options).metres_per_height
     if options.get("input") and not MODULE_NAME.startswith("v."):
         return metres_in(units_of(options["input"]))
     return None
@@ -33,6 +36,8 @@ def map_unit(options: dict[str, str]) -> float | None:
         return own or given
     if options.get("lidar"):
         return lidar_unit(cloud_of(options))
+    if options.get("landxml"):
+        return landxml_of(options).metres_per_unit
     return height_unit(options)
 
 

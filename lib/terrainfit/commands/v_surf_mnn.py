@@ -1,20 +1,25 @@
 """What v.surf.mnn does between its options and its maps."""
 
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from terrainfit import gis, mnn
 from terrainfit.clouds.store import PointStore
+from terrainfit.commands.cad_input import faces_on, read_terrain
 from terrainfit.commands.job import CHECK_RESIDUALS, Job, RasterStyle, delivered
 from terrainfit.commands.lidar_input import lidar_name
-from terrainfit.commands.point_input import PointInput
+from terrainfit.commands.point_input import PointInput, screened
 from terrainfit.commands.tin_outputs import TinOutputs
 from terrainfit.commands.units import height_scale
 from terrainfit.commands.vector_input import zero_as_unknown
-from terrainfit.geometry.features import Lines
+from terrainfit.errors import InputError
+from terrainfit.geometry.features import Lines, Points
 from terrainfit.geometry.polygons import area_of_points
+from terrainfit.gis.vector.faces import Faces, read_faces
+from terrainfit.mnn.faceted import edges_of, facets_of, keep_facets
 from terrainfit.mnn.tiled.cloud import CloudSurface, fit_cloud, grid_cloud
 from terrainfit.mnn.tiled.layout import points_in_one_piece
 from terrainfit.translation import _
@@ -22,7 +27,8 @@ from terrainfit.translation import _
 
 def main(options: dict[str, str], flags: dict[str, bool]) -> None:
     max_edge = gis.optional_number(options, "max_edge", above=0)
-    name = options["input"] or lidar_name(options)
+    name = options["input"] or Path(options["landxml"]).name
+    name = lidar_name(options) if options["lidar"] else name or options["breaklines"]
     styles = {
         "output": RasterStyle("heights", f"Minimum norm network surface from {name}"),
         "slope": RasterStyle("slope", f"Slope from {name}", "slope", "degrees"),
@@ -82,8 +88,19 @@ def fit(job: Job, name: str) -> mnn.Surface | CloudSurface:
         "label": _("The points of <{name}>").format(name=name),
         "feedback": gis.FEEDBACK,
     }
-    store = PointInput(options, job.flags, job.region, "input").store(resources)
+    store, own_lines, faces = read_data(job)
     lines = read_breaklines(options, job.region, store)
+    parts = [one for one in (own_lines, lines) if one]
+    if len(faces.corners):
+        corners = faces_on(faces.corners, store.whole())
+        facets = facets_of(corners, f"<{name}>", gis.FEEDBACK)
+        if faces.are_all and not parts and not job.flags["e"]:
+            job.take(Points.of(facets.mesh.xy, facets.heights), edges_of(facets))
+            return keep_facets(facets)
+        parts.append(edges_of(facets))
+        if faces.are_all:
+            store = PointStore()
+    lines = Lines.joined(parts) if parts else None
     job.take(store, lines)
     whole_for = [f"{key}=" for key in ("tin", "mesh", "network") if key in job.outputs]
     if lines and np.isnan(lines.z).any():
@@ -102,13 +119,38 @@ def fit(job: Job, name: str) -> mnn.Surface | CloudSurface:
     return mnn.fit_surface(points, lines, **fitting)
 
 
+def read_data(job: Job) -> tuple[PointStore, Lines | None, Faces]:
+    """Return the points of the main input, and any breaklines and faces that it has."""
+    options, faces = job.options, Faces(np.empty((0, 3, 3)), False)
+    if options["landxml"]:
+        points, lines, corners = read_terrain(options, job.flags, job.region)
+        store = PointStore([points], job.resources)
+        if not len(corners):
+            store = screened(store, job.region)
+        return store, lines, Faces(corners, True)
+    if not (options["input"] or options["lidar"]):
+        return PointStore(), None, faces
+    source = PointInput(options, job.flags, job.region, "input")
+    store = source.store(job.resources)
+    if source.has_lines and not options["zcolumn"]:
+        faces = read_faces(gis.VectorSource.main(options, "input"), job.region)
+    return store, None, faces
+
+
 def read_breaklines(
     options: dict[str, str], region: gis.Region, store: PointStore
 ) -> Lines | None:
     if not options["breaklines"]:
         return None
     source = gis.VectorSource.secondary(options, "breaklines")
-    lines = gis.read_lines(source, region, "labelled", must_overlap=False)
+    lines = gis.read_lines(source, region, "labelled", must_overlap=not store.count)
+    if not store.count and np.isnan(lines.z).all():
+        raise InputError(
+            _(
+                "{label} has no heights. Name their column with breaklines_zcolumn=, "
+                "or give points with input="
+            ).format(label=source.label)
+        )
     extremes = np.ravel([(part.z.min(), part.z.max()) for part in store.points()])
     lines = zero_as_unknown(lines, source, extremes)
     if blank := np.count_nonzero(np.isnan(lines.z[lines.offsets[:-1]])):

@@ -4,6 +4,7 @@ import numpy as np
 
 from terrainfit.geometry.features import Lines
 from terrainfit.mesh import Mesh
+from terrainfit.mnn.faceted import FacetedSurface
 from terrainfit.mnn.surface import Surface
 from terrainfit.runtime.memory import require_memory
 
@@ -26,7 +27,12 @@ def network_lines(surface: Surface, max_edge: float | None = None) -> Lines:
     )
     start, end = tin.xy[edges.T]
     xy = np.linspace(start, end, _VERTICES, axis=1).reshape(-1, 2)
-    heights = surface.network.heights_at(xy).reshape(-1, _VERTICES)
+    first, last = tin.heights[edges.T]
+    heights = (
+        np.linspace(first, last, _VERTICES, axis=1)
+        if isinstance(surface, FacetedSurface)
+        else surface.network.heights_at(xy).reshape(-1, _VERTICES)
+    )
     heights[:, [0, -1]] = tin.heights[edges]
     numbers = np.arange(len(edges) + 1)
     return Lines(xy, heights.ravel(), numbers * _VERTICES, numbers[1:])

@@ -1,9 +1,10 @@
 """The figures of a surface, as ``-p`` prints them."""
 
+from terrainfit.mnn.faceted import FacetedSurface
 from terrainfit.mnn.surface import Surface
 from terrainfit.mnn.tiled.cloud import CloudSurface
 from terrainfit.mnn.tiled.validation import cross_validate_cloud, mesh_size
-from terrainfit.mnn.validation import cross_validate
+from terrainfit.mnn.validation import cross_validate, validation_of
 from terrainfit.quality.summary import Summary
 
 
@@ -21,7 +22,11 @@ def summarise(surface: Surface | CloudSurface, **parameters: object) -> Summary:
     else:
         given, used = len(survey.point_of_input) - survey.skipped, len(surface.points)
         vertices, triangles = len(surface.tin.xy), len(surface.tin.triangles)
-        checked = cross_validate(surface)
+        is_given = isinstance(surface, FacetedSurface)  # Nothing was fitted.
+        checked = validation_of([]) if is_given else cross_validate(surface)
+    edges = vertices + triangles - 1
+    if isinstance(surface, FacetedSurface):
+        edges = len(surface.network.mesh.edges.vertices)
     return Summary(
         "v.surf.mnn",
         {
@@ -38,7 +43,7 @@ def summarise(surface: Surface | CloudSurface, **parameters: object) -> Summary:
             "conflicts": survey.conflicts,
             "breakline_conflicts": len(surface.conflicts),
             "vertices": vertices,
-            "edges": vertices + triangles - 1,
+            "edges": edges,
             "triangles": triangles,
             "cv_points": checked.points,
         },

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from terrainfit.errors import InputError
-from terrainfit.feedback import SILENT, Feedback
+from terrainfit.feedback import SILENT, UNHEARD, Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Lines, Points, require_type
 from terrainfit.geometry.findings import largest_findings
@@ -122,7 +122,7 @@ def fit_surface(
     See :func:`fit_network` for ``weighting`` and ``tension``, and
     :func:`terrainfit.geometry.survey.merge_points` for ``dmin`` and ``duplicates``.
 
-    :param points: the data
+    :param points: the data; none, if the breaklines have the heights
     :param breaklines: lines on which the surface may crease. It follows their heights,
         and finds those that are NaN
     :param label: what error messages call the points
@@ -134,7 +134,12 @@ def fit_surface(
         f"A network of {len(points):,} points",
         "Thin the points with v.decimate, or cut them into parts with v.select",
     )
-    survey = merge_points(points, dmin, duplicates, feedback)
+    is_of_lines = not len(points) and isinstance(breaklines, Lines)
+    if breaklines is not None and is_of_lines:  # Their vertices give the spacing.
+        points = breaklines.vertices()
+    survey = merge_points(
+        points, dmin, duplicates, UNHEARD if is_of_lines else feedback
+    )
     kept, lines, joined = survey.points, None, 0
     if breaklines is not None and len(breaklines):
         require_type(breaklines, Lines, "breaklines")
@@ -144,7 +149,8 @@ def fit_surface(
         kept = kept.select(~lines.covers(kept.xy, survey.dmin))
     require_area(kept.xy if lines is None else np.vstack((kept.xy, lines.xy)), label)
     network, tin, conflicts = span(kept, lines, weighting, tension)
-    report_breaklines(len(survey.points) - len(kept) - joined, conflicts, feedback)
+    dropped = 0 if is_of_lines else len(survey.points) - len(kept) - joined
+    report_breaklines(dropped, conflicts, feedback)
     return Surface(network, tin, survey, kept, lines, conflicts, weighting, tension)
 
 

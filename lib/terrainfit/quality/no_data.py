@@ -67,7 +67,7 @@ def is_far_from_zero(near: Floats, relief: float | None = None) -> bool:
         return False
     # Rounded heights and contours hide a relief of one step.
     step = np.diff(levels).min() if len(levels) > 1 else float(levels[0] % 1 == 0)
-    relief = max(np.ptp(levels) if relief is None else relief, step)
+    relief = max(float(np.ptp(levels)) if relief is None else relief, float(step))
     return bool(max(levels[0], -levels[-1]) > _LEAST_STEP + _REACH * relief)
 
 

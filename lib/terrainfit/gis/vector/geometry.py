@@ -22,7 +22,7 @@ from terrainfit.gis.session.library import cannot_write, find_map, run_tool
 from terrainfit.runtime.jit import kernel
 from terrainfit.translation import _
 
-POINT, LINE = libvector.GV_POINT, libvector.GV_LINE
+POINT, LINE, FACE = libvector.GV_POINT, libvector.GV_LINE, libvector.GV_FACE
 BOUNDARY, CENTROID = libvector.GV_BOUNDARY, libvector.GV_CENTROID
 
 _END_OF_FILE = -2

@@ -13,7 +13,14 @@ from terrainfit.geometry.arrays import as_ints
 from terrainfit.geometry.features import Lines
 from terrainfit.gis.session.messages import FEEDBACK
 from terrainfit.gis.vector import drawings, geometry, topology
-from terrainfit.gis.vector.geometry import BOUNDARY, CENTROID, LINE, POINT, Geometry
+from terrainfit.gis.vector.geometry import (
+    BOUNDARY,
+    CENTROID,
+    FACE,
+    LINE,
+    POINT,
+    Geometry,
+)
 from terrainfit.gis.vector.source import Layer, VectorSource
 from terrainfit.translation import _
 
@@ -100,6 +107,7 @@ class LineReader:
         # Beside boundaries, a centroid only carries its area's category.
         labels_area = (types == CENTROID) & is_boundary.any()
         if self._with_points:
+            wanted |= types == FACE
             wanted |= ((types == POINT) | (types == CENTROID)) & ~labels_area
         self._counts["wanted"] += int(np.count_nonzero(wanted))
         self._counts["others"] += int(np.count_nonzero(~wanted & ~labels_area))
