@@ -369,6 +369,23 @@
 # %end
 
 # %option
+# % key: memory
+# % type: integer
+# % label: Working memory (MB)
+# % description: Larger jobs are computed in tiles. Default: MEMORYMB of g.gisenv, else 2000
+# % guisection: Resources
+# %end
+
+# %option
+# % key: scheduler
+# % type: string
+# % key_desc: address
+# % label: Dask scheduler that computes the tiles
+# % description: As tcp://HOST:PORT. Leave empty to work on this machine
+# % guisection: Resources
+# %end
+
+# %option
 # % key: first_slope
 # % type: double
 # % label: First slope of the paper's stream profiles (alpha 1, between 0 and 3)

@@ -179,7 +179,7 @@ def test_directions_lead_off_the_map_through_streams_and_lakes(seed):
     settings = DrainageSettings(lakes=lakes, remove_pools=True)
     result = enforce_on_dem(heights, GRID, random_lines(rng, GRID, 15), settings)
     codes = result.directions()
-    heights = result.bridged
+    heights = result.terrain.read("heights", result.terrain.everything)
     assert (np.isnan(codes) == np.isnan(heights)).all()
     assert (codes.ravel()[ends_of_flow(codes)][~np.isnan(codes)] < 0).all()
     row, col = np.nonzero(~np.isnan(codes))

@@ -6,6 +6,7 @@ import pytest
 from support.stream_cases import centres, ends_of_flow, random_lines, rough, stalls
 from terrainfit.drainage import (
     DrainageSettings,
+    Water,
     enforce_from_points,
     enforce_on_dem,
     pool_depths,
@@ -81,7 +82,9 @@ def test_with_four_neighbors_all_drains_through_sides(seed):
     streams = random_lines(rng, GRID, 8) if seed % 2 else None
     culverts = Lines.of([[(40.5, 10.5), (50.5, 20.5)]])
     result = drained(heights, streams, neighbors=4, lakes=lakes, culverts=culverts)
-    assert not stalls(result.heights, 4)[~result.water.is_wet].any()
+    assert not stalls(result.heights, 4)[
+        ~Water.on(GRID, lakes, neighbors=4).is_wet
+    ].any()
     codes = result.directions()
     assert (codes % 2 == 0).all()
     assert (codes.ravel()[ends_of_flow(codes)] < 0).all()
@@ -94,7 +97,7 @@ def test_a_diagonal_culvert_opens_side_by_side():
     result = enforce_on_dem(
         dammed, GRID, settings=DrainageSettings(culverts=culverts, neighbors=4)
     )
-    assert pool_depths(result.heights, GRID, result.water)[66, 33] < 0.1
+    assert pool_depths(result.heights, GRID, Water.on(GRID, neighbors=4))[66, 33] < 0.1
 
 
 def test_border_cells_flow_downhill():

@@ -6,7 +6,6 @@ import pytest
 from support.stream_cases import braided_plain, branching_valleys
 from terrainfit.drainage import DrainageSettings, enforce_on_dem, pool_depths
 from terrainfit.drainage.basins import levels
-from terrainfit.drainage.cells import descent
 from terrainfit.drainage.paper import valleys
 from terrainfit.geometry import Grid
 from terrainfit.runtime.parallel import set_threads
@@ -33,7 +32,6 @@ def test_bands_leave_no_trace(monkeypatch):
     whole = enforce_on_dem(*case, settings).heights
     monkeypatch.setattr(valleys, "_BAND_ROWS", 3)
     monkeypatch.setattr(valleys, "_BAND_OF_MARGIN", 0)
-    monkeypatch.setattr(descent, "_BAND", 100)
     np.testing.assert_allclose(
         enforce_on_dem(*case, settings).heights, whole, atol=1e-9
     )

@@ -301,7 +301,7 @@ def test_the_ground_leads_smoothly_down_to_a_lake():
     result = enforce_from_points(
         BENCHMARKS, GRID, STREAMS, DrainageSettings(lakes=lake)
     )
-    wet = result.water.is_wet
+    wet = DrainageSettings(lakes=lake).water_on(GRID).is_wet
     assert (result.heights[wet] == result.lake_levels[0]).all()
     steps = np.abs(np.diff(result.heights, axis=1))[wet[:, 1:] != wet[:, :-1]]
     assert steps.max() < 3

@@ -17,7 +17,7 @@ from support.session import ROOT
 from terrainfit.geometry import Grid
 
 FINE = Grid(0, 1007, 1003 / 331, 1007 / 271, 271, 331)
-GLOBAL = ["r.terrain.enforce", "r.tin.l1fit"]  # apart from bare earth
+GLOBAL = ["r.tin.l1fit"]  # apart from bare earth
 TILED = [job for job in JOBS if job.module not in GLOBAL or job.flags == "r"]
 # Once thinned, its contours take the path of its points, only more slowly.
 TILED = [job for job in TILED if str(job) != "r.topo.params-contours"]
@@ -41,7 +41,11 @@ def tight_memory(job):
     """Return the MB that force tiles, but not so many that the test is slow."""
     if job.module == "r.topo.params" and not job.on_raster:
         return 16
-    return 4 if job.module in ("r.contour.dem", "r.topo.params") else 1
+    return (
+        4
+        if job.module in ("r.contour.dem", "r.terrain.enforce", "r.topo.params")
+        else 1
+    )
 
 
 def run_with(mishap, job, session, **changes):

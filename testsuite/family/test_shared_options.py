@@ -31,10 +31,7 @@ def items_named(name, interfaces):
 @pytest.mark.parametrize("name", [*IN_ALL, "memory=", "scheduler="])
 def test_common_options_are_declared_alike(name, interfaces):
     items = items_named(name, interfaces)
-    # Drainage is global by nature, so that module has no tiles.
-    assert set(MODULES) - set(items) <= (
-        set() if name in IN_ALL else {"r.terrain.enforce"}
-    )
+    assert set(items) == set(MODULES)
     assert (
         len({(item.get("type"), text(item, "default")) for item in items.values()}) == 1
     )

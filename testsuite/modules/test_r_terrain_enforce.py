@@ -76,7 +76,7 @@ def test_a_dem_drains_and_all_outputs_tell_how(valley, tmp_path):
     assert errors["climbs"]["feature_cat"] == 1
     assert "lowered by" in errors["climbs"]["reason"]
     page = report.read_text()
-    assert page.count("<img") == 2
+    assert page.count("<img") == 3
     assert "Long profiles" in page
 
 

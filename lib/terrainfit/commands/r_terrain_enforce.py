@@ -1,13 +1,14 @@
 """What r.terrain.enforce does between its options and its maps."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from terrainfit import drainage, gis
-from terrainfit.commands.job import CHECK_RESIDUALS, Job, delivered
+from terrainfit.commands.job import CHECK_RESIDUALS, Job, RasterStyle, delivered
 from terrainfit.commands.point_input import PointInput
 from terrainfit.commands.vector_input import JoinedMaps
 from terrainfit.commands.water_input import Ground, read_lakes, screened_streams
@@ -18,11 +19,12 @@ from terrainfit.drainage import (
     ValleyShape,
     summarise,
 )
+from terrainfit.drainage.basins.terrain import strips_of
 from terrainfit.drainage.resampling import refined
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Lines
-from terrainfit.gis import Outputs, Region
+from terrainfit.gis import Region
 from terrainfit.gis.vector.line_reader import EmptyMapError
 from terrainfit.tiling import LOCAL
 from terrainfit.translation import _
@@ -30,6 +32,13 @@ from terrainfit.translation import _
 SHAPE = ("erosion", "knot")
 CURVE_NORMS = {"square": math.inf, "circle": 2.0, "line": 1.0}
 DRAINING_SHARE = 0.1  # of the relief: a deeper cut or fill needs a look
+RASTERS = {
+    "output": RasterStyle("heights", "Elevation that drains along its streams"),
+    "direction": RasterStyle(
+        "direction", "Flow direction, as in r.watershed", "aspect", whole_numbers=True
+    ),
+}
+REFINING_MARGIN = 4  # of the DEM's own cells
 FINER = 1.001  # Cells that differ by less are the same, but for rounding.
 
 
@@ -58,25 +67,30 @@ def lines_of(maps: JoinedMaps | None) -> Lines:
     return maps.features if maps else Lines.of([])
 
 
-def read_dem(reader: gis.RasterReader, name: str, region: Region) -> Floats:
-    """Read the DEM on the region's cells, interpolating if its own are larger."""
+def read_dem(reader: gis.RasterReader, name: str, job: Job) -> Iterator[Floats]:
+    """Yield the DEM's rows on the region's cells, interpolating if its own are larger."""
 
-    own, grid = reader.grid, region.grid
+    own, grid = reader.grid, job.region.grid
     ratio = max(own.cell_width / grid.cell_width, own.cell_height / grid.cell_height)
-    if ratio < FINER:
-        heights = reader.read(grid)
-    else:
+    if ratio >= FINER:
         gis.FEEDBACK.note(
             _(
                 "{label} has cells {ratio:.3g} times as large as the region's, and "
                 "was interpolated. To keep its cells, run: g.region align={name}"
             ).format(label=reader.label, ratio=ratio, name=name)
         )
-        own = reader.own_cells(margin=2)
-        heights = refined(reader.read(own), own, grid)
-    if np.isnan(heights).all():
+    is_empty = True
+    for part in map(grid.part, strips_of(grid)):
+        under = own.clip(own.window_over(part.bounds).grown(REFINING_MARGIN))
+        if ratio < FINER or under is None:
+            heights = reader.read(part)
+        else:
+            heights = refined(reader.read(own.part(under)), own.part(under), part)
+        is_empty = is_empty and bool(np.isnan(heights).all())
+        job.audit.expect_cells(heights, part, math.inf)
+        yield heights
+    if is_empty:
         raise reader.empty_error()
-    return heights
 
 
 def read_adjustments(
@@ -165,7 +179,7 @@ def read_settings(
 def enforce(job: Job) -> tuple[Enforced, Lines, DrainageSettings]:
     options, flags, region = job.options, job.flags, job.region
     grid, feedback = region.grid, gis.FEEDBACK
-    drainage.require_room(grid)
+    resources = job.resources
     if options["input"]:
         for key, usual in (("method", "auto"), ("beta", "optimal")):
             if options[key] != usual:
@@ -176,8 +190,7 @@ def enforce(job: Job) -> tuple[Enforced, Lines, DrainageSettings]:
                 )
         width = gis.optional_number(options, "width", above=0)
         dem = gis.RasterReader(options["input"], region)
-        heights = read_dem(dem, options["input"], region)
-        job.audit.expect_cells(heights, grid, math.inf)
+        heights = read_dem(dem, options["input"], job)
     else:
         source = PointInput(options, flags, region)
         points = source.store(LOCAL).whole()
@@ -188,7 +201,13 @@ def enforce(job: Job) -> tuple[Enforced, Lines, DrainageSettings]:
     settings = read_settings(options, flags, region, maps, ground)
     if options["input"]:
         result = drainage.enforce_on_dem(
-            heights, grid, streams, settings, width=width, feedback=feedback
+            heights,
+            grid,
+            streams,
+            settings,
+            width=width,
+            resources=resources,
+            feedback=feedback,
         )
     else:
         label = _("The points of <{name}>").format(name=source.name)
@@ -200,13 +219,15 @@ def enforce(job: Job) -> tuple[Enforced, Lines, DrainageSettings]:
             method=options["method"],
             optimal_beta=options["beta"] == "optimal",
             label=label,
+            resources=resources,
             feedback=feedback,
         )
     return result, streams, settings
 
 
-def write_maps(result: Enforced, outputs: Outputs, region: Region) -> None:
-    outputs.raster("output", result.heights, "Elevation that drains along its streams")
+def write_maps(result: Enforced, job: Job) -> None:
+    outputs, region = job.outputs, job.region
+    job.write_rasters(result.blocks(with_directions="direction" in outputs), RASTERS)
     if "streams_output" in outputs:
         lines = result.network.lines()
         columns = {
@@ -217,11 +238,6 @@ def write_maps(result: Enforced, outputs: Outputs, region: Region) -> None:
         }
         lines = replace(lines, cats=np.arange(1, len(lines) + 1))
         outputs.lines("streams_output", lines, "Streams, running downstream", columns)
-    if "direction" in outputs:
-        title = "Flow direction, as in r.watershed"
-        outputs.raster(
-            "direction", result.directions(), title, "aspect", whole_numbers=True
-        )
     if "breaches" in outputs:
         found = drainage.find_breaches(result, region.frame)
         table = {
@@ -242,24 +258,25 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         vectors=["streams_output", "breaches", CHECK_RESIDUALS],
     ) as job:
         result, streams, settings = enforce(job)
-        write_maps(result, job.outputs, job.region)
-        if job.checks:
-            job.checks.measure(result)
+        write_maps(result, job)
         inspect(job, result, settings)
         job.finish(lambda: summarise(result, streams, settings), result.findings)
 
 
 def inspect(job: Job, result: Enforced, settings: DrainageSettings) -> None:
-    """Show the result to the audit, which allows for draining, and to the report."""
-    relief = np.nanmax(result.before) - np.nanmin(result.before)
+    """Let the audit allow for draining, and add the streams to the report."""
+    relief = np.ptp(result.terrain.extremes)
     limits = [one for one in (settings.max_cut, settings.max_fill) if one]
     given = max((one for one in limits if one < math.inf), default=0.0)
+    before, after = (
+        result.terrain.take(name, result.culvert_cells)
+        for name in ("before", "heights")
+    )
+    given = np.fmax.reduce(before - after, initial=given)
     job.audit.tolerance = max(given, DRAINING_SHARE * relief) + settings.depth
     job.audit.allow_steps(result.network.lines())
-    job.inspect({"heights": result.heights})
     if "report" in job.outputs:
         from terrainfit.drainage.report import add_profiles  # Needs matplotlib.
 
-        job.inspect({"change": result.heights - result.before})
         job.preview.lines.append((result.network.lines(), "#1f6fd0", 0.4))
         job.preview.sections.append(partial(add_profiles, result, job.region.frame))

@@ -78,11 +78,11 @@ def _fitted(
     if not job.has_drainage:
         outcome = SheetResult(job.findings, job.counts, statistics)
         return surface_blocks(job, controls, layers), outcome
-    waters = Waters(job.sheet, controls, grid, job.feedback)
+    waters = Waters(job.sheet, controls, grid, job.feedback, job.resources)
     if job.sheet.streams or job.sheet.lakes:
         water = waters.survey(sketch(job, controls))
         controls = replace(controls, water=Lines.joined([controls.water, water]))
-    surface = collect(surface_blocks(job, controls, LAYERS + layers[3:]), grid)
+    surface = surface_blocks(job, controls, LAYERS + layers[3:])
     drained = waters.drain(surface, job.settings, measure)
     announce(drained.findings, job.frame, job.feedback)
     findings = job.findings + drained.findings
@@ -90,10 +90,10 @@ def _fitted(
     counts |= waters.network.counts if waters.network is not None else {}
     lakes = [
         row | {"source": "sea"} if row["cat"] in job.lagoons else row
-        for row in waters.lake_rows(drained.heights)
+        for row in drained.lakes
     ]
     outcome = SheetResult(findings, counts, statistics | drained.statistics, lakes)
-    return [surface | {"heights": drained.heights}], outcome
+    return drained.blocks, outcome
 
 
 @dataclass(frozen=True)

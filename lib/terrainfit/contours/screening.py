@@ -22,7 +22,7 @@ from terrainfit.runtime.memory import require_memory
 from terrainfit.tiling import LOCAL, Resources
 from terrainfit.tiling.line_store import LineStore
 
-_DRAINING_BYTES_PER_CELL = 300
+_VALLEY_BYTES_PER_CELL = 300
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,6 @@ def _refuse_impossible(sheet: Sheet, grid: Grid, settings: ContourSettings) -> N
         raise InputError("Implied valleys stand in for streams: use one or the other")
     if settings.beds and not (sheet.lakes or sheet.sea):
         raise InputError("A bed needs its shore. Give it as lakes or as the sea")
-    has_lakes = sheet.lakes and not settings.beds
-    if sheet.streams or has_lakes or settings.drain or settings.use_valleys:
-        job = f"Draining {grid.cells:,} cells"
-        require_memory(_DRAINING_BYTES_PER_CELL * grid.cells, job)
+    if settings.use_valleys:
+        job = f"Finding the valleys of {grid.cells:,} cells"
+        require_memory(_VALLEY_BYTES_PER_CELL * grid.cells, job)

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from terrainfit.drainage.basins.lattice import Lattice
-from terrainfit.drainage.cells.measures import roughness_of
+from terrainfit.drainage.basins.cutout import Cutout
+from terrainfit.drainage.cells.directions import cells_gathered, positions_in, receivers
 from terrainfit.drainage.results import Enforced
 from terrainfit.geometry.arrays import Floats, Ints, offsets_of
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.frame import PLANAR, Frame
+from terrainfit.geometry.grid import Window
 from terrainfit.solvers.graphs import components, least_of_groups, positions
-from terrainfit.solvers.isotonic import least_step
 
 _NOTABLE = 2  # usual height steps between cells: a shallower cut only clears noise
 _PART_OF_A_CUT = 0.1  # of that: a shallower cell ends the line
@@ -43,17 +43,24 @@ def find_breaches(result: Enforced, frame: Frame = PLANAR) -> Breaches:
 
     :param result: of :func:`enforce_on_dem` or :func:`enforce_from_points`
     """
-    grid, lattice = result.grid, Lattice(result.grid)
-    notable = _NOTABLE * max(roughness_of(result.before), least_step(result.before))
-    cells = result.dug
-    row, col = np.divmod(cells, lattice.stride)
-    cut = result.before[row - 1, col - 1] - result.heights[row - 1, col - 1]
-    cut -= result.depth * np.isin(cells, result.courses)
-    is_cut = (cut > _PART_OF_A_CUT * notable) & (
-        result.water.lake[row - 1, col - 1] < 0
-    )
-    cells, cut = cells[is_cut], cut[is_cut]
-    receiver, gathered = result.runoff.receiver, result.runoff.gathered()
+    terrain, grid = result.directed(), result.grid
+    lattice, courses = terrain.lattice, result.drained.courses
+    notable = _NOTABLE * max(terrain.roughness, terrain.step)
+    passing, names = np.unique(courses), ["before", "shaped", "heights", "lake"]
+
+    def channels(window: Window) -> tuple[Ints, ...]:
+        return tuple(
+            one[terrain.within(one, window)] for one in (passing, result.culvert_cells)
+        )
+
+    least = _PART_OF_A_CUT * notable
+    parts = terrain.map(_cuts, names, least, result.depth, more=channels)
+    cells, cut = map(np.concatenate, zip(*(one for _, one in parts), strict=True))
+    cells, cut = np.sort(cells), cut[np.argsort(cells)]
+    # From here on, cells are numbered among those of the cuts and their neighbours.
+    held = np.unique(np.r_[0, cells, (cells[:, None] + lattice.steps).ravel()])
+    receiver = positions_in(held, receivers(terrain, held))
+    gathered, cells = cells_gathered(terrain, held), np.searchsorted(held, cells)
     line = _chains(cells, receiver, gathered)
     depths = np.zeros(len(cells))
     np.maximum.at(depths, line, cut)
@@ -64,16 +71,16 @@ def find_breaches(result: Enforced, frame: Frame = PLANAR) -> Breaches:
     offsets = offsets_of(sizes)
     first, last = cells[offsets[:-1]], cells[offsets[1:] - 1]
 
-    around = first[:, None] + lattice.steps
+    around = np.searchsorted(held, held[first, None] + lattice.steps)
     inflow = np.where(receiver[around] == first[:, None], gathered[around], 0)
     inlet = around[np.arange(len(first)), inflow.argmax(axis=1)]
     inlet = np.where(inflow.any(axis=1), inlet, first)
     outlet = np.where(receiver[last] >= 0, receiver[last], last)
     places = np.column_stack((offsets[:-1], offsets[1:])).ravel()
-    xy = lattice.centres(np.insert(cells, places, np.c_[inlet, outlet].ravel()))
-    heights = result.heights if result.bridged is None else result.bridged
+    vertices = held[np.insert(cells, places, np.c_[inlet, outlet].ravel())]
+    xy = lattice.centres(vertices)
     starts = offsets + 2 * np.arange(len(offsets))
-    lines = Lines(xy, heights[grid.cells_under(xy)], starts, np.ones_like(sizes))
+    lines = Lines(xy, terrain.take("heights", vertices), starts, np.ones_like(sizes))
 
     own = np.arange(len(cells)) + 2 * line + 1
     stretch = np.column_stack(frame.stretch(xy[own, 1]))
@@ -85,13 +92,26 @@ def find_breaches(result: Enforced, frame: Frame = PLANAR) -> Breaches:
         depths[kept],
         volumes,
         gathered[last] * area[offsets[1:] - 1],
-        np.bincount(line, np.isin(cells, result.culvert_cells), len(kept)) > 0,
+        np.bincount(line, np.isin(held[cells], result.culvert_cells), len(kept)) > 0,
     )
     rank = np.argsort(-volumes, kind="stable")
     rank = rank[(inlet != outlet)[rank]]
     lines = lines.select(rank)
     lines = Lines(lines.xy, lines.z, lines.offsets, np.arange(1, len(rank) + 1))
     return Breaches(lines, *(column[rank] for column in columns))
+
+
+def _cuts(
+    cutout: Cutout, least: float, depth: float, passing: Ints, culverts: Ints
+) -> tuple[Ints, Floats]:
+    """Return the cells that were cut by more than the least to let water through, and how far."""
+    heights, passing = cutout.flat("heights"), cutout.from_whole(passing)
+    is_dug, cut = heights < cutout.flat("shaped"), cutout.flat("before") - heights
+    is_dug[passing] = is_dug[cutout.from_whole(culverts)] = True
+    cut[passing] -= depth
+    is_dug &= (cut > least) & (cutout.flat("lake") < 0)
+    cells = cutout.in_core(np.flatnonzero(is_dug))
+    return cutout.to_whole(cells), cut[cells]
 
 
 def _chains(cells: Ints, receiver: Ints, gathered: Ints) -> Ints:

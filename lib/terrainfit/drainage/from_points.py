@@ -1,37 +1,44 @@
 """A terrain that drains along its streams, from scattered heights."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import compress
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from terrainfit.drainage.basins.lattice import Lattice
-from terrainfit.drainage.cells.culverts import with_culverts
-from terrainfit.drainage.cells.draining import drain
-from terrainfit.drainage.cells.measures import stream_cells
+from terrainfit.drainage.basins.cutout import Cutout
+from terrainfit.drainage.basins.terrain import Terrain, strips_of
+from terrainfit.drainage.cells.allowance import Allowance
+from terrainfit.drainage.cells.channels import Channels
+from terrainfit.drainage.cells.culverts import open_culverts
+from terrainfit.drainage.cells.draining import drain_terrain
 from terrainfit.drainage.from_dem import enforce_on_dem
 from terrainfit.drainage.paper.incision import IncisedTerrain, Incision, incised_terrain
 from terrainfit.drainage.paper.overlay import overlay
 from terrainfit.drainage.paper.refining import Detail
+from terrainfit.drainage.paper.shapes import ValleyShape
 from terrainfit.drainage.paper.surface import ErodedSurface, eroded_surface
 from terrainfit.drainage.paper.valleys import Surroundings
 from terrainfit.drainage.results import (
     DrainageSettings,
     Enforced,
     finished,
-    require_room,
 )
+from terrainfit.drainage.streams.builder import tidied
 from terrainfit.drainage.streams.network import Network
 from terrainfit.drainage.streams.noding import points_on
 from terrainfit.errors import InputError
-from terrainfit.feedback import SILENT, Feedback
-from terrainfit.geometry.arrays import Bools, Floats, as_xy
+from terrainfit.feedback import SILENT, UNHEARD, Feedback
+from terrainfit.geometry.arrays import Floats, Ints, as_xy
 from terrainfit.geometry.features import Lines, Points, require_type
 from terrainfit.geometry.grid import Bounds, Grid
-from terrainfit.geometry.surfaces import SlopedField
+from terrainfit.geometry.surfaces import HeightField, SlopedField
 from terrainfit.geometry.survey import usual_spacing
 from terrainfit.mnn import CurveNetwork, extend, fit_surface
+from terrainfit.tiling import LOCAL, Resources
 
 METHODS = ("auto", "paper", "fine", "published")
 
@@ -39,6 +46,7 @@ _FIRST_SLOPE = 1.0  # The paper leaves α1 open; with 1 a profile starts along i
 _MARGIN = 6  # spacings of the points around the grid, in which streams count too
 _TOLERANCE = 0.5  # of a cell: how far the surface's streams may be from the lines
 _FINE_CELLS, _FINE_SHARE = 1.5, 1 / 16  # the finer mesh, in cells and point spacings
+_SHORE_MARGIN = 4  # spacings of the points: how far a shore looks for its lake
 _POINT_WEIGHT = 100.0  # how much more a cell with a point resists change
 
 _NOTES = {
@@ -82,6 +90,7 @@ def fit_eroded_surface(
     optimal_beta: bool = True,
     weighting: str = "adaptive",
     label: str = "The points",
+    resources: Resources = LOCAL,
     feedback: Feedback = SILENT,
 ) -> Fitted:
     """Return the paper's C1 surface, which covers the grid and descends along streams.
@@ -97,6 +106,7 @@ def fit_eroded_surface(
     :param optimal_beta: turn the gradient along the streams; else β is 0
     :param weighting: "none" for the paper's plain minimum norm network
     :param label: what error messages call the points
+    :param resources: for the grid's cells. The points and the streams stay in memory
     """
     require_type(points, Points, "points")
     require_type(grid, Grid, "grid")
@@ -110,19 +120,16 @@ def fit_eroded_surface(
     if is_published:
         weighting = "none"
         profile = replace(profile, first_slope=profile.first_slope or _FIRST_SLOPE)
-    require_room(grid, len(streams.xy))
     plain = fit_surface(points, weighting=weighting, label=label, feedback=feedback)
     wide, detail = _extent_and_detail(grid, plain.points, streams)
-    require_room(wide, len(streams.xy))
     base = extend(plain.network, detail.bounds.grown(2 * detail.spacing))
     terrain = IncisedTerrain(base, Incision())
     if method in ("auto", "fine"):
         terrain = incised_terrain(plain, base, streams, wide)
     known = points_on(streams, plain.points, detail.contact)
-    water = settings.water_on(wide)
-    heights = terrain.heights_on(wide)
-    network = settings.network_of(streams, wide, heights, water, feedback, known)
-    feedback.progress(1, 3)
+    cells = settings.terrain_of(_rows_of(terrain, wide), wide, resources, streams)
+    tidy = partial(tidied, streams, wide, known, settings.snap)
+    network = settings.network_of(tidy, cells, feedback)
     measured = len(plain.points)
     refine_all = method == "fine" or terrain.incision.depth > 0
     cut = overlay(base.mesh, measured, network, detail, profile, refine_all=refine_all)
@@ -152,6 +159,7 @@ def enforce_from_points(
     method: str = "auto",
     optimal_beta: bool = True,
     label: str = "The points",
+    resources: Resources = LOCAL,
     feedback: Feedback = SILENT,
 ) -> Enforced:
     """Grid the surface of :func:`fit_eroded_surface`, and make its cells drain too.
@@ -162,15 +170,17 @@ def enforce_from_points(
     :param settings: the valleys' shape, the water and the limits
     :param method: "auto", "paper", "fine" or "published"
     :param optimal_beta: turn the gradient along the streams
+    :param resources: a DEM that outgrows the memory is drained in tiles
     """
     settings = settings or DrainageSettings()
     if streams is None or not len(streams):
         require_type(grid, Grid, "grid")
-        require_room(grid)
         plain = fit_surface(points, label=label, feedback=feedback)
         bounds = grid.bounds.grown(2 * usual_spacing(plain.points.xy))
-        heights = extend(plain.network, bounds).heights_on(grid)
-        result = enforce_on_dem(heights, grid, None, settings, feedback=feedback)
+        heights = _rows_of(extend(plain.network, bounds), grid)
+        result = enforce_on_dem(
+            heights, grid, None, settings, resources=resources, feedback=feedback
+        )
         counts = {"points_used": len(plain.points), **result.counts}
         return replace(result, counts=counts, width=np.nan, incision=0.0)
     fit = fit_eroded_surface(
@@ -181,33 +191,29 @@ def enforce_from_points(
         method=method,
         optimal_beta=optimal_beta,
         label=label,
+        resources=resources,
         feedback=feedback,
     )
-    shaped = fit.surface.heights_on(grid)
-    feedback.progress(2, 3)
-    if settings.lakes is not None:
-        shaped = _with_shores(shaped, grid, fit, settings)
-    lattice = Lattice(grid, settings.neighbors)
-    culverts = with_culverts(shaped, lattice, settings.culverts, feedback)
-    shaped, water = culverts.heights, settings.water_on(grid, shaped)
-    weights = np.where(_holds_point(grid, fit.points), _POINT_WEIGHT, 1.0)
-    allowance = replace(settings.allowance(shaped), weights=weights)
-    if settings.depth:
-        is_bed = stream_cells(fit.network.lines(), grid) & ~water.is_wet
-        shaped = shaped - min(settings.depth, settings.max_cut) * is_bed
-    before = fit.uneroded.heights_on(grid)
-    result = finished(
-        before,
-        shaped,
-        grid,
-        fit.network,
-        water,
-        culverts,
-        settings,
-        allowance,
-        feedback,
+    terrain = settings.terrain_of(
+        _rows_of(fit.surface, grid), grid, resources, streams, feedback
     )
-    feedback.progress(3, 3)
+    channels = Channels.of(terrain, fit.network)
+    measured = np.unique(terrain.lattice.cell_at(fit.points.xy))
+    terrain.update(
+        _weights, [], more=lambda at: (measured[terrain.within(measured, at)],)
+    )
+    if len(terrain.shores):
+        _shape_shores(terrain, channels, usual_spacing(fit.points.xy), settings.shape)
+    culverts = open_culverts(terrain, settings.culverts, feedback)
+    if settings.allowance().is_limited:
+        terrain.keep_as("original")
+    beds = channels.cells[channels.is_channel & (channels.lake < 0)]
+    lowered = terrain.take("heights", beds) - min(settings.depth, settings.max_cut)
+    terrain.put("heights", beds, lowered)
+    terrain.allow_for(lowered)
+    terrain.keep_as("shaped")
+    terrain.load(_rows_of(fit.uneroded, grid))
+    result = finished(terrain, fit.network, channels, culverts, settings, feedback)
     findings = result.findings + fit.surface.findings
     places = as_xy([finding[:2] for finding in findings])
     return replace(
@@ -236,32 +242,45 @@ def _extent_and_detail(
     )
 
 
-def _holds_point(grid: Grid, points: Points) -> Bools:
-    lattice = Lattice(grid)
-    return lattice.mask_of(lattice.cell_at(points.xy))
+def _rows_of(surface: HeightField | IncisedTerrain, grid: Grid) -> Iterator[Floats]:
+    return (surface.heights_on(grid.part(strip)) for strip in strips_of(grid))
 
 
-def _with_shores(
-    heights: Floats, grid: Grid, fit: Fitted, settings: DrainageSettings
-) -> Floats:
+def _weights(cutout: Cutout, measured: Ints) -> dict[str, Floats]:
+    holds_point = cutout.lattice.mask_of(cutout.from_whole(measured))
+    return {"weights": np.where(holds_point, _POINT_WEIGHT, 1.0)}
+
+
+def _shape_shores(
+    terrain: Terrain, channels: Channels, reach: float, shape: ValleyShape
+) -> None:
     """Level the lakes, and lead the ground from them to the nearest points."""
-    water = settings.water_on(grid)
-    if not water.is_wet.any():
-        return heights
-    drained = drain(heights, grid, fit.network, water=water, remove_pools=False)
-    level = np.where(water.is_wet, drained.heights, heights)
-    around, reach = Surroundings(water.is_wet, grid), usual_spacing(fit.points.xy)
-    cells = np.flatnonzero(~water.is_wet & (around.distance < reach))
+    trial, grid = terrain.trial(), terrain.grid
+    trial.drop("weights")
+    levels = drain_terrain(trial, channels, False, Allowance(), UNHEARD).lake_levels
+    margin = math.ceil(_SHORE_MARGIN * reach / min(grid.cell_width, grid.cell_height))
+    names = ["before", "marks", "lake", "weights"]
+    terrain.update(_shores, names, levels, reach, shape, margin=margin + 2)
+
+
+def _shores(
+    cutout: Cutout, levels: Floats, reach: float, shape: ValleyShape
+) -> dict[str, Floats]:
+    grid, heights, is_wet = cutout.grid, cutout["before"].copy(), cutout.is_wet()
+    if not is_wet.any():
+        return {}
+    level = np.where(is_wet, levels[cutout["lake"]], heights)
+    around = Surroundings(is_wet, grid)
+    cells = np.flatnonzero(~is_wet & (around.distance < reach))
     distance = around.distance.ravel()[cells]
     beyond = reach - distance
-    has_point = _holds_point(grid, fit.points) & ~water.is_wet
+    has_point = (cutout["weights"] > 1) & ~is_wet
     if has_point.any():
         to_point = Surroundings(has_point, grid).distance.ravel()[cells]
         beyond = np.minimum(beyond, to_point)
     along = distance / (distance + beyond)
-    erosion = np.full(len(cells), settings.shape.erosion)
-    knot = np.full(len(cells), settings.shape.knot)
+    erosion, knot = np.full(len(cells), shape.erosion), np.full(len(cells), shape.knot)
     level.ravel()[cells] = around.eroded(
         heights, level - heights, cells, along, erosion, knot
     )
-    return level
+    return {"heights": cutout.cropped(level)}

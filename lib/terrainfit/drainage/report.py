@@ -47,16 +47,14 @@ def longest_courses(network: Network, count: int) -> list[Ints]:
 def _profiles(result: Enforced, courses: list[Ints], frame: Frame) -> Figure:
     rows, lattice = (len(courses) + 1) // 2, Lattice(result.grid)
     figure, panels = new_figure(rows, 2, (11, 2.6 * rows))
-    before, after = lattice.flat(result.before), lattice.flat(result.heights)
     for axes, course in zip(panels.flat, courses, strict=False):
         xy: Floats = result.network.xy[course]
         distance = np.r_[0, np.cumsum(np.hypot(*np.diff(xy, axis=0).T))]
         cells, first = np.unique(lattice.cell_at(xy), return_index=True)
         cells, distance = cells[np.argsort(first)], distance[np.sort(first)]
-        axes.plot(
-            distance, before[cells], color="tab:red", linewidth=0.8, label="before"
-        )
-        axes.plot(distance, after[cells], color="tab:blue", label="after")
+        before, after = (result.terrain.take(n, cells) for n in ("before", "heights"))
+        axes.plot(distance, before, color="tab:red", linewidth=0.8, label="before")
+        axes.plot(distance, after, color="tab:blue", label="after")
         source = frame.to_map(xy[:1])[0]
         title = f"From {source[0]:.9g}, {source[1]:.9g}"
         axes.set(title=title, xlabel="Distance", ylabel="Height")

@@ -1,42 +1,51 @@
 """What both ways of enforcing streams take, do last, and return."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from terrainfit.drainage.basins.lattice import Lattice
-from terrainfit.drainage.basins.water import Water, placed_outlets
+from terrainfit.drainage.basins.cutout import Cutout
+from terrainfit.drainage.basins.terrain import (
+    BYTES_PER_CELL,
+    BYTES_PER_CELL_WITH_MORE,
+    Terrain,
+    plan_for,
+    strips_of,
+)
+from terrainfit.drainage.basins.water import Water
+from terrainfit.drainage.cells.allowance import Allowance
 from terrainfit.drainage.cells.channels import Channels
 from terrainfit.drainage.cells.culverts import Culverted
-from terrainfit.drainage.cells.directions import Runoff
-from terrainfit.drainage.cells.draining import drain, require_room_to_drain
-from terrainfit.drainage.cells.ground import Allowance
+from terrainfit.drainage.cells.directions import coded, find_directions
+from terrainfit.drainage.cells.draining import Drained, drain_terrain
 from terrainfit.drainage.paper.profiles import ProfileRule
 from terrainfit.drainage.paper.shapes import ValleyShape
-from terrainfit.drainage.streams.builder import Tidied, network_from, tidied
+from terrainfit.drainage.streams.builder import Tidied, network_from
 from terrainfit.drainage.streams.network import Network
 from terrainfit.drainage.streams.ordering import reach_table
 from terrainfit.errors import InputError
-from terrainfit.feedback import Feedback
-from terrainfit.geometry.arrays import Floats, Ints, as_xy
-from terrainfit.geometry.features import Areas, Lines, Points
+from terrainfit.feedback import UNHEARD, Feedback
+from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.features import Areas, Lines
 from terrainfit.geometry.findings import Finding, findings_at
-from terrainfit.geometry.grid import Grid
+from terrainfit.geometry.grid import Grid, Window
 from terrainfit.geometry.surfaces import CellField
-from terrainfit.runtime.parallel import begin
+from terrainfit.runtime.memory import require_memory
 from terrainfit.solvers.graphs import least_of_groups
 from terrainfit.solvers.isotonic import least_step
+from terrainfit.tiling import Block, Resources
+from terrainfit.tiling.running import announce
 
 # How much more a cell resists change if the stream's height there was given.
 GIVEN_WEIGHT = 1000.0
 # A change is reported if it exceeds both this share of the relief and this multiple
 # of the RMS change, so that neither flat nor rough ground gives false alarms.
 _FAR_OF_RELIEF, _FAR_OF_USUAL = 0.03, 10
-_BYTES_PER_CELL, _BYTES_PER_CELL_WITH_STREAMS = 55, 150
+_PATCH_MARGIN = 64  # cells: a longer patch may be reported by two tiles
 _BYTES_PER_VERTEX = 900
 
 
@@ -76,36 +85,41 @@ class DrainageSettings:
         if not 0 <= self.depth < np.inf:
             raise InputError(f"The streams' depth must be 0 or more, not {self.depth}")
 
-    def water_on(self, grid: Grid, heights: Floats | None = None) -> Water:
-        """:param heights: the terrain, on whose edge the outlets are placed"""
-        outlets = as_xy(self.outlets)
-        if heights is not None:
-            outlets = placed_outlets(heights, grid, outlets)
-        return Water.on(grid, self.lakes, None, self.sinks, outlets, self.neighbors)
+    def terrain_of(
+        self,
+        blocks: Iterable[Floats],
+        grid: Grid,
+        resources: Resources,
+        streams: Lines,
+        feedback: Feedback = UNHEARD,
+    ) -> Terrain:
+        """Take heights in blocks of whole rows, and lay the water on them."""
+        has_more = bool(len(streams) or self.lakes or self.allowance().is_limited)
+        length = np.hypot(
+            *np.diff(streams.xy, axis=0)[streams.segment_starts()].T
+        ).sum()
+        reserved = _BYTES_PER_VERTEX * max(len(streams.xy), length / grid.cell_size)
+        terrain = Terrain(plan_for(grid, resources, has_more, reserved))
+        announce(terrain.plan, feedback)
+        terrain.load(blocks)
+        if np.isnan(terrain.extremes).all():
+            raise InputError("The terrain has no heights: all its cells are NULL")
+        terrain.add_water(lambda window: self.water_on(grid.part(window)))
+        return terrain
 
-    def allowance(self, original: Floats) -> Allowance:
-        return Allowance(
-            self.max_cut, self.max_fill, original=original, max_length=self.max_length
+    def water_on(self, grid: Grid) -> Water:
+        return Water.on(
+            grid, self.lakes, None, self.sinks, self.outlets, self.neighbors
         )
+
+    def allowance(self) -> Allowance:
+        return Allowance(self.max_cut, self.max_fill, max_length=self.max_length)
 
     def network_of(
-        self,
-        streams: Lines,
-        grid: Grid,
-        terrain: Floats,
-        water: Water,
-        feedback: Feedback,
-        known: Points | None = None,
-        tidy: Callable[[], Tidied] | None = None,
+        self, tidy: Callable[[], Tidied], terrain: Terrain, feedback: Feedback
     ) -> Network:
-        """Build the network, which must not be empty.
-
-        :param tidy: gives the tidied streams, if that work has begun already
-        """
-        tidy = tidy or partial(tidied, streams, grid, known, self.snap)
-        network = network_from(
-            tidy, grid, terrain, water, self.trust_direction, feedback
-        )
+        """Build the network, which must not be empty."""
+        network = network_from(tidy, terrain, self.trust_direction, feedback)
         if not len(network):
             raise InputError(
                 "No stream runs over the terrain in this region. Move the region, or "
@@ -118,141 +132,170 @@ class DrainageSettings:
 class Enforced(CellField):
     """A terrain that drains along its streams.
 
-    :ivar heights: the drained DEM
-    :ivar before: the DEM, or the surface through the points before erosion
+    It waits in scratch files if it is large. :meth:`blocks` needs little memory, whereas
+    ``heights``, ``before`` and :meth:`directions` give arrays of the whole grid.
+
     :ivar network: the streams, with their heights on the new terrain
     :ivar findings: where the data need a look
     :ivar counts: what was used, left out and changed
     :ivar width: the reach of the valleys on a DEM, and NaN from points
     :ivar incision: the depth of the valleys that the points imply, and NaN on a DEM
-    :ivar courses: as in :class:`Drained`. ``dug``, the cells that were cut to let water
-        through, and ``culvert_cells`` are numbered likewise
     """
 
     grid: Grid
-    heights: Floats
-    before: Floats
+    drained: Drained
     network: Network
-    water: Water
-    lake_levels: Floats
     findings: tuple[Finding, ...]
     counts: Mapping[str, int]
+    culvert_cells: Ints
+    depth: float = 0.0
     width: float = np.nan
     incision: float = np.nan
-    depth: float = 0.0
-    courses: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
-    dug: Ints = field(default_factory=lambda: np.empty(0, np.int64))
-    culvert_cells: Ints = field(default_factory=lambda: np.empty(0, np.int64))
-    bridged: Floats | None = None
+
+    @property
+    def terrain(self) -> Terrain:
+        return self.drained.terrain
+
+    @property
+    def lake_levels(self) -> Floats:
+        return self.drained.lake_levels
 
     @cached_property
-    def runoff(self) -> Runoff:
-        heights = self.heights if self.bridged is None else self.bridged
-        return Runoff(self.grid, heights, self.water, self.courses)
+    def heights(self) -> Floats:  # type: ignore[override]
+        """The drained DEM."""
+        return self.drained.heights
+
+    @cached_property
+    def before(self) -> Floats:
+        """The DEM, or the surface through the points before erosion."""
+        return self.terrain.read("before", self.terrain.everything)
+
+    def blocks(self, *, with_directions: bool = False) -> Iterator[Block]:
+        """Yield blocks of whole rows, north first, with "heights" and their "change".
+
+        :param with_directions: add the layer "direction"
+        """
+        terrain = self.directed() if with_directions else self.terrain
+        for strip in strips_of(self.grid):
+            block = {"heights": terrain.result(strip)}
+            block["change"] = block["heights"] - terrain.read("before", strip)
+            if with_directions:
+                block["direction"] = coded(terrain, strip)
+            yield block
+
+    def directed(self) -> Terrain:
+        """Return the terrain with its layer "codes"."""
+        if "codes" not in self.terrain.layers:
+            find_directions(self.terrain, self.drained.courses, self.drained.ends)
+        return self.terrain
 
     def directions(self) -> Floats:
         """Return each cell's direction of flow, in r.watershed's coding."""
-        return self.runoff.codes()
+        return coded(self.directed(), self.terrain.everything)
 
     def reaches(self) -> dict[str, Ints]:
         """Return the nodes and Strahler order of each of the network's ``lines()``."""
-        row, col, _ = self.grid.cells_at(self.network.xy)
-        return reach_table(self.network, self.water.lake[row, col])
+        cells = _cells_at(self.terrain, self.network.xy)
+        return reach_table(self.network, self.terrain.take("lake", cells))
 
 
 def require_room(grid: Grid, vertices: int = 0) -> None:
-    """Refuse a job that the machine cannot hold. Drainage cannot be tiled.
+    """Refuse a job that the machine cannot hold in one piece.
 
     :param grid: the cells of the DEM
     :param vertices: the number of the streams' vertices
     """
-    per_cell = _BYTES_PER_CELL_WITH_STREAMS if vertices else _BYTES_PER_CELL
-    require_room_to_drain(grid, per_cell * grid.cells + _BYTES_PER_VERTEX * vertices)
+    per_cell = BYTES_PER_CELL_WITH_MORE if vertices else BYTES_PER_CELL
+    job = f"Draining {grid.rows:,} x {grid.cols:,} cells"
+    require_memory(per_cell * grid.cells + _BYTES_PER_VERTEX * vertices, job)
 
 
 def finished(
-    before: Floats,
-    shaped: Floats,
-    grid: Grid,
+    terrain: Terrain,
     network: Network,
-    water: Water,
+    channels: Channels,
     culverts: Culverted,
     settings: DrainageSettings,
-    allowance: Allowance,
     feedback: Feedback,
-    channels: Channels | None = None,
 ) -> Enforced:
-    """Drain the cells of a shaped terrain, and lay the network on the result."""
-    drained = drain(
-        shaped,
-        grid,
-        network,
-        water=water,
-        remove_pools=settings.remove_pools,
-        allowance=allowance,
-        feedback=feedback,
-        channels=channels,
+    """Drain the cells of a terrain from its layer "shaped" on, and lay the network on them."""
+    if terrain.holes:
+        feedback.note(f"Water crosses {terrain.holes} small holes, which stay NULL")
+    drained = drain_terrain(
+        terrain, channels, settings.remove_pools, settings.allowance(), feedback
     )
-    lattice = Lattice(grid)
-    laid = begin(
-        partial(_laid_on, drained.heights, grid, network, water, settings.depth)
-    )
-    change = drained.heights - shaped
-    change[np.isnan(change) | water.is_wet] = 0
-    moved = _far_moves(change, float(np.nanmax(shaped) - np.nanmin(shaped)), grid)
-    is_dug = lattice.flat(change < 0, False)
-    is_dug[drained.courses] = is_dug[culverts.cells] = True
-    network = laid()
-    findings = (*network.findings, *drained.findings, *moved)
+    terrain.drop("original", "lower", "upper", "weights")
+    network = _laid_on(terrain, network, settings.depth)
+    findings = (*network.findings, *drained.findings, *_far_moves(terrain))
     counts = {
         **network.counts,
         "lakes_levelled": int(np.count_nonzero(~np.isnan(drained.lake_levels))),
         "pools_left": sum(finding.kind == "pool" for finding in findings),
         "pits": sum(finding.kind == "pit" for finding in findings),
         "culverts": culverts.opened,
+        "holes": terrain.holes,
     }
-    levels = drained.lake_levels
     return Enforced(
-        grid,
-        drained.heights,
-        before,
-        network,
-        water,
-        levels,
-        findings,
-        counts,
-        depth=settings.depth,
-        courses=drained.courses,
-        dug=np.flatnonzero(is_dug),
-        culvert_cells=culverts.cells,
+        terrain.grid, drained, network, findings, counts, culverts.cells, settings.depth
     )
 
 
-def _laid_on(
-    heights: Floats, grid: Grid, network: Network, water: Water, depth: float
-) -> Network:
-    network = network.within(grid.bounds)
+def _cells_at(terrain: Terrain, xy: Floats) -> Ints:
+    row, col, _ = terrain.grid.cells_at(xy)
+    return (row + 1) * terrain.lattice.stride + col + 1
+
+
+def _laid_on(terrain: Terrain, network: Network, depth: float) -> Network:
+    network = network.within(terrain.grid.bounds)
     if not len(network):
         return network
-    row, col, _ = grid.cells_at(network.xy)
-    z, on_land = heights[row, col], water.lake[row, col] < 0
+    cells = _cells_at(terrain, network.xy)
+    z, on_land = terrain.take("heights", cells), terrain.take("lake", cells) < 0
     keeps = np.isnan(z) | (network.is_between_given & on_land)
     z = np.where(keeps, network.z - depth, z)
-    return network.with_heights(z, least_step(z) / grid.cell_size)
+    return network.with_heights(z, least_step(z) / terrain.grid.cell_size)
 
 
-def _far_moves(change: Floats, relief: float, grid: Grid) -> list[Finding]:
+def _far_moves(terrain: Terrain) -> list[Finding]:
     """Report each patch that draining moved far, for the relief and the usual change."""
-    usual = np.sqrt(np.vdot(change, change) / change.size)
-    least = max(_FAR_OF_RELIEF * relief, _FAR_OF_USUAL * usual)
-    found = []
+    names, grid = ["heights", "shaped", "lake"], terrain.grid
+    strips = terrain.map(_moves, names, cores=list(strips_of(grid)))
+    sizes: dict[Window, tuple[float, float]] = dict(strips)
+    usual = np.sqrt(sum(squares for squares, _ in sizes.values()) / grid.cells)
+    least = max(_FAR_OF_RELIEF * np.ptp(terrain.extremes), _FAR_OF_USUAL * usual)
+    rows = np.zeros(grid.rows, bool)
+    for strip, (_, largest) in sizes.items():
+        rows[strip.slices[0]] = largest > least
+    cores = [one.core for one in terrain.plan.tiles if rows[one.core.slices[0]].any()]
+    parts = terrain.map(_moved_far, names, least, margin=_PATCH_MARGIN, cores=cores)
+    return [finding for _, found in parts for finding in found]
+
+
+def _change_of(cutout: Cutout) -> Floats:
+    change = cutout["heights"]
+    change -= cutout["shaped"]
+    change[np.isnan(change) | (cutout["lake"] >= 0)] = 0
+    return change
+
+
+def _moves(cutout: Cutout) -> tuple[float, float]:
+    change = _change_of(cutout)
+    return np.einsum("ij,ij", change, change), max(change.max(), -change.min())
+
+
+def _moved_far(cutout: Cutout, least: float) -> list[Finding]:
+    change, found = _change_of(cutout), []
     for is_far, verb in ((change < -least, "cut"), (change > least, "raised")):
-        cells = np.flatnonzero(is_far)
-        if not len(cells):
+        if not is_far.any():
             continue
-        patch = ndimage.label(is_far, np.ones((3, 3)))[0].ravel()[cells]
-        cells = cells[least_of_groups(patch, -np.abs(change.ravel()[cells]))]
-        places = grid.to_xy(*np.divmod(cells, grid.cols))
+        row, col = np.divmod(np.flatnonzero(is_far), is_far.shape[1])
+        label = ndimage.label(is_far, np.ones((3, 3)))[0][row, col]
+        worst = least_of_groups(label, -np.abs(change[row, col]))
+        cells = cutout.in_core(
+            (row[worst] + 1) * cutout.lattice.stride + col[worst] + 1
+        )
+        places = cutout.whole.centres(cutout.to_whole(cells))
         reason = f"The ground was {verb} by {{size}} to let water run off"
-        found += findings_at(places, -1, "moved", reason, np.abs(change.ravel()[cells]))
+        sizes = np.abs(cutout.flat("heights")[cells])
+        found += findings_at(places, -1, "moved", reason, sizes)
     return found

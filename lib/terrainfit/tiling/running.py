@@ -26,7 +26,7 @@ def run_tiles(
 
     :param plan: from :func:`plan_tiles`
     """
-    _announce(plan, feedback)
+    announce(plan, feedback)
     jobs = map(arguments_of, plan.tiles)
     if plan.resources.scheduler:
         results = map_cluster(plan.resources.scheduler, work, jobs)
@@ -57,7 +57,8 @@ def run_blocks(
     return stitch(plan, run_tiles(plan, work, arguments_of, feedback), cropped=cropped)
 
 
-def _announce(plan: Plan, feedback: Feedback) -> None:
+def announce(plan: Plan, feedback: Feedback) -> None:
+    """Tell the user if there are tiles, or if even those outgrow the memory."""
     memory = plan.resources.memory
     if plan.least_memory is not None:
         feedback.warn(

@@ -11,6 +11,7 @@ from terrainfit.contours.learned.refining import Refinement, model_cell, plan_re
 from terrainfit.contours.paper.thin_plate import PLATE_BYTES_PER_CELL, fit_thin_plate
 from terrainfit.contours.screening import ScreenedSheet
 from terrainfit.contours.surface.pyramid import TileRecipe, banded_blocks
+from terrainfit.drainage import strips_of
 from terrainfit.errors import InputError
 from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Floats
@@ -40,18 +41,23 @@ def surface_blocks(
     return _within_shores(job, blocks)
 
 
-def sketch(job: ScreenedSheet, controls: Controls) -> Block:
-    """Return a quick surface from cells of twice the size, to lay the water on."""
+def sketch(job: ScreenedSheet, controls: Controls) -> Iterator[Block]:
+    """Yield a quick surface from cells of twice the size, to lay the water on."""
     grid = job.grid
     doubled = replace(
         grid, cell_width=2 * grid.cell_width, cell_height=2 * grid.cell_height
     )
     half = doubled.part(doubled.window_over(grid.bounds).grown(1))
     resources = replace(job.resources, scheduler="")
-    rough = collect(banded_blocks(controls, half, TileRecipe(), resources), half)
-    layers = {key: rough[key][nearest_cells(half, grid)] for key in LAYERS[1:]}
-    layers["heights"] = resampled(rough["heights"], half, grid)
-    return collect(_within_shores(job, [layers]), grid)
+    blocks = banded_blocks(controls, half, TileRecipe(), resources)
+    store = LayerStore(blocks, half, resources)
+
+    def refined(part: Grid) -> Block:
+        under, rough = store.under(part.bounds)
+        layers = {key: rough[key][nearest_cells(under, part)] for key in LAYERS[1:]}
+        return layers | {"heights": resampled(rough["heights"], under, part)}
+
+    return _within_shores(job, map(refined, map(grid.part, strips_of(grid))))
 
 
 def _guide(

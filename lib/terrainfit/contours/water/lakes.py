@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -11,14 +12,24 @@ from terrainfit.contours.sheet import Sheet
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Areas
 from terrainfit.geometry.findings import Finding
-from terrainfit.geometry.grid import Bounds, Grid
+from terrainfit.geometry.grid import Bounds
 from terrainfit.geometry.polygons import as_polygons
-from terrainfit.tiling import Block, lines_within
+from terrainfit.tiling import lines_within
 
 _SHORE_QUANTILE = 0.1  # low, as a lake lies under its shores, but not one stray cell
 _NARROW_BAR = 0.3  # of a lagoon's width: so little land cannot hold its water up
 _COASTAL_GRADIENT = 0.05  # of the land's slope: water beside the sea lies low
 _FAR_OUTSIDE = 1.0  # intervals beyond its band: more than a map's own error
+
+
+class LakeCells(NamedTuple):
+    """Cells in lakes, with the height and the band that a fit gives each."""
+
+    xy: Floats
+    lake: Ints
+    heights: Floats
+    lower: Floats
+    upper: Floats
 
 
 def with_lagoons_at_sea_level(
@@ -73,12 +84,7 @@ def _coastal_ceilings(sheet: Sheet, contours: OrientedContours) -> Floats:
 
 
 def lake_levels(
-    sheet: Sheet,
-    contours: OrientedContours,
-    lake_of_cell: Ints,
-    first: Block,
-    grid: Grid,
-    interval: float,
+    sheet: Sheet, contours: OrientedContours, first: LakeCells, interval: float
 ) -> tuple[Floats, Bools, Ints, list[Finding]]:
     """Return each lake's level, whether that was given, its first part, and findings.
 
@@ -89,20 +95,18 @@ def lake_levels(
     """
     lakes, ceilings = sheet.lakes or Areas.of([]), _coastal_ceilings(sheet, contours)
     fitting, low, high = np.full((3, len(lakes)), np.nan)
-    wet = np.flatnonzero((lake_of_cell >= 0) & ~np.isnan(first["heights"]))
-    wet = wet[np.argsort(lake_of_cell.flat[wet], kind="stable")]
-    found, starts = np.unique(lake_of_cell.flat[wet], return_index=True)
+    wet = np.flatnonzero(~np.isnan(first.heights))
+    wet = wet[np.argsort(first.lake[wet], kind="stable")]
+    found, starts = np.unique(first.lake[wet], return_index=True)
     places = np.zeros((len(lakes), 2))
     for lake, cells in zip(found, np.split(wet, starts[1:]), strict=False):
-        heights, middle = first["heights"].flat[cells], len(cells) // 2
-        band = [np.sort(first[key].flat[cells])[middle] for key in ("lower", "upper")]
+        heights, middle = first.heights[cells], len(cells) // 2
+        band = [np.sort(one[cells])[middle] for one in (first.lower, first.upper)]
         fitting[lake] = np.clip(np.quantile(heights, _SHORE_QUANTILE), *band)
         if band[0] <= sheet.sea_level:
             fitting[lake] = min(fitting[lake], ceilings[lake])
         low[lake], high[lake] = min(band[0], heights.min()), max(band[1], heights.max())
-        places[lake] = grid.to_xy(
-            *np.unravel_index(cells[middle : middle + 1], grid.shape)
-        )[0]
+        places[lake] = first.xy[cells[middle]]
     excess = np.maximum(low - lakes.z, lakes.z - high)
     is_wrong = excess > _FAR_OUTSIDE * interval
     is_given = ~np.isnan(lakes.z) & ~is_wrong

@@ -1,68 +1,79 @@
 """Streams, lakes and sea on a sheet: heights for the fit, then a surface that drains."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
 
 from terrainfit import drainage
 from terrainfit.contours.clean.outline import outline_of
 from terrainfit.contours.constraints.controls import Controls
 from terrainfit.contours.sheet import ContourSettings, Sheet, as_lone_vertices
-from terrainfit.contours.water.lakes import lake_levels
+from terrainfit.contours.water.beyond import drain_beyond, finite
+from terrainfit.contours.water.lakes import LakeCells, lake_levels
 from terrainfit.contours.water.structure import find_structure
+from terrainfit.drainage import Cutout, Terrain, strips_of
 from terrainfit.feedback import UNHEARD, Feedback
-from terrainfit.geometry.arrays import Bools, Floats, Ints, as_xy
+from terrainfit.geometry.arrays import Floats, Ints, as_xy
 from terrainfit.geometry.features import Areas, Lines
 from terrainfit.geometry.findings import Finding
-from terrainfit.geometry.grid import Grid
+from terrainfit.geometry.grid import Grid, Window
 from terrainfit.geometry.polygons import area_of_cells, area_of_points
 from terrainfit.geometry.polylines import is_closed, signed_areas
 from terrainfit.runtime.jit import kernel
-from terrainfit.tiling import Block, lines_within
+from terrainfit.solvers.graphs import least_of_groups
+from terrainfit.tiling import LOCAL, Block, Resources, lines_within
 
 _CONTOUR_COST = 10.0  # of moving a cell beside a contour, against any other cell
-_VALLEY_SIDE = (
-    1.0  # of the sheet's open slope: a trench beyond it would be false relief
-)
-_SHEET_COST = 1e6  # of moving a cell on the sheet, against one beyond it
+_VALLEY_SIDE = 1.0  # of the sheet's open slope: a trench beyond it is false relief
 _LEEWAY = 0.45  # intervals out of a band: under a half, with room for a second pass
-_SECOND_LEEWAY = 0.1  # of the first
 _ON_STREAM = 0.01  # cells: a spot height any farther off may be on the bank
 _LEAST_DROP = 1e-6  # intervals a cell
+_FIRST = ("before", "fit_lower", "fit_upper")  # the layers of a fit
+_LAKE_SAMPLE = 100_000  # cells of a lake that are enough to find its level
 
 
 class Drainage(NamedTuple):
-    """The drained heights, and what was found and measured on the way."""
+    """The drained rows, what was found and measured on the way, and a row for each lake."""
 
-    heights: Floats
+    blocks: Iterator[Block]
     findings: list[Finding]
     statistics: dict[str, float]
+    lakes: list[dict[str, Any]]
 
 
 class Waters:
     """A sheet's water on a grid. Call :meth:`survey` before the fit, :meth:`drain` after."""
 
     def __init__(
-        self, sheet: Sheet, controls: Controls, grid: Grid, feedback: Feedback
+        self,
+        sheet: Sheet,
+        controls: Controls,
+        grid: Grid,
+        feedback: Feedback,
+        resources: Resources = LOCAL,
     ) -> None:
         self._sheet, self._grid, self._feedback = sheet, grid, feedback
-        self._controls = controls
+        self._controls, self._plan = controls, drainage.plan_for(grid, resources, True)
         self._contours = lines_within(controls.contours.drawn, grid.bounds)
-        sinks = sheet.sinks.xy if sheet.sinks else ()
-        self._water = drainage.Water.on(grid, sheet.lakes, sheet.sea, sinks)
-        self._whole: Ints = np.arange(len(self._water.levels))
+        self._sinks = as_xy(sheet.sinks.xy if sheet.sinks else ())
+        self._given: Floats = sheet.lakes.z if sheet.lakes else np.empty(0)
+        self._whole: Ints = np.arange(len(self._given))
         self.network: drainage.Network | None = None
         self.findings: list[Finding] = []
 
-    def survey(self, first: Block) -> Lines:
+    def survey(self, first: Iterable[Block]) -> Lines:
         """Return streams and lake shores with heights, from a fit without them."""
-        lines, levels = [Lines.of([])], self._water.levels
+        lines, levels, terrain = [Lines.of([])], self._given, Terrain(self._plan)
+        terrain.load(_kept(first, terrain))
+        terrain.add_water(self._water_on)
         if self._sheet.lakes:
-            levels = self._settle_lakes(first)
+            levels = self._settle_lakes(terrain)
+            terrain.add_water(self._water_on)
         if self._sheet.streams:
-            network = self._network(self._sheet.streams, first["heights"])
+            network = self._network(self._sheet.streams, terrain)
             if not len(network):
                 self._feedback.warn("No stream lies on the land inside the region")
             else:
@@ -76,72 +87,92 @@ class Waters:
         return Lines.joined(lines)
 
     def drain(
-        self, surface: Block, settings: ContourSettings, measure: bool
+        self, blocks: Iterable[Block], settings: ContourSettings, measure: bool
     ) -> Drainage:
         """Level the lakes, make the streams descend and, if asked, remove the depressions."""
-        heights, water = surface["heights"], self._water
+        fit = Terrain(self._plan)
+        fit.load(_kept(blocks, fit))
         if settings.keep_depressions:
-            water = replace(
-                water, sinks=np.vstack((water.sinks, self._hollows(heights)))
-            )
-        allowance = drainage.Allowance(
-            lower=_finite(surface["lower"]),
-            upper=_finite(surface["upper"]),
-            weights=self._costs(),
-            leeway=_LEEWAY * (self._controls.contours.interval or np.inf),
+            self._sinks = np.vstack((self._sinks, self._hollows(fit)))
+        contours, terrain = self._controls.contours, Terrain(self._plan)
+        terrain.load(self._on_sheet(fit, terrain))
+        terrain.add_water(self._water_on)
+        leeway = _LEEWAY * (contours.interval or np.inf)
+        channels = drainage.Channels.of(terrain, self.network)
+        allowance = drainage.Allowance(leeway=leeway)
+        drained = drainage.drain_terrain(
+            terrain, channels, settings.drain, allowance, self._feedback
         )
-        # Water leaves where the data end: a guess beyond them must not dam the sheet.
-        beyond = self._beyond_the_data() & ~np.isnan(heights)
-        drained = drainage.drain(
-            np.where(beyond, np.nan, heights),
-            self._grid,
-            self.network,
-            water=water,
-            remove_pools=settings.drain,
-            allowance=allowance,
-            feedback=self._feedback,
-        )
-        result = np.where(beyond, heights, drained.heights)
-        found = list(drained.findings)
-        if settings.drain and beyond.any():
-            contours = self._controls.contours
-            slope = (
-                _VALLEY_SIDE
-                * self._controls.height_scale
-                / (contours.open_spacing or self._grid.cell_size)
-            )
+        terrain.drop("lower", "upper", "weights")
+        found, lakes = list(drained.findings), self._lake_rows(terrain)
+        if self._outline is not None:
             kept = as_xy([one[:2] for one in found if one.kind == "pool"])
-            water = replace(water, sinks=np.vstack((water.sinks, kept)))
-            result, more = _drained_beyond(
-                {**surface, "heights": result},
-                beyond,
-                self._grid,
-                water,
-                allowance.leeway,
-                slope,
-            )
-            found += more
+            self._sinks = np.vstack((self._sinks, kept))
+            terrain = self._with_beyond(fit, terrain)
+            spacing = contours.open_spacing or self._grid.cell_size
+            slope = _VALLEY_SIDE * self._controls.height_scale / spacing
+            found += drain_beyond(terrain, leeway, slope) if settings.drain else []
+        terrain.layers["before"] = fit.layers["before"]
         findings = [
             *self.findings,
             *(self.network.findings if self.network else ()),
             *found,
         ]
-        statistics = self._measure(heights, result) if measure else {}
-        return Drainage(result, findings, statistics)
+        statistics = self._measure(terrain) if measure else {}
+        return Drainage(_blocks_of(fit, terrain), findings, statistics, lakes)
 
-    def _network(self, streams: Lines, terrain: Floats) -> drainage.Network:
+    def _water_on(self, window: Window) -> drainage.Water:
+        sheet, grid = self._sheet, self._grid.part(window)
+        water = drainage.Water.on(grid, sheet.lakes, sheet.sea, self._sinks)
+        if not sheet.lakes:
+            return water
+        lake = np.append(self._whole, -1)[water.lake]
+        return replace(water, lake=lake, levels=self._given)
+
+    def _on_sheet(self, fit: Terrain, terrain: Terrain) -> Iterator[Floats]:
+        """Yield the heights within the data, and give the terrain its bounds and costs.
+
+        Water leaves where the data end: a guess beyond them must not dam the sheet.
+        """
+        xy = np.vstack((self._contours.xy, self._controls.spots.xy))
+        measured = np.unique(terrain.lattice.cell_at(xy))
+        for strip in strips_of(self._grid):
+            heights, beyond = fit.read("before", strip), np.zeros(strip.shape, bool)
+            if self._outline is not None:
+                beyond = area_of_cells(self._outline, self._grid.part(strip)) < 0
+                beyond &= ~self._water_on(strip).is_wet & ~np.isnan(heights)
+            terrain.write("beyond", strip, beyond)
+            for name in ("lower", "upper"):
+                terrain.write(name, strip, finite(fit.read(f"fit_{name}", strip)))
+            terrain.write("weights", strip, np.ones(strip.shape))
+            yield np.where(beyond, np.nan, heights)
+        terrain.put("weights", measured, np.full(len(measured), _CONTOUR_COST))
+
+    def _with_beyond(self, fit: Terrain, sheet: Terrain) -> Terrain:
+        """Return the drained sheet together with the fit beyond it."""
+        terrain = Terrain(self._plan)
+        terrain.load(
+            np.where(
+                sheet.read("beyond", one), fit.read("before", one), sheet.result(one)
+            )
+            for one in strips_of(self._grid)
+        )
+        self._given = np.full(len(self._given), np.nan)
+        terrain.add_water(self._water_on)
+        terrain.layers["beyond"] = sheet.layers["beyond"]
+        terrain.layers |= {
+            name: fit.layers[name] for name in ("fit_lower", "fit_upper")
+        }
+        return terrain
+
+    def _network(self, streams: Lines, terrain: Terrain) -> drainage.Network:
         spots = self._controls.spots.vertices()
         known = [drainage.points_on(streams, spots, _ON_STREAM * self._grid.cell_size)]
         if len(self._contours):
             known.append(drainage.crossing_heights(streams, self._contours))
-        network = drainage.build_network(
-            streams,
-            self._grid,
-            terrain,
-            known=Lines.joined([as_lone_vertices(one) for one in known]).vertices(),
-            water=self._water,
-            feedback=self._feedback,
-        )
+        vertices = Lines.joined([as_lone_vertices(one) for one in known]).vertices()
+        tidy = partial(drainage.tidied, streams, self._grid, vertices, None)
+        network = drainage.network_from(tidy, terrain, False, self._feedback)
         if not len(network):
             return network
         graded = _graded(network.xy, network.z, network.downstream, network.is_given)
@@ -158,7 +189,7 @@ class Waters:
         wet = np.flatnonzero(lake >= 0)
         lowest = levels.copy()
         np.fmin.at(lowest, lake[wet], network.z[wet])
-        levels = np.where(np.isnan(self._water.levels), lowest, levels)
+        levels = np.where(np.isnan(self._given), lowest, levels)
         heights = network.z.copy()
         heights[wet] = levels[lake[wet]]
         return self._descending(network, heights), levels
@@ -169,39 +200,37 @@ class Waters:
         gradient = _LEAST_DROP * self._controls.height_scale / self._grid.cell_size
         return network.with_heights(heights, gradient)
 
-    def _settle_lakes(self, first: Block) -> Floats:
-        water, interval = self._water, self._controls.height_scale
+    def _settle_lakes(self, first: Terrain) -> Floats:
+        every = first.lake_sizes // _LAKE_SAMPLE + 1
+        parts = first.map(_on_lakes, ["lake", *_FIRST], every)
+        cells, *columns = map(
+            np.concatenate, zip(*(one for _, one in parts), strict=True)
+        )
+        order = np.argsort(cells)
+        wet = LakeCells(
+            first.lattice.centres(cells[order]), *(c[order] for c in columns)
+        )
         levels, is_given, self._whole, found = lake_levels(
-            self._sheet,
-            self._controls.contours,
-            water.lake,
-            first,
-            self._grid,
-            interval,
+            self._sheet, self._controls.contours, wet, self._controls.height_scale
         )
         self.findings += found
-        lake = np.append(self._whole, -1)[water.lake]
-        self._water = replace(
-            water, lake=lake, levels=np.where(is_given, levels, np.nan)
-        )
+        self._given = np.where(is_given, levels, np.nan)
         return levels
 
-    def lake_rows(self, heights: Floats) -> list[dict[str, Any]]:
+    def _lake_rows(self, terrain: Terrain) -> list[dict[str, Any]]:
         """Return the category, the level and its source for each lake on the grid."""
-        water = self._water
-        lakes, cells = np.unique(water.lake, return_index=True)
         return [
             {
-                "cat": int(water.cats[lake]),
-                "level": float(heights.flat[cell]),
-                "source": "terrain" if np.isnan(water.levels[lake]) else "given",
+                "cat": int(terrain.water.cats[lake]),
+                "level": float(terrain.of_lakes["heights"][lake]),
+                "source": "terrain" if np.isnan(self._given[lake]) else "given",
             }
-            for lake, cell in zip(lakes, cells, strict=True)
-            if lake >= 0
+            for lake in np.flatnonzero(terrain.lake_sizes)
         ]
 
-    def _beyond_the_data(self) -> Bools:
-        """Tell which cells lie outside the hull of all that the sheet shows."""
+    @cached_property
+    def _outline(self) -> Areas | None:
+        """The hull of all that the sheet shows, if it holds some cells and not all."""
         sheet, controls = self._sheet, self._controls
         shown = (
             controls.contours.lines,
@@ -211,12 +240,12 @@ class Waters:
             sheet.streams,
         )
         xy = np.vstack([one.xy for one in shown if one])
-        inside = (
-            area_of_cells(outline_of(xy, self._grid.cell_size / 2), self._grid) >= 0
-        )
-        return ~inside & ~self._water.is_wet if inside.any() else inside
+        outline, inside = outline_of(xy, self._grid.cell_size / 2), 0
+        for strip in strips_of(self._grid):
+            inside += int((area_of_cells(outline, self._grid.part(strip)) >= 0).sum())
+        return outline if 0 < inside < self._grid.cells else None
 
-    def _hollows(self, heights: Floats) -> Floats:
+    def _hollows(self, fit: Terrain) -> Floats:
         """Return the lowest place inside each closed contour that runs round a hollow."""
         lines = self._controls.contours.lines
         if not len(lines):
@@ -228,33 +257,46 @@ class Waters:
             & self._controls.contours.is_oriented[lines.cats]
         )
         rings = lines.select(np.flatnonzero(is_hollow)[np.argsort(area[is_hollow])])
-        hollow = area_of_cells(Areas.of([[ring] for ring in rings.paths()]), self._grid)
-        cells = np.flatnonzero((hollow >= 0) & ~np.isnan(heights) & ~self._water.sea)
-        cells = cells[np.argsort(heights.flat[cells], kind="stable")]
-        lowest = cells[np.unique(hollow.flat[cells], return_index=True)[1]]
+        hollows, rows = Areas.of([[ring] for ring in rings.paths()]), []
+        for strip in strips_of(self._grid):
+            grid, heights = self._grid.part(strip), fit.read("before", strip)
+            hollow, is_land = area_of_cells(hollows, grid), ~self._water_on(strip).sea
+            at = np.nonzero((hollow >= 0) & ~np.isnan(heights) & is_land)
+            found = np.column_stack((hollow[at], heights[at], grid.to_xy(*at)))
+            rows.append(found[least_of_groups(hollow[at], heights[at])])
+        found = np.vstack(rows)
+        lowest = found[least_of_groups(found[:, 0].astype(np.int64), found[:, 1]), 2:]
         self._feedback.note(f"Keeping {len(lowest)} depressions that contours enclose")
-        return self._grid.to_xy(*np.unravel_index(lowest, heights.shape))
+        return lowest
 
-    def _costs(self) -> Floats:
-        """Make cells at measured heights dear to move."""
-        costs = np.ones(self._grid.shape)
-        for lines in (self._contours, self._controls.spots):
-            costs[self._grid.cells_under(lines.xy)] = _CONTOUR_COST
-        return costs
-
-    def _measure(self, before: Floats, after: Floats) -> dict[str, float]:
-        depths = drainage.pool_depths(after, self._grid, self._water)
-        change = (after - before)[~np.isnan(after)]
+    def _measure(self, terrain: Terrain) -> dict[str, float]:
+        streams = self._sheet.streams
+        shares = drainage.measure_drainage(terrain, streams, "heights", deeper=0)[0]
         statistics = {
-            "pooled_share": drainage.pooled_share(depths, deeper=0),
-            "rms_change": float(np.sqrt(np.mean(change**2))),
+            "pooled_share": shares["pooled_share_all"],
+            "rms_change": float(drainage.measure_change(terrain)[0]["rms_change"]),
         }
-        if self._sheet.streams:
-            cells = drainage.stream_cells(self._sheet.streams, self._grid)
-            statistics["following_share"] = drainage.following_share(
-                after, self._grid, cells, self._water
-            )
+        if streams:
+            statistics["following_share"] = shares["following_share"]
         return statistics
+
+
+def _kept(blocks: Iterable[Block], terrain: Terrain) -> Iterator[Floats]:
+    """Yield the heights, and keep the other layers as "fit_" and their name."""
+    row = 0
+    for block in blocks:
+        window = Window(row, 0, *block["heights"].shape)
+        for name in (name for name in block if name != "heights"):
+            terrain.write(f"fit_{name}", window, block[name])
+        row = window.row_end
+        yield block["heights"]
+
+
+def _blocks_of(fit: Terrain, drained: Terrain) -> Iterator[Block]:
+    others = [name for name in fit.layers if name.startswith("fit_")]
+    for strip in strips_of(fit.grid):
+        block = {name.removeprefix("fit_"): fit.read(name, strip) for name in others}
+        yield {"heights": drained.result(strip), **block}
 
 
 def with_implied_valleys(
@@ -265,60 +307,16 @@ def with_implied_valleys(
     valleys = replace(lines, z=np.full(len(lines.z), np.nan)).select(~is_ridge)
     feedback.note(f"Fitting again with {len(valleys)} valley lines")
     waters = Waters(Sheet(streams=valleys), controls, grid, UNHEARD)
-    return replace(controls, water=waters.survey(first))
+    return replace(controls, water=waters.survey([first]))
 
 
-def _drained_beyond(
-    surface: Block,
-    beyond: Bools,
-    grid: Grid,
-    water: drainage.Water,
-    leeway: float,
-    slope: float,
-) -> tuple[Floats, list[Finding]]:
-    """Lead the water that leaves the sheet on to the grid's edge, in valleys of a slope."""
-    heights = surface["heights"]
-    floor = np.where(beyond, surface["lower"] - leeway, heights)
-    allowance = drainage.Allowance(
-        lower=_finite(floor),
-        upper=_finite(np.where(beyond, surface["upper"] + leeway, heights)),
-        weights=np.where(beyond, 1.0, _SHEET_COST),
-        leeway=_SECOND_LEEWAY * leeway,
-    )
-    settled = replace(water, levels=np.full(len(water.levels), np.nan))
-    result = drainage.drain(heights, grid, water=settled, allowance=allowance)
-    drained = result.heights
-    sides = np.where(beyond & (drained < heights), drained, np.inf)
-    # The valleys widen away from the sheet, so that no wall stands along its edge.
-    away = distance_transform_edt(beyond, (grid.cell_height, grid.cell_width))
-    floor = np.where(beyond, np.fmax(floor, heights - slope * away), np.inf)
-    _spread_valleys(sides, floor, slope * grid.cell_width, slope * grid.cell_height)
-    left = [one for one in result.findings if one.kind == "pool"]
-    return np.where(beyond, np.minimum(drained, sides), drained), left
-
-
-@kernel
-def _spread_valleys(z: Floats, floor: Floats, east: float, south: float) -> None:
-    """Let the ground rise from each finite height, by so much a cell. It makes no pit."""
-    rows, cols = z.shape
-    diagonal = np.hypot(east, south)
-    for sense in (1, -1):
-        for row in range(rows) if sense > 0 else range(rows - 1, -1, -1):
-            for col in range(cols) if sense > 0 else range(cols - 1, -1, -1):
-                for up, left, rise in (
-                    (0, 1, east),
-                    (1, 1, diagonal),
-                    (1, 0, south),
-                    (1, -1, diagonal),
-                ):
-                    at = row - sense * up, col - sense * left
-                    if 0 <= at[0] < rows and 0 <= at[1] < cols:
-                        side = max(z[at] + rise, floor[row, col])
-                        z[row, col] = min(z[row, col], side)
-
-
-def _finite(limits: Floats) -> Floats:
-    return np.where(np.isfinite(limits), limits, np.nan)
+def _on_lakes(cutout: Cutout, every: Ints) -> tuple[Ints, Ints, Floats, Floats, Floats]:
+    """Return every so many cells of each lake, with their lake, height and band."""
+    lake = cutout.flat("lake")
+    wet = cutout.in_core(np.flatnonzero(lake >= 0))
+    wet = wet[cutout.to_whole(wet) % every[lake[wet]] == 0]
+    heights, low, high = (cutout.flat(name)[wet] for name in _FIRST)
+    return cutout.to_whole(wet), lake[wet], heights, low, high
 
 
 @kernel

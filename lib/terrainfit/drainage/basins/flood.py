@@ -38,6 +38,7 @@ def steps_to_spillways(
     _flood(heights, state, seeds, lattice.steps, receiver)
     steps, reached = np.zeros(len(cells), np.int64), cells.copy()
     going = np.flatnonzero(state[cells] == _DONE)
+    steps[state[cells] == _NEW] = most
     for _ in range(most):
         onward = receiver[reached[going]]
         goes_on = (onward >= 0) & (filled[onward] == filled[cells[going]])

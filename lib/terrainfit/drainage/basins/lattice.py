@@ -6,8 +6,9 @@ import numpy as np
 
 from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats, as_ints
 from terrainfit.geometry.grid import Grid
-from terrainfit.runtime.jit import kernel
+from terrainfit.runtime.jit import inlined, kernel
 
+ENOUGH = 0.98  # of a step, so that rounding moves nothing that descends already
 _ROWS = np.array([0, 1, 0, -1, 1, 1, -1, -1])
 _COLS = np.array([1, 0, -1, 0, 1, -1, -1, 1])
 
@@ -86,13 +87,19 @@ class Lattice:
         return _steepest(as_floats(heights), as_ints(cells), self.steps, self.distances)
 
 
+@inlined
+def steepest_from(heights: Floats, cell: int, steps: Ints, distances: Floats) -> int:
+    found, best = cell, 0.0
+    for side in range(8):
+        slope = (heights[cell] - heights[cell + steps[side]]) / distances[side]
+        found = cell + steps[side] if slope > best else found
+        best = slope if slope > best else best
+    return found
+
+
 @kernel
 def _steepest(heights: Floats, cells: Ints, steps: Ints, distances: Floats) -> Ints:
     found = cells.copy()
     for index in range(len(cells)):
-        cell, best = cells[index], 0.0
-        for side in range(8):
-            slope = (heights[cell] - heights[cell + steps[side]]) / distances[side]
-            if slope > best:
-                found[index], best = cell + steps[side], slope
+        found[index] = steepest_from(heights, cells[index], steps, distances)
     return found

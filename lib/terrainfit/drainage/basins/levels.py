@@ -22,17 +22,46 @@ def spill_levels(heights: Floats, is_outlet: Bools, steps: Ints) -> Floats:
 
     :param is_outlet: must include the NULL cells, which are walls
     """
-    count = len(heights)
-    basin, filled = np.empty(count, np.int32), np.empty(count)
+    basin, pairs, crests = _basins(heights, is_outlet, steps, np.empty(0, np.int64))
+    bottoms, levels = border_levels(pairs, crests)
+    filled = np.full(len(heights), -np.inf)
+    filled[bottoms] = levels
+    for_chunks(_fill, len(heights), heights, basin, filled, grain=_BAND)
+    return filled
+
+
+def border_passes(
+    heights: Floats, is_outlet: Bools, steps: Ints, border: Ints
+) -> tuple[Ints, Floats]:
+    """Return the fewest passes that tell at what level some cells join each other.
+
+    :return: pairs of those cells, with 0 for all outlets, and the crest between each
+    """
+    _, pairs, crests = _basins(heights, is_outlet, steps, border[~is_outlet[border]])
+    bottoms, pairs = np.unique(np.r_[_OUT, pairs.ravel()], return_inverse=True)
+    is_border = np.isin(bottoms, np.r_[_OUT, border])
+    pairs, crests = _joining(np.argsort(crests), pairs[1:], crests, is_border)
+    return bottoms[pairs], crests
+
+
+def border_levels(pairs: Ints, crests: Floats) -> tuple[Ints, Floats]:
+    """Return the cells that passes join, ascending, and the level at which each spills."""
+    cells, pairs = np.unique(np.r_[_OUT, pairs.ravel()], return_inverse=True)
+    return cells, _spills(np.argsort(crests), pairs[1:], crests, len(cells))
+
+
+def _basins(
+    heights: Floats, is_outlet: Bools, steps: Ints, bottoms: Ints
+) -> tuple[Ints, Ints, Floats]:
+    """Return each cell's bottom, and the passes. Some cells are ``bottoms`` in any case."""
+    count, basin = len(heights), np.empty(len(heights), np.int32)
     for_chunks(_point_down, count, heights, is_outlet, steps, basin, grain=_BAND)
+    basin[bottoms] = bottoms
     for_chunks(_follow_down, count, basin, grain=_BAND)
     pairs, crests = in_pieces(
         lambda start, stop: _passes(start, stop, heights, basin, steps), count, _BAND
     )
-    bottoms, pairs = np.unique(np.r_[_OUT, pairs.ravel()], return_inverse=True)
-    filled[bottoms] = _spills(np.argsort(crests), pairs[1:], crests, len(bottoms))
-    for_chunks(_fill, count, heights, basin, filled, grain=_BAND)
-    return filled
+    return basin, pairs, crests
 
 
 @lean
@@ -94,6 +123,26 @@ def _passes(
                 recent[slot] = count
                 count += 1
     return pairs[:count].copy(), crests[:count].copy()
+
+
+@kernel
+def _joining(
+    order: Ints, pairs: Ints, crests: Floats, is_border: Bools
+) -> tuple[Ints, Floats]:
+    """Join basins over rising passes, each under a border cell if it has one."""
+    group, count = np.arange(len(is_border)), 0
+    kept, levels = np.empty((is_border.sum(), 2), np.int64), np.empty(is_border.sum())
+    for index in order:
+        one = root_of(group, pairs[2 * index])
+        other = root_of(group, pairs[2 * index + 1])
+        if one != other and is_border[one] and is_border[other]:
+            kept[count, 0], kept[count, 1], levels[count] = one, other, crests[index]
+            count += 1
+        if is_border[one]:
+            group[other] = one
+        else:
+            group[one] = other
+    return kept[:count], levels[:count]
 
 
 @kernel

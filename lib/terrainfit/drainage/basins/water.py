@@ -1,6 +1,7 @@
 """Where streams may end: lakes, the sea, NULL cells, the grid's edge and sinks."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,6 @@ from terrainfit.geometry.arrays import Bools, Floats, Ints, as_xy
 from terrainfit.geometry.features import Areas
 from terrainfit.geometry.grid import Grid, Window
 from terrainfit.geometry.polygons import area_of_cells
-from terrainfit.geometry.rasters import ArrayRaster
 
 _OUTLET_REACH = 3  # cells
 
@@ -71,6 +71,10 @@ class Water:
         places = as_xy(sinks), as_xy(outlets)
         return cls(lake, lakes.z, lakes.cats, sea, *places, neighbors)
 
+    def part(self, window: Window) -> "Water":
+        """Return the water on a window of the grid."""
+        return replace(self, lake=self.lake[window.slices], sea=self.sea[window.slices])
+
     def ways_out(self, lattice: Lattice, is_null: Bools) -> Bools:
         """Tell which flat cells water leaves the terrain from, besides the sea."""
         if not len(self.outlets):
@@ -85,11 +89,11 @@ class Water:
         return self.sea | (self.lake >= 0) if len(self.levels) else self.sea.copy()
 
     def flat(self, lattice: Lattice, is_null: Bools) -> tuple[Ints, Bools]:
-        """Return ``lake`` and ``sea`` on a lattice, with neither in its NULL cells."""
+        """Return ``lake`` and ``sea`` on a lattice, with no lake in its NULL cells."""
         lake: Ints = np.broadcast_to(-1, is_null.shape)
         if len(self.levels):
             lake = np.where(is_null, -1, lattice.flat(self.lake, -1))
-        return lake, lattice.flat(self.sea, False) & ~is_null
+        return lake, lattice.flat(self.sea, False)
 
 
 def _join_corners(lake: Ints) -> None:
@@ -100,15 +104,15 @@ def _join_corners(lake: Ints) -> None:
         np.copyto(beside, own, where=(own >= 0) & (own == view[1:, 1:]) & is_apart)
 
 
-def placed_outlets(heights: Floats, grid: Grid, outlets: Floats) -> Floats:
+def placed_outlets(
+    read: Callable[[Window], Floats], grid: Grid, outlets: Floats
+) -> Floats:
     """Move each outlet to the lowest cell near it on the terrain's edge, if there is one."""
     places = []
     for place in outlets:
         row, col = (round(float(one[0])) for one in grid.to_cells(place[None]))
-        around = grid.part(Window(row, col, 1, 1).grown(_OUTLET_REACH + 1))
-        near = ArrayRaster(heights, grid).read(around)
-        lattice = Lattice(grid.part(Window(row, col, 1, 1).grown(_OUTLET_REACH)), 4)
-        z = near.ravel()
+        near = Window(row, col, 1, 1).grown(_OUTLET_REACH)
+        lattice, z = Lattice(grid.part(near), 4), read(near.grown(1)).ravel()
         edge = np.flatnonzero(lattice.flat(np.ones(lattice.grid.shape, bool), False))
         edge = edge[(lattice.beside(np.isnan(z)) & ~np.isnan(z))[edge]]
         cell = edge[np.argmin(z[edge])] if len(edge) else len(z) // 2

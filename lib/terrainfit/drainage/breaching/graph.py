@@ -12,6 +12,7 @@ from terrainfit.runtime.jit import inlined, lean
 VOID, OUTLET, FORCED, LAKE, IN_LAKE, NO_CUT, NO_FILL, MARKED = (
     1 << bit for bit in range(8)
 )
+FRINGE = VOID | FORCED  # the whole kind of a cell at which a window was cut off
 
 
 class CellGraph(NamedTuple):
@@ -117,6 +118,19 @@ def cross_flats(graph: CellGraph, stalled: Ints) -> int:
             bottoms += 1
             spread_over_marked(graph, queue, 1)
     return bottoms
+
+
+def without_flats_at(graph: CellGraph, stalled: Ints, cells: Ints) -> Ints:
+    """Return the stalled cells that no level ground joins to some others."""
+    graph.kind[stalled] |= MARKED
+    cells = np.unique(cells[graph.kind[cells] & MARKED > 0])
+    graph.kind[cells] ^= MARKED
+    graph.slot[: len(cells)] = cells
+    spread_over_marked(graph, graph.slot, len(cells))
+    graph.receiver[stalled] = -1
+    stalled = stalled[graph.kind[stalled] & MARKED > 0]
+    graph.kind[stalled] ^= MARKED
+    return stalled
 
 
 @lean

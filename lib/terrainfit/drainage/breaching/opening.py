@@ -27,8 +27,10 @@ from terrainfit.drainage.breaching.graph import (
     lake_of,
     point_downhill,
     spread_over_marked,
+    without_flats_at,
 )
 from terrainfit.drainage.breaching.search import (
+    AT_FRINGE,
     NO_ROOM,
     NO_ROUTE,
     Workspace,
@@ -60,15 +62,20 @@ class Pits(NamedTuple):
     sizes: Ints
 
 
-def breach_depressions(graph: CellGraph, terms: BreachTerms) -> Pits:
+def breach_depressions(
+    graph: CellGraph, terms: BreachTerms, idle: Ints
+) -> tuple[Pits, Ints]:
     """Give a receiver to every cell that the limits allow, and move ``level`` to suit.
 
     Small depressions go first, in bands of rows that threads share out. The bands are the
-    same for any number of threads.
+    same for any number of threads. Depressions that need to see beyond the fringe are skipped.
+
+    :param idle: cells that may drain in ways that the graph does not show
+    :return: the pits that were filled, and the bottoms of the depressions that are left
     """
     cells = len(graph.level)
     for_chunks(point_downhill, cells, graph, grain=1 << 16)
-    bottoms = bottoms_of(graph)
+    bottoms = without_flats_at(graph, bottoms_of(graph), idle)
     bottoms = bottoms[: cross_flats(graph, bottoms)]
     band = _BAND_ROWS * int(graph.steps[1])
 
@@ -85,7 +92,8 @@ def breach_depressions(graph: CellGraph, terms: BreachTerms) -> Pits:
     while done < len(pits.bottoms):
         size *= _GROWTH
         done = _open_each(graph, terms, Workspace.of(0, cells, size), pits, done, False)
-    return Pits(*map(np.concatenate, zip(*found, _filled(pits), strict=True)))
+    left = pits.bottoms[(graph.receiver[pits.bottoms] < 0) & ~np.isnan(pits.depths)]
+    return Pits(*map(np.concatenate, zip(*found, _filled(pits), strict=True))), left
 
 
 def _highest_first(graph: CellGraph, bottoms: Ints) -> Pits:
@@ -137,7 +145,9 @@ def _open_each(
                 graph.kind[cell] &= MARKED - 1
             if found != NO_ROUTE or not has_stream:
                 break
-        if found == NO_ROOM and not skips:
+        if found == NO_ROOM and room.spill[0] == AT_FRINGE:
+            pits.depths[index] = np.nan
+        elif found == NO_ROOM and not skips:
             return index
     return len(pits.bottoms)
 

@@ -13,6 +13,7 @@ from terrainfit.drainage.breaching.costs import (
 )
 from terrainfit.drainage.breaching.graph import (
     FORCED,
+    FRINGE,
     MARKED,
     OUTLET,
     VOID,
@@ -24,6 +25,7 @@ from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.runtime.jit import inlined, lean
 
 NO_ROUTE, NO_ROOM = 0, -1  # in place of a route's number of cells
+AT_FRINGE = -2
 _JUST_AFTER = 1e-3  # of a step
 
 
@@ -32,7 +34,8 @@ class Workspace(NamedTuple):
 
     ``keys`` and ``items`` are a binary heap. Each ``seen`` cell has the index of the
     one that it was reached from, and the length of the cut up to it. ``spill`` holds
-    the cell that the last flood ran over into, or -1.
+    the cell that the last flood ran over into, or -1. It is AT_FRINGE if there was no
+    room because the window ends.
     """
 
     start: int
@@ -105,6 +108,9 @@ def flood(
             if not room.start <= other < room.stop:
                 return count, np.nan, ceiling
             if graph.kind[other] & (VOID | MARKED):
+                if graph.kind[other] == FRINGE:
+                    room.spill[0] = AT_FRINGE
+                    return count, np.nan, ceiling
                 continue
             below = graph.receiver[other]
             if below == cell:
@@ -154,6 +160,9 @@ def cheapest_route(
             slot = graph.slot[other]
             is_seen = 0 <= slot < count and room.seen[slot] == other
             if is_seen or graph.kind[other] & VOID:
+                if graph.kind[other] == FRINGE:
+                    room.spill[0] = AT_FRINGE
+                    return NO_ROOM
                 continue
             # Of routes that cut nothing, the shortest wins.
             distance = graph.distances[min(side, 7)]

@@ -2,12 +2,11 @@
 
 import numpy as np
 
+from terrainfit.drainage.basins.lattice import ENOUGH
 from terrainfit.drainage.breaching.costs import BreachTerms, ceiling_of, floor_of
 from terrainfit.drainage.breaching.graph import CellGraph, order_outlets_first
 from terrainfit.geometry.arrays import Floats
 from terrainfit.runtime.jit import lean
-
-_ENOUGH = 0.98  # of a step, so that rounding moves nothing that descends already
 
 
 @lean
@@ -24,17 +23,17 @@ def settle(graph: CellGraph, terms: BreachTerms, heights: Floats) -> None:
         if len(terms.upper) and not np.isnan(terms.upper[cell]):
             ceiling = min(ceiling, max(terms.upper[cell], level[cell]))
         level[cell] = min(level[cell], heights[cell])
-        if below >= 0 and level[cell] < level[below] + _ENOUGH * step:
+        if below >= 0 and level[cell] < level[below] + ENOUGH * step:
             level[cell] = level[below] + step
         is_capped |= level[cell] > ceiling
         heights[cell] = max(heights[cell], min(level[cell], ceiling))
     for cell in order[::-1]:
         below = receiver[cell]
-        if below >= 0 and heights[cell] < heights[below] + _ENOUGH * step:
+        if below >= 0 and heights[cell] < heights[below] + ENOUGH * step:
             lowered = max(heights[cell] - step, floor_of(graph, terms, below))
             heights[below] = min(heights[below], lowered)
     if is_capped or len(terms.original):
         for cell in order:
             below = receiver[cell]
-            if below >= 0 and heights[cell] < heights[below] + _ENOUGH * step:
+            if below >= 0 and heights[cell] < heights[below] + ENOUGH * step:
                 heights[cell] = heights[below] + step

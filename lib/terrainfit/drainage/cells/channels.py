@@ -1,4 +1,4 @@
-"""Streams and lakes as a graph of cells. One cell stands for each lake."""
+"""Streams and shores as a graph of cells. One cell stands for each lake."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from terrainfit.drainage.basins.cutout import NULL, SEA
 from terrainfit.drainage.basins.lattice import Lattice
+from terrainfit.drainage.basins.terrain import Terrain
 from terrainfit.drainage.cells.tracing import trace
 from terrainfit.drainage.streams.network import Network
-from terrainfit.geometry.arrays import Bools, Ints, as_ints
+from terrainfit.geometry.arrays import Bools, Floats, Ints, as_ints
 from terrainfit.solvers.graphs import (
     least_of_groups,
     outlets_first,
@@ -29,69 +31,93 @@ class Forest(NamedTuple):
 
 @dataclass(frozen=True)
 class Channels:
-    """The cells of streams and lakes on a lattice.
+    """The cells of streams and of lakes' shores, with their neighbours.
 
+    All but ``cells`` index those. The first stands for any other cell, and is NULL.
+
+    :ivar cells: their numbers on the terrain, ascending
+    :ivar around: the neighbours of each cell of a stream or a shore
     :ivar node: the cell that stands for each cell
     :ivar receiver: where each node's water goes, or -1
+    :ivar steps: the (from, to) pairs of cells by which it does so
     :ivar passages: every (from, to) pair of nodes that a stream steps between
-    :ivar exits: for each lake that a stream leaves, the cell where it does so
     :ivar sinks: the nodes that keep their water
     """
 
+    cells: Ints
+    around: Ints
+    marks: Ints
+    lake: Ints
     node: Ints
     is_channel: Bools
     receiver: Ints
+    steps: Ints
     passages: Ints
-    exits: Ints
     sinks: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
     @classmethod
-    def of(
-        cls,
-        lattice: Lattice,
-        network: Network | None,
-        lake: Ints,
-        is_null: Bools,
-        is_sea: Bools,
-    ) -> "Channels":
-        """Trace a network. A cell that is visited twice drains with the longer stream.
-
-        :param lake: the lake of each cell, or -1
-        """
+    def of(cls, terrain: Terrain, network: Network | None) -> "Channels":
+        """Trace a network. A cell that is visited twice drains with the longer stream."""
+        lattice = terrain.lattice
+        source, to, rank = _ranked_steps(lattice, network or Network.empty({}))
+        own = np.union1d(source, terrain.shores)
+        own = own[terrain.take("marks", own) & NULL == 0]
+        beside = own[:, None] + lattice.steps
+        cells = np.unique(np.r_[0, own, beside.ravel()])
+        around = np.zeros((len(cells), 8), np.int32)
+        around[_among(cells, own)] = np.searchsorted(cells, beside)
+        marks, lake = terrain.take("marks", cells), terrain.take("lake", cells)
         wet, node = np.flatnonzero(lake >= 0), np.arange(len(lake), dtype=np.int32)
         _, first, which = np.unique(lake[wet], return_index=True, return_inverse=True)
         node[wet] = wet[first][which]
         is_channel, receiver = lake >= 0, np.full(len(lake), -1, np.int32)
-        if network is None or not len(network):
-            return cls(node, is_channel, receiver, np.empty((0, 2), np.int64), wet[:0])
-        steps = trace(lattice, network.xy.take(network.edges, axis=0))
-        outlets = np.flatnonzero(network.downstream < 0)
-        lengths = network.lengths()
-        # The farther water has come, the lower the rank: it falls along every edge.
-        come = cut_to_descend(np.zeros(len(network)), network.edges, lengths)
-        on_edge = steps.share * lengths[steps.segment] / 2
-        rank = np.r_[come[network.edges[steps.segment, 0]] - on_edge, come[outlets]]
-        source = np.r_[steps.source, lattice.cell_at(network.xy[outlets])]
-        to = np.where(is_null[steps.to], -1, node[steps.to])
-        to, is_land = np.r_[to, np.full(len(outlets), -1)], ~is_null & ~is_sea
+        source, onward = _among(cells, source), _among(cells, to)
+        to = np.where(marks[onward] & NULL, -1, node[onward])
+        is_land = marks & (NULL | SEA) == 0
         is_channel[source] = True
         is_channel &= is_land
         # A stream that ends in a lake is not the lake's way out.
         valid = (
             is_land[source] & (node[source] != to) & ((to >= 0) | (lake[source] < 0))
         )
-        rank, source, to = rank[valid], source[valid], to[valid]
+        rank, source, to, onward = (one[valid] for one in (rank, source, to, onward))
         lowest = least_of_groups(node[source], rank)
         receiver[node[source[lowest]]] = to[lowest]
         if len(wet):
             _open_circles(receiver, np.flatnonzero(is_channel), lake >= 0)
-        exits = source[lowest]
-        exits = exits[(lake[exits] >= 0) & (receiver[node[exits]] >= 0)]
+        steps = np.column_stack((source, onward))[lowest]
         passages = as_ints(np.column_stack((node[source], to))[to >= 0])
-        return cls(node, is_channel, receiver, passages, exits)
+        layers = cells, around, marks, lake, node, is_channel
+        return cls(*layers, receiver, steps, passages)
 
-    def ending_at(self, sinks: Ints) -> "Channels":
-        """Return the channels with no way on from some nodes."""
+    def with_cells(self, terrain: Terrain, more: Ints) -> "Channels":
+        """Return the same channels among more of the terrain's cells, none inside a lake."""
+        cells = np.union1d(self.cells, more)
+        place = np.r_[np.searchsorted(cells, self.cells), -1].astype(np.int32)
+        around, node = np.zeros((len(cells), 8), np.int32), np.arange(len(cells))
+        is_channel, receiver = np.zeros(len(cells), bool), np.full(len(cells), -1)
+        own = place[:-1]
+        around[own], node[own] = place[self.around], place[self.node]
+        is_channel[own], receiver[own] = self.is_channel, place[self.receiver]
+        marks, lake = terrain.take("marks", cells), terrain.take("lake", cells)
+        layers = cells, around, marks, lake, node.astype(np.int32), is_channel, receiver
+        pairs = (as_ints(place[one]) for one in (self.steps, self.passages, self.sinks))
+        return Channels(*layers, *pairs)
+
+    @property
+    def courses(self) -> Ints:
+        """The ascending (from, to) pairs of the terrain's cells that water runs between."""
+        steps = self.steps[self.receiver[self.node[self.steps[:, 0]]] >= 0]
+        return self.cells[steps[np.argsort(steps[:, 0])]]
+
+    def nodes_of(self, cells: Ints) -> Ints:
+        """Return the node for each of the terrain's cells."""
+        return self.node[_among(self.cells, cells)]
+
+    def ending_at(self, cells: Ints, lakes: Ints) -> "Channels":
+        """Return the channels with no way on from some of the terrain's cells and lakes."""
+        in_lakes = self.node[np.isin(self.lake, lakes[lakes >= 0])]
+        sinks = np.setdiff1d(np.r_[self.nodes_of(cells), in_lakes], 0)
         if not len(sinks):
             return self
         receiver = self.receiver.copy()
@@ -125,6 +151,25 @@ class Channels:
         below = receiver[cells[order]]
         parent = place[np.where(is_used[below], number[below], -1)]
         return Forest(cells[order], parent, place[edges])
+
+
+def _among(cells: Ints, wanted: Ints) -> Ints:
+    index = np.searchsorted(cells, wanted).clip(0, len(cells) - 1)
+    return index * (cells[index] == wanted)
+
+
+def _ranked_steps(lattice: Lattice, network: Network) -> tuple[Ints, Ints, Floats]:
+    """Return the cells that each step of a stream leaves and enters, and its rank.
+
+    The farther water has come, the lower the rank. An outlet steps into cell 0.
+    """
+    steps = trace(lattice, network.xy.take(network.edges, axis=0))
+    outlets, lengths = np.flatnonzero(network.downstream < 0), network.lengths()
+    come = cut_to_descend(np.zeros(len(network)), network.edges, lengths)
+    on_edge = steps.share * lengths[steps.segment] / 2
+    rank = np.r_[come[network.edges[steps.segment, 0]] - on_edge, come[outlets]]
+    source = np.r_[steps.source, lattice.cell_at(network.xy[outlets])]
+    return source, np.r_[steps.to, np.zeros_like(outlets)], rank
 
 
 def _open_circles(receiver: Ints, cells: Ints, is_lake: Bools) -> None:

@@ -6,7 +6,6 @@ import numpy as np
 
 from terrainfit.drainage.cells.channels import Forest
 from terrainfit.drainage.cells.ground import Ground
-from terrainfit.drainage.pieces import in_pieces
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.runtime.jit import kernel
 from terrainfit.solvers.isotonic import cut_to_descend, fill_to_descend
@@ -16,7 +15,6 @@ _BANK_SLOPE = 0.9  # of the stream's: how steeply the ground beside it may fall 
 # Of the usual height step between cells: how far a bank stands above a level reach.
 # Tools that round heights, as r.watershed does, would see no bank one least step high.
 _FREEBOARD = 0.01
-_BAND = 1 << 17  # cells
 
 
 class Banks(NamedTuple):
@@ -75,71 +73,48 @@ def find_banks(ground: Ground, is_channel: Bools) -> Banks:
 
     Steepest descent stays in the channel if the ground falls less steeply than it.
     """
-    lattice, is_water = ground.lattice, is_channel | ground.sea
-    is_kept, in_lake = is_water.copy(), np.zeros(len(is_water), bool)
-    is_kept[ground.sinks] = in_lake[ground.wet] = True
-    mapped = ground.channels
+    mapped, is_water = ground.channels, is_channel | ground.sea
+    is_kept, in_lake = is_water.copy(), ground.lake >= 0
+    is_kept[mapped.sinks] = True
     masks = mapped.is_channel, is_water, is_kept, in_lake, ground.at_edge
-    sides = lattice.steps, lattice.distances
-    terms = (
-        ground.z,
-        mapped.node,
-        masks,
-        sides,
-        ground.step,
-        _FREEBOARD * ground.roughness,
-    )
-    return Banks(
-        *in_pieces(
-            lambda start, stop: _banks(start, stop, *terms), len(is_water), _BAND
-        )
-    )
+    sides = mapped.around, ground.terrain.lattice.distances
+    freeboard = _FREEBOARD * ground.roughness
+    channel, rises = _banks(ground.z, mapped.node, masks, sides, ground.step, freeboard)
+    banks = np.flatnonzero(channel >= 0)
+    return Banks(banks, channel[banks], rises[banks])
 
 
 @kernel
 def _banks(
-    start: int,
-    stop: int,
     z: Floats,
     node: Ints,
     masks: tuple[Bools, Bools, Bools, Bools, Bools],
     sides: tuple[Ints, Floats],
     step: float,
     freeboard: float,
-) -> tuple[Ints, Ints, Floats]:
-    """Return the banks in a range, each with the channel that needs it highest."""
+) -> tuple[Ints, Floats]:
+    """Return for each cell the channel that needs it highest, or -1, and by how much."""
     is_mapped, is_water, is_kept, in_lake, at_edge = masks
-    steps, distances = sides
-    channel, rises = np.full(stop - start, -1), np.empty(stop - start)
-    for cell in range(max(start - steps[1] - 1, 0), min(stop + steps[1] + 1, len(z))):
-        if not is_mapped[cell]:
-            continue
+    around, distances = sides
+    channel, rises = np.full(len(z), -1), np.empty(len(z))
+    for cell in np.flatnonzero(is_mapped):
         slope, above = 0.0, 0.0
         if not in_lake[cell]:
             for side in range(8):
-                if is_water[cell + steps[side]]:
-                    slope = max(
-                        slope, (z[cell] - z[cell + steps[side]]) / distances[side]
-                    )
+                other = around[cell, side]
+                if is_water[other]:
+                    slope = max(slope, (z[cell] - z[other]) / distances[side])
             if slope == 0 or at_edge[cell]:
                 continue
             above = freeboard
         for side in range(8):
-            bank = cell + steps[side]
-            if bank < start or bank >= stop or is_kept[bank] or np.isnan(z[bank]):
+            bank = around[cell, side]
+            if is_kept[bank] or np.isnan(z[bank]):
                 continue
             rise = min(3 * step - _BANK_SLOPE * slope * distances[side], step) + above
-            at = bank - start
-            if channel[at] < 0 or z[node[cell]] + rise > z[channel[at]] + rises[at]:
-                channel[at], rises[at] = node[cell], rise
-    count = 0
-    banks = np.empty(stop - start, np.int64)
-    for at in range(stop - start):
-        if channel[at] >= 0:
-            banks[count], channel[count], rises[count] = (
-                start + at,
-                channel[at],
-                rises[at],
-            )
-            count += 1
-    return banks[:count].copy(), channel[:count].copy(), rises[:count].copy()
+            if (
+                channel[bank] < 0
+                or z[node[cell]] + rise > z[channel[bank]] + rises[bank]
+            ):
+                channel[bank], rises[bank] = node[cell], rise
+    return channel, rises

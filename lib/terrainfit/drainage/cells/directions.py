@@ -2,77 +2,154 @@
 
 import numpy as np
 
-from terrainfit.drainage.basins.lattice import Lattice
-from terrainfit.drainage.basins.water import Water
-from terrainfit.drainage.breaching.graph import (
-    FORCED,
-    OUTLET,
-    VOID,
-    CellGraph,
-    bottoms_of,
-    cross_flats,
-    order_outlets_first,
-    point_downhill,
-)
+from terrainfit.drainage.basins import spilling
+from terrainfit.drainage.basins.cutout import NULL, WAY_OUT, Cutout
+from terrainfit.drainage.basins.lattice import Lattice, steepest_from
+from terrainfit.drainage.basins.terrain import Terrain
+from terrainfit.drainage.breaching.graph import order_outlets_first
 from terrainfit.geometry.arrays import Floats, Ints
-from terrainfit.geometry.grid import Grid
-from terrainfit.runtime.jit import lean
+from terrainfit.geometry.grid import Window
+from terrainfit.runtime.jit import kernel, lean
 from terrainfit.runtime.parallel import for_chunks
 
 # r.watershed counts eighths of a turn from east, counter-clockwise. These are in the
 # order of the lattice's steps.
-_CODES = (8, 6, 4, 2, 7, 5, 3, 1)
+_CODES = np.array([8, 6, 4, 2, 7, 5, 3, 1], np.int8)
 
 
-class Runoff:
-    """Steepest descent (D8), except that streams keep their course.
+def find_directions(terrain: Terrain, courses: Ints, ends: Ints) -> None:
+    """Make the layer "codes": steepest descent (D8), except that streams keep their course.
 
-    Water crosses a lake by the shortest way to its outlet. It leaves the terrain where
-    it may, if no neighbour is lower. ``receiver`` is -1 there, and at the bottom of a
-    depression.
+    Water crosses a lake or a flat by the shortest way to its outlet. It leaves the terrain
+    where it may, if no neighbour is lower.
+
+    :param ends: the cells that level ground drains to, if it has no outlet
     """
+    is_strict, stalled = len(terrain.water.outlets) > 0, []
+    for core, codes in terrain.map(
+        _downhill,
+        ["heights", "marks"],
+        is_strict,
+        more=lambda window: (courses[terrain.within(courses[:, 0], window)],),
+    ):
+        terrain.write("codes", core, codes)
+        if ((codes == 0) & (terrain.read("marks", core) & NULL == 0)).any():
+            stalled.append(core)
+    if stalled:
+        terrain.update(_seeded, ["codes", "marks"], ends)
+        spilling.rise(terrain, "heights", None, courses[:0])
+        terrain.update(_over_flats, ["codes", "heights", "risen"], cores=stalled)
+        terrain.drop("risen")
 
-    def __init__(
-        self, grid: Grid, heights: Floats, water: Water, courses: Ints
-    ) -> None:
-        """:param courses: (from, to) pairs of the lattice's cells"""
-        self._lattice = lattice = Lattice(grid, water.neighbors)
-        z = lattice.flat(heights)
-        self._kind = kind = np.where(np.isnan(z), np.uint8(VOID), np.uint8(0))
-        leaving = np.flatnonzero(water.ways_out(lattice, kind > 0))
-        if not len(water.outlets):
-            leaving = leaving[lattice.steepest(z, leaving) == leaving]
-        kind[leaving] = OUTLET
-        self.receiver = np.full(len(z), -1, np.int32)
-        source, to = courses.T
-        # A lake's node may lie anywhere in it.
-        courses = courses[np.isin(to - source, lattice.steps) & (z[source] > z[to])]
-        kind[courses[:, 0]], self.receiver[courses[:, 0]] = FORCED, courses[:, 1]
-        slot, none = np.empty(len(z), np.int32), np.empty(0, np.int64)
-        sides = lattice.steps, lattice.distances
-        graph = CellGraph(z, self.receiver, kind, slot, *sides, none, none, none, none)
-        for_chunks(point_downhill, len(z), graph, grain=1 << 16)
-        cross_flats(graph, bottoms_of(graph))
 
-    def gathered(self) -> Ints:
-        """Return how many cells drain through each flat cell, itself included."""
-        order = np.empty_like(self.receiver)
-        count = order_outlets_first(self.receiver, self._kind, order)
-        cells = np.ones_like(self.receiver)
-        _gather(self.receiver, order[:count], cells)
-        return cells
+def coded(terrain: Terrain, window: Window) -> Floats:
+    """Return r.watershed's directions: negative off the map, and 0 in a depression."""
+    is_null = terrain.read("marks", window) & NULL > 0
+    return np.where(is_null, np.float32(np.nan), terrain.read("codes", window))
 
-    def codes(self) -> Floats:
-        """Return r.watershed's directions: negative off the map, and 0 in a depression."""
-        codes = np.zeros(len(self._kind), np.int8)
-        step = self.receiver - np.arange(len(codes), dtype=np.int32)
-        step[self.receiver < 0] = 0
-        leaving = np.flatnonzero(self._kind == OUTLET)
-        for move, code in list(zip(self._lattice.steps, _CODES, strict=True))[::-1]:
-            codes[step == move] = code
-            codes[leaving[self._kind[leaving + move] == VOID]] = -code
-        is_void = self._lattice.unflat(self._kind) == VOID
-        return np.where(is_void, np.float32(np.nan), self._lattice.unflat(codes))
+
+def receivers(terrain: Terrain, cells: Ints) -> Ints:
+    """Return the cell that each one drains to, or -1."""
+    return _onward(terrain.lattice, cells, terrain.take("codes", cells))
+
+
+def positions_in(cells: Ints, wanted: Ints) -> Ints:
+    """Return the index of each wanted cell among ascending ones, or -1."""
+    index = np.searchsorted(cells, wanted).clip(0, len(cells) - 1)
+    return np.where(cells[index] == wanted, index, -1)
+
+
+def cells_gathered(terrain: Terrain, cells: Ints) -> Ints:
+    """Return how many cells drain through each of some ascending ones, itself included.
+
+    Each tile is reduced to the ways between those cells and its border.
+    """
+    parts = terrain.map(
+        _reduced, ["codes"], more=lambda at: (cells[terrain.within(cells, at)],)
+    )
+    held, onward, counts = map(
+        np.concatenate, zip(*(one for _, one in parts), strict=True)
+    )
+    order = np.argsort(held)
+    held, counts = np.r_[0, held[order]], np.r_[0, counts[order]]
+    receiver = positions_in(held, np.r_[-1, onward[order]]).astype(np.int32)
+    _gather(receiver, _outlets_first(receiver), counts)
+    return counts[positions_in(held, cells).clip(0)]
+
+
+def _onward(lattice: Lattice, cells: Ints, codes: Ints) -> Ints:
+    moves = np.zeros(9, cells.dtype)
+    moves[_CODES] = Lattice(lattice.grid).steps
+    return np.where(codes > 0, cells + moves[codes.clip(0)], -1)
+
+
+def _downhill(cutout: Cutout, is_strict: bool, courses: Ints) -> Ints:
+    """:param is_strict: water stops at a way out even if a neighbour is lower"""
+    lattice, z = cutout.lattice, cutout.flat("heights")
+    steps, codes = lattice.steps, np.zeros(len(z), np.int8)
+    count = len(z) - 2 * lattice.stride - 2
+    for_chunks(_point, count, z, steps, lattice.distances, codes, grain=1 << 16)
+    leaving = cutout.in_core(np.flatnonzero(cutout.has(WAY_OUT)))
+    leaving = leaving[is_strict | (codes[leaving] == 0)]
+    source, to = cutout.from_whole(courses).T
+    codes[leaving] = 0
+    for step, code in list(zip(steps, _CODES, strict=True))[::-1]:
+        codes[leaving[np.isnan(z[leaving + step])]] = -code
+        codes[source[(to - source == step) & (z[source] > z[to])]] = code
+    return cutout.cropped(codes)
+
+
+@lean
+def _point(
+    start: int, stop: int, z: Floats, steps: Ints, distances: Floats, codes: Ints
+) -> None:
+    for cell in range(start + steps[1] + 1, stop + steps[1] + 1):
+        move = steepest_from(z, cell, steps, distances) - cell
+        for side in range(7, -1, -1):
+            codes[cell] = _CODES[side] if move == steps[side] else codes[cell]
+
+
+def _seeded(cutout: Cutout, ends: Ints) -> dict[str, Floats]:
+    is_flat = (cutout.flat("codes") == 0) & ~cutout.has(NULL | WAY_OUT)
+    is_flat[cutout.from_whole(ends)] = False
+    return {"risen": cutout.cropped(np.where(is_flat, np.inf, 0.0))}
+
+
+def _over_flats(cutout: Cutout) -> dict[str, Ints]:
+    codes, z, away = (cutout.flat(name) for name in ("codes", "heights", "risen"))
+    cells = cutout.in_core(np.flatnonzero((away > 0) & (away < np.inf)))
+    for step, code in list(zip(cutout.lattice.steps, _CODES, strict=True))[::-1]:
+        is_nearer = (away[cells + step] < away[cells]) & (z[cells + step] == z[cells])
+        codes[cells[is_nearer]] = code
+    return {"codes": cutout.cropped(codes)}
+
+
+def _reduced(cutout: Cutout, cells: Ints) -> tuple[Ints, Ints, Ints]:
+    """Return the cells to hold, the next of them or -1, and how many reach each first."""
+    codes = cutout.lattice.flat(cutout["codes"], 0)
+    receiver = _onward(cutout.lattice, np.arange(len(codes), dtype=np.int32), codes)
+    held = np.union1d(cutout.from_whole(cells), cutout.ring())
+    is_held = np.zeros(len(codes), bool)
+    is_held[held] = is_held[cutout.ring(-1)] = True
+    onward, counts = _to_held(receiver, _outlets_first(receiver), is_held)
+    onward = np.where(onward[held] < 0, -1, cutout.to_whole(onward[held]))
+    return cutout.to_whole(held), onward, counts[held].astype(np.int64)
+
+
+def _outlets_first(receiver: Ints) -> Ints:
+    order = np.empty_like(receiver)
+    return order[: order_outlets_first(receiver, np.zeros(len(order), np.uint8), order)]
+
+
+@kernel
+def _to_held(receiver: Ints, order: Ints, is_held: np.ndarray) -> tuple[Ints, Ints]:
+    onward, counts = receiver.copy(), np.ones_like(receiver)
+    for cell in order:
+        if onward[cell] >= 0 and not is_held[onward[cell]]:
+            onward[cell] = onward[onward[cell]]
+        if onward[cell] >= 0 and not is_held[cell]:
+            counts[onward[cell]] += 1
+    return onward, counts
 
 
 @lean

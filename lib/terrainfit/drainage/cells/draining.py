@@ -1,47 +1,56 @@
 """Making a grid of heights drain: down its streams, through level lakes, and out."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from terrainfit.drainage.basins.flood import fill_depressions
-from terrainfit.drainage.basins.lattice import Lattice
+from terrainfit.drainage.basins import spilling
+from terrainfit.drainage.basins.cutout import WAY_OUT
+from terrainfit.drainage.basins.lakes import lake_exits, level_lakes
+from terrainfit.drainage.basins.terrain import Terrain
 from terrainfit.drainage.basins.water import Water
+from terrainfit.drainage.basins.ways import ways_down
 from terrainfit.drainage.breaching.opening import Pits
-from terrainfit.drainage.cells import depressions, descent
+from terrainfit.drainage.cells import descent
+from terrainfit.drainage.cells.allowance import Allowance
 from terrainfit.drainage.cells.channels import Channels
-from terrainfit.drainage.cells.ground import Allowance, Ground
+from terrainfit.drainage.cells.depressions import Opening
+from terrainfit.drainage.cells.ground import Ground
+from terrainfit.drainage.cells.windows import BOUNDS
 from terrainfit.drainage.streams.network import Network
-from terrainfit.errors import TooLargeError
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.geometry.features import require_type
 from terrainfit.geometry.findings import Finding, findings_at
 from terrainfit.geometry.grid import Grid
-from terrainfit.runtime.memory import require_memory
+from terrainfit.tiling import LOCAL, Resources
 
-BYTES_PER_CELL = 40
-_BYTES_PER_CELL_WITH_MORE = 90  # with streams, lakes or bounds
-_MOST_CELLS = 2**31 - 1  # They are numbered with 32 bits.
 _LEAST_PIT = 9  # cells: a smaller pit is a stray height, and no landform
 
 
 @dataclass(frozen=True)
 class Drained:
-    """The new heights, each lake's level (NaN if it has no cell), and the findings.
+    """The new ``heights``, each lake's level (NaN if it has no cell), and the findings.
 
-    :ivar heights: the drained DEM
     :ivar lake_levels: one for each lake
     :ivar findings: where the data need a look
     :ivar courses: the (from, to) pairs of cells along the streams and on from their
         loose ends, numbered row by row with a border of one cell
+    :ivar ends: the cells that keep their water
     """
 
-    heights: Floats
+    terrain: Terrain
     lake_levels: Floats
     findings: tuple[Finding, ...]
-    courses: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    courses: Ints
+    ends: Ints
+
+    @cached_property
+    def heights(self) -> Floats:
+        """The drained DEM."""
+        return self.terrain.result(self.terrain.everything)
 
 
 def drain(
@@ -52,14 +61,14 @@ def drain(
     water: Water | None = None,
     remove_pools: bool = True,
     allowance: Allowance | None = None,
+    resources: Resources = LOCAL,
     feedback: Feedback = SILENT,
-    channels: Channels | None = None,
 ) -> Drained:
     """Change the heights as little as possible so that water follows the network.
 
     Lakes become level. The cells along each stream descend strictly, also as 32-bit
     floats, and their steepest descent stays in the stream. Sea cells keep their
-    heights; they, NULL cells and the grid's edge are the outlets.
+    heights; they, large voids and the grid's edge are the outlets.
 
     :param heights: the DEM
     :param grid: its cells
@@ -69,43 +78,58 @@ def drain(
         outlet or a sink. Each depression is cut open and filled by the mix that moves
         the least earth. Otherwise only streams, lakes and their banks move
     :param allowance: how far the heights may move
-    :param channels: from :func:`traced`, to save time on a terrain that is drained twice
+    :param resources: a DEM that outgrows the memory is drained in tiles
     """
     require_type(grid, Grid, "grid")
-    water, allowance = water or Water.on(grid), allowance or Allowance()
-    has_channels = bool(network or len(water.levels))
-    arrays = (allowance.lower, allowance.upper, allowance.weights)
-    has_more = has_channels or any(values is not None for values in arrays)
-    require_room_to_drain(
-        grid, (_BYTES_PER_CELL_WITH_MORE if has_more else BYTES_PER_CELL) * grid.cells
-    )
-    ground = Ground(heights, grid, network, water, allowance, channels)
-    is_channel, receiver = ground.channels.is_channel, ground.channels.receiver
-    if has_channels:
-        forest = ground.channels.forest
-        descent.descend_with_banks(ground, forest)
-        descent.descend_everywhere(ground, forest)
-    left: list[Finding] = []
-    turned: list[Finding] = []
-    pits: list[Finding] = []
-    if remove_pools:
-        uncut = ground.z.copy() if allowance.fill < np.inf else None
-        opened = depressions.remove_pools(
-            ground, _courses(ground, is_channel, receiver)
+    allowance = allowance or Allowance()
+    given = {name: getattr(allowance, name) for name in BOUNDS}
+    if given["original"] is None or not allowance.is_limited:
+        given["original"] = heights if allowance.is_limited else None
+    layers = {name: values for name, values in given.items() if values is not None}
+    has_more = bool(network or layers or (water and len(water.levels)))
+    terrain = Terrain.of(heights, grid, water, resources, has_more)
+    for name, values in layers.items():
+        values = grid.checked(values)
+        terrain.write(
+            name, terrain.everything, np.where(np.isinf(values), np.nan, values)
         )
-        if uncut is not None:
-            opened = _without_idle_cuts(ground, uncut, opened)
-        pits, receiver = _pits_filled(ground, opened.pits), opened.receiver
+    channels = Channels.of(terrain, network)
+    return drain_terrain(terrain, channels, remove_pools, allowance, feedback)
+
+
+def drain_terrain(
+    terrain: Terrain,
+    channels: Channels,
+    remove_pools: bool,
+    allowance: Allowance,
+    feedback: Feedback,
+) -> Drained:
+    """Do :func:`drain` on a terrain, whose layers stand in for the allowance's arrays."""
+    sinks = sinks_of(terrain)
+    ends = np.r_[sinks, terrain.lattice.cell_at(terrain.water.outlets)]
+    channels = channels.ending_at(ends, terrain.take("lake", ends))
+    courses = channels.courses
+    level_lakes(terrain, courses[terrain.take("lake", courses[:, 0]) >= 0, 0])
+    if has_channels := channels.is_channel.any():
+        ground = Ground(terrain, channels, allowance)
+        descent.descend_with_banks(ground, channels.forest)
+        descent.descend_everywhere(ground, channels.forest)
+        if not remove_pools:
+            descent.raise_banks(ground, channels.is_channel)
+        ground.store()
+    opening = Opening(terrain, allowance, sinks, courses)
+    if remove_pools:
+        if allowance.fill < np.inf:
+            terrain.keep_as("unopened")
+        opening.run(feedback=feedback)
+        if allowance.fill < np.inf:
+            opening.undo_idle_cuts()
         if has_channels:
-            turned = _turned(ground, receiver)
-            is_channel = depressions.with_ways_out(is_channel, receiver)
-            opened = _hold_banks(ground, is_channel, receiver)
-        left = _depressions_left(ground, opened.left)
-    elif has_channels:
-        descent.raise_banks(ground, is_channel)
-    levels = np.full(len(water.levels), np.nan)
-    levels[ground.lake[ground.wet]] = ground.z[ground.wet]
-    moved = _lakes_moved(ground, water, levels)
+            _hold_banks(opening, channels)
+    levels = terrain.of_lakes.get("heights", terrain.water.levels).copy()
+    moved, pits = _lakes_moved(terrain, levels), _pits_filled(terrain, opening.pits)
+    turned = _turned(terrain, courses[np.isin(courses[:, 0], opening.turned)])
+    left = _depressions_left(terrain, opening)
     for count, text in (
         (np.isnan(levels).sum(), "{} lakes hold no cell's centre and were not used"),
         (len(moved), "{} lakes could not keep their given level"),
@@ -115,111 +139,78 @@ def drain(
     ):
         if count:
             feedback.note(text.format(count))
-    return Drained(
-        ground.lattice.unflat(ground.z),
-        levels,
-        (*moved, *turned, *pits, *left),
-        _courses(ground, is_channel, receiver),
-    )
+    findings = (*moved, *turned, *pits, *left)
+    return Drained(terrain, levels, findings, opening.courses, opening.ends)
 
 
-def traced(heights: Floats, grid: Grid, network: Network, water: Water) -> Channels:
-    """Return the channels of any terrain with the same NULL cells, already ordered."""
-    lattice = Lattice(grid, water.neighbors)
-    is_null = lattice.flat(~np.isfinite(heights), True)
-    lake, sea = water.flat(lattice, is_null)
-    channels = Channels.of(lattice, network, lake, is_null, sea)
-    if not len(water.sinks) + len(water.outlets):
-        _ = channels.forest
-    return channels
+def sinks_of(terrain: Terrain) -> Ints:
+    """Follow the slope from each sink to the bottom of its depression."""
+    cells = terrain.lattice.cell_at(terrain.water.sinks)
+    return ways_down(terrain, cells, cells[:0])[1]
 
 
-def require_room_to_drain(grid: Grid, needed: float) -> None:
-    """Refuse a job that needs more bytes than there are. Drainage cannot be tiled."""
-    job = f"Draining {grid.rows:,} x {grid.cols:,} cells"
-    require_memory(needed, job)
-    if grid.padded(1).cells > _MOST_CELLS:
-        raise TooLargeError(
-            f"{job} is not possible: the most are {_MOST_CELLS:,}. Use a smaller "
-            "region or larger cells"
-        )
-
-
-def _courses(ground: Ground, is_channel: Bools, receiver: Ints) -> Ints:
-    cells = np.flatnonzero(is_channel)
-    cells = cells[(ground.channels.node[cells] == cells) & (receiver[cells] >= 0)]
-    return np.column_stack((cells, receiver[cells]))
-
-
-def _hold_banks(
-    ground: Ground, is_channel: Bools, receiver: Ints
-) -> depressions.Opened:
+def _hold_banks(opening: Opening, channels: Channels) -> None:
     """Mend the banks that the cuts have opened, and drain what is then behind them."""
-    forest = ground.channels.forest_of(is_channel, receiver)
-    descent.descend_everywhere(ground, forest)
-    descent.raise_banks(ground, is_channel)
-    uncut = is_channel | ground.lattice.beside(ground.channels.is_channel)
-    return depressions.remove_pools(
-        ground, _courses(ground, is_channel, receiver), uncut
+    terrain, courses = opening.terrain, opening.courses
+    ends = opening.ends
+    ends = channels.ending_at(ends, terrain.take("lake", ends)).sinks
+    is_loose = channels.is_channel.copy()
+    is_loose[channels.nodes_of(courses[:, 0])] = is_loose[ends] = False
+    is_loose[channels.node[channels.marks & WAY_OUT > 0]] = False
+    exits = lake_exits(terrain)
+    exits = exits[is_loose[channels.nodes_of(exits[:, 0])]]
+    loose = channels.cells[is_loose & (channels.lake < 0)]
+    stops = np.union1d(courses[:, 0], opening.ends)
+    ways = ways_down(terrain, np.r_[loose, exits[:, 1]], stops)[0]
+    courses = np.vstack((courses, exits, ways))
+    opening.courses = courses[np.argsort(courses[:, 0], kind="stable")]
+
+    channels = channels.with_cells(terrain, courses.ravel())
+    source, to = channels.nodes_of(courses).T
+    is_channel, receiver = (
+        channels.is_channel.copy(),
+        np.full_like(channels.receiver, -1),
     )
+    is_channel[source] = is_channel[to] = True
+    receiver[source] = to
+    ground = Ground(terrain, channels, opening.allowance)
+    descent.descend_everywhere(ground, channels.forest_of(is_channel, receiver))
+    descent.raise_banks(ground, is_channel)
+    opening.uncut, pits = channels.cells, opening.pits
+    opening.run(ground.store())
+    opening.pits = pits
 
 
-def _pits_filled(ground: Ground, pits: Pits) -> list[Finding]:
+def _pits_filled(terrain: Terrain, pits: Pits) -> list[Finding]:
     is_large = pits.sizes >= _LEAST_PIT
-    places = ground.lattice.centres(pits.bottoms[is_large])
+    places = terrain.lattice.centres(pits.bottoms[is_large])
     reason = "A pit {size} deep has no dam to cut, and was filled. A sink would keep it"
     return findings_at(places, -1, "pit", reason, pits.depths[is_large])
 
 
-def _pool_depths(ground: Ground) -> Floats:
-    is_outlet = ground.sea | ground.at_edge
-    is_outlet[ground.sinks] = True
-    return fill_depressions(ground.lattice, ground.z, is_outlet) - ground.z
-
-
-def _without_idle_cuts(
-    ground: Ground, uncut: Floats, opened: depressions.Opened
-) -> depressions.Opened:
-    """Undo the cuts that lie under the water of a depression that is left."""
-    given, is_channel = ground.allowance, ground.channels.is_channel
-    noise = min(given.max_cut, max(ground.roughness - given.fill, 0))
-    ground.allowance = replace(given, max_cut=noise, max_fill=given.fill)
-    while len(opened.left):
-        is_idle = (_pool_depths(ground) > 0) & ~is_channel
-        if not (uncut - ground.z > noise + ground.step)[is_idle].any():
-            break
-        ground.z[is_idle] = uncut[is_idle]
-        forced = _courses(ground, is_channel, opened.receiver)
-        forced = forced[ground.z[forced[:, 0]] >= ground.z[forced[:, 1]]]
-        opened = depressions.remove_pools(ground, forced)._replace(pits=opened.pits)
-    if not len(opened.left):
-        ground.allowance = given
-    return opened
-
-
-def _depressions_left(ground: Ground, bottoms: Ints) -> list[Finding]:
-    if not len(bottoms):
+def _depressions_left(terrain: Terrain, opening: Opening) -> list[Finding]:
+    if not len(bottoms := np.unique(opening.left)):
         return []
-    depths = _pool_depths(ground)[bottoms]
+    spilling.fill(terrain, opening.sinks)
+    depths = terrain.take("filled", bottoms) - terrain.take("heights", bottoms)
+    terrain.drop("filled")
     reason = "A depression {size} deep was left: the limits on cut and fill keep it"
-    return findings_at(ground.lattice.centres(bottoms), -1, "pool", reason, depths)
+    return findings_at(terrain.lattice.centres(bottoms), -1, "pool", reason, depths)
 
 
-def _turned(ground: Ground, receiver: Ints) -> list[Finding]:
+def _turned(terrain: Terrain, courses: Ints) -> list[Finding]:
     """Find the streams whose water had to leave before their loose end."""
-    mapped = ground.channels.receiver
-    cells = np.flatnonzero((mapped >= 0) & (mapped != receiver))
-    cells = np.setdiff1d(cells, mapped[cells])
+    places = terrain.lattice.centres(np.setdiff1d(*courses.T))
     reason = "The stream's end is walled in by its own branches: water leaves it here"
-    return findings_at(ground.lattice.centres(cells), -1, "turned", reason)
+    return findings_at(places, -1, "turned", reason)
 
 
-def _lakes_moved(ground: Ground, water: Water, levels: Floats) -> list[Finding]:
-    change = np.abs(levels - water.levels)
-    nodes = ground.wet[ground.channels.node[ground.wet] == ground.wet]
+def _lakes_moved(terrain: Terrain, levels: Floats) -> list[Finding]:
+    lakes, first = np.unique(terrain.shore_lakes, return_index=True)
+    change = np.abs(levels - terrain.water.levels)[lakes]
     # A level way out falls by one step a cell, which no survey could tell.
-    nodes = nodes[change[ground.lake[nodes]] > 100 * ground.step]
-    lake = ground.lake[nodes]
+    is_moved = change > 100 * terrain.step
     reason = "The lake's level was moved by {size}, to let water run in and out"
-    places = ground.lattice.centres(nodes)
-    return findings_at(places, water.cats[lake], "lake", reason, change[lake])
+    places = terrain.lattice.centres(terrain.shores[first[is_moved]])
+    cats = terrain.water.cats[lakes[is_moved]]
+    return findings_at(places, cats, "lake", reason, change[is_moved])

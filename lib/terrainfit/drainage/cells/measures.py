@@ -13,18 +13,8 @@ from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Grid
 
-_STEPS = 10  # part of the measure's definition
-_SAMPLE_ROWS = 200  # enough for a mean, and costs no memory
-
-
-def roughness_of(heights: Floats) -> float:
-    """Return the usual step in height between neighbouring cells that are not level."""
-    rows = np.arange(0, len(heights), max(len(heights) // _SAMPLE_ROWS, 1))
-    sample = heights[rows]
-    along = np.abs(np.diff(sample)).ravel()
-    steps = np.r_[along, np.abs(heights[np.maximum(rows - 1, 0)] - sample).ravel()]
-    steps = steps[steps > 0]
-    return float(steps.mean()) if len(steps) else 0.0
+POOLED_DEPTH = 0.01
+FOLLOWED_STEPS = 10  # part of the measure's definition
 
 
 def stream_cells(streams: Lines, grid: Grid) -> Bools:
@@ -54,7 +44,7 @@ def pool_depths(heights: ArrayLike, grid: Grid, water: Water | None = None) -> F
 
 
 def pooled_share(
-    depths: Floats, cells: Bools | None = None, deeper: float = 0.01
+    depths: Floats, cells: Bools | None = None, deeper: float = POOLED_DEPTH
 ) -> float:
     """Return the share of the cells, by default all, that lie in depressions.
 
@@ -99,7 +89,7 @@ def strays(
     """Tell from which cells water stalls or leaves ``is_near`` before it arrives."""
     lost = np.zeros(len(starts), bool)
     running, cell = np.arange(len(starts)), starts
-    for _ in range(_STEPS):
+    for _ in range(FOLLOWED_STEPS):
         going = ~arrived[cell]
         running, cell = running[going], cell[going]
         lower = lattice.steepest(heights, cell)

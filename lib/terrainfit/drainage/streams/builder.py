@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from terrainfit.drainage.basins.lattice import Lattice
-from terrainfit.drainage.basins.water import Water, flat_heights
+from terrainfit.drainage.basins.terrain import Terrain
+from terrainfit.drainage.basins.water import Water
 from terrainfit.drainage.streams import noding
 from terrainfit.drainage.streams.audit import describe, network_findings
 from terrainfit.drainage.streams.draping import Draped, draped
@@ -78,28 +78,29 @@ def build_network(
     require_type(streams, Lines, "streams")
     require_type(grid, Grid, "grid")
     lines = partial(tidied, streams, grid, known, snap)
-    water = water or Water.on(grid)
-    return network_from(lines, grid, terrain, water, trust_direction, feedback)
+    heights = np.zeros(grid.shape) if terrain is None else terrain
+    ground = Terrain.of(heights, grid, water)
+    return network_from(lines, ground, trust_direction, feedback, terrain is not None)
 
 
 def network_from(
     tidy: Callable[[], Tidied],
-    grid: Grid,
-    terrain: ArrayLike | None,
-    water: Water,
+    terrain: Terrain,
     trust_direction: bool,
     feedback: Feedback,
+    has_heights: bool = True,
 ) -> Network:
     """Do the part of :func:`build_network` that needs the terrain."""
-    lattice = Lattice(grid, water.neighbors)
-    flat = None if terrain is None else flat_heights(lattice, terrain)
     streams, segments, snap, counts = tidy()
-    shores = Shores(lattice, flat, water, snap)
+    grid, water, shores = (
+        terrain.grid,
+        terrain.water,
+        Shores(terrain, snap, has_heights),
+    )
     segments, is_given, into_water = _on_land(segments, shores, grid)
     counts = counts | {"ends_snapped": counts["ends_snapped"] + into_water}
     lake_level = np.r_[water.levels, np.nan][shores.lake_at(segments.xy)]
-    ground = None if flat is None else lattice.unflat(flat)
-    lines = draped(segments, is_given, lake_level, grid, ground)
+    lines = draped(segments, is_given, lake_level, terrain if has_heights else None)
     counts["lines_unused"] = len(streams) - len(nodes_among(lines.segments.line))
     if not len(lines.heights):
         return Network.empty(counts)

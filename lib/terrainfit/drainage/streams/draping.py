@@ -7,9 +7,10 @@ import numpy as np
 from scipy.sparse import diags
 from scipy.sparse.linalg import spsolve
 
+from terrainfit.drainage.basins.cutout import Cutout
+from terrainfit.drainage.basins.terrain import Terrain
 from terrainfit.drainage.streams.segments import Segments
 from terrainfit.geometry.arrays import Bools, Floats
-from terrainfit.geometry.grid import Grid
 from terrainfit.solvers.graphs import adjacency, components, nodes_among
 
 
@@ -32,20 +33,23 @@ def draped(
     segments: Segments,
     is_given: Bools,
     lake_level: Floats,
-    grid: Grid,
-    terrain: Floats | None,
+    terrain: Terrain | None,
 ) -> Draped:
     """Use a lake's level, else the given height, else the terrain's. Drop the rest."""
     in_lake = ~np.isnan(lake_level)
     segments = replace(segments, z=np.where(in_lake, lake_level, segments.z))
-    ground = None if terrain is None else _sampled(grid, terrain, segments.xy)
+    ground = None
+    if terrain is not None:
+        ground = np.empty(len(segments.xy))
+        terrain.probe(_sampled, ["heights"], segments.xy, 3, ground)
     heights = _estimated_heights(segments, ground)
     usable = ~np.isnan(heights[segments.edges].sum(axis=1))
     return Draped(segments, heights, is_given | in_lake).select(usable)
 
 
-def _sampled(grid: Grid, terrain: Floats, xy: Floats) -> Floats:
+def _sampled(cutout: Cutout, xy: Floats) -> Floats:
     """Sample the terrain, reaching a cell further where that finds only NULL."""
+    grid, terrain = cutout.grid, cutout["heights"]
     heights = grid.sample(terrain, xy)
     for step in np.ndindex(3, 3):
         missing = np.isnan(heights)

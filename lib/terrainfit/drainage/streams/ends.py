@@ -1,13 +1,15 @@
 """Joining a stream graph to lakes and the sea, and finding where it may end."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from terrainfit.drainage.basins.flood import fill_depressions, steps_to_spillways
-from terrainfit.drainage.basins.lattice import Lattice
-from terrainfit.drainage.basins.water import Water
+from terrainfit.drainage.basins import spilling
+from terrainfit.drainage.basins.cutout import NULL, SEA, WAY_OUT, Cutout
+from terrainfit.drainage.basins.flood import steps_to_spillways
+from terrainfit.drainage.basins.terrain import Terrain
 from terrainfit.drainage.streams.orientation import EDGE, JUNCTION, LOOSE_END, Outlets
 from terrainfit.drainage.streams.segments import Segments
 from terrainfit.geometry.arrays import Bools, Floats, Ints
@@ -22,38 +24,52 @@ _FAR_STEPS = 40  # from an outlet: an end this far inland is plainly none
 _OUTLET_STEPS = 3  # cells by which a given outlet may lie beside its stream
 
 
-class Shores:
-    """The cells at which streams end, on a lattice."""
+Chosen = Callable[[Ints, Ints], Bools]  # of cells' marks and lakes
 
-    def __init__(
-        self, lattice: Lattice, terrain: Floats | None, water: Water, snap: float
-    ) -> None:
-        """:param terrain: flat heights"""
-        grid = lattice.grid
-        self._lattice, self._terrain, self._water = lattice, terrain, water
+
+def _is_sea(marks: Ints, _: Ints) -> Bools:
+    return marks & SEA > 0
+
+
+def _is_null(marks: Ints, _: Ints) -> Bools:
+    return marks & (NULL | SEA) == NULL
+
+
+def _is_wet(marks: Ints, lake: Ints) -> Bools:
+    return (marks & SEA > 0) | (lake >= 0)
+
+
+class Shores:
+    """The cells of a terrain at which streams end."""
+
+    def __init__(self, terrain: Terrain, snap: float, has_heights: bool) -> None:
+        grid = terrain.grid
+        self._terrain, self._water, self._lattice = (
+            terrain,
+            terrain.water,
+            terrain.lattice,
+        )
         self._reach = snap + np.hypot(grid.cell_width, grid.cell_height) / 2
-        self._snaps = snap > 0
-        self._lake = lattice.flat(water.lake, -1)
-        self._sea = lattice.flat(water.sea, False)
-        known = lattice.flat(np.zeros(grid.shape)) if terrain is None else terrain
-        self._null = np.isnan(known) & ~self._sea
-        self._ways_out = water.ways_out(lattice, np.isnan(known))
+        self._snaps, self._has_heights = snap > 0, has_heights
 
     def lake_at(self, xy: Floats) -> Ints:
         """Return the lake of each point's cell, or -1."""
-        return self._lake[self._lattice.cell_at(xy)]
+        return self._terrain.take("lake", self._lattice.cell_at(xy))
+
+    def _marks_at(self, xy: Floats) -> Ints:
+        return self._terrain.take("marks", self._lattice.cell_at(xy))
 
     def on_land(self, segments: Segments) -> Bools:
         """Tell which edges do not lie wholly in the sea or in NULL cells."""
-        is_void = (self._null | self._sea)[self._lattice.cell_at(segments.xy)]
+        is_void = self._marks_at(segments.xy) & (NULL | SEA) > 0
         return ~is_void[segments.edges].all(axis=1)
 
     def snapped(self, segments: Segments) -> tuple[Segments, int]:
         """Lead loose ends near a lake or the sea into it, and count them."""
-        is_wet = self._sea | (self._lake >= 0)
         ends = np.flatnonzero(segments.degrees() == 1)
-        ends = ends[~is_wet[self._lattice.cell_at(segments.xy[ends])]]
-        end, centres = self._nearest(is_wet, segments.xy[ends])
+        xy = segments.xy[ends]
+        ends = ends[~_is_wet(self._marks_at(xy), self.lake_at(xy))]
+        end, centres = self._nearest(_is_wet, segments.xy[ends])
         if not (self._snaps and len(end)):
             return segments, 0
         # Stop short of the centre, so that ends which share a cell stay apart.
@@ -86,13 +102,14 @@ class Shores:
     def outlets(self, segments: Segments, heights: Floats, hubs: int) -> Outlets:
         """Return where, and at what height, water could leave the graph."""
         cell = self._lattice.cell_at(segments.xy)
+        marks, lake = self._marks_at(segments.xy), self.lake_at(segments.xy)
         is_hub = np.arange(len(cell)) >= len(cell) - hubs
         is_end = (segments.degrees() == 1) | is_hub
-        at_edge = self._null[cell]
+        at_edge = _is_null(marks, lake)
         may_end = is_end | segments.lines_meet()
         ends = np.flatnonzero(may_end)
-        at_edge[ends[self._nearest(self._null, segments.xy[ends])[0]]] = True
-        at_edge |= is_hub & self._lake_touches(self._null)[self._lake[cell]]
+        at_edge[ends[self._nearest(_is_null, segments.xy[ends])[0]]] = True
+        at_edge |= is_hub & self._lake_touches(_is_null)[lake]
         at_edge &= not len(self._water.outlets)
         kind = np.select([at_edge, is_end], [EDGE, LOOSE_END], JUNCTION)
         level = np.where(may_end | at_edge, heights, np.inf)
@@ -100,29 +117,28 @@ class Shores:
         doubt = np.where(is_given, _GIVEN_DOUBT, _TERRAIN_DOUBT) * (kind == JUNCTION)
         level += doubt * range_of_groups(components(len(cell), segments.edges), heights)
         remoteness = np.zeros(len(cell))
-        if self._terrain is not None:
+        if self._has_heights:
             # An end behind a dam is no way out, however low it lies.
             inland = np.flatnonzero(may_end & ~at_edge & ~is_given)
-            depth, steps = self._in_depressions(self._terrain, cell[inland])
+            depth, steps = self._in_depressions(cell[inland])
             level[inland] += _DEPRESSION_SHARE * depth
             remoteness[inland] = steps / _FAR_STEPS
-        must = (
-            self._sea[cell] | is_hub & self._lake_touches(self._sea)[self._lake[cell]]
-        )
+        must = _is_sea(marks, lake) | is_hub & self._lake_touches(_is_sea)[lake]
         must[self._at(self._water.sinks, segments, is_hub, self._reach)] = True
         reach = self._reach + _OUTLET_STEPS * self._lattice.grid.cell_size
         must[self._at(self._water.outlets, segments, is_hub, reach)] = True
         level[must] = -np.inf
         return Outlets(level, kind, remoteness)
 
-    def _in_depressions(self, terrain: Floats, cells: Ints) -> tuple[Floats, Ints]:
+    def _in_depressions(self, cells: Ints) -> tuple[Floats, Ints]:
         """Return each cell's depth in its depression, and its steps to the depression's spillway."""
-        ends = self._sea | self._ways_out
-        filled = fill_depressions(self._lattice, terrain, ends)
-        steps = steps_to_spillways(
-            self._lattice, terrain, ends, filled, cells, _FAR_STEPS
-        )
-        return np.nan_to_num(filled[cells] - terrain[cells]), steps
+        terrain, steps = self._terrain, np.zeros(len(cells), np.int64)
+        spilling.fill(terrain, cells[:0])
+        depths = terrain.take("filled", cells) - terrain.take("heights", cells)
+        names, places = ["heights", "marks", "filled"], self._lattice.centres(cells)
+        terrain.probe(_steps_to_spillways, names, places, _FAR_STEPS + 2, steps)
+        terrain.drop("filled")
+        return np.nan_to_num(depths), steps
 
     def _at(
         self, sinks: Floats, segments: Segments, is_hub: Bools, reach: float
@@ -134,14 +150,35 @@ class Shores:
         in_lake = is_hub & np.isin(self.lake_at(segments.xy), lake)
         return np.r_[vertex[distance <= reach], np.flatnonzero(in_lake)]
 
-    def _lake_touches(self, mask: Bools) -> Bools:
-        touches = np.zeros(len(self._water.levels) + 1, bool)
-        touches[self._lake[self._lattice.beside(mask)]] = True
+    def _lake_touches(self, chosen: Chosen) -> Bools:
+        terrain, touches = self._terrain, np.zeros(len(self._water.levels) + 1, bool)
+        around = terrain.shores[:, None] + self._lattice.steps
+        is_met = chosen(terrain.take("marks", around), around).any(axis=1)
+        touches[terrain.shore_lakes[is_met]] = True
         return touches
 
-    def _nearest(self, mask: Bools, xy: Floats) -> tuple[Ints, Floats]:
-        """Return which points are near the mask's rim, and the cell centre there."""
-        rim = self._lattice.centres(np.flatnonzero(mask & self._lattice.beside(~mask)))
-        distance, cell = KDTree(rim).query(xy, distance_upper_bound=self._reach)
-        near = np.flatnonzero(np.isfinite(distance))
-        return near, rim[cell[near]]
+    def _nearest(self, chosen: Chosen, xy: Floats) -> tuple[Ints, Floats]:
+        """Return which points are near the rim of some cells, and the cell centre there."""
+
+        def nearest(cutout: Cutout, xy: Floats) -> Floats:
+            mask = chosen(cutout.flat("marks"), cutout.flat("lake"))
+            rim = cutout.to_whole(np.flatnonzero(mask & cutout.lattice.beside(~mask)))
+            centres = self._lattice.centres(rim)
+            cell = KDTree(centres).query(xy, distance_upper_bound=self._reach)[1]
+            return np.vstack((centres, (np.nan, np.nan)))[cell]
+
+        grid = self._lattice.grid
+        margin = int(self._reach / min(grid.cell_width, grid.cell_height)) + 2
+        found = np.empty(xy.shape)
+        self._terrain.probe(nearest, ["marks", "lake"], xy, margin, found)
+        near = np.flatnonzero(~np.isnan(found[:, 0]))
+        return near, found[near]
+
+
+def _steps_to_spillways(cutout: Cutout, xy: Floats) -> Ints:
+    """A depression that spills beyond the window counts as far from its spillway."""
+    lattice, filled = cutout.lattice, cutout.flat("filled")
+    filled[cutout.ring(-1)] = np.nan
+    cells, is_outlet = lattice.cell_at(xy), cutout.has(NULL | SEA | WAY_OUT)
+    heights = cutout.flat("heights")
+    return steps_to_spillways(lattice, heights, is_outlet, filled, cells, _FAR_STEPS)
