@@ -4,9 +4,11 @@ WHITEBOX names the program whitebox_tools, unless it is on the PATH.
 """
 
 import os
+import re
 import shutil
 import sys
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +41,9 @@ TERRAINS = {
     "SU42, 50 m": "contours/os_su42_dem_50m.tif",
 }
 SEARCH_CELLS = 100, 1000
+TILT = 0.05  # Mirroring closes the valleys into basins, and this opens most again.
+JOB: dict[str, Any] = {"flags": "d", "input": "truth", "output": "result"}
+SIZE_HEADER = ["Cells", "memory=", "Seconds", "CPU seconds", "Peak MB", "Undrained"]
 
 
 def export(session: Session) -> Path:
@@ -109,27 +114,83 @@ def bridge() -> None:
     print_table("The bridge", ["Surface", "Crest (m)", "Catchment (ha)"], rows)
 
 
+def tiles() -> None:
+    rows = []
+    for name, file in TERRAINS.items():
+        with dem_project(file) as session:
+            truth, moved = session.raster("truth"), []
+            for memory in (2000, max(round(truth.size * 15 / 2**20), 3)):
+                options = {"input": "truth", "output": "result", "memory": memory}
+                done = session.run(MODULE, flags="d", overwrite=True, **options)
+                result = session.raster("result")
+                moved.append(float(np.nansum(np.abs(result - truth))))
+        count = re.search(r"(\d+) tiles", done.stderr)
+        ratio = f"{moved[1] / moved[0]:.3f}"
+        rows.append([name, count[1] if count else 1, ratio, int(stalls(result).sum())])
+    header = ["Terrain", "Tiles", "Moved ÷ one piece", "Undrained cells"]
+    print_table("In tiles", header, rows)
+
+
+def put_copies(session: Session, side: int, tilt: float) -> None:
+    """Replace the tile <truth> by side × side mirrored copies, on a slope to the south."""
+    tile, grid = session.raster("truth"), session.region()
+    band = np.pad(tile, ((0, 0), (0, (side - 1) * grid.cols)), "symmetric")
+    grid = Grid(grid.west, grid.north, 1, 1, side * grid.rows, side * grid.cols)
+    rises = np.split(tilt * np.arange(grid.rows)[::-1, None], side)
+    file = session.path / "copies.bin"
+    with file.open("wb") as stream:
+        for index, rise in enumerate(rises):
+            (band[:: -1 if index % 2 else 1] + rise).astype(np.float32).tofile(stream)
+    extent: dict[str, Any] = {
+        **grid.bounds._asdict(),
+        "rows": grid.rows,
+        "cols": grid.cols,
+    }
+    session.run(
+        "r.in.bin", flags="f", input=file, output="truth", overwrite=True, **extent
+    )
+    file.unlink()
+    session.set_region(grid)
+
+
 def speed() -> None:
     rows = []
-    with dem_project(LIDAR_TILE) as session:
-        tile, grid = session.raster("truth"), session.region()
-        for side in (1, 5):
-            more = ((0, (side - 1) * grid.rows), (0, (side - 1) * grid.cols))
-            heights = np.pad(tile, more, "symmetric")
-            session.set_region(Grid(grid.west, grid.north, 1, 1, *heights.shape))
-            session.put_raster("truth", heights)
-            options = {"flags": "d", "input": "truth", "output": "result"}
-            costs = {
-                MODULE: measure_module(session, MODULE, 2, **options),
-                "... nprocs=1": measure_module(session, MODULE, nprocs=1, **options),
-                "Whitebox": min(whitebox(export(session), 100) for _ in range(2)),
-            }
-            for name, cost in costs.items():
-                per_cell = cost.peak_mb * 2**20 / heights.size
-                rows.append([name, f"{heights.size:,}", *cost[:3], per_cell])
-    header = ["Run", "Cells", "Seconds", "CPU seconds", "Peak MB", "Bytes a cell"]
+    for terrain, side, tilt in (("Tile", 1, 0), ("Tilted", 5, TILT), ("Level", 5, 0)):
+        with dem_project(LIDAR_TILE) as session:
+            put_copies(session, side, tilt)
+            run = partial(measure_module, session, MODULE, 2, **JOB)
+            costs = {MODULE: run()}
+            if side > 1:
+                costs["... memory=400"] = run(memory=400)
+            file = export(session)
+            costs["Whitebox"] = min(whitebox(file, SEARCH_CELLS[0]) for _ in range(2))
+            rows += [[terrain, name, *cost[:3]] for name, cost in costs.items()]
+    header = ["Terrain", "Run", "Seconds", "CPU seconds", "Peak MB"]
     print_table("The lidar tile, whole process", header, rows)
 
 
+def at_size(side: int, memory: int) -> list[Any]:
+    """Drain tilted copies, and count the undrained cells with GRASS's own tools."""
+    with dem_project(LIDAR_TILE) as session:
+        put_copies(session, side, TILT)
+        cost = measure_module(session, MODULE, memory=memory, **JOB)
+        around = [(row - 1, col - 1) for row, col in np.ndindex(3, 3)]
+        lowest = ", ".join(f"result[{row},{col}]" for row, col in around if row or col)
+        test = f"stalls = float(min({lowest})) >= float(result)"
+        session.run("r.mapcalc", expression=test)
+        sums = session.run("r.univar", flags="g", map="stalls").stdout.split()
+        undrained = dict(pair.split("=") for pair in sums)["sum"]
+        return [f"{session.region().cells:,}", memory, *cost[:3], undrained]
+
+
+def growth() -> None:
+    print_table("Growth", SIZE_HEADER, (at_size(side, 400) for side in (5, 10, 20)))
+
+
+def county() -> None:
+    """It needs 30 GB in the temporary folder."""
+    print_table("A county", SIZE_HEADER, [at_size(32, 3000)])
+
+
 if __name__ == "__main__":
-    run_parts(volume, bridge, speed)
+    run_parts(volume, bridge, tiles, speed, growth, county)

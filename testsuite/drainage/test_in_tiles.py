@@ -33,7 +33,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:This job cannot be cut small eno
 
 @pytest.fixture
 def small_windows(monkeypatch):
-    monkeypatch.setattr(depressions, "_LEAST_SIDE", 256)
+    monkeypatch.setattr(depressions, "_MOST_SIDE", 256)
 
 
 def both_ways(heights, streams=None, grid=GRID, **options):

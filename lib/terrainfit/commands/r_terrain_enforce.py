@@ -38,6 +38,7 @@ RASTERS = {
         "direction", "Flow direction, as in r.watershed", "aspect", whole_numbers=True
     ),
 }
+MORE_LAYERS = {"direction": "direction", "report": "change"}
 REFINING_MARGIN = 4  # of the DEM's own cells
 FINER = 1.001  # Cells that differ by less are the same, but for rounding.
 
@@ -227,7 +228,8 @@ def enforce(job: Job) -> tuple[Enforced, Lines, DrainageSettings]:
 
 def write_maps(result: Enforced, job: Job) -> None:
     outputs, region = job.outputs, job.region
-    job.write_rasters(result.blocks(with_directions="direction" in outputs), RASTERS)
+    layers = [layer for key, layer in MORE_LAYERS.items() if key in outputs]
+    job.write_rasters(result.blocks(*layers), RASTERS)
     if "streams_output" in outputs:
         lines = result.network.lines()
         columns = {

@@ -32,7 +32,7 @@ from terrainfit.feedback import UNHEARD, Feedback
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.geometry.features import Areas, Lines
 from terrainfit.geometry.findings import Finding, findings_at
-from terrainfit.geometry.grid import Grid, Window
+from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.surfaces import CellField
 from terrainfit.runtime.memory import require_memory
 from terrainfit.solvers.graphs import least_of_groups
@@ -170,16 +170,17 @@ class Enforced(CellField):
         """The DEM, or the surface through the points before erosion."""
         return self.terrain.read("before", self.terrain.everything)
 
-    def blocks(self, *, with_directions: bool = False) -> Iterator[Block]:
-        """Yield blocks of whole rows, north first, with "heights" and their "change".
+    def blocks(self, *layers: str) -> Iterator[Block]:
+        """Yield blocks of whole rows with the "heights", north first.
 
-        :param with_directions: add the layer "direction"
+        :param layers: "direction" and "change" add those
         """
-        terrain = self.directed() if with_directions else self.terrain
+        terrain = self.directed() if "direction" in layers else self.terrain
         for strip in strips_of(self.grid):
             block = {"heights": terrain.result(strip)}
-            block["change"] = block["heights"] - terrain.read("before", strip)
-            if with_directions:
+            if "change" in layers:
+                block["change"] = block["heights"] - terrain.read("before", strip)
+            if "direction" in layers:
                 block["direction"] = coded(terrain, strip)
             yield block
 
@@ -259,14 +260,10 @@ def _laid_on(terrain: Terrain, network: Network, depth: float) -> Network:
 def _far_moves(terrain: Terrain) -> list[Finding]:
     """Report each patch that draining moved far, for the relief and the usual change."""
     names, grid = ["heights", "shaped", "lake"], terrain.grid
-    strips = terrain.map(_moves, names, cores=list(strips_of(grid)))
-    sizes: dict[Window, tuple[float, float]] = dict(strips)
+    sizes = dict(terrain.map(_moves, names, cores=terrain.pieces))
     usual = np.sqrt(sum(squares for squares, _ in sizes.values()) / grid.cells)
     least = max(_FAR_OF_RELIEF * np.ptp(terrain.extremes), _FAR_OF_USUAL * usual)
-    rows = np.zeros(grid.rows, bool)
-    for strip, (_, largest) in sizes.items():
-        rows[strip.slices[0]] = largest > least
-    cores = [one.core for one in terrain.plan.tiles if rows[one.core.slices[0]].any()]
+    cores = [core for core, (_, largest) in sizes.items() if largest > least]
     parts = terrain.map(_moved_far, names, least, margin=_PATCH_MARGIN, cores=cores)
     return [finding for _, found in parts for finding in found]
 

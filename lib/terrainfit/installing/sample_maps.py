@@ -21,8 +21,9 @@ _RETRACED = (
     "L 2 1\n30 300 60\n350 320 60\n1 2\n"
 )
 _LINKED = '{"type": "LineString", "coordinates": [[20, 30, 10], [380, 90, 40]]}'
-# Only on over 200 cells a side does r.contour.dem use the kernels of real jobs.
-REGIONS = {"r.contour.dem": "fine"}
+# Only on over 200 cells a side does r.contour.dem use the kernels of real jobs,
+# and r.terrain.enforce those of tiles.
+REGIONS = {"r.contour.dem": "fine", "r.terrain.enforce": "fine"}
 
 
 def make_sample_maps(session: ScratchSession) -> None:

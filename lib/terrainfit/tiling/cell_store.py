@@ -10,7 +10,7 @@ from terrainfit.geometry.grid import Window
 from terrainfit.tiling.plan import Plan
 from terrainfit.tiling.scratch import ScratchTable
 
-_WIDTH = 128  # columns: the file holds such strips, so a window takes a few long reads
+_WIDTH = 256  # columns: the file holds such strips, so a window takes a few long reads
 _HEIGHT = 1024  # rows of a strip that are read at one time for single cells
 
 

@@ -51,7 +51,8 @@ class Cutout:
 
     def has(self, marks: np.uint8) -> Bools:
         """Tell which flat cells have any of some marks."""
-        return self.flat("marks") & marks > 0
+        found = self.flat("marks") & marks
+        return np.not_equal(found, 0, out=found.view(bool))
 
     def is_wet(self) -> Bools:
         """Tell which cells of the window lie in a lake or the sea."""

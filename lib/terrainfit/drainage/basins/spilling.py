@@ -162,35 +162,46 @@ def _offered(
 def _relax(
     risen: Floats, ground: tuple[Floats, Floats, Ints, Ints], steps: Ints, step: float
 ) -> None:
-    """Cells that reach their floor are final, and need no place in the heap."""
+    """Cells that reach their floor are final, and need no order.
+
+    Those raised by a step from the last one come in order by themselves, so they queue.
+    """
     floor, receiver = ground[1], ground[3]
-    raised, final = [(0.0, 0)][:0], [0][:0]
+    heap, final = [(0.0, 0)][:0], [0][:0]
     for cell in range(len(risen)):
         if receiver[cell] == -2 or not risen[cell] > floor[cell]:
             continue
         best = risen[cell]
         for move in steps:
-            if risen[cell + move] <= best:
+            if risen[cell + move] <= best and risen[cell + move] < np.inf:
                 best = min(best, _offered(risen, ground, cell, cell + move, step))
         if best < risen[cell]:
-            heapq.heappush(raised, (best, cell))
-    while raised or final:
-        if final:
+            heapq.heappush(heap, (best, cell))
+    queue, first = [0][:0], 0
+    while heap or final or first < len(queue):
+        is_final = len(final) > 0
+        if is_final:
             to = final.pop()
+        elif first < len(queue) and not (heap and heap[0][0] < risen[queue[first]]):
+            to, first = queue[first], first + 1
         else:
-            height, to = heapq.heappop(raised)
+            height, to = heapq.heappop(heap)
             if height >= risen[to]:
                 continue
             risen[to] = height
         for move in steps:
             cell = to + move
-            if risen[cell] > floor[cell]:
-                height = _offered(risen, ground, cell, to, step)
-                if height == floor[cell]:
-                    risen[cell] = height
-                    final.append(cell)
-                elif height < risen[cell]:
-                    heapq.heappush(raised, (height, cell))
+            if not risen[cell] > max(floor[cell], risen[to]):
+                continue
+            height = _offered(risen, ground, cell, to, step)
+            if height == floor[cell]:
+                risen[cell] = height
+                final.append(cell)
+            elif height < risen[cell] and is_final:
+                heapq.heappush(heap, (height, cell))
+            elif height < risen[cell]:
+                risen[cell] = height
+                queue.append(cell)
 
 
 def seeded(cutout: Cutout, ends: Ints) -> dict[str, Floats]:

@@ -29,6 +29,7 @@ BYTES_PER_CELL_WITH_MORE = 150  # with streams, lakes or bounds
 _MOST_CELLS = 2**30  # of a tile, whose cells are numbered with 32 bits
 _OVERLAP = 64  # cells: what most steps look at around a tile
 _STRIP = 1 << 19  # cells in a block of rows
+_BAND_ROWS = 400
 _SAMPLE_ROWS = 200  # enough for a mean
 _KINDS = {
     "beyond": (bool, False),
@@ -54,9 +55,9 @@ def plan_for(
     )
 
 
-def strips_of(grid: Grid) -> Iterator[Window]:
+def strips_of(grid: Grid, least_rows: int = 1) -> Iterator[Window]:
     """Yield blocks of whole rows, north first."""
-    step = _STRIP // grid.cols + 1
+    step = max(_STRIP // grid.cols, least_rows)
     for row in range(0, grid.rows, step):
         yield Window(row, 0, min(step, grid.rows - row), grid.cols)
 
@@ -107,6 +108,13 @@ class Terrain:
     def everything(self) -> Window:
         return Window(0, 0, *self.grid.shape)
 
+    @property
+    def pieces(self) -> list[Window]:
+        """The tiles' cores, or bands of the only one: they suit the cache and the threads."""
+        if len(self.plan) > 1:
+            return [tile.core for tile in self.plan.tiles]
+        return list(strips_of(self.grid, _BAND_ROWS))
+
     def load(self, blocks: Iterable[Floats]) -> None:
         """Take the heights before, in blocks of whole rows. Infinite ones are NULL."""
         row = 0
@@ -133,6 +141,7 @@ class Terrain:
             ["before"],
             margin=HOLE_EXTENT + 2,
             more=lambda window: (replace(water_on(window), outlets=outlets),),
+            cores=self.pieces,
         ):
             for name, values in layers.items():
                 self.write(name, core, values)
@@ -229,18 +238,20 @@ class Terrain:
         margin: int = 0,
         more: More = lambda _: (),
         cores: Sequence[Window] | None = None,
+        room: int = 0,
         remote: bool = False,
         feedback: Feedback = UNHEARD,
     ) -> Iterator[tuple[Window, Result]]:
         """Yield each core with ``work(cutout, *arguments, *more(cutout.window))``.
 
         :param cores: by default those of the tiles
+        :param room: the cells that may be in work at one time, if not those of the tiles
         :param remote: the work is worth sending to a cluster
         """
         plan = self.plan
         if cores is None:
             cores = [tile.core for tile in plan.tiles]
-        room = plan.at_once * max(tile.grid.cells for tile in plan.tiles)
+        room = room or plan.at_once * max(tile.grid.cells for tile in plan.tiles)
         largest = max((np.prod(core.grown(margin).shape) for core in cores), default=1)
         plan = replace(
             plan,

@@ -39,6 +39,7 @@ from terrainfit.drainage.breaching.search import (
     route_over_rim,
 )
 from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.grid import Window
 from terrainfit.runtime.jit import lean
 from terrainfit.runtime.parallel import for_chunks, map_threads
 
@@ -63,7 +64,7 @@ class Pits(NamedTuple):
 
 
 def breach_depressions(
-    graph: CellGraph, terms: BreachTerms, idle: Ints
+    graph: CellGraph, terms: BreachTerms, idle: Ints, inner: Window
 ) -> tuple[Pits, Ints]:
     """Give a receiver to every cell that the limits allow, and move ``level`` to suit.
 
@@ -71,12 +72,16 @@ def breach_depressions(
     same for any number of threads. Depressions that need to see beyond the fringe are skipped.
 
     :param idle: cells that may drain in ways that the graph does not show
+    :param inner: the rows and columns in which depressions are opened
     :return: the pits that were filled, and the bottoms of the depressions that are left
     """
     cells = len(graph.level)
     for_chunks(point_downhill, cells, graph, grain=1 << 16)
     bottoms = without_flats_at(graph, bottoms_of(graph), idle)
     bottoms = bottoms[: cross_flats(graph, bottoms)]
+    row, col = np.divmod(bottoms, graph.steps[1])
+    is_inner = (row >= inner.row) & (row < inner.row_end)
+    bottoms = bottoms[is_inner & (col >= inner.col) & (col < inner.col_end)]
     band = _BAND_ROWS * int(graph.steps[1])
 
     def in_band(start: int) -> Pits:

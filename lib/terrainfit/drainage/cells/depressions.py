@@ -5,7 +5,7 @@ own. What fits in none has its dam cut, and is then filled together with the wid
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -27,6 +27,8 @@ _LEAST_SPAN = 16  # blocks whose depressions share a window
 _LEAST_SIDE = (
     768  # cells: the longest usual cut must fit on either side of a depression
 )
+_MOST_SIDE = 2**15
+_BYTES_PER_CELL = 40  # of a window
 
 
 def _no_cells() -> Ints:
@@ -84,7 +86,7 @@ class Opening:
         """Go back to the layer "unopened" under the water of depressions that are left."""
         terrain, given = self.terrain, self.allowance
         noise = min(given.max_cut, max(terrain.roughness - given.fill, 0))
-        self.allowance = Allowance(noise, given.fill, max_length=given.max_length)
+        self.allowance = replace(given, max_cut=noise, max_fill=given.fill)
         while len(self.left):
             spilling.fill(terrain, self.sinks)
             names, changed = ["heights", "unopened", "filled", "lake"], [self.left]
@@ -105,9 +107,10 @@ class Opening:
     @property
     def side(self) -> int:
         """How many cells wide the largest window is."""
-        plan = self.terrain.plan
-        room = plan.at_once * max(tile.grid.cells for tile in plan.tiles)
-        return max(int(np.sqrt(room)), _LEAST_SIDE)
+        terrain = self.terrain
+        per_cell = _BYTES_PER_CELL + 8 * len(terrain.layers.keys() & {*BOUNDS, "lake"})
+        room = terrain.plan.resources.budget / per_cell
+        return int(np.clip(np.sqrt(room), _LEAST_SIDE, _MOST_SIDE))
 
     def _open_around(self, is_stalled: Bools) -> bool:
         """Open ever larger windows, and tell whether any water still stalls."""
@@ -115,7 +118,7 @@ class Opening:
         while self._with_lakes(is_stalled).any():
             margin = most if 2 * margin > most else margin
             for windows in self._batches(is_stalled, margin):
-                self._open(windows, is_stalled)
+                self._open(windows, is_stalled, margin=margin * BLOCK // 2)
             if margin == most:
                 return bool(self._with_lakes(is_stalled).any())
             margin *= _GROWTH
@@ -167,6 +170,7 @@ class Opening:
         is_stalled: Bools,
         feedback: Feedback = UNHEARD,
         more: tuple[str, ...] = (),
+        margin: int = 0,
     ) -> None:
         terrain, allowance, ends = self.terrain, self.allowance, self.ends
         courses, none = self.courses, np.empty(0)
@@ -188,7 +192,7 @@ class Opening:
                 ends[terrain.within(ends, window)],
                 self.uncut[terrain.within(self.uncut, window)],
             )
-            return (Rules(*cells, terrain.lake_sizes, is_given, is_end),)
+            return (Rules(*cells, terrain.lake_sizes, is_given, is_end, margin),)
 
         pits, left, turned = [self.pits], [self.left], [self.turned]
         for window, opened in terrain.map(
@@ -197,6 +201,7 @@ class Opening:
             terms,
             more=rules,
             cores=windows,
+            room=self.side**2 // 2,
             remote=len(terrain.plan) > 1 and len(windows) > 0,
             feedback=feedback,
         ):

@@ -12,6 +12,7 @@ from terrainfit.drainage.breaching.graph import CellGraph
 from terrainfit.drainage.breaching.opening import Pits, breach_depressions
 from terrainfit.drainage.breaching.settling import settle
 from terrainfit.geometry.arrays import Bools, Floats, Ints, as_ints, offsets_of
+from terrainfit.geometry.grid import Window
 from terrainfit.runtime.jit import lean
 
 BOUNDS = ("original", "lower", "upper", "weights")  # the layers of BreachTerms
@@ -24,6 +25,7 @@ class Rules(NamedTuple):
     :ivar ends: the cells that keep their water
     :ivar uncut: the cells that may only be filled
     :ivar is_given, is_end: whether each lake has a given level, and keeps its water
+    :ivar margin: a depression this near to where the window was cut is for another window
     """
 
     courses: Ints
@@ -32,6 +34,7 @@ class Rules(NamedTuple):
     lake_sizes: Ints
     is_given: Bools
     is_end: Bools
+    margin: int
 
 
 class Opened(NamedTuple):
@@ -77,7 +80,9 @@ def opened_window(cutout: Cutout, terms: BreachTerms, rules: Rules) -> Opened:
         mapped = graph.receiver[nodes]
     else:
         idle = np.r_[cutout.ring(1), partial]
-        pits, left = breach_depressions(graph, terms, idle)
+        pits, left = breach_depressions(
+            graph, terms, idle, _inner(cutout, rules.margin)
+        )
         settle(graph, terms, z)
     whole, lakes = graph.lakes[~is_partial], lake[graph.lakes[~is_partial]]
     if len(graph.lakes):
@@ -96,6 +101,16 @@ def opened_window(cutout: Cutout, terms: BreachTerms, rules: Rules) -> Opened:
     return Opened(cutout["heights"], is_stalled, lakes, z[whole], pits, *cells)
 
 
+def _inner(cutout: Cutout, margin: int) -> Window:
+    """Return the lattice's rows and columns without a margin at the cut sides."""
+    window, (rows, cols) = cutout.window, cutout.whole.grid.shape
+    top, left = margin * (window.row > 0), margin * (window.col > 0)
+    bottom, right = margin * (window.row_end < rows), margin * (window.col_end < cols)
+    return Window(
+        top + 1, left + 1, window.rows - top - bottom, window.cols - left - right
+    )
+
+
 def _cut_dams(
     cutout: Cutout, graph: CellGraph, terms: BreachTerms, stalled: Bools
 ) -> tuple[Pits, Ints]:
@@ -108,7 +123,7 @@ def _cut_dams(
     graph.kind[ring] = kinds.OUTLET | kinds.NO_CUT
     graph.kind[graph.kind == kinds.FRINGE] = kinds.VOID
     opened = graph.level.copy()
-    pits, left = breach_depressions(graph, terms, none)
+    pits, left = breach_depressions(graph, terms, none, _inner(cutout, 0))
     settle(graph, terms, opened)
     np.fmin(z, opened, out=z, where=_with_ways_on(stalled, graph.receiver))
     # A cut may be barred by the window's edge alone, so what may be filled is not left.
