@@ -1,29 +1,27 @@
-"""The U-Net in torch. ``terrainfit.contours.learned.network`` runs the same without it."""
+"""The U-Net in torch, and its loss. ``terrainfit.prior.unet`` runs the same without it."""
 
+from pathlib import Path
+
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from terrainfit.contours.learned.inputs import CHANNELS
 
-OUTPUTS = 8  # four shapes, two terms of log σ, and two to fill a vector register
-_WIDTHS = 32, 48, 64
-
-
-class Network(nn.Module):
+class UNet(nn.Module):
     """Averaging down and bilinear up, so that level ground in gives no ripple out."""
 
-    def __init__(self) -> None:
+    def __init__(self, inputs: int, widths: tuple[int, int, int], outputs: int) -> None:
         super().__init__()
-        fine, middle, coarse = _WIDTHS
+        fine, middle, coarse = widths
         plan = {
-            "stem": (4 * CHANNELS, fine, 1),
+            "stem": (inputs, fine, 1),
             "down1": (fine, fine, 3),
             "down2": (fine, middle, 3),
             "down3": (middle, coarse, 3),
             "up2": (coarse, middle, 1),
             "up1": (middle, fine, 1),
-            "head": (fine, OUTPUTS, 1),
+            "head": (fine, outputs, 1),
         }
         blocks = {"a": middle, "b": coarse, "c": coarse, "d": middle, "e": fine}
         plan |= {f"{name}{n}": (w, w, 3) for name, w in blocks.items() for n in (1, 2)}
@@ -39,16 +37,13 @@ class Network(nn.Module):
             if name == "head" or (name[0] in blocks and name[1] == "2"):
                 layer.weight.data *= 0.02
 
-    def forward(
-        self, channels: Tensor, shapes: Tensor, low: bool
-    ) -> tuple[Tensor, Tensor]:
-        """Return the correction and log σ, in steps. ``low`` computes in bfloat16."""
+    def forward(self, x: Tensor, low: bool) -> Tensor:
+        """``low`` computes in bfloat16."""
         run, relu = self.layers, functional.relu
 
         def block(name: str, x: Tensor) -> Tensor:
             return relu(x + run[name + "2"](relu(run[name + "1"](x))))
 
-        x = functional.pixel_unshuffle(channels, 2)
         x = x.contiguous(memory_format=torch.channels_last)
         with torch.autocast("cpu", torch.bfloat16, enabled=low):
             fine = relu(run["down1"](relu(run["stem"](x))))
@@ -56,15 +51,19 @@ class Network(nn.Module):
             x = block(
                 "c", block("b", relu(run["down3"](functional.avg_pool2d(middle, 2))))
             )
-            x = block("d", middle + _Doubled.apply(run["up2"](x)))
-            x = run["head"](block("e", fine + _Doubled.apply(run["up1"](x))))
-        out = _Doubled.apply(x.float())
-        mixed = 0.25 * (out[:, :4] * shapes).sum(1)
-        log_sigma = out[:, 4] + out[:, 5] * channels[:, 6] - 2
-        return _smoothed(_smoothed(mixed).transpose(1, 2)).transpose(1, 2), log_sigma
+            x = block("d", middle + Doubled.apply(run["up2"](x)))
+            x = run["head"](block("e", fine + Doubled.apply(run["up1"](x))))
+        return x.float()
+
+    def save(self, file: Path) -> None:
+        arrays = {
+            name.removeprefix("layers."): values.detach().numpy().astype(np.float16)
+            for name, values in self.named_parameters()
+        }
+        np.savez(file, **arrays)
 
 
-class _Doubled(torch.autograd.Function):
+class Doubled(torch.autograd.Function):
     """Bilinear doubling. Its own gradient is slow on a processor; a filter gives the same."""
 
     @staticmethod
@@ -79,6 +78,42 @@ class _Doubled(torch.autograd.Function):
         return functional.conv2d(padded, weights, stride=2, groups=padded.shape[1])
 
 
-def _smoothed(x: Tensor) -> Tensor:
-    padded = torch.cat((x[:, :1], x, x[:, -1:]), 1)
-    return 0.5 * x + 0.25 * (padded[:, :-2] + padded[:, 2:])
+def masked_mean(values: Tensor, where: Tensor) -> Tensor:
+    return (values * where).sum((1, 2)) / where.sum((1, 2)).clamp(min=1)
+
+
+def scores(
+    truth: Tensor,
+    counted: Tensor,
+    unit: Tensor,
+    correction: Tensor,
+    log_sigma: Tensor,
+    floor: Tensor | float,
+) -> list[Tensor]:
+    """Return each crop's RMSE and slope error over those uncorrected, and σ's scores.
+
+    :param truth: the error to correct; NaN where it is not known
+    :param counted: the cells whose heights count
+    :param floor: an error that weighs no more for being smaller
+    """
+    is_known, truth = truth.isfinite(), truth.nan_to_num()
+    error = truth - unit * correction
+
+    def roughness(values: Tensor) -> Tensor:
+        down = masked_mean(values.diff(dim=1) ** 2, counted[:, 1:] & counted[:, :-1])
+        return down + masked_mean(
+            values.diff(dim=2) ** 2, counted[:, :, 1:] & counted[:, :, :-1]
+        )
+
+    # The floor in the numerator keeps the root's slope finite.
+    least = floor**2 + 1e-6
+    heights = masked_mean(error**2, counted) + least / 500
+    heights = heights / (masked_mean(truth**2, counted) + least)
+    slopes = (roughness(error) + least / 5000) / (roughness(truth) + least / 4)
+    log_sigma = log_sigma.clamp(-5, 5)
+    standard = (error.detach() / unit.clamp(min=1e-6) * torch.exp(-log_sigma)).abs()
+    # Gaussian, but linear in the far tail, where one blunder would rule a batch.
+    tail = 6 * standard.clamp(max=50) - 18
+    likelihood = log_sigma + torch.where(standard < 6, standard**2 / 2, tail)
+    covered = masked_mean(standard < 1.96, is_known)
+    return [heights.sqrt(), slopes.sqrt(), masked_mean(likelihood, is_known), covered]

@@ -10,19 +10,31 @@ from scipy import ndimage
 from terrainfit.geometry.arrays import Floats
 
 # Whole places, with how often each is drawn. The model card credits them.
+# Places from one product share a weight, so that no one source's flaws are learned.
 TRAINING = {
-    "dem/highlands_big_50m.tif": 5.0,
+    "dem/highlands_big_50m.tif": 3.0,
+    "training/*_50m.tif": 5.0,
+    "training/*_[89][39]m.tif": 1.5,
     "training/tirol_*_5m.tif": 2.0,
-    "training/gabilan_1m.tif": 3.0,
-    "training/santacruz_pozo_4m.tif": 3.0,
-    "training/canterbury_plain_1m.tif": 1.2,
-    "training/phoenix_inselbergs_30m.tif": 2.0,
+    "training/gabilan_1m.tif": 2.0,
+    "training/santacruz_pozo_4m.tif": 2.0,
+    "training/canterbury_plain_1m.tif": 0.7,
+    "training/maungawhau_1m.tif": 0.7,
+    "training/nebraska_chase_1m.tif": 1.2,
+    "training/zapata_fan_5m.tif": 1.2,
+    "training/phoenix_inselbergs_30m.tif": 1.2,
+    "training/oregon_pataha_20m.tif": 2.0,
+    "training/sanfrancisco_31m.tif": 0.5,
+    "training/sheepmountain_36m.tif": 1.5,
+    "training/laparguera_seafloor_8m.tif": 0.8,
+    "training/montereybay_200m.tif": 0.8,
 }
 VALIDATION = {
     "dem/lakedistrict_coast_50m.tif": 1.0,
     "training/greenriver_utah_1m.tif": 1.0,
 }
 
+_PLAIN, _FLOODED, _UPSIDE_DOWN = 0.04, 0.06, 0.07  # how often
 _LEAST_VALID = 0.6  # of a crop, so that small DEMs still give coarse ones
 
 
@@ -52,9 +64,12 @@ def real_crop(
     file = files[random.integers(len(files))]
     shape = np.array(_read(file, 0)[1].shape)
     steps = np.indices((side * detail,) * 2) + (1 - side * detail) / 2
-    largest = 6.0
+    largest = 5.0
     while True:
-        size = np.exp(random.uniform(np.log(0.6), np.log(largest))) / detail
+        size = (
+            np.exp(random.uniform(np.log(min(0.75, largest / 1.1)), np.log(largest)))
+            / detail
+        )
         angle, squeeze = random.uniform(0, 2 * np.pi), np.exp(random.normal(0, 0.12))
         turn = np.array(
             [[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]
@@ -68,7 +83,24 @@ def real_crop(
                 spline, at, mode="mirror", prefilter=False
             )
             return np.where(is_valid, heights, np.nan)
-        largest = max(0.93 * largest, 0.7)
+        largest = 0.95 * largest
+
+
+def some_terrain(
+    data: Path,
+    places: dict[str, float],
+    side: int,
+    random: np.random.Generator,
+    detail: int = 1,
+) -> Floats:
+    """Return a crop that is mostly real, but may be plain, flooded or upside down."""
+    if random.random() < _PLAIN:
+        return plain_crop(side * detail, random)
+    heights = real_crop(data, places, side, detail, random)
+    if random.random() < _FLOODED:
+        level = np.nanquantile(heights, random.uniform(0.1, 0.6))
+        heights = np.maximum(heights, level)
+    return -heights if random.random() < _UPSIDE_DOWN else heights
 
 
 def plain_crop(side: int, random: np.random.Generator) -> Floats:

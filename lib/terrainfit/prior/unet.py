@@ -24,6 +24,11 @@ def run_unet(weights: Path, channels: Floats, offset: tuple[int, int]) -> Floats
     :param offset: how many rows and columns the first cell lies past a multiple of
         ``STRIDE``. The outputs start at that multiple
     """
+    return run_stacked(weights, _unshuffled(channels, offset))
+
+
+def run_stacked(weights: Path, inputs: Floats) -> Floats:
+    """Return the outputs for (rows, cols, channels), in multiples of four cells."""
     layers = _layers(weights)
 
     def layer(name: str, x: Floats) -> Floats:
@@ -34,7 +39,7 @@ def run_unet(weights: Path, channels: Floats, offset: tuple[int, int]) -> Floats
         result += x
         return _relu(result)
 
-    fine = _relu(layer("down1", _relu(layer("stem", _unshuffled(channels, offset)))))
+    fine = _relu(layer("down1", _relu(layer("stem", inputs))))
     middle = block("a", _relu(layer("down2", _halved(fine))))
     coarse = block("c", block("b", _relu(layer("down3", _halved(middle)))))
     middle += doubled(layer("up2", coarse))

@@ -1,4 +1,4 @@
-"""One example: terrain drawn as a map would show it, and the surface fitted to that."""
+"""Examples for the contour model: terrain drawn as a map would show it, and the surface fitted to that."""
 
 from pathlib import Path
 from typing import Any
@@ -6,23 +6,64 @@ from typing import Any
 import contourpy
 import numpy as np
 import shapely
+import torch
+from network import Doubled, UNet, scores
 from scipy import ndimage
-from terrain import plain_crop, real_crop
+from terrain import some_terrain
+from torch import Tensor
+from torch.nn import functional
 
 from terrainfit.contours import Sheet
 from terrainfit.contours.bands.fitting import fit_banded, style_of
 from terrainfit.contours.constraints.preparation import prepare
-from terrainfit.contours.learned.inputs import Scene
+from terrainfit.contours.learned.inputs import CHANNELS, Scene
+from terrainfit.contours.learned.network import WEIGHTS
 from terrainfit.feedback import UNHEARD
 from terrainfit.geometry import Grid, Lines, Points
 from terrainfit.geometry.arrays import Floats
 
+__all__ = ["BATCH", "CROP", "EXAMPLES", "STEPS", "WEIGHTS", "Network", "example"]
+
+EXAMPLES, STEPS, BATCH, CROP = 5000, 24_000, 6, 128
 SIDE = 160
 SPACINGS = (2.2, 14.0)  # cells between contours: finer cells are merged before use
 
 # How often a map has each trait.
-_PLAIN, _FLOODED, _UPSIDE_DOWN, _GENERALISED = 0.06, 0.15, 0.1, 0.3
+_FLOODED, _GENERALISED = 0.1, 0.3
 _FINELY_TRACED, _GAPS, _SPOTS, _SKEWED = 0.4, 0.15, 0.25, 0.1
+_EXACT = 0.025  # intervals: a smaller error weighs no more, or planes would take over
+
+
+class Network(UNet):
+    """That of ``terrainfit.contours.learned.network``."""
+
+    def __init__(self) -> None:
+        # Four shapes, two terms of log σ, and two outputs to fill a vector register.
+        super().__init__(4 * CHANNELS, (32, 48, 64), 8)
+
+    def measures(self, batch: Floats, low: bool, symmetry: int = 0) -> list[Tensor]:
+        # Heights keep their sign: valleys are not ridges.
+        batch = np.rot90(batch, symmetry % 4, (2, 3))
+        rows = []
+        for fields in batch[:, :, ::-1] if symmetry & 4 else batch:
+            scene = Scene._make(np.array(field, order="C") for field in fields[:-1])
+            inputs = scene.channels()
+            rows.append((inputs, scene.shapes(inputs), scene.scale, fields[-1]))
+        channels, shapes, scale, truth = (
+            torch.from_numpy(np.array(part)) for part in zip(*rows, strict=True)
+        )
+        out = Doubled.apply(self(functional.pixel_unshuffle(channels, 2), low))
+        mixed = 0.25 * (out[:, :4] * shapes).sum(1)
+        correction = _smoothed(_smoothed(mixed).transpose(1, 2)).transpose(1, 2)
+        log_sigma = out[:, 4] + out[:, 5] * channels[:, 6] - 2
+        on_sheet = truth.isfinite() & (channels[:, 0].abs() + channels[:, 1].abs() > 0)
+        on_sheet &= (channels[:, 9] > 0) | (truth.abs() < 0.7)
+        return scores(truth, on_sheet, scale, correction, log_sigma, _EXACT)
+
+
+def _smoothed(x: Tensor) -> Tensor:
+    padded = torch.cat((x[:, :1], x, x[:, -1:]), 1)
+    return 0.5 * x + 0.25 * (padded[:, :-2] + padded[:, 2:])
 
 
 def example(data: Path, places: dict[str, float], seed: int) -> Floats:
@@ -31,7 +72,9 @@ def example(data: Path, places: dict[str, float], seed: int) -> Floats:
     while True:
         detail = 2 if random.random() < _FINELY_TRACED else 1
         fine = Grid(0, SIDE, 1 / detail, 1 / detail, SIDE * detail, SIDE * detail)
-        heights = _in_intervals(_terrain(data, places, detail, random), detail, random)
+        heights = _in_intervals(
+            some_terrain(data, places, SIDE, random, detail), detail, random
+        )
         lines = _contours(heights, fine, detail, random)
         if len(lines) < 3 or len(np.unique(lines.z)) < 2:
             continue
@@ -43,15 +86,6 @@ def example(data: Path, places: dict[str, float], seed: int) -> Floats:
         fit = fit_banded(controls, grid, style_of(controls, 0, 0), None)
         fields = (*Scene.of(fit), truth - fit.surface.heights)
         return np.array(fields, np.float32)
-
-
-def _terrain(
-    data: Path, places: dict[str, float], detail: int, random: np.random.Generator
-) -> Floats:
-    if random.random() < _PLAIN:
-        return plain_crop(SIDE * detail, random)
-    heights = real_crop(data, places, SIDE, detail, random)
-    return -heights if random.random() < _UPSIDE_DOWN else heights
 
 
 def _in_intervals(heights: Floats, detail: int, random: np.random.Generator) -> Floats:

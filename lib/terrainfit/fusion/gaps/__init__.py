@@ -1,0 +1,1 @@
+"""Filling the gaps between data: a thin plate, and a model of what it misses."""

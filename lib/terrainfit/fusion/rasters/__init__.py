@@ -1,0 +1,1 @@
+"""Bringing rasters onto the region's cells, and onto each other."""
