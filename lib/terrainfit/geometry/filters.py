@@ -14,6 +14,12 @@ def blurred(values: ArrayLike, sigma: float) -> Floats:
     return gaussian_filter(source, sigma, mode="nearest", truncate=2.5)
 
 
+def smoothstep(values: Floats, low: float, high: float) -> Floats:
+    """Return 0 up to ``low`` and 1 from ``high``, with no kink between."""
+    share = np.clip((values - low) / (high - low), 0, 1)
+    return share * share * (3 - 2 * share)
+
+
 def resampled(values: Floats, grid: Grid, target: Grid) -> Floats:
     """Interpolate by Catmull-Rom splines onto another grid's cells."""
     row, col = _fractional_indices(grid, target)

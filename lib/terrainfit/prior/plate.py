@@ -3,8 +3,12 @@
 Lengths are in cells, so that no weight depends on the units of x and y.
 """
 
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
+
 import numpy as np
 
+from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Bools, Floats, as_floats
 from terrainfit.geometry.grid import Grid
 from terrainfit.prior.creases import Ties
@@ -22,6 +26,8 @@ from terrainfit.solvers.stencil import (
     new_stencil,
 )
 
+Result = TypeVar("Result")
+
 NOT_CONVERGED = "The solver did not converge, so the surface may be rough in places"
 
 _MOST_ITERATIONS = 1000  # a guard: ordinary sheets take tens
@@ -30,6 +36,18 @@ _FIRST = np.array([[-1.0, 1.0]])
 _SECOND = np.array([[1.0, -2.0, 1.0]])
 _CENTRAL = np.array([[-0.5, 0.0, 0.5]])
 _MIDDLE = np.array([[0.0, 1.0, 0.0]])
+
+
+def warned_if_rough(
+    results: Iterable[tuple[Result, bool]], feedback: Feedback
+) -> Iterator[Result]:
+    """Pass on tiles' results, and warn once if any of their plates did not converge."""
+    warned = False
+    for result, converged in results:
+        if not (converged or warned):
+            warned = True
+            feedback.warn(NOT_CONVERGED)
+        yield result
 
 
 class Plate:

@@ -52,6 +52,19 @@ class LayerStore:
         assert window is not None
         return self._grid.part(window), self._read(window)
 
+    def read(self, grid: Grid) -> Block:
+        """Return the layers on some of the same cells, with NaN beyond those stored."""
+        row, col = self._grid.to_cells(grid.to_xy(np.zeros(1), np.zeros(1)))
+        wanted = Window(round(row[0]), round(col[0]), *grid.shape)
+        window = self._grid.clip(wanted)
+        if window == wanted:
+            return self._read(wanted)
+        found = {name: np.full(grid.shape, np.nan) for name in self._names}
+        if window is not None:
+            for name, values in self._read(window).items():
+                found[name][window.within(wanted).slices] = values
+        return found
+
     def _read(self, window: Window) -> Block:
         if self._whole:
             return {name: one[window.slices] for name, one in self._whole.items()}

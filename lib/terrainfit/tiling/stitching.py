@@ -73,6 +73,18 @@ def collect(blocks: Iterable[Block], grid: Grid) -> dict[str, Floats]:
     return whole
 
 
+def cropped_to(blocks: Iterable[Block], wanted: Window) -> Iterator[Block]:
+    """Pass on the part of some blocks of rows that lies in a window."""
+    top = 0
+    for block in blocks:
+        rows = len(next(iter(block.values())))
+        first, last = max(wanted.row - top, 0), min(wanted.row_end - top, rows)
+        top += rows
+        if first < last:
+            part = slice(first, last), wanted.slices[1]
+            yield {name: layer[part] for name, layer in block.items()}
+
+
 @dataclass(frozen=True)
 class _Piece:
     """One array of one tile: in memory, or at an offset in the shelf's file."""

@@ -24,7 +24,7 @@ from terrainfit.contours.constraints.controls import Controls
 from terrainfit.contours.learned.refining import Refinement, refined
 from terrainfit.feedback import UNHEARD, Feedback
 from terrainfit.geometry.grid import Bounds, Grid, Window
-from terrainfit.prior.plate import NOT_CONVERGED
+from terrainfit.prior.plate import warned_if_rough
 from terrainfit.runtime.parallel import begin
 from terrainfit.tiling import (
     LOCAL,
@@ -36,6 +36,7 @@ from terrainfit.tiling import (
     stitch,
 )
 from terrainfit.tiling.layer_store import LayerStore, bytes_held
+from terrainfit.tiling.stitching import cropped_to
 
 _COARSENING = 4  # the coarser grids then add only a fifteenth to the work
 _COARSEST_SIDE = 200  # cells: small enough to search whole
@@ -127,8 +128,10 @@ class _Pyramid:
 
         feedback = self._feedback if is_finest else UNHEARD
         results = run_tiles(plan, _fit_tile, arguments_of, feedback)
-        blocks = stitch(plan, self._checked(results), cropped=LAYERS[1:])
-        return _cropped(blocks, Window(-window.row, -window.col, *grid.shape))
+        blocks = stitch(
+            plan, warned_if_rough(results, self._feedback), cropped=LAYERS[1:]
+        )
+        return cropped_to(blocks, Window(-window.row, -window.col, *grid.shape))
 
     def _bytes_per_cell(self, controls: Controls, grid: Grid) -> float:
         if not controls.stored:
@@ -155,14 +158,6 @@ class _Pyramid:
         sparse = controls.thinned(_COARSE_SPACING * coarse.cell_size)
         blocks = self.blocks(sparse, coarse, style, TileRecipe())
         return LayerStore(blocks, coarse, self._resources)
-
-    def _checked(self, results: Iterator[tuple[Block, bool]]) -> Iterator[Block]:
-        warned = False
-        for block, converged in results:
-            if not (converged or warned):
-                warned = True
-                self._feedback.warn(NOT_CONVERGED)
-            yield block
 
 
 def _fit_tile(
@@ -191,14 +186,3 @@ def _covering(one: Window, other: Window) -> Window:
 def _part_over(surface: LayerStore, grid: Grid) -> BandedSurface:
     cells, layers = surface.under(grid.bounds)
     return BandedSurface(cells, **layers)
-
-
-def _cropped(blocks: Iterator[Block], wanted: Window) -> Iterator[Block]:
-    top = 0
-    for block in blocks:
-        rows = len(block["heights"])
-        first, last = max(wanted.row - top, 0), min(wanted.row_end - top, rows)
-        top += rows
-        if first < last:
-            part = slice(first, last), wanted.slices[1]
-            yield {name: layer[part] for name, layer in block.items()}

@@ -54,3 +54,14 @@ class Bins(NamedTuple):
         """Return the index of the bins that are not held, and their places."""
         at = row, col = np.nonzero((self.weight > 0) & (self.weight < np.inf))
         return at, grid.to_xy(row + self.down[at], col + self.right[at])
+
+    def plane(self, grid: Grid) -> Floats:
+        """Return the plane nearest to the data. Across a single line of them it is level."""
+        at = np.nonzero(self.weight)
+        if not len(at[0]):
+            return np.zeros(grid.shape)
+        places = np.column_stack((at[0] + self.down[at], at[1] + self.right[at]))
+        centre, level = places.mean(axis=0), self.z[at].mean()
+        south, east = np.linalg.lstsq(places - centre, self.z[at] - level, 1e-3)[0]
+        row, col = np.ogrid[: grid.rows, : grid.cols]
+        return level + south * (row - centre[0]) + east * (col - centre[1])

@@ -19,14 +19,19 @@ _HINGE = 0.01  # the stiffness under a breakline without heights
 
 
 class Pull(NamedTuple):
-    """Draws each cell towards a height, which is also where the solver starts."""
+    """Draws each cell towards a height, where the solver starts by default."""
 
     weight: Floats | float
     heights: Floats
 
 
 def fit_plate(
-    bins: Bins, grid: Grid, pull: Pull, tolerance: float, lines: Lines | None = None
+    bins: Bins,
+    grid: Grid,
+    pull: Pull,
+    tolerance: float,
+    lines: Lines | None = None,
+    start: Floats | None = None,
 ) -> tuple[Floats, bool]:
     """Return the heights of least bending and misfit, and whether they converged.
 
@@ -48,7 +53,7 @@ def fit_plate(
     if tied and cuts:
         for ties in ties_to(tied, grid, cuts):
             plate.add_ties(ties, FIRM)
-    start, held = pull.heights, bins.weight == np.inf
+    start, held = pull.heights if start is None else start, bins.weight == np.inf
     if held.any():
         plate.hold(held, bins.z)
         start = np.where(held, bins.z, start)

@@ -1,0 +1,58 @@
+"""Surfaces on the region's lattice that are read by window, however large they are."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from terrainfit.geometry.arrays import Floats
+from terrainfit.geometry.grid import Bounds, Grid, Window
+from terrainfit.prior.unet import STRIDE
+from terrainfit.tiling import Block
+
+Layer = Callable[[Grid], Block]
+"""Gives "heights", and mostly "sigma", on any window of a lattice. NaN is unknown."""
+
+_STRIP_CELLS = 500_000
+_OFF_EDGE = 0.2371  # of a cell: no usual region's corner lies there
+
+
+def aligned(lattice: Grid, bounds: Bounds) -> Grid:
+    """Return cells over a rectangle, in blocks of ``STRIDE`` that no region can move."""
+    window = lattice.window_over(bounds)
+    top = math.floor(_OFF_EDGE - lattice.north / lattice.cell_height) + window.row
+    left = math.floor(_OFF_EDGE + lattice.west / lattice.cell_width) + window.col
+    above, before = top % STRIDE, left % STRIDE
+    rows, cols = window.rows + above, window.cols + before
+    shape = rows + -rows % STRIDE, cols + -cols % STRIDE
+    return lattice.part(Window(window.row - above, window.col - before, *shape))
+
+
+def strips(grid: Grid) -> Iterator[Grid]:
+    """Yield a grid's rows from the north, some at a time."""
+    step = STRIDE * (_STRIP_CELLS // (STRIDE * grid.cols) + 1)
+    for row in range(0, grid.rows, step):
+        yield grid.part(Window(row, 0, min(step, grid.rows - row), grid.cols))
+
+
+def sampled(layer: Layer, grid: Grid, xy: Floats) -> Floats:
+    """Return a layer's heights at some places, bilinearly; NaN where their cell has none."""
+    found, done = np.full(len(xy), np.nan), 0
+    row, col, inside = grid.cells_at(xy)
+    for strip in strips(grid):
+        own = np.flatnonzero(inside & (row >= done) & (row < done + strip.rows))
+        if len(own):
+            heights = layer(strip.padded(1))["heights"]
+            own = own[~np.isnan(heights[row[own] - done + 1, col[own] + 1])]
+            found[own] = strip.padded(1).sample(heights, xy[own])
+        done += strip.rows
+    return found
+
+
+def joined(*rectangles: Bounds) -> Bounds:
+    return Bounds.around(np.reshape(rectangles, (-1, 2)))
+
+
+def shared(one: Bounds, other: Bounds) -> Bounds:
+    """Return the part of a rectangle within another that it overlaps."""
+    return Bounds(*np.reshape(one, (2, 2)).clip(other[:2], other[2:]).ravel())

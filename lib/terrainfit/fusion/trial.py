@@ -1,0 +1,140 @@
+"""Trying the models on data that are held out, before they are trusted with the rest."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from terrainfit.fusion.gaps.bins import Bins
+from terrainfit.fusion.gaps.model import departure
+from terrainfit.fusion.gaps.plate import Pull, fit_plate
+from terrainfit.fusion.gaps.samples import COARSENING, Samples
+from terrainfit.fusion.layers import aligned, shared, strips
+from terrainfit.fusion.rasters.means import resampled_means
+from terrainfit.fusion.rasters.model import SPLIT, detail, split
+from terrainfit.fusion.rasters.regridding import continued
+from terrainfit.geometry.arrays import Floats
+from terrainfit.geometry.grid import Bounds, Grid
+from terrainfit.prior.unet import STRIDE
+
+_SIDE = 200  # cells
+_WIDEST_SPAN = 22  # cells: wider gaps are modelled on a coarser level
+_FOLDS, _ENOUGH = 5, 150  # the latter in blocks
+_HIDDEN_CELLS = 10  # the side of a block among a raster's cells
+_DOUBT = 0.25  # the standard deviation of the model's strength, before the trial
+_CLEAR = 1.5  # standard errors by which the heights must look like depths
+
+
+def strength_and_sense(samples: Samples, lattice: Grid) -> tuple[float, int]:
+    """Return how much of the model of gaps to use, and -1 if the heights are depths.
+
+    Made ground and smooth formulas hold less relief between their points than the model
+    expects, which held-out blocks of them show.
+    """
+    grid, side, is_finest = _window(samples, lattice)
+    bins = samples.bins(grid, is_finest)
+    row, col = np.indices(grid.shape) // side
+    block, rows = row * grid.cols + col, []
+    for fold in range(_FOLDS):
+        hidden = (bins.weight > 0) & ((row + 2 * col) % _FOLDS == fold)
+        kept = bins._replace(weight=np.where(hidden, 0, bins.weight))
+        if not hidden.any() or np.count_nonzero(kept.weight) < 3:
+            continue
+        at = np.nonzero(hidden)
+        xy = grid.to_xy(at[0] + bins.down[at], at[1] + bins.right[at])
+        plate, *both = (grid.sample(one, xy) for one in _fitted(kept, grid))
+        rows.append(np.array([block[at], bins.z[at] - plate, *both]))
+        if sum(len(np.unique(one[0])) for one in rows) >= _ENOUGH:
+            break
+    if not rows:
+        return 1.0, 1
+    blocks, error, as_heights, as_depths = np.hstack(rows)
+    blocks = np.unique(blocks, return_inverse=True)[1]
+    sense = _sense(blocks, error, as_heights, as_depths)
+    correction = as_heights if sense > 0 else as_depths
+    size = correction @ correction
+    if not size:
+        return 1.0, 1
+    slope = error @ correction / size
+    spread = (
+        np.sum(np.bincount(blocks, correction * (error - slope * correction)) ** 2)
+        / size**2
+    )
+    trust = _DOUBT**2 / (_DOUBT**2 + spread) * (blocks.max() >= 10)
+    return float(np.clip(1 + trust * (slope - 1), 0, 1)), sense
+
+
+def _window(samples: Samples, lattice: Grid) -> tuple[Grid, int, bool]:
+    """Return cells amid the data, the side of a block, and whether they are the finest."""
+    side, factor = _HIDDEN_CELLS, 1
+    if samples.clouds:
+        cloud = max(samples.clouds, key=lambda one: one.store.count)
+        xy, span = cloud.sample.xy, cloud.character.span / lattice.cell_size
+        factor = COARSENING ** max(
+            math.ceil(math.log(span / _WIDEST_SPAN + 1e-9, COARSENING)), 0
+        )
+        side = max(round(0.7 * span / factor), 2)
+    elif samples.cells:
+        xy = np.vstack(
+            [_some_known(samples, one) for one in strips(samples.cells.grid)]
+        )
+    else:
+        xy = samples.along_lines(lattice).xy
+    if not len(xy):
+        xy = np.reshape(samples.bounds, (2, 2))
+    middle = xy[np.abs(xy - np.median(xy, axis=0)).sum(axis=1).argmin()]
+    lattice = replace(
+        lattice,
+        cell_width=factor * lattice.cell_width,
+        cell_height=factor * lattice.cell_height,
+    )
+    around = Bounds(*middle, *middle).grown(_SIDE / 2 * lattice.cell_size)
+    return (
+        aligned(lattice, shared(around, samples.bounds.grown(lattice.cell_size))),
+        side,
+        factor == 1,
+    )
+
+
+def _some_known(samples: Samples, strip: Grid) -> Floats:
+    assert samples.cells is not None
+    heights = samples.cells.layer(strip)["heights"][::STRIDE, ::STRIDE]
+    is_land = np.abs(np.diff(heights, append=np.nan)) > 0
+    return strip.to_xy(*(STRIDE * one for one in np.nonzero(is_land)))
+
+
+def _fitted(bins: Bins, grid: Grid) -> tuple[Floats, Floats, Floats]:
+    """Return the plate, and the model's correction for heights and for depths."""
+    plane = bins.plane(grid)
+    apart = np.abs(bins.z - plane)[bins.weight > 0].mean() + 1e-9 * np.abs(plane).max()
+    plate = fit_plate(bins, grid, Pull(1e-7, plane), 1e-4 * apart or 1.0)[0]
+    away = ndimage.distance_transform_edt(bins.weight == 0)
+    upright, inverted = (
+        departure(plate, bins, away, grid, sense)[0] for sense in (1, -1)
+    )
+    return plate, upright, inverted
+
+
+def _sense(
+    blocks: np.ndarray, error: Floats, as_heights: Floats, as_depths: Floats
+) -> int:
+    gains = np.bincount(blocks, np.abs(error - as_heights) - np.abs(error - as_depths))
+    return -1 if gains.sum() > _CLEAR * np.sqrt(gains @ gains) else 1
+
+
+def sense_of_cells(values: Floats) -> int:
+    """Return -1 if a raster, made coarser and then finer again, proves to hold depths."""
+    rows, cols = (size // (4 * SPLIT) * 4 for size in values.shape)
+    if min(rows, cols) < 8:
+        return 1
+    coarse = Grid(0, 0, 1, 1, rows, cols)
+    fine, values = split(coarse), values[: SPLIT * rows, : SPLIT * cols]
+    known = ~np.isnan(values)
+    if not known.any():
+        return 1
+    means = resampled_means(continued(values, fine), fine, coarse)
+    error = values - resampled_means(means, coarse, fine)
+    row, col = np.nonzero(known)
+    both = (detail(means, coarse, sense)[0][known] for sense in (1, -1))
+    return _sense(row // 16 * cols + col // 16, error[known], *both)
