@@ -1,7 +1,7 @@
 """Telling a survey's noise from the roughness of its ground.
 
 Small patches of points are taken as samples of a self-similar surface, each with a
-roughness of its own, plus one noise for all. Restricted maximum likelihood (Patterson
+roughness of its own, plus noise. Restricted maximum likelihood (Patterson
 and Thompson 1971) then gives the noise, and tells whether there is any.
 """
 
@@ -26,9 +26,11 @@ _FEWEST = 8  # points: fewer say nothing of their ground
 _PATCH_SPANS = 1.5  # a patch's radius, so that it reaches across tracks
 _PLATE = 2.0
 _POWERS = (1.0, 1.5, _PLATE, 2.5)  # of distance in the variogram, from rough to smooth
-_RATIOS = 2.0 ** np.arange(-30, 12, 0.25)  # of the noise's variance to the ground's
-# Twice the gain in log likelihood that shows noise: in all, and for each patch.
-_CLEAR_GAIN, _LEAST_GAIN, _MOST_GAIN = 20.0, 1.0, 20.0
+_RATIOS = 2.0 ** np.arange(-30, 12, 0.5)  # of the noise's variance to the ground's
+# Twice the gain in a patch's log likelihood that shows noise. The plate's own gain must
+# be large, unless no rough but exact ground explains the points either.
+_SCATTERED_GAIN, _TRACK_GAIN, _PLATE_GAIN, _GAIN_OVER_ROUGH = 10.0, 3.5, 2.0, 0.8
+_CHANCE_GAIN, _MOST_GAIN = 12.0, 50.0  # of all patches together, and of any one
 
 
 class Character(NamedTuple):
@@ -88,13 +90,13 @@ def character_of(sample: Points, noise: float | None = None) -> Character:
     while patches.radius < 0.8 * _PATCH_SPANS and count >= 8 * size:
         count //= 2
         patches = _Patches(sample.select(order[:count]), size, span)
-    sharing = 1.0
-    if noise is None:
-        noise = patches.noise()
-        if noise and patches is not dense:
-            own = min(dense.noise() / noise, 1) ** 2
-            sharing = own + (1 - own) * len(sample) / count
-    return Character(noise, patches.roughness(noise), sharing, span, patches.surprise())
+    surprise, on_tracks = patches.surprise(), patches is not dense
+    if noise is None and (dense.show_noise(on_tracks) or patches.show_noise(on_tracks)):
+        noise, roughness = patches.noise_and_roughness()
+        own = min(dense.noise_and_roughness()[0] / noise, 1) ** 2
+        sharing = own + (1 - own) * len(sample) / count
+        return Character(noise, roughness, sharing, span, surprise)
+    return Character(noise or 0.0, patches.roughness(noise or 0.0), 1.0, span, surprise)
 
 
 class _Patches:
@@ -113,62 +115,58 @@ class _Patches:
         self._basis = np.linalg.qr(plane, "complete")[0][:, :, 3:]
         z = points.z[member] - points.z[member[:, :1]]
         self._z = np.einsum("pij,pi->pj", self._basis, z)
-        self._floor = (1e-7 * (np.abs(z).max() or 1)) ** 2
+        # Level water and rounding must not decide.
+        sizes = np.abs(self._z).max(axis=1)
+        is_rough = sizes > 1e-6 * np.abs(z).max() + 1e-7 * np.abs(points.z).max()
+        if not is_rough.any():
+            self._z, is_rough = self._z * 0, ~is_rough
+        self._z, self._basis, self._apart = (
+            one[is_rough] for one in (self._z, self._basis, self._apart)
+        )
         self._tables: dict[float, tuple[Floats, Floats]] = {}
 
-    def noise(self) -> float:
-        """Return the likeliest noise, or 0 unless it clearly beats every exact surface."""
-        exact = min((self._exact(power) for power in _POWERS), key=np.sum)
-        usual = math.sqrt(np.median(self._z**2) + self._floor)
-        gains = {
-            noise: np.clip(
-                exact - self._deviance(power, noise).min(axis=1), -np.inf, _MOST_GAIN
-            )
-            for power, noise in self._best_noises(usual)
-        }
-        noise = max(gains, key=lambda one: gains[one].mean())
-        gain = gains[noise].mean()
-        is_clear = gain > max(_LEAST_GAIN, _CLEAR_GAIN / self._independent)
-        return noise if is_clear else 0.0
+    def show_noise(self, on_tracks: bool) -> bool:
+        """Tell whether noise clearly beats every exact surface. On tracks it is likelier."""
+        if not self._z.any():
+            return False
+        chance = _CHANCE_GAIN / self._independent
+        gain = self._gain((_PLATE,))
+        if gain > max(_TRACK_GAIN if on_tracks else _SCATTERED_GAIN, chance):
+            return True
+        return gain > _PLATE_GAIN and self._gain(_POWERS) > max(_GAIN_OVER_ROUGH, chance)
+
+    def noise_and_roughness(self) -> tuple[float, float]:
+        best = self._deviance(_PLATE).sum(axis=0).argmin()
+        scale = _usual(self._table(_PLATE)[0][:, best]) / self._z.shape[1]
+        return math.sqrt(scale * _RATIOS[best]), self._as_slope(scale)
 
     def roughness(self, noise: float) -> float:
-        if noise:
-            scales = noise**2 / _RATIOS[self._deviance(_PLATE, noise).argmin(axis=1)]
-        else:
-            scales = self._table(_PLATE)[0][:, 0] / self._z.shape[1]
-        scale = np.minimum(scales, np.quantile(scales, 0.95)).mean()
-        return math.sqrt(8 * math.pi * scale) / self._span
+        """Return the likeliest roughness under a known noise."""
+        (squares, volumes), count = self._table(_PLATE), self._z.shape[1]
+        if not noise:
+            return self._as_slope(_usual(squares[:, 0]) / count)
+        scales = noise**2 / _RATIOS
+        deviance = volumes + count * np.log(scales) + squares / scales
+        return self._as_slope(_usual(scales[deviance.argmin(axis=1)]))
 
     def surprise(self) -> float:
         """Return the mean logarithm of the size of what neighbours cannot predict."""
-        squares, volumes = self._table(_PLATE)
-        return float(
-            (np.log(squares) + volumes / self._z.shape[1]).mean(axis=0).min() / 2
-        )
+        return float(self._deviance(_PLATE).mean(axis=0).min() / self._z.shape[1] / 2)
 
-    def _best_noises(self, usual: float) -> list[tuple[float, float]]:
-        best = []
-        for power in _POWERS:
-            noises = usual * 2.0 ** np.arange(-8, 2)
-            for _ in range(2):
-                totals = [
-                    self._deviance(power, one).min(axis=1).sum() for one in noises
-                ]
-                noise = float(noises[np.argmin(totals)])
-                noises = noise * 2.0 ** (np.arange(-4, 5) / 6)
-            best.append((power, noise))
-        return best
+    def _as_slope(self, scale: float) -> float:
+        return math.sqrt(8 * math.pi * scale) / self._span
 
-    def _exact(self, power: float) -> Floats:
-        squares, volumes = (one[:, 0] for one in self._table(power))
-        count = self._z.shape[1]
-        return volumes + count * (np.log(squares / count) + 1)
+    def _gain(self, powers: tuple[float, ...]) -> float:
+        """Return by how much the best of these surfaces fits a patch better with noise."""
+        deviances = [self._deviance(power) for power in powers]
+        exact = min((one[:, 0] for one in deviances), key=np.sum)
+        noisy = min((one[:, one.sum(axis=0).argmin()] for one in deviances), key=np.sum)
+        return float(np.clip(exact - noisy, -_MOST_GAIN, _MOST_GAIN).mean())
 
-    def _deviance(self, power: float, noise: float) -> Floats:
-        """Return -2 log likelihood, for each patch and each of the ratios."""
+    def _deviance(self, power: float) -> Floats:
+        """Return -2 log likelihood by patch and ratio, each at its own best roughness."""
         squares, volumes = self._table(power)
-        scales = noise**2 / _RATIOS
-        return volumes + self._z.shape[1] * np.log(scales) + squares / scales
+        return volumes + self._z.shape[1] * np.log(squares)
 
     def _table(self, power: float) -> tuple[Floats, Floats]:
         """Return the Mahalanobis square and the log determinant, by patch and ratio."""
@@ -180,8 +178,13 @@ class _Patches:
             values, vectors = np.linalg.eigh(
                 self._basis.swapaxes(1, 2) @ kernel @ self._basis
             )
-            parts = np.einsum("pij,pi->pj", vectors, self._z) ** 2 + self._floor
+            parts = np.einsum("pij,pi->pj", vectors, self._z) ** 2
             spread = values.clip(0)[:, None] + _RATIOS[:, None]
             squares = (parts[:, None] / spread).sum(axis=2)
-            self._tables[power] = squares, np.log(spread.prod(axis=2))
+            self._tables[power] = squares + 1e-100, np.log(spread.prod(axis=2))
         return self._tables[power]
+
+
+def _usual(variances: Floats) -> float:
+    """Return the mean, but for the few patches on cliffs."""
+    return float(np.minimum(variances, np.quantile(variances, 0.95)).mean())
