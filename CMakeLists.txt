@@ -13,6 +13,7 @@ build_addon(
     r.contour.dem
     r.surf.l1spline
     r.terrain.enforce
+    r.terrain.fit
     r.tin.l1fit
     r.topo.params
     v.surf.mnn)

@@ -15,7 +15,7 @@ FILES = {
     ): ast.parse(file.read_text("utf-8"))
     for file in PACKAGE.rglob("*.py")
 }
-FAMILIES = {"contours", "mnn", "drainage", "ground", "tin", "sibson", "topo"}
+FAMILIES = {"contours", "fusion", "mnn", "drainage", "ground", "tin", "sibson", "topo"}
 # A part may import from its own layer, without a circle, and from those after it.
 LAYERS = [
     {"__main__"},
@@ -114,7 +114,7 @@ def test_a_class_name_means_one_thing():
 
 def test_a_script_is_its_header_and_one_call():
     scripts = list(ROOT.glob("[rv].*/[rv].*.py"))
-    assert len(scripts) == 6
+    assert len(scripts) == 7
     for script in scripts:
         nodes = ast.walk(ast.parse(script.read_text("utf-8")))
         assert not any(isinstance(n, ast.FunctionDef | ast.ClassDef) for n in nodes)

@@ -1,4 +1,4 @@
-"""The six modules, and one job on the test landscape for each kind of main input."""
+"""The seven modules, and one job on the test landscape for each kind of main input."""
 
 import json
 from dataclasses import dataclass, field
@@ -15,6 +15,7 @@ MODULES = [
     "r.tin.l1fit",
     "r.surf.l1spline",
     "r.topo.params",
+    "r.terrain.fit",
 ]
 _RASTER_DATA = ("elevation", "coarse", "traced")
 
@@ -93,6 +94,8 @@ JOBS = [
     Job("r.topo.params", "input", "elevation", **_TOPO),
     Job("r.topo.params", "points", "spots", **_TOPO),
     Job("r.topo.params", "contours", "contours", **_TOPO),
+    Job("r.terrain.fit", "points", "spots"),
+    Job("r.terrain.fit", "input", "coarse"),
 ]
 RASTER_JOBS = [job for job in JOBS if job.on_raster]
 VECTOR_JOBS = [job for job in JOBS if not job.on_raster]

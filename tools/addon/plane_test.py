@@ -9,6 +9,7 @@ ARGUMENTS = {
     "r.contour.dem": "contours=contours zcolumn=level output=result",
     "r.surf.l1spline": "points=spots output=result",
     "r.terrain.enforce": "-d input=plane output=result",
+    "r.terrain.fit": "points=spots output=result",
     "r.tin.l1fit": "points=spots output=result",
     "r.topo.params": "points=spots elevation=result",
     "v.surf.mnn": "input=spots output=result",

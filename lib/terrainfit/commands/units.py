@@ -13,13 +13,23 @@ from terrainfit.translation import _
 
 def height_unit(options: dict[str, str]) -> float | None:
     """Return the metres in a unit of height, if the input names them."""
-    if options.get("lidar"):
-        return cloud_of(options).metres_per_height
     if options.get("landxml"):
         return landxml_of(options).metres_per_height
+    named = {}
+    if options.get("lidar"):
+        named[options["lidar"]] = cloud_of(options).metres_per_height
     if options.get("input") and not MODULE_NAME.startswith("v."):
-        return metres_in(units_of(options["input"]))
-    return None
+        named |= {one: metres_in(units_of(one)) for one in options["input"].split(",")}
+    units = [(name, unit) for name, unit in named.items() if unit]
+    for name, unit in units[1:]:
+        if not is_same_unit(unit, units[0][1]):
+            raise InputError(
+                _(
+                    "The heights of <{first}> are in {own}, and those of <{name}> in "
+                    "{other}. Convert one with r.mapcalc, and name its unit with r.support"
+                ).format(first=units[0][0], own=unit_name(units[0][1]), name=name, other=unit_name(unit))
+            )
+    return units[0][1] if units else None
 
 
 def map_unit(options: dict[str, str]) -> float | None:

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from terrainfit.clouds.cells import cells_as_points
 from terrainfit.fusion.gaps.pyramid import Cover
 from terrainfit.fusion.gaps.samples import Samples
-from terrainfit.fusion.layers import joined, strips
+from terrainfit.fusion.layers import coarsened, joined, strips
 from terrainfit.geometry.arrays import Bools
 from terrainfit.geometry.distances import far_cells
 from terrainfit.geometry.features import Points
@@ -33,11 +33,7 @@ class Overview:
         step = math.ceil(
             math.sqrt(lattice.part(lattice.window_over(bounds)).cells / _OVERVIEW_CELLS)
         )
-        lattice = replace(
-            lattice,
-            cell_width=step * lattice.cell_width,
-            cell_height=step * lattice.cell_height,
-        )
+        lattice = coarsened(lattice, step)
         self.grid = lattice.part(lattice.window_over(bounds).grown(1))
         self.heights = np.full(self.grid.shape, np.nan)
         for raster in rasters:

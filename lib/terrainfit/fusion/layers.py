@@ -1,7 +1,7 @@
 """Surfaces on the region's lattice that are read by window, however large they are."""
 
-import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,18 +14,32 @@ Layer = Callable[[Grid], Block]
 """Gives "heights", and mostly "sigma", on any window of a lattice. NaN is unknown."""
 
 _STRIP_CELLS = 500_000
-_OFF_EDGE = 0.2371  # of a cell: no usual region's corner lies there
+
 
 
 def aligned(lattice: Grid, bounds: Bounds) -> Grid:
-    """Return cells over a rectangle, in blocks of ``STRIDE`` that no region can move."""
+    """Return cells over a rectangle, in blocks of ``STRIDE`` from a lattice's corner."""
     window = lattice.window_over(bounds)
-    top = math.floor(_OFF_EDGE - lattice.north / lattice.cell_height) + window.row
-    left = math.floor(_OFF_EDGE + lattice.west / lattice.cell_width) + window.col
-    above, before = top % STRIDE, left % STRIDE
+    above, before = window.row % STRIDE, window.col % STRIDE
     rows, cols = window.rows + above, window.cols + before
     shape = rows + -rows % STRIDE, cols + -cols % STRIDE
     return lattice.part(Window(window.row - above, window.col - before, *shape))
+
+
+def anchored(grid: Grid, data: Bounds) -> Grid:
+    """Return a grid's lattice from the data's corner, so that no region moves the blocks."""
+    return grid.part(grid.window_over(data))
+
+
+def coarsened(lattice: Grid, factor: int) -> Grid:
+    """Return larger cells from the same corner, over at least the same ground."""
+    return replace(
+        lattice,
+        cell_width=factor * lattice.cell_width,
+        cell_height=factor * lattice.cell_height,
+        rows=-(-lattice.rows // factor),
+        cols=-(-lattice.cols // factor),
+    )
 
 
 def strips(grid: Grid) -> Iterator[Grid]:

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from terrainfit.quality.summary import Summary
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.fusion.cover import Overview, near_data, with_enclosed
 from terrainfit.fusion.gaps.pyramid import MARGIN, Cover, surface_blocks
 from terrainfit.fusion.gaps.samples import Cells, Cloud, Samples
 from terrainfit.fusion.gaps.tile import Recipe
-from terrainfit.fusion.layers import Layer, aligned, joined, shared, strips
+from terrainfit.fusion.layers import Layer, aligned, anchored, joined, shared, strips
 from terrainfit.fusion.rasters.merging import Mismatch, shifted
 from terrainfit.fusion.rasters.regridding import is_on_lattice
 from terrainfit.fusion.rasters.stack import source_row, stacked
@@ -79,6 +80,17 @@ class TerrainModel:
         if boundary := sources.boundary:
             self._cover = lambda part: area_of_cells(boundary, part) >= 0
 
+    def summary(self) -> Summary:
+        """Return what the module's ``-p`` prints before any cell is computed."""
+        sources = self._sources
+        counts = {
+            "points": sum(one.store.count for one in self._samples.clouds),
+            "rasters": len(sources.rasters),
+            "breaklines": len(sources.breaklines or ()),
+        }
+        parameters = {"max_distance": sources.max_distance}
+        return Summary("r.terrain.fit", parameters, counts, {}, {"sources": self.table})
+
     def blocks(self, uncertainty: bool = True) -> Iterator[Block]:
         """Yield rows of "heights" and, if wanted, of their "uncertainty", north first."""
         grid, samples, done, any_height = self.grid, self._samples, 0, False
@@ -134,8 +146,9 @@ class TerrainModel:
     def _add_rasters(self, survey: Samples) -> None:
         rasters, region = [one.raster for one in self._sources.rasters], self.grid
         whole = joined(region.bounds, *(one.grid.bounds for one in rasters))
+        lattice = anchored(region, rasters[0].grid.bounds)
         margin = MARGIN * max(region.cell_width, region.cell_height)
-        grid = aligned(region, shared(region.bounds.grown(margin), whole))
+        grid = aligned(lattice, shared(region.bounds.grown(margin), whole))
         stack = stacked(self._sources.rasters, grid, survey.resources, self._feedback)
         layer = (
             self._levelled(stack.layer, grid, stack.rows)

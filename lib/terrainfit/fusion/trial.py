@@ -10,7 +10,7 @@ from terrainfit.fusion.gaps.bins import Bins
 from terrainfit.fusion.gaps.model import departure
 from terrainfit.fusion.gaps.plate import Pull, fit_plate
 from terrainfit.fusion.gaps.samples import COARSENING, Samples
-from terrainfit.fusion.layers import aligned, shared, strips
+from terrainfit.fusion.layers import aligned, coarsened, shared, strips
 from terrainfit.fusion.rasters.means import resampled_means
 from terrainfit.fusion.rasters.model import SPLIT, detail, split
 from terrainfit.fusion.rasters.regridding import continued
@@ -84,11 +84,7 @@ def _window(samples: Samples, lattice: Grid) -> tuple[Grid, int, bool]:
     if not len(xy):
         xy = np.reshape(samples.bounds, (2, 2))
     middle = xy[np.abs(xy - np.median(xy, axis=0)).sum(axis=1).argmin()]
-    lattice = replace(
-        lattice,
-        cell_width=factor * lattice.cell_width,
-        cell_height=factor * lattice.cell_height,
-    )
+    lattice = coarsened(samples.lattice(lattice), factor)
     around = Bounds(*middle, *middle).grown(_SIDE / 2 * lattice.cell_size)
     return (
         aligned(lattice, shared(around, samples.bounds.grown(lattice.cell_size))),

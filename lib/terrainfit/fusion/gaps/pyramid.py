@@ -7,7 +7,7 @@ from typing import Any
 from terrainfit.feedback import UNHEARD, Feedback
 from terrainfit.fusion.gaps.samples import COARSENING, Samples
 from terrainfit.fusion.gaps.tile import SEEN, Recipe, fit_tile
-from terrainfit.fusion.layers import aligned, joined, shared
+from terrainfit.fusion.layers import aligned, coarsened, joined, shared
 from terrainfit.geometry.arrays import Bools
 from terrainfit.geometry.grid import Bounds, Grid, Window
 from terrainfit.prior.plate import warned_if_rough
@@ -35,7 +35,7 @@ def surface_blocks(
 ) -> Iterator[Block]:
     """Yield "heights" and "sigma" in blocks of rows. Beyond the cover they mean nothing."""
     whole = joined(samples.bounds, grid.bounds)
-    padded, blocks = _level(samples, grid, whole, recipe, cover, feedback)
+    padded, blocks = _level(samples, samples.lattice(grid), grid.bounds, whole, recipe, cover, feedback)
     row, col, *_ = padded.window_over(grid.bounds)
     return cropped_to(blocks, Window(row, col, *grid.shape))
 
@@ -43,27 +43,22 @@ def surface_blocks(
 def _level(
     samples: Samples,
     grid: Grid,
+    wanted: Bounds,
     whole: Bounds,
     recipe: Recipe,
     cover: Cover | None = None,
     feedback: Feedback = UNHEARD,
 ) -> tuple[Grid, Iterator[Block]]:
-    """Return cells over a grid, and their rows. Only the finest level has a cover."""
+    """Return a lattice's cells over a rectangle, and their rows. Only the finest level has a cover."""
     cell, is_finest = max(grid.cell_width, grid.cell_height), cover is not None
     is_small = max(grid.window_over(whole).shape) <= _COARSEST_SIDE
     needed = whole.grown(2 * cell)
     if not is_small:
-        needed = shared(grid.bounds.grown(MARGIN * cell), needed)
+        needed = shared(wanted.grown(MARGIN * cell), needed)
     padded, guide = aligned(grid, needed), None
     if not is_small and recipe.reach > SEEN * grid.cell_size:
-        merged = replace(
-            padded,
-            cell_width=COARSENING * grid.cell_width,
-            cell_height=COARSENING * grid.cell_height,
-            rows=padded.rows // COARSENING,
-            cols=padded.cols // COARSENING,
-        )
-        coarse, blocks = _level(samples, merged, whole, recipe)
+        merged = coarsened(grid, COARSENING)
+        coarse, blocks = _level(samples, merged, padded.bounds, whole, recipe)
         guide = LayerStore(blocks, coarse, samples.resources)
     plan = plan_tiles(
         padded,

@@ -11,7 +11,7 @@ from terrainfit.errors import InputError
 from terrainfit.feedback import Feedback
 from terrainfit.fusion.gaps.bins import Bins
 from terrainfit.fusion.gaps.plate import EXACT, FIRM
-from terrainfit.fusion.layers import Layer, joined, strips
+from terrainfit.fusion.layers import Layer, anchored, joined, strips
 from terrainfit.fusion.noise import Character, character_of, sample_of
 from terrainfit.fusion.sources import PointSource
 from terrainfit.geometry.arrays import Floats, Ints, as_floats
@@ -114,6 +114,10 @@ class Samples:
             if self.cells.beyond:
                 boxes.append(Bounds.around(self.cells.beyond.xy))
         return joined(*boxes)
+
+    def lattice(self, grid: Grid) -> Grid:
+        """Return the lattice of a grid's cells, on which all levels are laid out."""
+        return self.cells.grid if self.cells else anchored(grid, self.bounds)
 
     def outline(self) -> Floats:
         """Return the corners of the hull of the points, and of the lines' heights."""

@@ -13,7 +13,7 @@ from terrainfit.feedback import Feedback
 from terrainfit.fusion.gaps.pyramid import MARGIN, surface_blocks
 from terrainfit.fusion.gaps.samples import Cells, Samples
 from terrainfit.fusion.gaps.tile import Recipe
-from terrainfit.fusion.layers import Layer, aligned, shared, strips
+from terrainfit.fusion.layers import Layer, aligned, coarsened, shared, strips
 from terrainfit.fusion.noise import Character, character_of
 from terrainfit.fusion.rasters.merging import (
     Mismatch,
@@ -111,13 +111,7 @@ def _sample_of(raster: Raster, grid: Grid) -> tuple[Grid, Floats]:
         return own, np.full((1, 1), np.nan)
     whole = own.part(window)
     for step in (max(whole.shape) // 64 + 1, 1):
-        coarse = replace(
-            whole,
-            cell_width=step * own.cell_width,
-            cell_height=step * own.cell_height,
-            rows=-(-whole.rows // step),
-            cols=-(-whole.cols // step),
-        )
+        coarse = coarsened(whole, step)
         points = (cells_as_points(raster.read(one), one) for one in strips(coarse))
         if found := next(filter(None, points), None):
             break

@@ -33,6 +33,10 @@ _GET_ROW = for_kernel(
 )
 
 
+class OutsideRegionError(InputError):
+    """A raster has no cell in the region."""
+
+
 class RasterReader:
     """An input raster that the region overlaps. Use it from the main thread only.
 
@@ -53,7 +57,7 @@ class RasterReader:
         if header.proj == libgis.PROJECTION_LL and _circles_the_globe(header):
             self.grid = _turned_over(self.grid, region.grid)
         if self.grid.clip(self.grid.window_over(region.grid.bounds)) is None:
-            raise InputError(
+            raise OutsideRegionError(
                 _(
                     "{label} lies outside the current region. Set the region with: "
                     "g.region raster={name}"
