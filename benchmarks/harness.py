@@ -16,6 +16,7 @@ ROOT = Path(__file__).resolve().parents[1]
 sys.path[:0] = [str(ROOT / "lib"), str(ROOT / "testsuite")]
 
 from support.session import Session  # noqa: E402
+from terrainfit.geometry import Grid  # noqa: E402
 
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # An installation has its bytecode.
 
@@ -96,6 +97,30 @@ def floor(session: Session, options: dict[str, Any], outputs: Sequence[str]) -> 
     vectors = [name for name in named if not is_raster[name]]
     lists = [" ".join(names) for names in (rasters, vectors, outputs)]
     return min(sum(in_session(session, "transfer", *lists)) for _ in range(RUNS))
+
+
+def gmt_surface(
+    xyz: np.ndarray, grid: Grid, tension: float = 0
+) -> tuple[np.ndarray, Cost]:
+    """Return GMT's blockmean and surface on a grid's cells, and what both took."""
+    east, north = grid.eastings(), grid.northings()
+    nodes = [
+        f"-R{east[0]}/{east[-1]}/{north[-1]}/{north[0]}",
+        f"-I{grid.cell_width}/{grid.cell_height}",
+    ]
+    with tempfile.TemporaryDirectory() as name:
+        points, means, result = (Path(name, one) for one in ("all", "means", "gmt.nc"))
+
+        def gmt(*words: Any) -> Cost:
+            return measure(["gmt", *words], {**os.environ, "GMT_TMPDIR": name})
+
+        np.ascontiguousarray(xyz, float).tofile(points)
+        first = gmt("blockmean", points, *nodes, "-bi3d", "-bo3d", f"->{means}")
+        last = gmt("surface", means, *nodes, "-bi3d", f"-T{tension}", f"-G{result}")
+        gmt("grd2xyz", result, "-ZTLd", f"->{points}")
+        heights = np.fromfile(points).reshape(grid.shape)
+    seconds = first.seconds + last.seconds, first.cpu_seconds + last.cpu_seconds
+    return heights, Cost(*seconds, last.peak_mb, "")
 
 
 def rmse(values: np.ndarray, truth: np.ndarray) -> float:

@@ -1,10 +1,8 @@
 """r.contour.dem beside its peers: real DEMs are contoured and rebuilt on their grid."""
 
-import os
 import subprocess
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +14,7 @@ from harness import (
     Session,
     data_file,
     dem_project,
-    measure,
+    gmt_surface,
     measure_module,
     print_table,
     rmse,
@@ -104,25 +102,8 @@ def _surf_contour(session: Session) -> Cost:
 
 
 def _gmt(session: Session, tension: float) -> Cost:
-    grid, folder = session.region(), Path(session.path)
-    east, north = grid.eastings(), grid.northings()
-    nodes = [
-        f"-R{east[0]}/{east[-1]}/{north[-1]}/{north[0]}",
-        f"-I{grid.cell_width}/{grid.cell_height}",
-    ]
-
-    def gmt(*words: Any) -> Cost:
-        return measure(["gmt", *words], {**os.environ, "GMT_TMPDIR": str(folder)})
-
-    np.savetxt(folder / "points.xyz", _vertices(session))
-    (folder / "means.xyz").write_text(
-        gmt("blockmean", folder / "points.xyz", *nodes).stdout
-    )
-    cost = gmt(
-        "surface", folder / "means.xyz", *nodes, f"-T{tension}", f"-G{folder}/gmt.nc"
-    )
-    values = gmt("grd2xyz", folder / "gmt.nc", "-ZTLa").stdout
-    session.put_raster("dem", np.array(values.split(), float))
+    heights, cost = gmt_surface(_vertices(session), session.region(), tension)
+    session.put_raster("dem", heights)
     return cost
 
 

@@ -27,7 +27,12 @@ def height_unit(options: dict[str, str]) -> float | None:
                 _(
                     "The heights of <{first}> are in {own}, and those of <{name}> in "
                     "{other}. Convert one with r.mapcalc, and name its unit with r.support"
-                ).format(first=units[0][0], own=unit_name(units[0][1]), name=name, other=unit_name(unit))
+                ).format(
+                    first=units[0][0],
+                    own=unit_name(units[0][1]),
+                    name=name,
+                    other=unit_name(unit),
+                )
             )
     return units[0][1] if units else None
 

@@ -1,6 +1,6 @@
 """Vector inputs as they come: drawings, and several maps with tables of their own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,34 @@ def zero_as_unknown(lines: Lines, source: gis.VectorSource, others: Floats) -> L
                 "{label}: {count} lines lie at 0, which is used as their height. If "
                 "they have none, make them 2D with v.to.3d -r"
             ).format(label=source.label, count=count)
+        )
+    return lines
+
+
+def read_breaklines(
+    options: dict[str, str], region: gis.Region, others: Iterable[Floats]
+) -> Lines | None:
+    """Read breaklines=. ``others`` are the heights of the other data, part by part."""
+    if not options["breaklines"]:
+        return None
+    source = gis.VectorSource.secondary(options, "breaklines")
+    extremes = np.ravel([(part.min(), part.max()) for part in others if part.size])
+    lines = gis.read_lines(source, region, "labelled", must_overlap=not len(extremes))
+    if not len(extremes) and np.isnan(lines.z).all():
+        raise InputError(
+            _(
+                "{label} has no heights. Name their column with breaklines_zcolumn=, "
+                "or give points too"
+            ).format(label=source.label)
+        )
+    lines = zero_as_unknown(lines, source, extremes)
+    if blank := np.count_nonzero(np.isnan(lines.z[lines.offsets[:-1]])):
+        gis.FEEDBACK.note(
+            _(
+                "{label}: {blank} lines are creases whose heights come from the "
+                "fit. If a column has their heights, name it with "
+                "breaklines_zcolumn="
+            ).format(label=source.label, blank=blank)
         )
     return lines
 

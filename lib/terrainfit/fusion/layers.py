@@ -16,7 +16,6 @@ Layer = Callable[[Grid], Block]
 _STRIP_CELLS = 500_000
 
 
-
 def aligned(lattice: Grid, bounds: Bounds) -> Grid:
     """Return cells over a rectangle, in blocks of ``STRIDE`` from a lattice's corner."""
     window = lattice.window_over(bounds)

@@ -133,7 +133,9 @@ class _Patches:
         gain = self._gain((_PLATE,))
         if gain > max(_TRACK_GAIN if on_tracks else _SCATTERED_GAIN, chance):
             return True
-        return gain > _PLATE_GAIN and self._gain(_POWERS) > max(_GAIN_OVER_ROUGH, chance)
+        return gain > _PLATE_GAIN and self._gain(_POWERS) > max(
+            _GAIN_OVER_ROUGH, chance
+        )
 
     def noise_and_roughness(self) -> tuple[float, float]:
         best = self._deviance(_PLATE).sum(axis=0).argmin()

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from terrainfit.quality.summary import Summary
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.fusion.cover import Overview, near_data, with_enclosed
@@ -31,6 +30,7 @@ from terrainfit.geometry.surfaces import CellField
 from terrainfit.geometry.survey import require_area, spans_area
 from terrainfit.quality.calibration import write_calibrated
 from terrainfit.quality.checkpoints import CheckPoints
+from terrainfit.quality.summary import Summary
 from terrainfit.runtime.memory import require_memory
 from terrainfit.tiling import LOCAL, Block, Resources
 

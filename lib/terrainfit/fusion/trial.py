@@ -1,7 +1,6 @@
 """Trying the models on data that are held out, before they are trusted with the rest."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage

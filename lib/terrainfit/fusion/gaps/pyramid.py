@@ -35,7 +35,9 @@ def surface_blocks(
 ) -> Iterator[Block]:
     """Yield "heights" and "sigma" in blocks of rows. Beyond the cover they mean nothing."""
     whole = joined(samples.bounds, grid.bounds)
-    padded, blocks = _level(samples, samples.lattice(grid), grid.bounds, whole, recipe, cover, feedback)
+    padded, blocks = _level(
+        samples, samples.lattice(grid), grid.bounds, whole, recipe, cover, feedback
+    )
     row, col, *_ = padded.window_over(grid.bounds)
     return cropped_to(blocks, Window(row, col, *grid.shape))
 
