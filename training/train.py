@@ -20,7 +20,7 @@ from terrainfit.geometry.arrays import Floats
 from terrainfit.runtime import set_threads
 
 MODELS = ("gap", "detail", "contour")
-_SLOPE_WEIGHT, _SIGMA_WEIGHT = 0.25, 0.08  # beside the error of the heights
+_SLOPE_WEIGHT, _SIGMA_WEIGHT = 0.25, 0.04  # beside the error of the heights
 _HELD_OUT = range(10**6, 10**6 + 240)
 _SAVED_EVERY = 1000  # steps
 

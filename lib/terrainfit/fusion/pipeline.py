@@ -69,7 +69,7 @@ class TerrainModel:
         corners = survey.outline()
         if not sources.rasters:
             require_area(
-                corners,
+                np.vstack([corners, *(one.sample.xy for one in clouds)]),
                 sources.points[0].label if clouds else "The breaklines' heights",
             )
         self._hull = HullCover(corners) if spans_area(corners) else None

@@ -14,8 +14,10 @@ from terrainfit.fusion.rasters.means import resampled_means
 from terrainfit.fusion.rasters.model import SPLIT, detail, split
 from terrainfit.fusion.rasters.regridding import continued
 from terrainfit.geometry.arrays import Floats
+from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Bounds, Grid
 from terrainfit.prior.unet import STRIDE
+from terrainfit.tiling import lines_within
 
 _SIDE = 200  # cells
 _WIDEST_SPAN = 22  # cells: wider gaps are modelled on a coarser level
@@ -33,21 +35,28 @@ def strength_and_sense(samples: Samples, lattice: Grid) -> tuple[float, int]:
     """
     grid, side, is_finest = _window(samples, lattice)
     bins = samples.bins(grid, is_finest)
+    lines = (
+        lines_within(samples.lines, grid.bounds)
+        if samples.lines and is_finest
+        else None
+    )
+    is_free = bins.weight > 0
+    is_free[grid.cells_under(samples.along_lines(grid).xy)] = False
     row, col = np.indices(grid.shape) // side
     block, rows = row * grid.cols + col, []
     for fold in range(_FOLDS):
-        hidden = (bins.weight > 0) & ((row + 2 * col) % _FOLDS == fold)
+        hidden = is_free & ((row + 2 * col) % _FOLDS == fold)
         kept = bins._replace(weight=np.where(hidden, 0, bins.weight))
         if not hidden.any() or np.count_nonzero(kept.weight) < 3:
             continue
         at = np.nonzero(hidden)
         xy = grid.to_xy(at[0] + bins.down[at], at[1] + bins.right[at])
-        plate, *both = (grid.sample(one, xy) for one in _fitted(kept, grid))
+        plate, *both = (grid.sample(one, xy) for one in _fitted(kept, grid, lines))
         rows.append(np.array([block[at], bins.z[at] - plate, *both]))
         if sum(len(np.unique(one[0])) for one in rows) >= _ENOUGH:
             break
-    if not rows:
-        return 1.0, 1
+    if not rows:  # Breaklines alone are made ground.
+        return float(is_free.any()), 1
     blocks, error, as_heights, as_depths = np.hstack(rows)
     blocks = np.unique(blocks, return_inverse=True)[1]
     sense = _sense(blocks, error, as_heights, as_depths)
@@ -99,11 +108,13 @@ def _some_known(samples: Samples, strip: Grid) -> Floats:
     return strip.to_xy(*(STRIDE * one for one in np.nonzero(is_land)))
 
 
-def _fitted(bins: Bins, grid: Grid) -> tuple[Floats, Floats, Floats]:
+def _fitted(
+    bins: Bins, grid: Grid, lines: Lines | None
+) -> tuple[Floats, Floats, Floats]:
     """Return the plate, and the model's correction for heights and for depths."""
     plane = bins.plane(grid)
     apart = np.abs(bins.z - plane)[bins.weight > 0].mean() + 1e-9 * np.abs(plane).max()
-    plate = fit_plate(bins, grid, Pull(1e-7, plane), 1e-4 * apart or 1.0)[0]
+    plate = fit_plate(bins, grid, Pull(1e-7, plane), 1e-4 * apart or 1.0, lines)[0]
     away = ndimage.distance_transform_edt(bins.weight == 0)
     upright, inverted = (
         departure(plate, bins, away, grid, sense)[0] for sense in (1, -1)

@@ -31,12 +31,15 @@ def relief_channels(heights: Floats) -> tuple[list[Floats], Floats]:
     detail = level - blurred(wide, _TREND)[reach:-reach, reach:-reach]
     bends = np.gradient(detail)
     power = _pooled(bends[0] ** 2 + bends[1] ** 2)
-    power += _LEAST_ROUGHNESS**2 * _pooled(slope[0] ** 2 + slope[1] ** 2)
     power = blurred(power, _NEAR) + _FAR_SHARE * blurred(power, _FAR)
-    roughness = doubled(doubled(np.sqrt(power))) + np.float32(1e-20)
+    least = _LEAST_ROUGHNESS**2 * blurred(_pooled(slope[0] ** 2 + slope[1] ** 2), _NEAR)
+    roughness, scale = (
+        doubled(doubled(np.sqrt(one))) + np.float32(1e-20)
+        for one in (power, power + least)
+    )
     curvature = 2 * ndimage.laplace(detail, mode="nearest")
     fields = (*slope, *bends, curvature, detail / 3)
-    return [np.arcsinh(field / roughness) for field in fields], roughness
+    return [np.arcsinh(field / scale) for field in fields], roughness
 
 
 def predict(

@@ -29,7 +29,7 @@ def gap_channels(
     misfit[at] = np.arcsinh((bins.z[at] - grid.sample(plate, xy)) / roughness[at])
     distance = np.minimum(distance, _FARTHEST, dtype=np.float32)
     channels += [firmness, misfit, np.log1p(distance) / 2]
-    return channels, roughness * (blurred(distance, 1.5) + 0.5) ** 0.8
+    return channels, 6 * roughness * (blurred(distance, 1.5) + 0.5) ** 0.8
 
 
 def departure(
