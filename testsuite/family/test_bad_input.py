@@ -117,6 +117,7 @@ def test_two_outputs_cannot_share_a_name(job, flawed):
         "r.tin.l1fit": {"residuals": "result"},
         "r.surf.l1spline": {"dx": "result"},
         "r.topo.params": {"aspect": "result"},
+        "r.terrain.fit": {"uncertainty": "result"},
     }[job.module]
     # With no such input, any work before the check would end in another error.
     assert "both name <result>" in job.error(flawed, "absent", **names)

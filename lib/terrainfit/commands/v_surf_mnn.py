@@ -14,8 +14,7 @@ from terrainfit.commands.lidar_input import lidar_name
 from terrainfit.commands.point_input import PointInput, screened
 from terrainfit.commands.tin_outputs import TinOutputs
 from terrainfit.commands.units import height_scale
-from terrainfit.commands.vector_input import zero_as_unknown
-from terrainfit.errors import InputError
+from terrainfit.commands.vector_input import read_breaklines
 from terrainfit.geometry.features import Lines, Points
 from terrainfit.geometry.polygons import area_of_points
 from terrainfit.gis.vector.faces import Faces, read_faces
@@ -89,7 +88,7 @@ def fit(job: Job, name: str) -> mnn.Surface | CloudSurface:
         "feedback": gis.FEEDBACK,
     }
     store, own_lines, faces = read_data(job)
-    lines = read_breaklines(options, job.region, store)
+    lines = read_breaklines(options, job.region, (part.z for part in store.points()))
     parts = [one for one in (own_lines, lines) if one]
     if len(faces.corners):
         corners = faces_on(faces.corners, store.whole())
@@ -135,33 +134,6 @@ def read_data(job: Job) -> tuple[PointStore, Lines | None, Faces]:
     if source.has_lines and not options["zcolumn"]:
         faces = read_faces(gis.VectorSource.main(options, "input"), job.region)
     return store, None, faces
-
-
-def read_breaklines(
-    options: dict[str, str], region: gis.Region, store: PointStore
-) -> Lines | None:
-    if not options["breaklines"]:
-        return None
-    source = gis.VectorSource.secondary(options, "breaklines")
-    lines = gis.read_lines(source, region, "labelled", must_overlap=not store.count)
-    if not store.count and np.isnan(lines.z).all():
-        raise InputError(
-            _(
-                "{label} has no heights. Name their column with breaklines_zcolumn=, "
-                "or give points with input="
-            ).format(label=source.label)
-        )
-    extremes = np.ravel([(part.z.min(), part.z.max()) for part in store.points()])
-    lines = zero_as_unknown(lines, source, extremes)
-    if blank := np.count_nonzero(np.isnan(lines.z[lines.offsets[:-1]])):
-        gis.FEEDBACK.note(
-            _(
-                "{label}: {blank} lines are creases whose heights come from the "
-                "fit. If a column has their heights, name it with "
-                "breaklines_zcolumn="
-            ).format(label=source.label, blank=blank)
-        )
-    return lines
 
 
 def write_triangles(

@@ -177,10 +177,14 @@ class Audit:
             "below_data": np.zeros(low.shape),
             "above_data": np.zeros(low.shape),
         }
+        # A ridge or a ditch may run between the cells' centres.
+        between = (top - bottom) * self.grid.cell_size / self.lattice.cell_size
         for within, data in self._data.items():
             gaps = {"below_data": data.low - top, "above_data": bottom - data.high}
             for kind, gap in gaps.items():
-                is_missed = is_inside & np.isfinite(gap) & (gap > max(within, least))
+                is_missed = (
+                    is_inside & np.isfinite(gap) & (gap > max(within, least) + between)
+                )
                 np.maximum(sizes[kind], gap, out=sizes[kind], where=is_missed)
         found = [one for kind in sizes for one in self._worst_places(kind, sizes[kind])]
         return Verdict(

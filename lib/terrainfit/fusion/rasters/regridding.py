@@ -35,7 +35,7 @@ def is_on_lattice(own: Grid, grid: Grid) -> bool:
     )
 
 
-def is_coarser(own: Grid, grid: Grid) -> bool:
+def hides_detail(own: Grid, grid: Grid) -> bool:
     return own.cell_size > _COARSER * grid.cell_size
 
 
@@ -49,7 +49,7 @@ def regridded(
     own = raster.grid
     if is_on_lattice(own, grid):
         return (_exactly(raster.read(strip)) for strip in strips(grid))
-    is_modelled = is_coarser(own, grid)
+    is_modelled = hides_detail(own, grid)
     each = _BYTES_PER_MODELLED_CELL if is_modelled else _BYTES_PER_OWN_CELL
     plan = plan_tiles(
         grid,
@@ -89,7 +89,7 @@ def _regrid_tile(values: Floats | None, own: Grid, grid: Grid, sense: int) -> Bl
         return found
     values = continued(values, own)
     heights = resampled_means(values, own, part)
-    if is_coarser(own, grid):
+    if hides_detail(own, grid):
         correction, sigma = detail(values, own, sense)
         heights += resampled_means(correction, split(own), part)
         # Larger cells average some of the detail away.

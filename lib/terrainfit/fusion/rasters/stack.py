@@ -22,7 +22,7 @@ from terrainfit.fusion.rasters.merging import (
     shifted,
     weighed,
 )
-from terrainfit.fusion.rasters.regridding import is_coarser, regridded
+from terrainfit.fusion.rasters.regridding import hides_detail, regridded
 from terrainfit.fusion.sources import RasterSource
 from terrainfit.fusion.trial import sense_of_cells
 from terrainfit.geometry.arrays import Floats
@@ -153,7 +153,7 @@ def _on_grid(
         if error and character.noise:
             character = character_of(points, min(error, character.noise))
             raster = _denoised(raster, character, grid, resources)
-    sense = sense_of_cells(sample) if is_coarser(raster.grid, grid) else 1
+    sense = sense_of_cells(sample) if hides_detail(raster.grid, grid) else 1
 
     def with_error(block: Block, part: Grid) -> Block:
         own: Floats | float = error
