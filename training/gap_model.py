@@ -8,7 +8,7 @@ from sampled import SampledModel, packed
 from scipy import ndimage
 from terrain import some_terrain
 
-from terrainfit.fusion.gaps.bins import Bins
+from terrainfit.fusion.gaps.bins import Binned
 from terrainfit.fusion.gaps.model import WEIGHTS, gap_channels
 from terrainfit.fusion.gaps.plate import EXACT, FIRM, Pull, fit_plate
 from terrainfit.geometry.arrays import Bools, Floats
@@ -52,7 +52,7 @@ def _blobs(share: float, radius: float, random: np.random.Generator) -> Bools:
     return field < np.quantile(field, share)
 
 
-def _with_voids(truth: Floats, random: np.random.Generator) -> Bins:
+def _with_voids(truth: Floats, random: np.random.Generator) -> Binned:
     row, col = np.indices(_GRID.shape)
     if random.random() < 0.3:
         void = _blobs(random.uniform(0.15, 0.5), _between(2, 12, random), random)
@@ -62,12 +62,12 @@ def _with_voids(truth: Floats, random: np.random.Generator) -> Bins:
             void |= np.hypot(row - north, col - east) < radius * random.uniform(
                 0.6, 1.3
             )
-    bins = Bins.of([], _GRID, 0)
+    bins = Binned.of([], _GRID, 0)
     bins.put_cells(np.where(void, np.nan, truth), random.choice([np.inf, np.inf, FIRM]))
     return bins
 
 
-def _surveyed(truth: Floats, on_tracks: bool, random: np.random.Generator) -> Bins:
+def _surveyed(truth: Floats, on_tracks: bool, random: np.random.Generator) -> Binned:
     xy, run = _tracks(random) if on_tracks else _scattered(random)
     if random.random() < 0.2:  # The edge of a survey, a lake or a wood.
         gaps = _blobs(random.uniform(0.05, 0.4), _between(4, 18, random), random)
@@ -77,7 +77,7 @@ def _surveyed(truth: Floats, on_tracks: bool, random: np.random.Generator) -> Bi
     xy, run, z = (one[~np.isnan(z)] for one in (xy, run, z))
     most = random.choice([EXACT, EXACT, FIRM])
     if random.random() > (0.65 if on_tracks else 0.25):
-        return Bins.of([(xy, z, most)], _GRID, most)
+        return Binned.of([(xy, z, most)], _GRID, most)
     # The plate's own scale, from the bending at three cells. A survey only estimates it.
     bending = np.nanmean(ndimage.laplace(truth[::3, ::3])[1:-1, 1:-1] ** 2) / 9 + 1e-12
     weight = _between(0.03, 20, random)
@@ -87,7 +87,7 @@ def _surveyed(truth: Floats, on_tracks: bool, random: np.random.Generator) -> Bi
         shared = swell + random.normal(size=run.max(initial=0) + 1)[run]
         noise += shared * random.choice([0, 0, 0.3, 0.6])
     z = z + noise * np.sqrt(np.nan_to_num(bending) / weight)
-    return Bins.of([(xy, z, weight * np.exp(random.normal(0, 0.6)))], _GRID, most)
+    return Binned.of([(xy, z, weight * np.exp(random.normal(0, 0.6)))], _GRID, most)
 
 
 def _scattered(random: np.random.Generator) -> tuple[Floats, np.ndarray]:

@@ -5,17 +5,15 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from terrainfit.fusion.gaps.bins import Bins
+from terrainfit.fusion.gaps.bins import Binned
 from terrainfit.fusion.gaps.model import departure
 from terrainfit.fusion.gaps.plate import Pull, fit_plate
 from terrainfit.fusion.gaps.samples import COARSENING, Samples
 from terrainfit.fusion.layers import aligned, coarsened, shared, strips
-from terrainfit.fusion.rasters.means import resampled_means
-from terrainfit.fusion.rasters.model import SPLIT, detail, split
-from terrainfit.fusion.rasters.regridding import continued
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Bounds, Grid
+from terrainfit.prior.relief import likelier_sense
 from terrainfit.prior.unet import STRIDE
 from terrainfit.tiling import lines_within
 
@@ -24,7 +22,6 @@ _WIDEST_SPAN = 22  # cells: wider gaps are modelled on a coarser level
 _FOLDS, _ENOUGH = 5, 150  # the latter in blocks
 _HIDDEN_CELLS = 10  # the side of a block among a raster's cells
 _DOUBT = 0.25  # the standard deviation of the model's strength, before the trial
-_CLEAR = 1.5  # standard errors by which the heights must look like depths
 
 
 def strength_and_sense(samples: Samples, lattice: Grid) -> tuple[float, int]:
@@ -59,7 +56,7 @@ def strength_and_sense(samples: Samples, lattice: Grid) -> tuple[float, int]:
         return float(is_free.any()), 1
     blocks, error, as_heights, as_depths = np.hstack(rows)
     blocks = np.unique(blocks, return_inverse=True)[1]
-    sense = _sense(blocks, error, as_heights, as_depths)
+    sense = likelier_sense(blocks, error, as_heights, as_depths)
     correction = as_heights if sense > 0 else as_depths
     size = correction @ correction
     if not size:
@@ -109,7 +106,7 @@ def _some_known(samples: Samples, strip: Grid) -> Floats:
 
 
 def _fitted(
-    bins: Bins, grid: Grid, lines: Lines | None
+    bins: Binned, grid: Grid, lines: Lines | None
 ) -> tuple[Floats, Floats, Floats]:
     """Return the plate, and the model's correction for heights and for depths."""
     plane = bins.plane(grid)
@@ -120,27 +117,3 @@ def _fitted(
         departure(plate, bins, away, grid, sense)[0] for sense in (1, -1)
     )
     return plate, upright, inverted
-
-
-def _sense(
-    blocks: np.ndarray, error: Floats, as_heights: Floats, as_depths: Floats
-) -> int:
-    gains = np.bincount(blocks, np.abs(error - as_heights) - np.abs(error - as_depths))
-    return -1 if gains.sum() > _CLEAR * np.sqrt(gains @ gains) else 1
-
-
-def sense_of_cells(values: Floats) -> int:
-    """Return -1 if a raster, made coarser and then finer again, proves to hold depths."""
-    rows, cols = (size // (4 * SPLIT) * 4 for size in values.shape)
-    if min(rows, cols) < 8:
-        return 1
-    coarse = Grid(0, 0, 1, 1, rows, cols)
-    fine, values = split(coarse), values[: SPLIT * rows, : SPLIT * cols]
-    known = ~np.isnan(values)
-    if not known.any():
-        return 1
-    means = resampled_means(continued(values, fine), fine, coarse)
-    error = values - resampled_means(means, coarse, fine)
-    row, col = np.nonzero(known)
-    both = (detail(means, coarse, sense)[0][known] for sense in (1, -1))
-    return _sense(row // 16 * cols + col // 16, error[known], *both)

@@ -25,6 +25,7 @@ from terrainfit.tiling.layer_store import LayerStore
 
 _HELPS = 0.05  # of the logarithm of the error, that the raster's detail must save
 _CLOSED = 2  # blocks of half a span: gaps twice as wide still belong to a survey
+_EDGE = 0.12  # of the blurred blocks, which keeps even a lone point inside
 _RIM = 0.15  # of the points
 _SAME_GROUND = 0.5  # of the points' relief, which the raster must explain
 
@@ -41,7 +42,9 @@ def survey_mismatch(sample: Points, layer: Layer, grid: Grid) -> tuple[Mismatch,
         inward = np.hypot(*(HullCover(sample.xy).nearest(sample.xy) - sample.xy).T)
         is_rim = inward <= np.quantile(inward, _RIM)
     found = Mismatch.of(around[:, 0] - sample.z, slopes, np.zeros(len(sample)), is_rim)
-    return found, bool(len(sample) and found.scatter < _SAME_GROUND * sample.z.std())
+    if len(sample) and found.scatter < _SAME_GROUND * sample.z.std():
+        return found, True
+    return found._replace(east=np.nan, north=np.nan), False
 
 
 def updated(
@@ -129,4 +132,4 @@ def _footprint(cloud: Cloud, grid: Grid) -> Bools:
     for part in cloud.store.points(blocks.bounds):
         is_held[blocks.cells_under(part.xy)] = True
     closed = ndimage.grey_closing(is_held, 2 * _CLOSED + 1)
-    return resampled(blurred(closed, 0.7), blocks, grid) > 0.5
+    return resampled(blurred(closed, 0.7), blocks, grid) > _EDGE

@@ -18,6 +18,7 @@ VECTORS = (
 )
 _TREND = 5.0  # cells: what is wider than this is the lie of the land
 _NEAR, _FAR, _FAR_SHARE = 2.0, 5.0, 0.2  # blurs of the roughness, in four cells
+_CLEAR = 1.5  # standard errors by which the heights must look like depths
 _LEAST_ROUGHNESS = 1e-3  # of the slope, which keeps a plane's channels finite
 
 
@@ -59,6 +60,14 @@ def predict(
     found = found.reshape(rows, cols, 2, split, split).transpose(2, 0, 3, 1, 4)
     correction, log_sigma = found.reshape(2, rows * split, cols * split)
     return correction / 4, np.exp(log_sigma.clip(max=5) - 1)
+
+
+def likelier_sense(
+    blocks: np.ndarray, error: Floats, as_heights: Floats, as_depths: Floats
+) -> int:
+    """Return -1 if the correction for depths clearly mends more of some blocks' errors."""
+    gains = np.bincount(blocks, np.abs(error - as_heights) - np.abs(error - as_depths))
+    return -1 if gains.sum() > _CLEAR * np.sqrt(gains @ gains) else 1
 
 
 def _pooled(values: Floats) -> Floats:

@@ -9,7 +9,7 @@ from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.grid import Grid, Window
 
 
-class Bins(NamedTuple):
+class Binned(NamedTuple):
     """The weighted mean of each cell's data.
 
     :ivar weight: that of its spring: 0 without data, and inf if the cell is held
@@ -27,7 +27,7 @@ class Bins(NamedTuple):
         parts: Iterable[tuple[Floats, Floats, Floats | float]],
         grid: Grid,
         most: float,
-    ) -> "Bins":
+    ) -> "Binned":
         """Gather parts, each of places, heights and weights. No bin weighs over ``most``."""
         sums = np.zeros((4, grid.cells))
         for xy, z, weight in parts:
@@ -47,8 +47,8 @@ class Bins(NamedTuple):
         for layer, values in zip(self, (weight, heights, 0.0, 0.0), strict=True):
             np.copyto(layer, values, where=known)
 
-    def part(self, window: Window) -> "Bins":
-        return Bins._make(layer[window.slices] for layer in self)
+    def part(self, window: Window) -> "Binned":
+        return Binned._make(layer[window.slices] for layer in self)
 
     def springs(self, grid: Grid) -> tuple[tuple[np.ndarray, ...], Floats]:
         """Return the index of the bins that are not held, and their places."""

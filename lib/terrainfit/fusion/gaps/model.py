@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from terrainfit.fusion.gaps.bins import Bins
+from terrainfit.fusion.gaps.bins import Binned
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.filters import blurred
 from terrainfit.geometry.grid import Grid
@@ -15,7 +15,7 @@ _FARTHEST = 60  # cells: no gap that it was trained on is wider
 
 
 def gap_channels(
-    plate: Floats, bins: Bins, distance: Floats, grid: Grid
+    plate: Floats, bins: Binned, distance: Floats, grid: Grid
 ) -> tuple[list[Floats], Floats]:
     """Return the network's inputs, and the unit of its outputs.
 
@@ -33,7 +33,7 @@ def gap_channels(
 
 
 def departure(
-    plate: Floats, bins: Bins, distance: Floats, grid: Grid, sense: int = 1
+    plate: Floats, bins: Binned, distance: Floats, grid: Grid, sense: int = 1
 ) -> tuple[Floats, Floats]:
     """Return the likely terrain less the plate, and its standard error.
 

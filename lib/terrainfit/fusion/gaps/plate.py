@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.fusion.gaps.bins import Bins
+from terrainfit.fusion.gaps.bins import Binned
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Grid
@@ -26,7 +26,7 @@ class Pull(NamedTuple):
 
 
 def fit_plate(
-    bins: Bins,
+    bins: Binned,
     grid: Grid,
     pull: Pull,
     tolerance: float,

@@ -9,7 +9,7 @@ import numpy as np
 from terrainfit.clouds.store import PointStore
 from terrainfit.errors import InputError
 from terrainfit.feedback import Feedback
-from terrainfit.fusion.gaps.bins import Bins
+from terrainfit.fusion.gaps.bins import Binned
 from terrainfit.fusion.gaps.plate import EXACT, FIRM
 from terrainfit.fusion.layers import Layer, anchored, joined, strips
 from terrainfit.fusion.noise import Character, character_of, sample_of
@@ -46,7 +46,10 @@ class Cloud:
         given: float | None,
     ) -> "Cloud":
         sample = sample_of(store)
-        return cls(store, sample, character_of(sample, given), errors, given)
+        sound = sample
+        if errors and given is not None:  # Poor points would pass for rough ground.
+            sound = sample.select(~(errors(sample.cats) > 2 * given))
+        return cls(store, sample, character_of(sound, given), errors, given)
 
     @classmethod
     def of_source(
@@ -130,9 +133,9 @@ class Samples:
             parts.append(self.lines.xy[~np.isnan(self.lines.z)])
         return np.vstack([np.empty((0, 2)), *parts])
 
-    def bins(self, grid: Grid, is_finest: bool) -> Bins:
+    def bins(self, grid: Grid, is_finest: bool) -> Binned:
         most = EXACT if is_finest else FIRM
-        bins = Bins.of(self._parts(grid, most, is_finest), grid, most)
+        bins = Binned.of(self._parts(grid, most, is_finest), grid, most)
         if self.cells and is_finest:
             bins.put_cells(self.cells.layer(grid)["heights"], self.cells.weight)
         return bins

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from terrainfit.fusion.gaps.bins import Bins
+from terrainfit.fusion.gaps.bins import Binned
 from terrainfit.fusion.gaps.model import departure
 from terrainfit.fusion.gaps.plate import EXACT, FIRM, Pull, fit_plate
 from terrainfit.geometry.arrays import Bools, Floats
@@ -50,7 +50,7 @@ class Recipe(NamedTuple):
 
 
 def fit_tile(
-    bins: Bins,
+    bins: Binned,
     grid: Grid,
     guide: Guide | None,
     lines: Lines | None,
@@ -95,14 +95,14 @@ def _groups(is_open: Bools) -> Iterator[tuple[Window, Bools]]:
         yield Window(STRIDE * down.start, STRIDE * across.start, *own.shape), own
 
 
-def _cells_away(bins: Bins) -> Floats:
+def _cells_away(bins: Binned) -> Floats:
     if not bins.weight.any():
         return np.full(bins.weight.shape, 1e6)
     return ndimage.distance_transform_edt(bins.weight == 0)
 
 
 def _distance(
-    bins: Bins, grid: Grid, guide: Guide | None, away: Floats | None = None
+    bins: Binned, grid: Grid, guide: Guide | None, away: Floats | None = None
 ) -> Floats:
     """Return the distance to the data in map units, also where they are out of sight."""
     away = _cells_away(bins) if away is None else away
@@ -116,7 +116,7 @@ def _distance(
 class _Part:
     def __init__(
         self,
-        bins: Bins,
+        bins: Binned,
         grid: Grid,
         guide: Guide | None,
         lines: Lines | None,
@@ -154,7 +154,7 @@ class _Part:
 
     def _fading(self) -> Block:
         distance = _distance(self.bins, self.grid, self.guide, self.away)
-        bins = Bins._make(layer.copy() for layer in self.bins)
+        bins = Binned._make(layer.copy() for layer in self.bins)
         bins.put_cells(np.where(distance >= self.recipe.reach, 0.0, np.nan), np.inf)
         return {"heights": self._plate(bins)[0], "distance": distance}
 
@@ -170,7 +170,7 @@ class _Part:
         density = blurred(counts.reshape(rows, cols, 4) @ np.full(4, 1 / 16), 2.5)
         return doubled(doubled(smoothstep(density, *_KNOWN)))
 
-    def _plate(self, bins: Bins) -> tuple[Floats, Bins]:
+    def _plate(self, bins: Binned) -> tuple[Floats, Binned]:
         """Return the plate, and the bins with any weights that were raised."""
         grid, has_data = self.grid, bins.weight > 0
         if self.guide is not None:
@@ -193,7 +193,7 @@ class _Part:
             bins = firmer
         return heights, bins
 
-    def _firmer(self, bins: Bins, heights: Floats) -> Bins | None:
+    def _firmer(self, bins: Binned, heights: Floats) -> Binned | None:
         """Stiffen the springs of a shoal or a summit that smoothing has shaved off."""
         if self.recipe.roughness == math.inf:
             return None

@@ -21,6 +21,7 @@ _FEWEST = 20  # differences, for their median to count as an offset
 _BLEND = 8  # cells from the worse surface's edge, over which its weight grows
 _NMAD = 1.4826
 _CLEAR = 4.0  # standard errors
+_EXPLAINS = 0.95  # of the scatter: a shift that leaves more is none
 _NOTABLE_SHIFT = 0.4  # of a cell
 _SIDES = (0, 1), (1, 0), (0, -1), (-1, 0)
 
@@ -112,6 +113,8 @@ def _shift(above: Floats, slopes: Floats, scatter: float) -> tuple[float, float]
         )
         weighted = design.T * weights**2
         fitted = np.linalg.lstsq(weighted @ design, weighted @ above, None)[0]
+    if _centre_and_spread(above - design @ fitted)[1] > _EXPLAINS * scatter:
+        return 0.0, 0.0
     return float(fitted[1]), float(fitted[2])
 
 

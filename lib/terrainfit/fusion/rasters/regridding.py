@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from terrainfit.fusion.gaps.bins import Bins
+from terrainfit.fusion.gaps.bins import Binned
 from terrainfit.fusion.gaps.plate import Pull, fit_plate
 from terrainfit.fusion.layers import aligned, shared, strips
 from terrainfit.fusion.rasters.means import resampled_means
@@ -16,6 +16,7 @@ from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.filters import nearest_cells, resampled, smoothstep
 from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.rasters import Raster
+from terrainfit.prior.relief import likelier_sense
 from terrainfit.tiling import Block, Resources, Tile, plan_tiles, run_blocks
 
 _SAME = 1e-4  # of a cell: edges that differ by less are the same, but for rounding
@@ -108,10 +109,27 @@ def continued(values: Floats, grid: Grid) -> Floats:
     if not is_void.any():
         return values
     away, nearest = ndimage.distance_transform_edt(is_void, return_indices=True)
-    bins = Bins.of([], grid, 0)
+    bins = Binned.of([], grid, 0)
     bins.put_cells(values, np.inf)
     start = bins.plane(grid)
     start += (values - start)[tuple(nearest)]
     steps = np.abs(np.diff(start)).mean() or 1.0
     pull = Pull(1e-2 * smoothstep(away, 4, 16) + 1e-9, start)
     return fit_plate(bins, grid, pull, 1e-3 * steps)[0]
+
+
+def sense_of_cells(values: Floats) -> int:
+    """Return -1 if a raster, made coarser and then finer again, proves to hold depths."""
+    rows, cols = (size // (4 * SPLIT) * 4 for size in values.shape)
+    if min(rows, cols) < 8:
+        return 1
+    coarse = Grid(0, 0, 1, 1, rows, cols)
+    fine, values = split(coarse), values[: SPLIT * rows, : SPLIT * cols]
+    known = ~np.isnan(values)
+    if not known.any():
+        return 1
+    means = resampled_means(continued(values, fine), fine, coarse)
+    error = values - resampled_means(means, coarse, fine)
+    row, col = np.nonzero(known)
+    both = (detail(means, coarse, sense)[0][known] for sense in (1, -1))
+    return likelier_sense(row // 16 * cols + col // 16, error[known], *both)

@@ -22,9 +22,8 @@ from terrainfit.fusion.rasters.merging import (
     shifted,
     weighed,
 )
-from terrainfit.fusion.rasters.regridding import hides_detail, regridded
+from terrainfit.fusion.rasters.regridding import hides_detail, regridded, sense_of_cells
 from terrainfit.fusion.sources import RasterSource
-from terrainfit.fusion.trial import sense_of_cells
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.grid import Grid, Window
 from terrainfit.geometry.rasters import Raster

@@ -15,7 +15,7 @@ from terrainfit.sibson.element.spline import SibsonSpline
 from terrainfit.sibson.grid.layout import on_lattice
 from terrainfit.sibson.grid.patch import Census, Patch, Recipe, fit_patch
 from terrainfit.sibson.grid.settings import GriddingSettings
-from terrainfit.sibson.grid.sources import PointSource
+from terrainfit.sibson.grid.sources import ScatteredData
 from terrainfit.sibson.solve.problem import NO_SAMPLES
 
 _BYTES_PER_NODE = 600
@@ -79,7 +79,7 @@ def approximate(
     """
     require_type(points, Points, "points")
     weight = GriddingSettings(smooth=smooth, spacing=spacing).smooth_for(points=True)
-    source = PointSource(points, feedback=feedback)
+    source = ScatteredData(points, feedback=feedback)
     layout = on_lattice(source, source.extent, (spacing, spacing), False, 0)
     census = layout.census()
     recipe = Recipe(

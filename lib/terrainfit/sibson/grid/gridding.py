@@ -20,7 +20,7 @@ from terrainfit.sibson.element.spline import SibsonSpline, nodes_around
 from terrainfit.sibson.grid.layout import NodeLayout, on_cells, on_lattice
 from terrainfit.sibson.grid.patch import Recipe, fit_patch
 from terrainfit.sibson.grid.settings import GriddingSettings
-from terrainfit.sibson.grid.sources import PointSource, RasterSource, Source
+from terrainfit.sibson.grid.sources import GriddedData, ScatteredData, Source
 from terrainfit.sibson.grid.tiles import Budget, Cells, Errors, Fit, compute_tile
 from terrainfit.sibson.grid.voids import VoidChoice, fill_voids
 from terrainfit.sibson.solve.cascade import Guide, find_guide
@@ -69,17 +69,17 @@ class Gridding:
             if settings.enclosed:
                 raise InputError("Only a raster has enclosed voids")
             data = without_far_strays(data, grid.bounds, feedback)
-            self._source = PointSource(data, label, settings.max_distance, feedback)
+            self._source = ScatteredData(data, label, settings.max_distance, feedback)
         elif not hasattr(data, "grid"):
             raise InputError(
                 f"The data must be Points or a raster, not {type(data).__name__}. "
                 "Wrap an array in ArrayRaster(values, grid)"
             )
         elif settings.enclosed or settings.max_distance is not None:
-            self._source = RasterSource(self._with_voids_filled(data, resources))
+            self._source = GriddedData(self._with_voids_filled(data, resources))
             self._extend = False
         else:
-            self._source = RasterSource(data)
+            self._source = GriddedData(data)
         self._layout = self._lay_out(smooth)
         census = self._layout.census()
         if census.lowest > census.highest:
@@ -159,7 +159,7 @@ class Gridding:
             "solver": recipe.solver,
         }
         source = self._source
-        cloud = source.cloud if isinstance(source, PointSource) else None
+        cloud = source.cloud if isinstance(source, ScatteredData) else None
         counts = {
             "node_rows": len(self._layout.y),
             "node_columns": len(self._layout.x),
@@ -205,13 +205,13 @@ class Gridding:
     def _cover(self, grid: Grid) -> Bools | None:
         """Return the cells that get a value, or None for all."""
         source = self._source
-        if isinstance(source, PointSource) and self._settings.max_distance:
+        if isinstance(source, ScatteredData) and self._settings.max_distance:
             return source.cover(grid, self._extend)
         return None if self._extend else source.cover(grid)
 
     def _lay_out(self, smooth: float | None) -> NodeLayout:
         source, grid, settings = self._source, self._grid, self._settings
-        if smooth is None and isinstance(source, RasterSource):
+        if smooth is None and isinstance(source, GriddedData):
             margin = _MARGIN_FOR_HEIGHTS if self._extend else _MARGIN_FOR_SLOPES
             return on_cells(source, grid, settings.step, self._extend, margin)
         spacing = source.usual_spacing(grid)
@@ -285,7 +285,7 @@ class Gridding:
 
     def _report(self) -> None:
         recipe = self._recipe
-        settings, is_raster = self._settings, isinstance(self._source, RasterSource)
+        settings, is_raster = self._settings, isinstance(self._source, GriddedData)
         if is_raster and (settings.enclosed or settings.max_distance):
             self._feedback.note(f"NULL cells filled: {self._filled:,}")
         elif recipe.smooth is None and recipe.finds_heights:
@@ -303,7 +303,7 @@ class Gridding:
 
     def _empty_error(self) -> InputError:
         source = self._source
-        if isinstance(source, PointSource):
+        if isinstance(source, ScatteredData):
             return InputError(
                 f"{source.label} cover no cell of the region. Move the region, use "
                 "smaller cells or extend the surface"

@@ -12,7 +12,7 @@ from terrainfit.geometry.grid import Bounds, Grid, Window
 from terrainfit.runtime.memory import require_memory
 from terrainfit.sibson.element.spline import locate
 from terrainfit.sibson.grid.patch import Census, Patch
-from terrainfit.sibson.grid.sources import RasterSource, Source
+from terrainfit.sibson.grid.sources import GriddedData, Source
 from terrainfit.sibson.solve.problem import Samples
 
 _ITEMS_PER_STRIP = 200_000  # a few megabytes at a time
@@ -56,7 +56,7 @@ class NodeLayout:
         rows, cols = window.slices
         x, y = self.x[cols], self.y[rows]
         if self.cells:
-            assert isinstance(self.source, RasterSource)
+            assert isinstance(self.source, GriddedData)
             return Patch(
                 x, y, self.source.cells(self.cells[0][rows], self.cells[1][cols])
             )
@@ -91,7 +91,7 @@ class NodeLayout:
 
 
 def on_cells(
-    source: RasterSource, region: Grid, step: int, extend: bool, margin: int
+    source: GriddedData, region: Grid, step: int, extend: bool, margin: int
 ) -> NodeLayout:
     """Return nodes on every ``step``-th cell, counted from the region's first.
 

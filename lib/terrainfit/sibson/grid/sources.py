@@ -23,7 +23,7 @@ _NEIGHBOURS_IN_MARGIN = 8  # usual distances between points
 _FEWEST_NEARBY = 50  # points, so that a region in a gap still has a surface
 
 
-class RasterSource:
+class GriddedData:
     """A raster's cells as nodes or as samples."""
 
     def __init__(self, raster: Raster) -> None:
@@ -62,7 +62,7 @@ class RasterSource:
         return ~np.isnan(self.raster.read(grid))
 
 
-class PointSource:
+class ScatteredData:
     """Merged points as samples. They cover their convex hull.
 
     :ivar held: the bytes that they take
@@ -128,4 +128,4 @@ class PointSource:
         return covered
 
 
-Source = RasterSource | PointSource
+Source = GriddedData | ScatteredData
