@@ -149,6 +149,7 @@ def expect(job: Job, sources: Sources, model: TerrainModel) -> None:
         job.take(lines)
         job.audit.allow_steps(lines)
         job.preview.lines.append((lines, "#a0520f", 0.4))
+    job.audit.reach = model.reach
     removed = sum(abs(row["offset"]) for row in model.table if row["offset_removed"])
     job.audit.tolerance = removed + _MISSED * max(
         (row["error"] for row in model.table), default=0

@@ -54,7 +54,7 @@ class SurfaceJob:
         """Write all outputs of the surface, and return what -p describes."""
         # Objects and outliers are not to be met, but the surface stays in their range.
         self.job.take(self.data.source, within=math.inf)
-        self.job.audit.object_size = earth.settings.object_width if earth else 0.0
+        self.job.audit.reach = earth.settings.object_width if earth else 0.0
         if earth is None or tin_options.wants_fit(self.options, self.flags):
             fit, lakes = self.fit(earth)
             residuals = self.write_fit(fit.tin, lakes)

@@ -9,8 +9,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from terrainfit.clouds.cells import cells_as_points
+from terrainfit.fusion.gaps.evidence import Evidence
 from terrainfit.fusion.gaps.pyramid import Cover
-from terrainfit.fusion.gaps.samples import Samples
 from terrainfit.fusion.layers import coarsened, joined, strips
 from terrainfit.geometry.arrays import Bools
 from terrainfit.geometry.distances import far_cells
@@ -91,20 +91,20 @@ def with_enclosed(
     return lambda part: store.read(part)["covered"] == 1
 
 
-def near_data(samples: Samples, grid: Grid, distance: float) -> Bools:
+def near_data(evidence: Evidence, grid: Grid, distance: float) -> Bools:
     """Tell which cells lie within a distance of a point, a line or a cell with a height."""
     wide = grid.part(grid.window_over(grid.bounds.grown(distance + grid.cell_size)))
     places = [
-        part.xy for one in samples.clouds for part in one.store.points(wide.bounds)
+        part.xy for one in evidence.clouds for part in one.store.points(wide.bounds)
     ]
-    places.append(samples.along_lines(wide).xy)
+    places.append(evidence.along_lines(wide).xy)
     near = np.zeros(grid.shape, bool)
-    if samples.cells and (
-        window := wide.clip(wide.window_over(samples.cells.grid.bounds))
+    if evidence.cells and (
+        window := wide.clip(wide.window_over(evidence.cells.grid.bounds))
     ):
-        found: Block = samples.cells.layer(wide.part(window))
+        found: Block = evidence.cells.layer(wide.part(window))
         known = ~np.isnan(found["heights"])
         rim = np.nonzero(known & ~ndimage.minimum_filter(known, 3))
         places.append(wide.part(window).to_xy(*rim))
-        near = ~np.isnan(samples.cells.layer(grid)["heights"])
+        near = ~np.isnan(evidence.cells.layer(grid)["heights"])
     return near | ~far_cells(grid, np.vstack(places), distance * (1 + 1e-9))

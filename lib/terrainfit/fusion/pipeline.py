@@ -11,13 +11,13 @@ import numpy as np
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.fusion.cover import Overview, near_data, with_enclosed
+from terrainfit.fusion.gaps.evidence import Cloud, Evidence, KnownCells
 from terrainfit.fusion.gaps.pyramid import MARGIN, Cover, surface_blocks
-from terrainfit.fusion.gaps.samples import Cells, Cloud, Samples
-from terrainfit.fusion.gaps.tile import Recipe
+from terrainfit.fusion.gaps.tile import Treatment
 from terrainfit.fusion.layers import Layer, aligned, anchored, joined, shared, strips
 from terrainfit.fusion.rasters.merging import Mismatch, shifted
 from terrainfit.fusion.rasters.regridding import is_on_lattice
-from terrainfit.fusion.rasters.stack import source_row, stacked
+from terrainfit.fusion.rasters.stack import SEAM, source_row, stacked
 from terrainfit.fusion.sources import Sources
 from terrainfit.fusion.trial import strength_and_sense
 from terrainfit.fusion.updating import survey_mismatch, updated
@@ -42,6 +42,7 @@ class TerrainModel:
 
     :param grid: its cells
     :ivar table: for each source its error, and its offset and shift against better ones
+    :ivar reach: how far a better source bends a worse one
     """
 
     def __init__(
@@ -65,7 +66,7 @@ class TerrainModel:
             )
             for one, cloud in zip(sources.points, clouds, strict=True)
         ]
-        self._samples = survey = Samples(clouds, sources.breaklines, None, resources)
+        self._evidence = survey = Evidence(clouds, sources.breaklines, None, resources)
         corners = survey.outline()
         if not sources.rasters:
             require_area(
@@ -73,8 +74,9 @@ class TerrainModel:
                 sources.points[0].label if clouds else "The breaklines' heights",
             )
         self._hull = HullCover(corners) if spans_area(corners) else None
-        self._recipe = cache(self._tried)
+        self._treatment = cache(self._tried)
         self._cover: Cover = self._in_hull
+        self.reach = 0.0
         if sources.rasters:
             self._add_rasters(survey)
         if boundary := sources.boundary:
@@ -84,7 +86,7 @@ class TerrainModel:
         """Return what the module's ``-p`` prints before any cell is computed."""
         sources = self._sources
         counts = {
-            "points": sum(one.store.count for one in self._samples.clouds),
+            "points": sum(one.store.count for one in self._evidence.clouds),
             "rasters": len(sources.rasters),
             "breaklines": len(sources.breaklines or ()),
         }
@@ -93,16 +95,18 @@ class TerrainModel:
 
     def blocks(self, uncertainty: bool = True) -> Iterator[Block]:
         """Yield rows of "heights" and, if wanted, of their "uncertainty", north first."""
-        grid, samples, done, any_height = self.grid, self._samples, 0, False
+        grid, evidence, done, any_height = self.grid, self._evidence, 0, False
         for block in self._filled(uncertainty):
             heights, sigma = block["heights"], block["sigma"]
             part = grid.part(Window(done, 0, *heights.shape))
             covered, done = self._cover(part), done + part.rows
-            if samples.cells and uncertainty:
-                held = samples.cells.layer(part)
+            if evidence.cells and uncertainty:
+                held = evidence.cells.layer(part)
                 sigma = np.where(np.isnan(held["heights"]), sigma, held["sigma"])
             if self._sources.max_distance:
-                covered = covered & near_data(samples, part, self._sources.max_distance)
+                covered = covered & near_data(
+                    evidence, part, self._sources.max_distance
+                )
             found = {"heights": np.where(covered, heights, np.nan)}
             any_height |= not np.isnan(found["heights"]).all()
             if uncertainty:
@@ -117,33 +121,37 @@ class TerrainModel:
             )
 
     def _filled(self, with_sigma: bool) -> Iterator[Block]:
-        cells, grid = self._samples.cells, self.grid
+        cells, grid = self._evidence.cells, self.grid
         if cells and not any(
             (self._cover(one) & np.isnan(cells.layer(one)["heights"])).any()
             for one in strips(grid)
         ):
             return map(cells.layer, strips(grid))
-        recipe = self._recipe(False)._replace(with_sigma=with_sigma)
-        return surface_blocks(self._samples, grid, recipe, self._cover, self._feedback)
+        treatment = self._treatment(False)._replace(with_sigma=with_sigma)
+        return surface_blocks(
+            self._evidence, grid, treatment, self._cover, self._feedback
+        )
 
-    def _tried(self, points_only: bool) -> Recipe:
-        samples = replace(self._samples, cells=None) if points_only else self._samples
-        strength, sense = strength_and_sense(samples, self.grid)
+    def _tried(self, points_only: bool) -> Treatment:
+        evidence = (
+            replace(self._evidence, cells=None) if points_only else self._evidence
+        )
+        strength, sense = strength_and_sense(evidence, self.grid)
         self._feedback.detail(
             f"Held-out data take {strength:.0%} of the terrain model, and look like "
             + ("heights" if sense > 0 else "depths")
         )
         noisy = [
-            one.character.roughness for one in samples.clouds if one.character.noise
+            one.character.roughness for one in evidence.clouds if one.character.noise
         ]
-        return Recipe(strength, sense, True, max(noisy, default=math.inf))
+        return Treatment(strength, sense, True, max(noisy, default=math.inf))
 
     def _in_hull(self, grid: Grid) -> Bools:
         if self._hull is None:
             return np.zeros(grid.shape, bool)
         return self._hull.cells(grid, 1e-6 * grid.cell_size)
 
-    def _add_rasters(self, survey: Samples) -> None:
+    def _add_rasters(self, survey: Evidence) -> None:
         rasters, region = [one.raster for one in self._sources.rasters], self.grid
         whole = joined(region.bounds, *(one.grid.bounds for one in rasters))
         lattice = anchored(region, rasters[0].grid.bounds)
@@ -156,9 +164,13 @@ class TerrainModel:
             else stack.layer
         )
         self.table += stack.rows
+        if len(self.table) > 1 or survey.lines:
+            cell = max(region.cell_size, *(one.grid.cell_size for one in rasters))
+            spans = [one.character.span for one in survey.clouds]
+            self.reach = SEAM * cell + 2 * max(spans, default=0)
         if survey.clouds or survey.lines:
             layer = updated(
-                layer, grid, survey, lambda: self._recipe(True), stack.reach
+                layer, grid, survey, lambda: self._treatment(True), stack.reach
             )
         overview: list[Overview] = []
 
@@ -176,11 +188,11 @@ class TerrainModel:
         beyond = next(
             (one.beyond(grid.bounds) for one in overview if one.has_voids), None
         )
-        self._samples = replace(survey, cells=Cells(layer, grid, beyond=beyond))
+        self._evidence = replace(survey, cells=KnownCells(layer, grid, beyond=beyond))
 
     def _levelled(self, layer: Layer, grid: Grid, rows: list[dict[str, Any]]) -> Layer:
         """Take the rasters' offset from the largest survey out, if it is one of datum."""
-        cloud = max(self._samples.clouds, key=lambda one: one.store.count)
+        cloud = max(self._evidence.clouds, key=lambda one: one.store.count)
         found, is_same_ground = survey_mismatch(cloud.sample, layer, grid)
         if not found.is_measured:
             return layer

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from terrainfit.fusion.gaps.bins import Binned
+from terrainfit.fusion.gaps.evidence import COARSENING, Evidence
 from terrainfit.fusion.gaps.model import departure
 from terrainfit.fusion.gaps.plate import Pull, fit_plate
-from terrainfit.fusion.gaps.samples import COARSENING, Samples
 from terrainfit.fusion.layers import aligned, coarsened, shared, strips
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Lines
@@ -24,21 +24,21 @@ _HIDDEN_CELLS = 10  # the side of a block among a raster's cells
 _DOUBT = 0.25  # the standard deviation of the model's strength, before the trial
 
 
-def strength_and_sense(samples: Samples, lattice: Grid) -> tuple[float, int]:
+def strength_and_sense(evidence: Evidence, lattice: Grid) -> tuple[float, int]:
     """Return how much of the model of gaps to use, and -1 if the heights are depths.
 
     Made ground and smooth formulas hold less relief between their points than the model
     expects, which held-out blocks of them show.
     """
-    grid, side, is_finest = _window(samples, lattice)
-    bins = samples.bins(grid, is_finest)
+    grid, side, is_finest = _window(evidence, lattice)
+    bins = evidence.bins(grid, is_finest)
     lines = (
-        lines_within(samples.lines, grid.bounds)
-        if samples.lines and is_finest
+        lines_within(evidence.lines, grid.bounds)
+        if evidence.lines and is_finest
         else None
     )
     is_free = bins.weight > 0
-    is_free[grid.cells_under(samples.along_lines(grid).xy)] = False
+    is_free[grid.cells_under(evidence.along_lines(grid).xy)] = False
     row, col = np.indices(grid.shape) // side
     block, rows = row * grid.cols + col, []
     for fold in range(_FOLDS):
@@ -70,37 +70,37 @@ def strength_and_sense(samples: Samples, lattice: Grid) -> tuple[float, int]:
     return float(np.clip(1 + trust * (slope - 1), 0, 1)), sense
 
 
-def _window(samples: Samples, lattice: Grid) -> tuple[Grid, int, bool]:
+def _window(evidence: Evidence, lattice: Grid) -> tuple[Grid, int, bool]:
     """Return cells amid the data, the side of a block, and whether they are the finest."""
     side, factor = _HIDDEN_CELLS, 1
-    if samples.clouds:
-        cloud = max(samples.clouds, key=lambda one: one.store.count)
+    if evidence.clouds:
+        cloud = max(evidence.clouds, key=lambda one: one.store.count)
         xy, span = cloud.sample.xy, cloud.character.span / lattice.cell_size
         factor = COARSENING ** max(
             math.ceil(math.log(span / _WIDEST_SPAN + 1e-9, COARSENING)), 0
         )
         side = max(round(0.7 * span / factor), 2)
-    elif samples.cells:
+    elif evidence.cells:
         xy = np.vstack(
-            [_some_known(samples, one) for one in strips(samples.cells.grid)]
+            [_some_known(evidence, one) for one in strips(evidence.cells.grid)]
         )
     else:
-        xy = samples.along_lines(lattice).xy
+        xy = evidence.along_lines(lattice).xy
     if not len(xy):
-        xy = np.reshape(samples.bounds, (2, 2))
+        xy = np.reshape(evidence.bounds, (2, 2))
     middle = xy[np.abs(xy - np.median(xy, axis=0)).sum(axis=1).argmin()]
-    lattice = coarsened(samples.lattice(lattice), factor)
+    lattice = coarsened(evidence.lattice(lattice), factor)
     around = Bounds(*middle, *middle).grown(_SIDE / 2 * lattice.cell_size)
     return (
-        aligned(lattice, shared(around, samples.bounds.grown(lattice.cell_size))),
+        aligned(lattice, shared(around, evidence.bounds.grown(lattice.cell_size))),
         side,
         factor == 1,
     )
 
 
-def _some_known(samples: Samples, strip: Grid) -> Floats:
-    assert samples.cells is not None
-    heights = samples.cells.layer(strip)["heights"][::STRIDE, ::STRIDE]
+def _some_known(evidence: Evidence, strip: Grid) -> Floats:
+    assert evidence.cells is not None
+    heights = evidence.cells.layer(strip)["heights"][::STRIDE, ::STRIDE]
     is_land = np.abs(np.diff(heights, append=np.nan)) > 0
     return strip.to_xy(*(STRIDE * one for one in np.nonzero(is_land)))
 

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import ndimage
 
 from terrainfit.clouds.store import PointStore
+from terrainfit.fusion.gaps.evidence import Cloud, Evidence
 from terrainfit.fusion.gaps.pyramid import surface_blocks
-from terrainfit.fusion.gaps.samples import Cloud, Samples
-from terrainfit.fusion.gaps.tile import Recipe
+from terrainfit.fusion.gaps.tile import Treatment
 from terrainfit.fusion.layers import Layer, sampled, strips
 from terrainfit.fusion.noise import Character, character_of
 from terrainfit.fusion.rasters.merging import Mismatch, adjusted, laid_over
@@ -50,8 +50,8 @@ def survey_mismatch(sample: Points, layer: Layer, grid: Grid) -> tuple[Mismatch,
 def updated(
     layer: Layer,
     grid: Grid,
-    survey: Samples,
-    recipe: Callable[[], Recipe],
+    survey: Evidence,
+    treatment: Callable[[], Treatment],
     reach: float,
 ) -> Layer:
     """Return a layer that meets the survey. Its voids stay as they are.
@@ -72,8 +72,8 @@ def updated(
         correcting.append(Cloud(PointStore([lines]), lines, Character()))
     if correcting:
         span = max(one.character.span for one in correcting)
-        samples = Samples(correcting, resources=survey.resources)
-        layer = adjusted(layer, samples, grid, Recipe(reach=max(reach, 1.5 * span)))
+        evidence = Evidence(correcting, resources=survey.resources)
+        layer = adjusted(layer, evidence, grid, Treatment(reach=max(reach, 1.5 * span)))
     if not replacing:
         return layer
 
@@ -81,7 +81,7 @@ def updated(
         return np.any([_footprint(cloud, part) for cloud in replacing], axis=0)
 
     store = LayerStore(
-        surface_blocks(survey, grid, recipe(), surveyed), grid, survey.resources
+        surface_blocks(survey, grid, treatment(), surveyed), grid, survey.resources
     )
 
     def own(part: Grid) -> Block:

@@ -98,14 +98,14 @@ class Audit:
 
     :ivar tolerance: the method's own: how far the surface may leave the range of the
         data around it
-    :ivar object_size: how far the ground may lie from a datum, under roofs and trees
+    :ivar reach: how far a datum rules over nearer ones, as the ground does under a roof
     :ivar zscale: the factor that the fit put on the data's heights
     :ivar lattice: the blocks. A ring of them around the grid holds all data beyond it
     """
 
     def __init__(self, grid: Grid) -> None:
         self.grid, self.tolerance, self.zscale = grid, 0.0, 1.0
-        self.object_size = 0.0
+        self.reach = 0.0
         step = math.ceil(math.sqrt(grid.cells / _MOST_BLOCKS))
         self.lattice = replace(
             grid,
@@ -166,8 +166,8 @@ class Audit:
         # At the surface's edge, a datum may stand for ground that got no cell.
         is_inside = ndimage.minimum_filter(np.isfinite(surface.low), 3)
         floor, ceiling = _range_of_data(low, high)
-        hidden = math.ceil(self.object_size / self.lattice.cell_size)
-        floor = ndimage.minimum_filter(floor, 2 * hidden + 1)
+        blocks = 2 * math.ceil(self.reach / self.lattice.cell_size) + 1
+        floor, ceiling = _range_around(floor, ceiling, blocks)
         allowed = tolerance + _OVERSHOOT * (ceiling - floor)
         depth, height = floor - surface.low, surface.high - ceiling
         sizes = {

@@ -1,12 +1,12 @@
-"""A surface of any size through samples: from coarse cells to fine, tile by tile."""
+"""A surface of any size through evidence: from coarse cells to fine, tile by tile."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
 from terrainfit.feedback import UNHEARD, Feedback
-from terrainfit.fusion.gaps.samples import COARSENING, Samples
-from terrainfit.fusion.gaps.tile import SEEN, Recipe, fit_tile
+from terrainfit.fusion.gaps.evidence import COARSENING, Evidence
+from terrainfit.fusion.gaps.tile import SEEN, Treatment, fit_tile
 from terrainfit.fusion.layers import aligned, coarsened, joined, shared
 from terrainfit.geometry.arrays import Bools
 from terrainfit.geometry.grid import Bounds, Grid, Window
@@ -27,27 +27,27 @@ Cover = Callable[[Grid], Bools]
 
 
 def surface_blocks(
-    samples: Samples,
+    evidence: Evidence,
     grid: Grid,
-    recipe: Recipe,
+    treatment: Treatment,
     cover: Cover,
     feedback: Feedback = UNHEARD,
 ) -> Iterator[Block]:
     """Yield "heights" and "sigma" in blocks of rows. Beyond the cover they mean nothing."""
-    whole = joined(samples.bounds, grid.bounds)
+    whole = joined(evidence.bounds, grid.bounds)
     padded, blocks = _level(
-        samples, samples.lattice(grid), grid.bounds, whole, recipe, cover, feedback
+        evidence, evidence.lattice(grid), grid.bounds, whole, treatment, cover, feedback
     )
     row, col, *_ = padded.window_over(grid.bounds)
     return cropped_to(blocks, Window(row, col, *grid.shape))
 
 
 def _level(
-    samples: Samples,
+    evidence: Evidence,
     grid: Grid,
     wanted: Bounds,
     whole: Bounds,
-    recipe: Recipe,
+    treatment: Treatment,
     cover: Cover | None = None,
     feedback: Feedback = UNHEARD,
 ) -> tuple[Grid, Iterator[Block]]:
@@ -58,29 +58,29 @@ def _level(
     if not is_small:
         needed = shared(wanted.grown(MARGIN * cell), needed)
     padded, guide = aligned(grid, needed), None
-    if not is_small and recipe.reach > SEEN * grid.cell_size:
+    if not is_small and treatment.reach > SEEN * grid.cell_size:
         merged = coarsened(grid, COARSENING)
-        coarse, blocks = _level(samples, merged, padded.bounds, whole, recipe)
-        guide = LayerStore(blocks, coarse, samples.resources)
+        coarse, blocks = _level(evidence, merged, padded.bounds, whole, treatment)
+        guide = LayerStore(blocks, coarse, evidence.resources)
     plan = plan_tiles(
         padded,
-        samples.resources if is_finest else replace(samples.resources, scheduler=""),
+        evidence.resources if is_finest else replace(evidence.resources, scheduler=""),
         bytes_per_cell=1e-3 if is_small else _BYTES_PER_CELL,
         overlap=MARGIN,
         feather=_FEATHER,
         align=STRIDE,
-        reserved=_STORED_SHARE * samples.resources.budget,
+        reserved=_STORED_SHARE * evidence.resources.budget,
     )
 
     def arguments_of(tile: Tile) -> tuple[Any, ...]:
-        part, lines = tile.grid, samples.lines if is_finest else None
+        part, lines = tile.grid, evidence.lines if is_finest else None
         return (
-            samples.bins(part, is_finest),
+            evidence.bins(part, is_finest),
             part,
             guide.under(part.bounds) if guide else None,
             lines_within(lines, part.bounds) if lines else None,
             cover(part) if cover else None,
-            recipe,
+            treatment,
         )
 
     results = warned_if_rough(

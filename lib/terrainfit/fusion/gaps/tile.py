@@ -33,7 +33,7 @@ _SPREADS = 1.3, 0.8, 0.5, 0.5  # cells, over which a correction gives way to exa
 Guide = tuple[Grid, Block]
 
 
-class Recipe(NamedTuple):
+class Treatment(NamedTuple):
     """How every tile is fitted.
 
     :ivar strength: the share of the model's correction that is used
@@ -55,7 +55,7 @@ def fit_tile(
     guide: Guide | None,
     lines: Lines | None,
     wanted: Bools | None,
-    recipe: Recipe,
+    treatment: Treatment,
 ) -> tuple[Block, bool]:
     """Return "heights", the model's "correction" in them, "sigma" and "distance".
 
@@ -64,17 +64,19 @@ def fit_tile(
     """
     is_held = bins.weight == np.inf
     found = {
-        "heights": np.where(is_held, bins.z, 0 if recipe.reach < math.inf else np.nan),
+        "heights": np.where(
+            is_held, bins.z, 0 if treatment.reach < math.inf else np.nan
+        ),
         "correction": np.zeros(grid.shape, np.float32),
         "sigma": np.zeros(grid.shape, np.float32),
         "distance": np.zeros(grid.shape, np.float32),
     }
     is_open = ~is_held if wanted is None else wanted & ~is_held
-    if recipe.reach < math.inf and wanted is not None:
-        is_open &= _distance(bins, grid, guide) < recipe.reach
+    if treatment.reach < math.inf and wanted is not None:
+        is_open &= _distance(bins, grid, guide) < treatment.reach
     converged = True
     for window, own in _groups(is_open):
-        part = _Part(bins.part(window), grid.part(window), guide, lines, recipe)
+        part = _Part(bins.part(window), grid.part(window), guide, lines, treatment)
         for name, values in part.fitted().items():
             np.copyto(found[name][window.slices], values, "same_kind", own)
         converged &= part.converged
@@ -120,18 +122,18 @@ class _Part:
         grid: Grid,
         guide: Guide | None,
         lines: Lines | None,
-        recipe: Recipe,
+        treatment: Treatment,
     ) -> None:
         self.bins, self.grid, self.guide = bins, grid, guide
-        self.lines, self.recipe, self.converged = lines, recipe, True
+        self.lines, self.treatment, self.converged = lines, treatment, True
         self.away = _cells_away(bins)
 
     def fitted(self) -> Block:
-        if self.recipe.reach < math.inf:
+        if self.treatment.reach < math.inf:
             return self._fading()
         share, carried = self._models_share(), np.zeros(self.grid.shape, np.float32)
-        recipe, bins = self.recipe, self.bins
-        if share.min() < 1 and recipe.strength:
+        treatment, bins = self.treatment, self.bins
+        if share.min() < 1 and treatment.strength:
             carried = (1 - share) * blurred(self._guided("correction"), 1.5)
             carried[bins.weight == np.inf] = 0
             # The plate then makes up for it at the data.
@@ -140,13 +142,13 @@ class _Part:
             bins.z[at] -= self.grid.sample(carried, xy)
         plate, bins = self._plate(bins)
         found = {"correction": carried}
-        if recipe.with_sigma and share.min() < 1:
+        if treatment.with_sigma and share.min() < 1:
             found["sigma"] = (1 - share) * self._guided("sigma").clip(0)
-        if share.any() and (recipe.strength or recipe.with_sigma):
-            own, sigma = departure(plate, bins, self.away, self.grid, recipe.sense)
+        if share.any() and (treatment.strength or treatment.with_sigma):
+            own, sigma = departure(plate, bins, self.away, self.grid, treatment.sense)
             own *= share
             self._give_way(own)
-            found["correction"] = carried + np.float32(recipe.strength) * own
+            found["correction"] = carried + np.float32(treatment.strength) * own
             found["sigma"] = found.get("sigma", 0) + share * sigma * (
                 bins.weight < np.inf
             )
@@ -155,7 +157,7 @@ class _Part:
     def _fading(self) -> Block:
         distance = _distance(self.bins, self.grid, self.guide, self.away)
         bins = Binned._make(layer.copy() for layer in self.bins)
-        bins.put_cells(np.where(distance >= self.recipe.reach, 0.0, np.nan), np.inf)
+        bins.put_cells(np.where(distance >= self.treatment.reach, 0.0, np.nan), np.inf)
         return {"heights": self._plate(bins)[0], "distance": distance}
 
     def _guided(self, name: str) -> Floats:
@@ -176,7 +178,7 @@ class _Part:
         if self.guide is not None:
             cells, layers = self.guide
             target = resampled(layers["heights"] - layers["correction"], cells, grid)
-        elif self.recipe.reach < math.inf:
+        elif self.treatment.reach < math.inf:
             target = np.zeros(grid.shape)
         else:
             target = bins.plane(grid)
@@ -195,10 +197,10 @@ class _Part:
 
     def _firmer(self, bins: Binned, heights: Floats) -> Binned | None:
         """Stiffen the springs of a shoal or a summit that smoothing has shaved off."""
-        if self.recipe.roughness == math.inf:
+        if self.treatment.roughness == math.inf:
             return None
         at, xy = bins.springs(self.grid)
-        weight, unit = bins.weight[at], self.recipe.roughness * self.grid.cell_size
+        weight, unit = bins.weight[at], self.treatment.roughness * self.grid.cell_size
         misfit = np.abs(bins.z[at] - self.grid.sample(heights, xy)) * weight**0.5 / unit
         is_shaved = (misfit > _SHAVED) & (weight < FIRM)
         if not is_shaved.any():

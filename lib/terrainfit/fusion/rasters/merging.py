@@ -6,9 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from terrainfit.feedback import Feedback
+from terrainfit.fusion.gaps.evidence import Evidence, KnownCells
 from terrainfit.fusion.gaps.pyramid import surface_blocks
-from terrainfit.fusion.gaps.samples import Cells, Samples
-from terrainfit.fusion.gaps.tile import Recipe
+from terrainfit.fusion.gaps.tile import Treatment
 from terrainfit.fusion.layers import Layer, strips
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.filters import smoothstep
@@ -205,13 +205,15 @@ def weighed(upper: Layer, lower: Layer) -> Layer:
     return read
 
 
-def adjusted(lower: Layer, changes: Samples, grid: Grid, recipe: Recipe) -> Layer:
-    """Return a layer plus a plate through some changes, which ends at the recipe's reach."""
+def adjusted(
+    lower: Layer, changes: Evidence, grid: Grid, treatment: Treatment
+) -> Layer:
+    """Return a layer plus a plate through some changes, which ends at the treatment's reach."""
 
     def is_known(part: Grid) -> np.ndarray:
         return ~np.isnan(lower(part)["heights"])
 
-    blocks = surface_blocks(changes, grid, recipe, is_known)
+    blocks = surface_blocks(changes, grid, treatment, is_known)
     change = LayerStore(
         ({"heights": one["heights"]} for one in blocks), grid, changes.resources
     )
@@ -232,8 +234,8 @@ def laid_over(
         return {"heights": upper(part)["heights"] - lower(part)["heights"]}
 
     differences = LayerStore(map(apart, strips(grid)), grid, resources)
-    changes = Samples(cells=Cells(differences.read, grid), resources=resources)
-    bent = adjusted(lower, changes, grid, Recipe(reach=reach))
+    changes = Evidence(cells=KnownCells(differences.read, grid), resources=resources)
+    bent = adjusted(lower, changes, grid, Treatment(reach=reach))
 
     def read(part: Grid) -> Block:
         better, worse = upper(part), bent(part)

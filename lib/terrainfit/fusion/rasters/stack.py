@@ -10,9 +10,9 @@ import numpy as np
 from terrainfit.clouds.cells import cells_as_points
 from terrainfit.errors import InputError
 from terrainfit.feedback import Feedback
+from terrainfit.fusion.gaps.evidence import Evidence, KnownCells
 from terrainfit.fusion.gaps.pyramid import MARGIN, surface_blocks
-from terrainfit.fusion.gaps.samples import Cells, Samples
-from terrainfit.fusion.gaps.tile import Recipe
+from terrainfit.fusion.gaps.tile import Treatment
 from terrainfit.fusion.layers import Layer, aligned, coarsened, shared, strips
 from terrainfit.fusion.noise import Character, character_of
 from terrainfit.fusion.rasters.merging import (
@@ -30,7 +30,7 @@ from terrainfit.geometry.rasters import Raster
 from terrainfit.tiling import Block, Resources
 from terrainfit.tiling.layer_store import LayerStore
 
-_SEAM = 4  # cells of the worse raster or the region, over which a difference dies away
+SEAM = 4  # cells of the worse raster or the region, over which a difference dies away
 _SAMPLE_SIDE, _NOISE_SIDE = 256, 72  # cells
 
 
@@ -77,7 +77,7 @@ def stacked(
             feedback.warn(f"{raster.label} has only NULL cells in the region")
             continue
         layer, error = _on_grid(source, cells, sample, grid, stack is None, resources)
-        reach = _SEAM * max(raster.grid.cell_size, grid.cell_size)
+        reach = SEAM * max(raster.grid.cell_size, grid.cell_size)
         if stack is None:
             row = source_row(raster.label, error, has_error, Mismatch(), False)
             stack, is_weighed = Stack(layer, [row], reach), has_error
@@ -190,14 +190,16 @@ def _denoised(
         ({"heights": raster.read(one)} for one in strips(cells)), cells, resources
     )
     weight = float(character.springs(character.noise, own.cell_size, 1e3))
-    samples = Samples(cells=Cells(given.read, cells, weight), resources=resources)
+    evidence = Evidence(
+        cells=KnownCells(given.read, cells, weight), resources=resources
+    )
 
     def is_known(part: Grid) -> np.ndarray:
         return ~np.isnan(given.read(part)["heights"])
 
-    recipe = Recipe(roughness=character.roughness)
+    treatment = Treatment(roughness=character.roughness)
     smooth = LayerStore(
-        surface_blocks(samples, cells, recipe, is_known), cells, resources
+        surface_blocks(evidence, cells, treatment, is_known), cells, resources
     )
     blocks = (
         {"heights": np.where(is_known(one), smooth.read(one)["heights"], np.nan)}

@@ -85,7 +85,7 @@ class Cloud:
 
 
 @dataclass(frozen=True)
-class Cells:
+class KnownCells:
     """Heights on the finest cells, within a ``grid`` that is ``aligned``.
 
     :ivar weight: their spring; inf holds them
@@ -99,12 +99,12 @@ class Cells:
 
 
 @dataclass(frozen=True)
-class Samples:
+class Evidence:
     """Clouds, breaklines and cells. Where cells have a height, they rule."""
 
     clouds: Sequence[Cloud] = ()
     lines: Lines | None = None
-    cells: Cells | None = None
+    cells: KnownCells | None = None
     resources: Resources = LOCAL
 
     @cached_property
