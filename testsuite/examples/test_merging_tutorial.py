@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+from scipy import ndimage
 
 from support.real_ground import jacksboro
 from support.session import GRASS, ROOT, Session
@@ -24,7 +25,9 @@ def test_merging_tutorial(run, folder):
 
     assert "WARNING" not in done.stderr
     dem, changed = session.raster("dem"), session.raster("changed")
-    assert np.sqrt(np.mean((dem - truth)[:, 80:] ** 2)) < 1.2
+    spline = ndimage.zoom(means, 4, mode="nearest", grid_mode=True)
+    ours, plain = (np.mean((one - truth)[:, 80:] ** 2) for one in (dem, spline))
+    assert ours < plain
     assert np.abs(changed[:55, :80]).max() < 1e-4
     assert abs(grid.sample(dem, np.array([[350, 750]]))[0] - 56.75) < 0.01
     assert 0.4 < np.isfinite(session.raster("trusted")).mean() < 0.9
