@@ -5,9 +5,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 from support.hills import GRID, contours_of
+from support.stream_cases import stalls
 from terrainfit.contours import ContourSettings, Sheet, fit_contours
 from terrainfit.drainage import enforce_from_points
 from terrainfit.geometry import Areas, Grid, Lines, Points
+from terrainfit.geometry.polygons import area_of_cells
+from terrainfit.tiling import Resources
 
 X, Y = np.meshgrid(GRID.eastings(), GRID.northings())
 RADIUS = np.hypot(X - 600, Y - 500)
@@ -103,3 +106,26 @@ def test_a_river_falls_with_its_cross_sections(sense, from_points):
     assert any(one.kind == "flipped" for one in fit.findings) == (sense < 0)
     bed = grid.sample(fit.heights, np.column_stack((stations, axis_at(stations))))
     assert_allclose(bed, 97 - stations / 800, atol=0.15)
+
+
+@pytest.mark.filterwarnings("ignore:This job cannot be cut small enough")
+def test_a_sheet_drains_in_tiles_as_in_one_piece():
+    ground = 103 + 0.02 * np.abs(X - 600) + 12 * np.sin(Y / 110) + 0.05 * Y
+    lake = Areas.of([[(SHORE - (600, 500)) / 3 + (600, 500)]])
+    stream = Lines.of([[(600, 950), (610, 600), (600, 20)]])
+    sheet = Sheet(
+        contours_of(ground, np.arange(10, 200, 10)), streams=stream, lakes=lake
+    )
+    wide, settings = GRID.padded(40), ContourSettings(drain=True, method="bands")
+    whole, tiled = (
+        fit_contours(sheet, wide, settings, Resources(memory)) for memory in (2000, 3)
+    )
+    is_wet = area_of_cells(lake, wide) >= 0
+    assert np.ptp(tiled.heights[is_wet]) == 0
+    assert (
+        (stalls(tiled.heights) & ~is_wet).sum()
+        == len(pools(tiled))
+        == len(pools(whole))
+    )
+    for name in ("following_share", "rms_change"):
+        assert tiled.statistics[name] == pytest.approx(whole.statistics[name], rel=0.1)

@@ -1,6 +1,7 @@
 """The figures of an enforced terrain, for ``-p`` and the report."""
 
 from collections import Counter
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def summarise(
     :param settings: those of the run
     """
     grid, terrain = result.grid, result.terrain
-    statistics = {}
+    statistics: dict[str, float] = {}
     for suffix, layer in (("_before", "before"), ("", "heights")):
         shares, cells = measure_drainage(terrain, streams, layer)
         statistics |= {name + suffix: share for name, share in shares.items()}
@@ -96,7 +97,7 @@ def measure_change(terrain: Terrain) -> tuple[dict[str, float], int]:
     }, int(changed)
 
 
-def _changed(cutout: Cutout) -> list[float]:
+def _changed(cutout: Cutout) -> list[Any]:
     change = cutout["heights"] - cutout["before"]
     cut, fill = -change[change < 0], change[change > 0]
     counts = [np.count_nonzero(~np.isnan(change)), len(cut) + len(fill)]
@@ -106,7 +107,7 @@ def _changed(cutout: Cutout) -> list[float]:
 
 def _counted(
     cutout: Cutout, layer: str, deeper: float, streams: Lines
-) -> dict[str, int]:
+) -> dict[str, Any]:
     lattice, heights = cutout.lattice, cutout.flat(layer)
     is_wet, is_known = (
         cutout.has(SEA) | (cutout.flat("lake") >= 0),

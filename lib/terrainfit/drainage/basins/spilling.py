@@ -30,7 +30,7 @@ def fill(
         terrain.grid.clip(core._replace(rows=core.rows + 1, cols=core.cols + 1)) or core
         for core in (tile.core for tile in terrain.plan.tiles)
     ]
-    cells, levels = np.zeros(1, np.int64), np.zeros(1)
+    cells, levels = border_levels(np.empty(0, np.int64), np.empty(0))
     if len(cores) > 1:
         parts = terrain.map(_passes, names, source, ends, cores=cores, remote=True)
         pairs, crests = map(
@@ -130,7 +130,9 @@ def _risen(
     changed = None
     if len(rows):
         corner = cutout.window.row + rows[0], cutout.window.col + cols[0]
-        changed = Window(*corner, np.ptp(rows) + 1, np.ptp(cols) + 1)
+        changed = Window(
+            corner[0], corner[1], int(np.ptp(rows)) + 1, int(np.ptp(cols)) + 1
+        )
     is_changed &= cutout["lake"] >= 0
     return (
         cutout["risen"],

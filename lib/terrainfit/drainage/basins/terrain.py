@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -71,6 +70,8 @@ class Terrain:
     :ivar of_lakes: by layer, the value that each lake's cells have there, or NaN
     :ivar shores: the cells of lakes that have a neighbour outside their lake, ascending
     :ivar extremes: of the heights before
+    :ivar roughness: the usual step in height between neighbouring cells that are not level
+    :ivar step: the least drop from a cell to the next
     """
 
     def __init__(self, plan: Plan) -> None:
@@ -80,7 +81,7 @@ class Terrain:
         self.of_lakes: dict[str, Floats] = {}
         self.shores = self.shore_lakes = self.lake_sizes = np.empty(0, np.int64)
         self.extremes = np.full(2, np.nan)
-        self.holes, self.step = 0, 0.0
+        self.holes, self.step, self.roughness = 0, 0.0, 0.0
 
     @classmethod
     def of(
@@ -117,13 +118,19 @@ class Terrain:
 
     def load(self, blocks: Iterable[Floats]) -> None:
         """Take the heights before, in blocks of whole rows. Infinite ones are NULL."""
-        row = 0
+        row, north = 0, np.full((1, self.grid.cols), np.nan)
+        every, total, count = max(self.grid.rows // _SAMPLE_ROWS, 1), 0.0, 0
         for values in blocks:
             if np.isinf(ends := _extremes(values)).any():
                 ends = _extremes(values := np.where(np.isinf(values), np.nan, values))
             self.write("before", Window(row, 0, *values.shape), values)
             self.extremes = _extremes(np.r_[self.extremes, ends])
-            row += len(values)
+            for index in range(-row % every, len(values), every):
+                own, above = values[index], values[index - 1] if index else north[0]
+                steps = np.abs(np.r_[np.diff(own), above - own])
+                total, count = total + steps[steps > 0].sum(), count + (steps > 0).sum()
+            row, north = row + len(values), values[-1:].copy()
+        self.roughness = self.roughness or float(total / max(count, 1))
         self.allow_for(self.extremes)
 
     def add_water(self, water_on: Callable[[Window], Water]) -> None:
@@ -157,16 +164,6 @@ class Terrain:
         """Let the least ``step`` between cells survive rounding at these heights too."""
         if (np.abs(heights) > 0).any() or not self.step:
             self.step = max(self.step, least_step(heights))
-
-    @cached_property
-    def roughness(self) -> float:
-        """The usual step in height between neighbouring cells that are not level."""
-        total, count = 0.0, 0
-        for row in range(0, self.grid.rows, max(self.grid.rows // _SAMPLE_ROWS, 1)):
-            north, own = self.read("before", Window(row - 1, 0, 2, self.grid.cols))
-            steps = np.abs(np.r_[np.diff(own), north - own])
-            total, count = total + steps[steps > 0].sum(), count + (steps > 0).sum()
-        return float(total / max(count, 1))
 
     def read(self, name: str, window: Window) -> np.ndarray:
         """Return a copy of a layer's window, which may reach beyond the grid."""
@@ -320,7 +317,7 @@ def _surveyed(cutout: Cutout, water: Water) -> tuple[dict[str, np.ndarray], int,
     marks = is_null * NULL | water.ways_out(lattice, is_null) * WAY_OUT | sea * SEA
     cells = (holes.row + 1) * lattice.stride + holes.col + 1
     marks[cells] |= HOLE
-    layers, shore = {"heights": heights, "marks": marks}, np.empty(0, np.int64)
+    layers, shore = {"heights": heights, "marks": marks}, cells[:0]
     if len(water.levels):
         layers["lake"] = lake
         wet = np.flatnonzero(lake >= 0)

@@ -18,7 +18,7 @@ def ways_down(terrain: Terrain, starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
     :param stops: ascending
     :return: the (from, to) pairs of cells, and the cells at which the ways end
     """
-    stride, none = terrain.lattice.stride, np.empty(0, np.int64)
+    stride, none = terrain.lattice.stride, starts[:0]
     pairs, ends = [none.reshape(0, 2)], [none]
     cells = np.unique(starts[terrain.take("marks", starts) & NULL == 0])
     while len(cells):

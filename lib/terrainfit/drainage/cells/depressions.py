@@ -175,7 +175,7 @@ class Opening:
         terrain, allowance, ends = self.terrain, self.allowance, self.ends
         courses, none = self.courses, np.empty(0)
         terms = BreachTerms(
-            *[none] * len(BOUNDS),
+            *(none, none, none, none),
             float(allowance.max_cut),
             float(allowance.fill),
             np.nan if allowance.max_length is None else float(allowance.max_length),
@@ -213,8 +213,8 @@ class Opening:
             turned.append(opened.turned)
         self.pits = Pits(*map(np.concatenate, zip(*pits, strict=True)))
         self.left, self.turned = np.concatenate(left), np.concatenate(turned)
-        if len(turned := np.concatenate(turned[1:] or [self.left[:0]])):
-            self.courses = courses[~np.isin(courses[:, 0], turned)]
+        if any(map(len, turned[1:])):
+            self.courses = courses[~np.isin(courses[:, 0], self.turned)]
 
     def _fill_exactly(self) -> None:
         """Make the layer "filled", in which the parts of a lake share the lowest level."""

@@ -1,6 +1,6 @@
 """Opening the depressions in one window of a terrain."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -62,7 +62,8 @@ def opened_window(cutout: Cutout, terms: BreachTerms, rules: Rules) -> Opened:
     and only the cuts are kept: that opens the dam of a depression that fits in no window.
     """
     z, lake = cutout.flat("heights"), cutout.flat("lake")
-    terms = terms._replace(**{n: cutout.flat(n) for n in BOUNDS if n in cutout.layers})
+    bounds: dict[str, Any] = {n: cutout.flat(n) for n in BOUNDS if n in cutout.layers}
+    terms = terms._replace(**bounds)
     courses, ends = cutout.from_whole(rules.courses), cutout.from_whole(rules.ends)
     graph, is_partial = _graph_of(cutout, courses, ends, rules)
     forced = courses[graph.kind[courses[:, 0]] != kinds.FRINGE, 0]
@@ -97,8 +98,8 @@ def opened_window(cutout: Cutout, terms: BreachTerms, rules: Rules) -> Opened:
         row, col = np.divmod(cells, cutout.lattice.stride)
         is_stalled[(row - 1) // BLOCK, (col - 1) // BLOCK] = True
     pits = pits._replace(bottoms=cutout.to_whole(pits.bottoms))
-    cells = cutout.to_whole(left), cutout.to_whole(turned)
-    return Opened(cutout["heights"], is_stalled, lakes, z[whole], pits, *cells)
+    left, turned = cutout.to_whole(left), cutout.to_whole(turned)
+    return Opened(cutout["heights"], is_stalled, lakes, z[whole], pits, left, turned)
 
 
 def _inner(cutout: Cutout, margin: int) -> Window:

@@ -62,7 +62,7 @@ class Shores:
     def on_land(self, segments: Segments) -> Bools:
         """Tell which edges do not lie wholly in the sea or in NULL cells."""
         is_void = self._marks_at(segments.xy) & (NULL | SEA) > 0
-        return ~is_void[segments.edges].all(axis=1)
+        return ~(is_void[segments.edges[:, 0]] & is_void[segments.edges[:, 1]])
 
     def snapped(self, segments: Segments) -> tuple[Segments, int]:
         """Lead loose ends near a lake or the sea into it, and count them."""
