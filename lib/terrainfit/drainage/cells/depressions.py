@@ -13,6 +13,7 @@ from terrainfit.drainage.basins import spilling
 from terrainfit.drainage.basins.cutout import WAY_OUT, Cutout
 from terrainfit.drainage.basins.lakes import lake_exits
 from terrainfit.drainage.basins.terrain import BLOCK, Terrain
+from terrainfit.drainage.basins.ways import ways_down
 from terrainfit.drainage.breaching.costs import BreachTerms
 from terrainfit.drainage.breaching.opening import Pits
 from terrainfit.drainage.cells.allowance import Allowance
@@ -27,6 +28,7 @@ _LEAST_SPAN = 16  # blocks whose depressions share a window
 _LEAST_SIDE = (
     768  # cells: the longest usual cut must fit on either side of a depression
 )
+_UNDOING_ROUNDS = 10
 _MOST_SIDE = 2**15
 _BYTES_PER_CELL = 40  # of a window
 
@@ -87,20 +89,20 @@ class Opening:
         terrain, given = self.terrain, self.allowance
         noise = min(given.max_cut, max(terrain.roughness - given.fill, 0))
         self.allowance = replace(given, max_cut=noise, max_fill=given.fill)
-        while len(self.left):
+        names, undone = ["heights", "unopened", "filled", "lake"], _no_cells()
+        # Each round may deepen a depression, and so put more cuts under water.
+        for _ in range(_UNDOING_ROUNDS if len(self.left) else 0):
             spilling.fill(terrain, self.sinks)
-            names, changed = ["heights", "unopened", "filled", "lake"], [self.left]
-            deepest = 0.0
-            for _, (cells, cut) in terrain.map(_changed_under_water, names):
-                is_free = ~np.isin(cells, self.courses)
-                changed.append(cells[is_free])
-                deepest = cut[is_free].max(initial=deepest)
-            if deepest <= noise + terrain.step:
+            parts = (one for _, one in terrain.map(_changed_under_water, names))
+            cells, cuts = map(np.concatenate, zip(*parts, strict=True))
+            is_free = ~np.isin(cells, self.courses)
+            deep = np.setdiff1d(cells[is_free & (cuts > noise + terrain.step)], undone)
+            if not len(deep):
                 break
-            cells = np.concatenate(changed[1:])
+            cells, undone = cells[is_free], np.r_[undone, deep]
             terrain.put("heights", cells, terrain.take("unopened", cells))
-            self.left = _no_cells()
-            self.run(np.concatenate(changed))
+            changed, self.left = np.r_[cells, self.left], _no_cells()
+            self.run(changed)
         terrain.drop("filled", "unopened")
         self.allowance = given
 
@@ -230,8 +232,18 @@ class Opening:
             terrain.of_lakes["heights"] = before
 
     def _fill_the_rest(self) -> None:
-        terrain = self.terrain
-        self._fill_exactly()
+        terrain, allowance = self.terrain, self.allowance
+        names = ["heights", "filled", "lake", "original", "upper"]
+        while True:
+            self._fill_exactly()
+            parts = terrain.map(
+                _most_overfilled, names, allowance.fill, allowance.leeway
+            )
+            cells = np.concatenate([one for _, one in parts])
+            bottoms = np.setdiff1d(ways_down(terrain, cells, self.ends)[1], self.ends)
+            if not len(bottoms):
+                break
+            self.left = np.r_[self.left, bottoms]
         terrain.update(spilling.seeded, ["filled", "marks"], self.ends)
         if len(terrain.shores):
             levels = np.full(len(terrain.lake_sizes), np.inf)
@@ -267,6 +279,18 @@ def _under(window: Window) -> tuple[slice, ...]:
 def _raised(cutout: Cutout) -> dict[str, Floats]:
     risen = cutout["risen"]
     return {"heights": np.where(np.isfinite(risen), risen, cutout["heights"])}
+
+
+def _most_overfilled(cutout: Cutout, max_fill: float, leeway: float) -> Ints:
+    """Return the cell that filling would take farthest past its limit, if any."""
+    heights, filled = cutout.flat("heights"), cutout.flat("filled")
+    excess = np.zeros(len(heights))
+    for name, more in (("original", max_fill), ("upper", leeway)):
+        if name in cutout.layers:
+            ceiling = np.maximum(cutout.flat(name) + more, heights)
+            np.fmax(excess, filled - ceiling, out=excess, where=cutout.flat("lake") < 0)
+    cells = cutout.in_core(np.flatnonzero(excess))
+    return cutout.to_whole(cells[np.argsort(-excess[cells])[:1]])
 
 
 def _changed_under_water(cutout: Cutout) -> tuple[Ints, Floats]:
