@@ -1,11 +1,11 @@
-"""r.tin.l1fit -r from a LAZ file to a LAZ file, beside PDAL's SMRF.
+"""r.tin.l1fit -r from a LAZ file to a LAZ file, beside PDAL's SMRF and CSF.
 
 PDAL names the program, if it is not on the PATH. MILLIONS sets the size of the mosaics.
 """
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from shutil import which
 from typing import Any
@@ -25,22 +25,27 @@ from harness import (
     project,
     run_parts,
 )
+from support.drone_scenes import surface
 from support.las import write_las
-from support.lidar_scenes import steep_forest, town
-from terrainfit.mesh import interpolate_linear, triangulate
+from support.lidar_scenes import level_forest, plantation, steep_forest, town
 
 MODULE = "r.tin.l1fit"
-TILES = "bc_forest", "forest_hills", "stbarth_houses", "france_village_1km"
+TILES = [
+    "lidar/bc_forest",
+    "lidar/forest_hills",
+    "lidar/stbarth_houses",
+    "lidar/france_village_1km",
+]
+OTHERS = ["las/autzen_trim", "las/append-bug"]
+PEERS = "smrf", "csf"
 PLACES, NEAR_GROUND = 30_000, 3.0
 
 
-def smrf(source: Path, target: Path, runs: int = 1) -> Cost:
+def peer(name: str, source: Path, target: Path, runs: int = 1) -> Cost:
     pdal = (
         os.environ.get("PDAL") or which("pdal") or sys.exit("Set PDAL to the program")
     )
-    return min(
-        measure([pdal, "translate", source, target, "smrf"]) for _ in range(runs)
-    )
+    return min(measure([pdal, "translate", source, target, name]) for _ in range(runs))
 
 
 def classify(
@@ -54,46 +59,59 @@ def classify(
     return measure_module(session, MODULE, runs, flags="r", lidar=lidar, **options)
 
 
-def tiles(folder: Path) -> Iterator[tuple[str, Path, laspy.LasData]]:
+def tiles(folder: Path, names: list[str]) -> Iterator[tuple[str, Path, laspy.LasData]]:
     """Yield each tile without its classes, and the tile as supplied."""
-    for name in TILES:
-        las = laspy.read(data_file(f"lidar/{name}.laz"))
+    for name in names:
+        las = laspy.read(data_file(f"{name}.laz"))
         las.points = las.points[np.asarray(las.return_number) > 0]  # SMRF refuses 0.
+        if "autzen" in name:  # PDAL's defaults are in metres, and this file is in feet.
+            returns = {
+                key: las[key]
+                for key in ("return_number", "number_of_returns", "classification")
+            }
+            las = laspy.read(write_las(folder / "in.laz", las.xyz * 0.3048, **returns))
         supplied = np.array(las.classification)
         las.classification[:] = 1
         las.write(folder / "in.laz")
         las.classification = supplied
-        yield name, folder / "in.laz", las
+        yield Path(name).name, folder / "in.laz", las
 
 
-def surface(xyz: np.ndarray, places: np.ndarray) -> np.ndarray:
-    distinct = xyz[np.unique(xyz[:, 0] + 1j * xyz[:, 1], return_index=True)[1]]
-    return interpolate_linear(triangulate(distinct[:, :2]), distinct[:, 2], places)
+def grounds(session: Session, source: Path) -> Iterator[np.ndarray]:
+    """Yield the ground of r.tin.l1fit, and then that of each peer."""
+    target = session.path / "out.laz"
+    for name in ("", *PEERS):
+        if name:
+            peer(name, source, target)
+        else:
+            classify(session, [source], lidar_output=target)
+        las = laspy.read(target)
+        yield las.xyz[las.classification == 2]
 
 
 def compared(
     session: Session, source: Path, places: np.ndarray, truth: np.ndarray
 ) -> list:
-    """Return both filters' RMSE, the ratio, and their highest and lowest errors."""
-    targets = session.path / "ours.laz", session.path / "smrf.laz"
-    classify(session, [source], lidar_output=targets[0])
-    smrf(source, targets[1])
-    clouds = map(laspy.read, targets)
-    errors = np.array([surface(c.xyz[c.classification == 2], places) for c in clouds])
+    """Return the filters' RMSE, ours over SMRF's, and their highest and lowest errors."""
+    errors = np.array([surface(xyz, places) for xyz in grounds(session, source)])
     errors = (errors - truth)[:, np.isfinite(errors - truth).all(axis=0)]
-    ours, theirs = np.sqrt(np.mean(errors**2, axis=1))
-    extremes = (f"{a:.1f} / {b:.1f}" for a, b in (errors.max(1), errors.min(1)))
-    return [f"{ours:.3f} / {theirs:.3f}", f"{ours / theirs:.2f}", *extremes]
+    rms = np.sqrt(np.mean(errors**2, axis=1))
+    extremes = (joined(one, ".1f") for one in (errors.max(1), errors.min(1)))
+    return [joined(rms, ".3f"), f"{rms[0] / rms[1]:.2f}", *extremes]
+
+
+def joined(values: Iterable[float], form: str) -> str:
+    return " / ".join(format(value, form) for value in values)
 
 
 def print_errors(title: str, rows: Iterator[list]) -> None:
-    header = ["Cloud", "RMSE", "Ratio", "Highest spike", "Deepest cut"]
-    print_table(f"{title} (m): r.tin.l1fit / SMRF", header, rows)
+    header = ["Cloud", "RMSE", "Ours over SMRF's", "Highest spike", "Deepest cut"]
+    print_table(f"{title} (m): r.tin.l1fit / SMRF / CSF", header, rows)
 
 
 def accuracy() -> None:
     def rows(session: Session) -> Iterator[list]:
-        for name, source, las in tiles(session.path):
+        for name, source, las in tiles(session.path, TILES + OTHERS):
             ground = las.xyz[np.isin(las.classification, (2, 9))]
             places = np.random.default_rng(0).permutation(las.xyz[:, :2])
             away = KDTree(ground[:, :2]).query(places[: 2 * PLACES])[0]
@@ -112,6 +130,8 @@ def generated() -> None:
             ("Steep forest, 8 % through", steep_forest(seed=11)),
             ("Steep forest, 1.5 % through", steep_forest(160, 6, 0.015, seed=12)),
             ("Town with halls", town(seed=13)),
+            ("Level forest with undergrowth", level_forest(seed=14)),
+            ("Plantation on beds", plantation(seed=15)),
         ):
             returns = {"return_number": 1, "number_of_returns": 2 - scene.is_last}
             source = write_las(session.path / "in.laz", scene.xyz, **returns)
@@ -149,7 +169,7 @@ def mosaic(folder: Path, millions: float, in_one_file: bool) -> list[Path]:
 def timed(name: str, session: Session, source: Path, runs: int) -> list:
     target = session.path / "out.laz"
     ours = classify(session, [source], runs, lidar_output=target, nprocs=2)
-    theirs = smrf(source, target, runs)
+    theirs = peer("smrf", source, target, runs)
     pairs = (f"{a:.2f} / {b:.2f}" for a, b in zip(ours[:2], theirs[:2], strict=True))
     return [name, *pairs, f"{ours.peak_mb:,.0f} / {theirs.peak_mb:,.0f}"]
 
@@ -162,7 +182,7 @@ TIMES = (
 
 def speed_tiles() -> None:
     with project() as session:
-        found = tiles(session.path)
+        found = tiles(session.path, TILES)
         print_table(
             *TIMES, (timed(name, session, file, RUNS) for name, file, _ in found)
         )

@@ -55,6 +55,29 @@ def site(tmp_path_factory):
     return session
 
 
+def test_a_supplier_s_ground_on_the_roof_is_reported(site, tmp_path):
+    xyz, kind = cloud()
+    for name, is_reported in (("ground", False), ("roof", True)):
+        source = write_las(
+            tmp_path / "in.las", xyz, 32633, classification=1 + (kind == name)
+        )
+        done = site.run(
+            MODULE, flags="r", lidar=source, output="compared", overwrite=True
+        )
+        assert ("disagrees" in done.stderr) == is_reported
+
+
+@pytest.mark.parametrize("is_classified", [True, False])
+def test_the_region_s_hint_suits_the_ground(site, tmp_path, is_classified):
+    random = np.random.default_rng(0)
+    xyz = random.uniform((1000, 0, 5), (1220, 220, 25), (200_000, 3))
+    is_ground = random.random(len(xyz)) < 0.06  # about 2 m apart
+    xyz[is_ground, 2] = 0
+    classes = 1 + is_ground * is_classified
+    source = write_las(tmp_path / "far.las", xyz, 32633, classification=classes)
+    assert "res=2 " in site.error(MODULE, flags="r", lidar=source, output="never")
+
+
 def test_classes_go_back_and_all_else_is_kept(site, tmp_path):
     source, result = (
         write_cloud(tmp_path / "in.laz", point_format=7),

@@ -74,3 +74,27 @@ def town(side=320, density=2, seed=0):
             solid[roof] = terrain[roof].max() + height + pitch
     canopy = _crowns(xy, random, side**2 // 500, (3, 7), (8, 20))
     return _scanned(xy, terrain, solid, canopy, 0.25, random)
+
+
+def level_forest(side=160, density=1.5, through=0.25, seed=0):
+    """A closed canopy over bushes and herbs, on nearly level ground."""
+    random = np.random.default_rng(seed)
+    xy = random.uniform(0, side, (int(density * side**2), 2))
+    canopy = _crowns(xy, random, side**2 // 25, (2.5, 6), (12, 28))
+    bushes = _crowns(xy, random, side**2 // 25, (1, 4), (0.2, 2.5))
+    bushes *= random.uniform(0.2, 1, len(xy)) * (random.random(len(xy)) < 0.7)
+    terrain = 0.01 * xy[:, 0] + 0.3 * np.sin(xy[:, 1] / 17)
+    return _scanned(xy, terrain, terrain + bushes, canopy, through, random)
+
+
+def plantation(side=120, density=8, through=0.3, seed=0):
+    """Rows of trees on ploughed beds, with weeds between them and a sunken road."""
+    random = np.random.default_rng(seed)
+    xy = random.uniform(0, side, (int(density * side**2), 2))
+    x, y = xy.T
+    beds, road = np.cos((x + 0.3 * y) * 2), np.clip(abs(y - side / 2) - 4, 0, 1)
+    terrain = 0.1 * x + 2 * np.sin(y / 30) + road * (0.8 + 0.15 * beds)
+    canopy = road * (beds > -0.5) * (18 + 3 * beds + np.sin(y * 3))
+    weeds = _crowns(xy, random, side**2 // 30, (0.5, 2), (0.1, 1.2))
+    weeds *= road * random.uniform(0, 1, len(xy)) * (random.random(len(xy)) < 0.6)
+    return _scanned(xy, terrain, terrain + weeds, canopy, through, random)

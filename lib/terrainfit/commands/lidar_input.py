@@ -2,9 +2,10 @@
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +30,8 @@ _MARGIN = 50.0  # metres: ground beyond a building on the region's edge
 _MARGIN_SPACINGS = 32  # the same for sparse clouds
 _FEW_POINTS = 2_000_000
 _HELD_SHARE = 0.15  # of the budget, for records that are needed again
+
+CountUsed = Callable[[LasCloud, Points, Bools], int]
 
 
 def lidar_name(options: dict[str, str]) -> str:
@@ -57,14 +60,19 @@ def lidar_unit(cloud: LasCloud) -> float | None:
 class LidarInput:
     """The files of lidar=, whose headers are checked on construction.
 
+    :param used: counts the points of a chunk that the surface will rest on
     :ivar cloud: reads any rectangle in chunks, without messages
     :ivar bounds: the region, its margin, and the far shores of any gaps once those are read
     """
 
     def __init__(
-        self, options: dict[str, str], flags: dict[str, bool], region: gis.Region
+        self,
+        options: dict[str, str],
+        flags: dict[str, bool],
+        region: gis.Region,
+        used: CountUsed | None = None,
     ) -> None:
-        self.name, self._region = lidar_name(options), region
+        self.name, self._region, self._used = lidar_name(options), region, used
         files = _files(tuple(_paths(options)))
         self.cloud = LasCloud(files, _selection(options), region.frame)
         if not len(self.cloud):
@@ -156,14 +164,19 @@ class LidarInput:
         return size * self.cloud.hold
 
     def _outside_error(self) -> InputError:
-        box = LasCloud(self.cloud.files).bounds
+        box, count = LasCloud(self.cloud.files).bounds, len(self.cloud)
+        sample = LasCloud(self.cloud.files, self.cloud.selection, self.cloud.frame)
+        sample.supplied = np.zeros(count, np.uint8)
+        for points, is_last in islice(sample.chunks(), 1):
+            used = self._used(sample, points, is_last) if self._used else len(points)
+            count = count * used // (len(points) + sample.left_out.total())
         return InputError(
             _(
                 "Lidar <{name}> has no points in the current region. Set the region "
                 "with: {region_command_for_cloud}"
             ).format(
                 name=self.name,
-                region_command_for_cloud=region_command_for_cloud(box, len(self.cloud)),
+                region_command_for_cloud=region_command_for_cloud(box, count),
             )
         )
 

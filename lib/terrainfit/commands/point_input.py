@@ -15,7 +15,7 @@ from terrainfit import gis
 from terrainfit.clouds.store import PointStore
 from terrainfit.clouds.strays import drop_far_strays
 from terrainfit.commands.column_advice import warn_of_wrong_column
-from terrainfit.commands.lidar_input import LidarInput
+from terrainfit.commands.lidar_input import CountUsed, LidarInput
 from terrainfit.commands.vector_input import JoinedMaps, main_source
 from terrainfit.geometry.features import Points
 from terrainfit.quality.screen import Screen
@@ -31,6 +31,7 @@ class PointInput:
 
     :param key: that option
     :param with_attributes: read the maps whole, so that :attr:`maps` has their tables
+    :param used: as for :class:`LidarInput`
     :ivar name: the input's name, for titles and messages
     :ivar lidar: the files, if they are the input
     :ivar has_lines: the maps that were stored have more than points
@@ -44,11 +45,12 @@ class PointInput:
         key: str = "points",
         *,
         with_attributes: bool = False,
+        used: CountUsed | None = None,
     ) -> None:
         self._options, self._key, self._region = options, key, region
         self._with_attributes, self.has_lines = with_attributes, False
         self.lidar = (
-            LidarInput(options, flags, region) if options.get("lidar") else None
+            LidarInput(options, flags, region, used) if options.get("lidar") else None
         )
         self.name = self.lidar.name if self.lidar else options[key]
 

@@ -1,7 +1,7 @@
 """The data of r.tin.l1fit: reading them, and writing them back with their classes."""
 
 import re
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from terrainfit.clouds.store import PointStore
 from terrainfit.commands import tin_options
 from terrainfit.commands.job import Job
 from terrainfit.commands.point_input import PointInput
+from terrainfit.commands.tin_supplier import count_ground, warn_of_disagreement
 from terrainfit.commands.water_input import read_lakes
 from terrainfit.formats.las_writer import KEEP, check_writable, write_classes
 from terrainfit.geometry.features import Points
@@ -36,10 +37,15 @@ class TinData:
         self.options, self.region, self.outputs = options, region, outputs
         self._audit = job.audit
         self.resources = gis.resources(options)
-        self._input = PointInput(options, flags, region, with_attributes=True)
+        used = partial(count_ground, region) if flags["r"] else None
+        self._input = PointInput(
+            options, flags, region, with_attributes=True, used=used
+        )
         self.lidar, self.name = self._input.lidar, options["input"] or self._input.name
         if self.lidar and "lidar_output" in outputs:
             check_writable(self.lidar.cloud, options["lidar_output"])
+        if self.lidar and flags["r"]:
+            self.lidar.cloud.supplied = np.zeros(len(self.lidar.cloud), np.uint8)
         self._classifies = flags["r"]
         self._fits = tin_options.wants_fit(options, flags)
         self.method = tin_options.read_method(options)
@@ -87,6 +93,8 @@ class TinData:
             if self.raster:
                 raise self.raster.empty_error() from None
             raise
+        if self.lidar:
+            warn_of_disagreement(self.lidar.cloud, earth.classes)
         if self.lidar and everywhere:
             classes = np.full(len(self.lidar.cloud), KEEP, np.int8)
             classes[: len(earth.classes)] = _ASPRS[earth.classes]

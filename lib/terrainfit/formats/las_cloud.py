@@ -55,6 +55,7 @@ class LasCloud:
     A point's category is its number in the files, counted from 1.
 
     :param hold: keep the unpacked records in memory, for a second reading
+    :param supplied: if given, reading fills it with the class of each point
     :ivar left_out: how many points the latest reading refused, by reason
     """
 
@@ -63,6 +64,7 @@ class LasCloud:
     frame: Frame = PLANAR
     hold: bool = False
     left_out: Counter[str] = field(default_factory=Counter)
+    supplied: Ints | None = None
     _held: dict[Path, list[Any]] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -148,6 +150,8 @@ class LasCloud:
                 self.left_out[reason] += int(np.count_nonzero(kept & refused))
                 kept &= ~refused
             points = Points(xy, z * factor, np.arange(first, first + len(z)))
+            if self.supplied is not None:
+                self.supplied[first - 1 : first - 1 + len(z)] = chunk.classification
             first += len(z)
             if kept.all():
                 yield points, _is_last(chunk)

@@ -1,5 +1,6 @@
 """From a cloud or a surface model of any size to its ground."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,10 +12,19 @@ from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.features import Areas, Points, require_type
 from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.survey import require_area
+from terrainfit.ground.dtm.fine import FineModel, lowest_cells
 from terrainfit.ground.dtm.model import GroundModel
 from terrainfit.ground.filter.classify import GroundFilter
-from terrainfit.ground.filter.tiled import NoDataError, TiledData, classify_tiles
+from terrainfit.ground.filter.tiled import (
+    Classification,
+    NoDataError,
+    TiledData,
+    classify_tiles,
+)
 from terrainfit.tiling import LOCAL, Resources
+
+_FINE = 0.6  # metres: finer cells are sampled
+_FINE_SHARE = 0.5  # of the threshold: a square's lowest cell lies below its noise
 
 
 def find_bare_earth(
@@ -38,6 +48,11 @@ def find_bare_earth(
     :param everywhere: also classify the points beyond the grid
     """
     require_type(grid, Grid, "grid")
+    if (
+        callable(data)
+        and max(spacing or 0, grid.cell_size) < _FINE / settings.metres_per_unit
+    ):
+        return _from_fine_cells(data, grid, settings, resources, feedback, lakes)
     if callable(data):
         size, spacing = 0, max(spacing or 0, grid.cell_size)
         settings = replace(settings, threshold=settings.tolerance)
@@ -51,9 +66,36 @@ def find_bare_earth(
 
     if not callable(data) and (beyond := data.count - found.counts.sum()) > 0:
         feedback.note(f"Points left unclassified beyond the region: {beyond:,}")
-    ground, objects, noise = found.counts
-    feedback.note(f"Ground: {ground:,}; objects: {objects:,}; low noise: {noise:,}")
+    feedback.note(_counted(found))
     return GroundModel(tiled, found, lakes, feedback)
+
+
+def _from_fine_cells(
+    read: ReadCells,
+    grid: Grid,
+    settings: GroundFilter,
+    resources: Resources,
+    feedback: Feedback,
+    lakes: Areas | None,
+) -> GroundModel:
+    threshold = settings.threshold or _FINE_SHARE * settings.tolerance
+    settings = replace(settings, threshold=threshold)
+    samples = lowest_cells(read, grid, settings, resources)
+    if not samples.count:
+        raise NoDataError
+    side = settings.working_spacing(grid.cell_size)
+    near = grid.padded(math.ceil(side / grid.cell_size))
+    tiled = TiledData(
+        samples, near, settings, side, resources, samples.count, grid.cell_size
+    )
+    found = classify_tiles(tiled, False, feedback)
+    feedback.note(f"{_counted(found)} (the lowest cells of squares {side:.3g} wide)")
+    return FineModel(tiled, found, lakes, feedback, read, grid)
+
+
+def _counted(found: Classification) -> str:
+    ground, objects, noise = found.counts
+    return f"Ground: {ground:,}; objects: {objects:,}; low noise: {noise:,}"
 
 
 def _numbered(data: Points) -> PointStore:

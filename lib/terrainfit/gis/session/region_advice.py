@@ -41,7 +41,10 @@ def region_command(lines: Lines, whole_map: str = "") -> str:
 
 
 def region_command_for_cloud(bounds: Bounds, points: int) -> str:
-    """Return the command for a lidar cloud, whose cells should each hold a point."""
+    """Return the command for a lidar cloud, whose cells should each hold a point.
+
+    :param points: how many the surface rests on, such as those on the ground
+    """
     return _command(
         _edges(bounds), _cell_size(bounds, points // _CELLS_BETWEEN_POINTS**2)
     )

@@ -44,10 +44,14 @@ class GroundGridder:
     def block(self, points: Points, is_ground: Bools, grid: Grid) -> Block:
         """Return the wanted layers on a tile's grid."""
         tin = self.tin(points.select(is_ground))
-        heights = tin.heights_on(grid)
-        block = {"heights": heights}
+        block = {"heights": tin.heights_on(grid)}
         if self.keep_null or set(self.layers) != {"heights"}:
             block |= residual_layers(tin, points, grid)
+        return self.finished(block, points, grid)
+
+    def finished(self, block: Block, points: Points, grid: Grid) -> Block:
+        """Return a block's wanted layers, with its NaN cells and lakes."""
+        heights = block["heights"]
         if self.keep_null:
             heights[np.isnan(block["residuals"])] = np.nan
         if self.max_distance is not None:

@@ -20,6 +20,7 @@ from terrainfit.ground.dtm.gridder import GroundGridder
 from terrainfit.ground.dtm.lakes import LevelLakes
 from terrainfit.ground.dtm.rims import tile_rim, with_outline
 from terrainfit.ground.filter.classify import GroundFilter
+from terrainfit.ground.filter.clumps import in_far_clumps
 from terrainfit.ground.filter.tiled import (
     BYTES_PER_VERTEX,
     OVERLAP_SPACINGS,
@@ -74,10 +75,11 @@ class GroundModel:
         tiled = self._tiled
         if tiled.is_raster:
             return tiled.raster_plan
-        overlap = max(_OVERLAP_SHARE * tiled.reach, OVERLAP_SPACINGS * tiled.cell)
         # A forest may have a clearing as large as a tile.
         share = min(2 * self.counts[GROUND] / self.counts.sum(), 1.0)
-        return tiled.plan(tiled.grid, overlap, classified=False, triangulated=share)
+        return tiled.plan(
+            tiled.grid, self._overlap, classified=False, triangulated=share
+        )
 
     @cached_property
     def lakes(self) -> LevelLakes | None:
@@ -125,18 +127,32 @@ class GroundModel:
         require_memory(count * BYTES_PER_VERTEX, f"One TIN of {count:,} ground points")
         return self._gridder.tin(self.ground_points())
 
+    @property
+    def _overlap(self) -> float:
+        return max(
+            _OVERLAP_SHARE * self._tiled.reach, OVERLAP_SPACINGS * self._tiled.cell
+        )
+
+    @property
+    def _gap(self) -> float:
+        """The radius of the widest gap that a tile sees whole."""
+        grid, first = self.plan.grid, self.plan.tiles[0]
+        window, core = first.window, first.core
+        overlap = max(window.rows - core.rows, window.cols - core.cols)
+        return overlap * min(grid.cell_width, grid.cell_height) / 2
+
     @cached_property
     def _gridder(self) -> GroundGridder:
         """What every tile needs: rims, the data's corners, and shores."""
-        plan, cell, gap = self.plan, self._tiled.cell, None
-        if len(plan) > 1:
-            window, core = plan.tiles[0].window, plan.tiles[0].core
-            overlap = max(window.rows - core.rows, window.cols - core.cols)
-            gap = overlap * min(plan.grid.cell_width, plan.grid.cell_height) / 2
+        plan, cell, spacing = self.plan, self._tiled.cell, self._tiled.spacing
+        gap = self._gap if len(plan) > 1 else None
 
         def arguments_of(tile: Tile) -> tuple:
             points, is_ground = self._read(tile)
-            return points, is_ground, owned_by(plan, tile, points.xy), self.spacing, gap
+            outlining = owned_by(plan, tile, points.xy)
+            if self._tiled.settings.is_dense(spacing):
+                outlining &= ~in_far_clumps(points.xy, cell)
+            return points, is_ground, outlining, spacing, gap
 
         rims, corners = zip(
             *run_tiles(plan, tile_rim, arguments_of, UNHEARD), strict=True
@@ -149,9 +165,9 @@ class GroundModel:
             far = Points.joined([dry, self.lakes.shore_points(hull)])
         # On a dense cloud only a few cells wide, steps of cells would miss the outline.
         is_small = np.ptp(hull, axis=0).max() < OVERLAP_SPACINGS * cell
-        unit = self.spacing if is_small else cell
+        unit = spacing if is_small else cell
         step = None if self._tiled.is_raster else _OUTLINE_STEP * unit
-        return GroundGridder(far, hull, step, self.spacing, self.lakes)
+        return GroundGridder(far, hull, step, spacing, self.lakes)
 
     def _ground_parts(self) -> Iterator[Points]:
         for tile in self.plan.tiles:

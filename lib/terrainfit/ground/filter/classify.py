@@ -2,9 +2,9 @@
 
 The lowest last return of each cell is a seed. Openings of growing size tell which
 seeds stand out. Local planes then drop the plants that remain, walls give roofs away,
-and the ground grows back over crests and up to edges. At last every point is compared
-with the planes around it. The constants of all stages were chosen on the ISPRS samples,
-three airborne tiles and generated scenes together; the benchmarks list them.
+and the ground grows back over crests and up to edges. A network reviews that ground.
+At last every point is compared with the planes around it. The constants of all stages
+were chosen on real and generated data together; the benchmarks list them.
 """
 
 import math
@@ -16,10 +16,12 @@ from terrainfit.clouds.spacing import spacing_of
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Points, require_type
+from terrainfit.ground.filter.clumps import in_far_clumps
 from terrainfit.ground.filter.growth import PLANTS, THICKETS, GroundSeeds
 from terrainfit.ground.filter.opening import standing_out
-from terrainfit.ground.filter.roofs import find_roofs
-from terrainfit.ground.filter.seeds import cells_of, find_lowest, find_pits
+from terrainfit.ground.filter.review import review
+from terrainfit.ground.filter.roofs import find_roofs, on_surfaces
+from terrainfit.ground.filter.seeds import cells_of, find_pits, lowest_seeds
 from terrainfit.ground.filter.verdicts import (
     LOW_NOISE,
     OBJECT,
@@ -35,13 +37,13 @@ _DEFAULT_OBJECT = 40.0
 _DEFAULT_THRESHOLD = 0.5  # above lidar's noise, below most objects
 _FINEST_SPACING = 1.0  # finer cells show no more ground
 _FINEST_THRESHOLD = 0.1  # still above the noise of dense clouds
+_DENSE = 0.45  # the spacing of a drone's data, at most
+_SOFT_SPACINGS = 0.7, 1.0  # from surely photogrammetry to mostly lidar
 _SMOOTH_SPAN = 2.5  # with cells larger than this, the tolerances grow with the cell
 _BEYOND_ANY_TERRAIN = 1e6  # such heights are no-data values
-# In tangents of max_slope.
-_OPENING_SLOPE = (
-    0.286  # the drop that an opening may cause, for each metre of its radius
-)
-_ROOF_SLOPE = 0.57
+_COARSEST_REVIEWED = 3.0  # the largest cells that the network has seen
+_USUAL_BANK = math.tan(math.radians(35))
+_ROOF_SLOPE = 0.57  # in tangents of max_slope
 _REACH_OBJECTS = 2.5  # object widths: an object on a tile's edge, and ground beyond it
 
 
@@ -91,6 +93,10 @@ class GroundFilter:
         """How far around a point the data bear on its class, in map units."""
         return _REACH_OBJECTS * self.object_width
 
+    def is_dense(self, spacing: float) -> bool:
+        """Tell whether data of this spacing put several points into a cell."""
+        return spacing * self.metres_per_unit < _DENSE
+
     def suited_to(self, spacing: float) -> "GroundFilter":
         """Return the settings with the threshold for a cloud of this spacing.
 
@@ -131,13 +137,23 @@ def classify_ground(
     if usable.any():
         spacing = spacing or spacing_of(points.select(usable), unit)
         cell = unit * settings.working_spacing(spacing)
-        found = _classify(xy, z, usable, cell, settings.suited_to(spacing))
+        if settings.is_dense(spacing):
+            usable &= ~in_far_clumps(xy, cell)
+        caution = float(np.interp(spacing * unit, _SOFT_SPACINGS, (0, 1)))
+        if is_last is not None and np.any(is_last) and not np.all(is_last):
+            caution = 1.0
+        found = _classify(xy, z, usable, cell, settings.suited_to(spacing), caution)
         np.copyto(classes, found, where=usable)
     return classes
 
 
 def _classify(
-    xy: Floats, z: Floats, usable: Bools, cell: float, settings: GroundFilter
+    xy: Floats,
+    z: Floats,
+    usable: Bools,
+    cell: float,
+    settings: GroundFilter,
+    caution: float,
 ) -> Ints:
     width = settings.object_width * settings.metres_per_unit
     threshold = settings.tolerance * settings.zscale * settings.metres_per_unit
@@ -145,18 +161,31 @@ def _classify(
     row, col = cells_of(xy, cell, math.ceil(_REACH_OBJECTS * max(width / cell, 10)))
     shape = int(row.max()) + 1, int(col.max()) + 1
     require_memory(math.prod(shape) * BYTES_PER_SEED, "Finding the ground in one piece")
-    seeds = np.full((*shape, 3), np.inf)
-    find_lowest(xy, z, usable, row, col, seeds)
-    filled = np.isfinite(seeds[..., 2])
+    seeds = lowest_seeds(xy, z, usable, row, col)
+    earth = first_ground(seeds, cell, width, bank, threshold)
+    raised = np.zeros(shape, bool)
+    if cell < _COARSEST_REVIEWED:
+        raised = review(earth, width, bank / _USUAL_BANK, caution)
+    return judge_points(BinnedPoints(xy, z, row, col), earth, raised, threshold)
 
-    pits = find_pits(seeds, filled)
+
+def first_ground(
+    seeds: Floats, cell: float, width: float, bank: float, threshold: float
+) -> GroundSeeds:
+    """Return the ground that openings, planes and walls find. All is in metres.
+
+    :param width: that of the widest object
+    :param bank: the tangent of the steepest bank
+    """
+    filled = np.isfinite(seeds[..., 2])
+    pits = find_pits(seeds, filled, on_surfaces(seeds, filled, bank))
     low = filled & ~pits
-    low &= ~standing_out(seeds[..., 2], low, cell, width, _OPENING_SLOPE * bank)
+    low &= ~standing_out(seeds[..., 2], low, cell, width, bank / _USUAL_BANK)
     looseness = max(threshold / _DEFAULT_THRESHOLD, cell / _SMOOTH_SPAN, 1)
-    earth = GroundSeeds(seeds, low, cell, looseness)
+    earth = GroundSeeds(seeds, low, pits, cell, looseness)
     earth.prune(THICKETS)
     roofs = find_roofs(seeds, filled, earth.ground, cell, width, _ROOF_SLOPE * bank)
     earth.drop(roofs)
     earth.grow(filled & ~roofs)
     earth.prune(PLANTS)
-    return judge_points(BinnedPoints(xy, z, row, col), earth, pits, threshold)
+    return earth

@@ -45,6 +45,7 @@ THICKETS = Pruning(PlaneRule(16, 0.15, 0.78, 2), 0.3, 0.1, 0.26, 2)
 PLANTS = Pruning(PlaneRule(4, 0.15, 0.78, 2), 0.56, 0.15, 1.6, 10)
 _DEPTH, _DEPTH_PER_DISTANCE, _DEPTH_PER_SCATTER = 1.0, 0.3, 3.0  # the same, for pits
 _TANGENT = PlaneRule(7, 0.09, 0.09, 2, anchored=True)
+_SURFACE = PlaneRule(10, 1.0, 1.0, 1)
 _VOTERS = 6
 _VOTES_TO_JOIN, _VOTES_TO_STAY = 4, 6
 _VOTE_STEP, _VOTE_PER_DISTANCE = 0.2, 0.064  # how near a tangent plane must pass
@@ -68,13 +69,15 @@ class _Voters(NamedTuple):
 class GroundSeeds:
     """The seeds that count as ground, with a tangent plane at each.
 
+    :param pits: the seeds that are low noise
     :param looseness: scales how far a seed may stand above the ground
     """
 
     def __init__(
-        self, seeds: Floats, ground: Bools, cell: float, looseness: float
+        self, seeds: Floats, ground: Bools, pits: Bools, cell: float, looseness: float
     ) -> None:
         self.seeds, self.ground, self._looseness = seeds, ground, looseness
+        self.pits = pits
         self.tangents, self.planes = Planes(seeds, cell), Planes(seeds, cell)
         self._votes, self._vote_reach = np.zeros((2, *ground.shape), np.int8)
         self.tangents.fit(ground, ground, _TANGENT)
@@ -115,6 +118,13 @@ class GroundSeeds:
             self.ground |= new
             self._refresh(new)
             due = affected(new, self._vote_reach, allowed & ~self.ground)
+
+    def fit_surface(self) -> Floats:
+        """Return the plane of the ground around every seed, ground or not."""
+        filled = np.isfinite(self.seeds[..., 2])
+        self.planes.values[~filled] = np.inf
+        self.planes.fit(filled, self.ground, _SURFACE)
+        return self.planes.values
 
     def _refresh(self, changed: Bools) -> None:
         due = affected(changed, self.tangents.reach, self.ground)

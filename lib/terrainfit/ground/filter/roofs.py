@@ -63,6 +63,12 @@ def find_roofs(
     return roofs
 
 
+def on_surfaces(seeds: Floats, filled: Bools, slope: float) -> Bools:
+    """Tell which seeds belong to a smooth patch of some size."""
+    patch = _patches(seeds, filled, slope, math.inf)
+    return np.bincount(patch.ravel())[patch] >= _SMALLEST
+
+
 def _raised(counts: Ints, scale: float) -> Bools:
     """Tell which patches are roofs, from their counts."""
     cells, on_ground, falls, rises, high_wall, other_border = counts

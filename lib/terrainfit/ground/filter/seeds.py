@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.prior.unet import STRIDE
 from terrainfit.runtime.jit import inlined, kernel
 from terrainfit.runtime.parallel import for_chunks
 
@@ -13,31 +14,43 @@ RINGS = 10  # of cells: the furthest that a neighbour is looked for
 MOST_NEIGHBOURS = (2 * RINGS + 1) ** 2
 _OFFSET = 0.2371  # keeps the cells' edges away from data on round coordinates
 _PIT_DEPTH, _PIT_SLOPE = 1.0, 0.3  # a neighbour below this cone counts as low
+_STOREYS = (
+    5.0  # metres: a seed less far below smooth surfaces may be a yard among roofs
+)
+_MOSTLY_SOLID = 0.3
 _PIT_COMPANY = 3  # low neighbours that make a seed no pit: noise comes in ones and twos
 
 
 def cells_of(xy: Floats, size: float, reach: int) -> tuple[Ints, Ints]:
-    """Return each point's row and column. Cells do not move with the data.
+    """Return each point's row and column.
 
+    Neither the cells nor the network's strides move with the data.
     Empty stretches of over ``reach`` cells shrink, so that a stray point costs nothing.
     """
     row, col = (
         np.floor(xy[:, axis] / size + _OFFSET).astype(np.int64) for axis in (1, 0)
     )
-    row -= row.min()
-    col -= col.min()
+    row -= row.min() // STRIDE * STRIDE
+    col -= col.min() // STRIDE * STRIDE
     if (int(row.max()) + 1) * (int(col.max()) + 1) > 8 * len(xy):
         for index in (row, col):
             used, rank = np.unique(index, return_inverse=True)
-            index[:] = np.minimum(np.diff(used, prepend=0), reach).cumsum()[rank]
+            gaps = np.diff(used, prepend=0)
+            index[:] = np.minimum(gaps, reach + (gaps - reach) % STRIDE).cumsum()[rank]
     return row, col
 
 
+def lowest_seeds(xy: Floats, z: Floats, usable: Bools, row: Ints, col: Ints) -> Floats:
+    """Return each cell's lowest x, y and z, which are infinite if it has no point."""
+    seeds = np.full((row.max() + 1, col.max() + 1, 3), np.inf)
+    _find_lowest(xy, z, usable, row, col, seeds)
+    return seeds
+
+
 @kernel
-def find_lowest(
+def _find_lowest(
     xy: Floats, z: Floats, usable: Bools, row: Ints, col: Ints, seeds: Floats
 ) -> None:
-    """Put each cell's lowest x, y and z into ``seeds``, which starts as infinite."""
     for point in range(len(z)):
         i, j = row[point], col[point]
         own = z[point], xy[point, 0], xy[point, 1]
@@ -83,33 +96,48 @@ def neighbour_buffers() -> tuple[Floats, Ints]:
     return np.empty((MOST_NEIGHBOURS, 4)), np.empty((MOST_NEIGHBOURS, 2), np.int64)
 
 
-def find_pits(seeds: Floats, filled: Bools) -> Bools:
-    """Tell which seeds lie far below nearly everything around them."""
+def find_pits(seeds: Floats, filled: Bools, solid: Bools) -> Bools:
+    """Tell which seeds lie far below nearly everything around them.
+
+    :param solid: the seeds on smooth surfaces. Where these abound, others are no
+        company: many false echoes lie near each other by chance.
+    """
     pits = np.zeros(filled.shape, bool)
     for _ in range(2):  # A deeper echo hides a shallower one.
-        among = filled & ~pits
-        for_chunks(_mark_pits, len(pits), seeds, among, pits, grain=ROWS_PER_THREAD)
+        given = seeds, filled & ~pits, solid, pits
+        for_chunks(_mark_pits, len(pits), *given, grain=ROWS_PER_THREAD)
     return pits
 
 
 @kernel
-def _mark_pits(first: int, stop: int, seeds: Floats, among: Bools, pits: Bools) -> None:
+def _mark_pits(
+    first: int, stop: int, seeds: Floats, among: Bools, solid: Bools, pits: Bools
+) -> None:
     offsets, cells = neighbour_buffers()
     for row in range(first, stop):
         for col in range(among.shape[1]):
+            if not among[row, col] or solid[row, col]:
+                continue
             for rings in (1, 3, RINGS):
-                if not among[row, col]:
-                    break
                 wanted = MOST_NEIGHBOURS
                 count, _ = gather(seeds, among, row, col, wanted, rings, offsets, cells)
-                company = 0
+                company = solids = solid_company = level = 0
                 for one in range(count):
-                    company += (
-                        offsets[one, 2] < _PIT_DEPTH + _PIT_SLOPE * offsets[one, 3]
-                    )
-                if company >= _PIT_COMPANY:
+                    cone = _PIT_DEPTH + _PIT_SLOPE * offsets[one, 3]
+                    is_solid = solid[cells[one, 0], cells[one, 1]]
+                    company += offsets[one, 2] < cone
+                    level += abs(offsets[one, 2]) < cone
+                    solids += is_solid
+                    solid_company += is_solid and offsets[one, 2] < cone + _STOREYS
+                if (
+                    min(company, solid_company) >= _PIT_COMPANY
+                    or level >= _PIT_COMPANY * rings
+                ):
                     break
-                pits[row, col] = rings == RINGS and count > 10 * _PIT_COMPANY
+                if rings == RINGS and count > 10 * _PIT_COMPANY:
+                    pits[row, col] = (
+                        company < _PIT_COMPANY or solids > _MOSTLY_SOLID * count
+                    )
 
 
 def affected(changed: Bools, reach: Ints, among: Bools) -> Bools:

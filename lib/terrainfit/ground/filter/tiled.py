@@ -42,6 +42,7 @@ class TiledData:
     """A cloud or a surface model, with what it takes to plan and read its tiles.
 
     :param size: the largest category of the points; 0 for a surface model
+    :param original_spacing: that of the cells of which the points are a sample
     """
 
     data: PointStore | ReadCells
@@ -50,6 +51,7 @@ class TiledData:
     spacing: float
     resources: Resources
     size: int
+    original_spacing: float | None = None
 
     @property
     def is_raster(self) -> bool:
@@ -65,6 +67,12 @@ class TiledData:
         """The overlap that tiles need for classifying."""
         return max(self.settings.reach, OVERLAP_SPACINGS * self.cell)
 
+    @property
+    def reserved(self) -> float:
+        """The bytes that are held beside the tiles."""
+        held = self.data.held if isinstance(self.data, PointStore) else 0
+        return held + 2 * self.size + _BYTES_BESIDE_TILES
+
     @cached_property
     def raster_plan(self) -> Plan:
         """The tiles of a surface model, for both classifying and triangulating."""
@@ -74,10 +82,9 @@ class TiledData:
         self, grid: Grid, overlap: float, classified: bool, triangulated: float
     ) -> Plan:
         """Return tiles with room to classify the data, and to triangulate a share."""
-        density, held = self.spacing**-2, 2 * self.size
+        density = self.spacing**-2
         if isinstance(self.data, PointStore):
             density *= self.data.count / (self.data.last_returns or self.data.count)
-            held += self.data.held
         per_area = classified * BYTES_PER_SEED / self.cell**2
         per_area += density * (_BYTES_PER_POINT + triangulated * BYTES_PER_VERTEX)
         per_cell = _BYTES_PER_CELL * bool(triangulated) + per_area * grid.cell_size**2
@@ -86,11 +93,14 @@ class TiledData:
             self.resources,
             bytes_per_cell=per_cell,
             overlap=math.ceil(overlap / min(grid.cell_width, grid.cell_height)),
-            reserved=held + _BYTES_BESIDE_TILES,
+            reserved=self.reserved,
         )
 
-    def read(self, plan: Plan, tile: Tile) -> Chunk:
-        """Return the data that a tile sees, which reach beyond the grid's edges."""
+    def read(self, plan: Plan, tile: Tile, further: float = 0.0) -> Chunk:
+        """Return the data that a tile sees, which reach beyond the grid's edges.
+
+        :param further: how far it sees points beyond its window
+        """
         grid, window = plan.grid, tile.window
         margin = math.ceil(self.reach / min(grid.cell_width, grid.cell_height))
         top, left = (start or -margin for start in window[:2])
@@ -98,7 +108,7 @@ class TiledData:
         right = window.col_end + margin * (window.col_end == grid.cols)
         seen = grid.part(Window(top, left, bottom - top, right - left))
         if not callable(self.data):
-            return self.data.read(seen.bounds)
+            return self.data.read(seen.bounds.grown(further))
         points = cells_as_points(self.data(seen), seen)
         return Chunk(points, np.ones(len(points), bool))
 
@@ -135,7 +145,7 @@ def classify_tiles(
         owned = owned_by(plan, tile, points.xy)
         counted = owned if everywhere else owned & _on_grid(tiled.grid, points.xy)
         pending[tile] = points.cats, owned, counted
-        return points, tiled.settings, tiled.spacing, is_last
+        return points, tiled.settings, tiled.original_spacing or tiled.spacing, is_last
 
     results = run_tiles(plan, classify_ground, arguments_of, feedback)
     for found, tile in zip(results, plan.tiles, strict=True):

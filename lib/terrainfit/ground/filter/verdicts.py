@@ -13,17 +13,17 @@ from terrainfit.ground.filter.planes import (
     LEVEL,
     NORTH,
     SCATTER,
-    PlaneRule,
 )
 from terrainfit.runtime.jit import kernel
 from terrainfit.runtime.parallel import for_chunks
 
 GROUND, OBJECT, LOW_NOISE = 0, 1, 2
 
-_SURFACE = PlaneRule(10, 1.0, 1.0, 1)
 # The threshold grows by these shares for each metre of rise over a cell, and of scatter.
 _PER_RISE, _PER_SCATTER = 1.0, 4.4
-_DEEPEST = 3.0  # thresholds below the plane: keeps ditches, but not multipath noise
+# A seed is the lowest of many points, so noisy ground lies this many scatters above it.
+_NOISE, _NOISIEST = 8.0, 0.5  # and at most so many metres
+DEEPEST = 3.0  # thresholds below the plane: keeps ditches, but not multipath noise
 _ON_TANGENT, _ON_TANGENT_PER_RISE = 0.8, 0.6
 _SHALLOWEST_NOISE = 1.0  # metres
 _POINTS_PER_THREAD = 20_000
@@ -39,31 +39,33 @@ class BinnedPoints(NamedTuple):
 
 
 class _Cells(NamedTuple):
-    """For each cell its seed, whether that is ground or a pit, and its two planes."""
+    """For each cell its seed, whether that is ground, a pit or raised, and two planes."""
 
     seeds: Floats
     ground: Bools
     pits: Bools
+    raised: Bools
     tangents: Floats
     planes: Floats
     size: float
 
 
 def judge_points(
-    points: BinnedPoints, earth: GroundSeeds, pits: Bools, threshold: float
+    points: BinnedPoints, earth: GroundSeeds, raised: Bools, threshold: float
 ) -> Ints:
-    """Return :data:`GROUND`, :data:`OBJECT` or :data:`LOW_NOISE` for each point."""
-    planes, classes = earth.planes, np.empty(len(points.z), np.int8)
-    filled = np.isfinite(earth.seeds[..., 2])
-    planes.values[~filled] = math.inf
-    planes.fit(filled, earth.ground, _SURFACE)
+    """Return :data:`GROUND`, :data:`OBJECT` or :data:`LOW_NOISE` for each point.
+
+    :param raised: the cells that surely hold no ground, whatever plane meets them
+    """
+    classes = np.empty(len(points.z), np.int8)
     cells = _Cells(
         earth.seeds,
         earth.ground,
-        pits,
+        earth.pits,
+        raised,
         earth.tangents.values,
-        planes.values,
-        planes.cell,
+        earth.fit_surface(),
+        earth.planes.cell,
     )
     for_chunks(
         _judge,
@@ -87,18 +89,23 @@ def _judge(
     classes: Ints,
 ) -> None:
     xy, z, rows, cols = points
-    seeds, ground, pits, tangents, planes, cell = cells
+    seeds, ground, pits, raised, tangents, planes, cell = cells
     for point in range(first, stop):
         row, col, x, y = rows[point], cols[point], xy[point, 0], xy[point, 1]
         above = z[point] - seeds[row, col, 2]
         verdict = LOW_NOISE if pits[row, col] and above == 0 else OBJECT
+        if raised[row, col]:
+            classes[point] = OBJECT
+            continue
         if planes[row, col, DISTANCE] < math.inf:
             east, north = planes[row, col, EAST], planes[row, col, NORTH]
             above -= planes[row, col, LEVEL] + east * (x - seeds[row, col, 0])
             above -= north * (y - seeds[row, col, 1])
             share = 1 + _PER_RISE * cell * math.sqrt(east * east + north * north)
-            limit = threshold * (share + _PER_SCATTER * planes[row, col, SCATTER])
-            if -_DEEPEST * limit < above < limit:
+            scatter = planes[row, col, SCATTER]
+            noise = min(_NOISE * scatter, 3 * threshold, _NOISIEST - threshold)
+            limit = threshold * share + max(threshold * _PER_SCATTER * scatter, noise)
+            if -DEEPEST * limit < above < limit:
                 classes[point] = GROUND
                 continue
             if above < -_SHALLOWEST_NOISE:
