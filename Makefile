@@ -55,7 +55,7 @@ test-all: $(VENV)/.has-dev
 lint: $(VENV)/.has-dev
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
-	$(VENV)/bin/python -m mypy lib $(SCRIPTS) $(wildcard training/*.py tools/*.py examples/*.py benchmarks/*.py benchmarks/figures/*.py)
+	$(VENV)/bin/python -m mypy lib $(SCRIPTS) $(wildcard training/*.py training/bare_earth/*.py tools/*.py examples/*.py benchmarks/*.py benchmarks/figures/*.py)
 
 bench: $(VENV)/.has-bench
 	$(WITH_GRASS) tools/run_benchmarks.sh $(VENV)/bin/python

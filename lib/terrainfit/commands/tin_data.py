@@ -37,7 +37,8 @@ class TinData:
         self.options, self.region, self.outputs = options, region, outputs
         self._audit = job.audit
         self.resources = gis.resources(options)
-        used = partial(count_ground, region) if flags["r"] else None
+        self.settings = tin_options.read_filter(options, region)
+        used = partial(count_ground, self.settings) if flags["r"] else None
         self._input = PointInput(
             options, flags, region, with_attributes=True, used=used
         )
@@ -49,7 +50,6 @@ class TinData:
         self._classifies = flags["r"]
         self._fits = tin_options.wants_fit(options, flags)
         self.method = tin_options.read_method(options)
-        self.settings = tin_options.read_filter(options, region)
         tin_options.note_idle_options(options, flags, self.method, self.settings)
         self.raster = gis.RasterReader(self.name, region) if options["input"] else None
         self.lakes = read_lakes(options, region, lambda: self.raster or self._store)

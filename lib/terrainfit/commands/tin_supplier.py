@@ -3,7 +3,6 @@
 import numpy as np
 
 from terrainfit import gis, ground
-from terrainfit.commands.lidar_input import map_unit
 from terrainfit.formats.las_cloud import LasCloud
 from terrainfit.geometry.arrays import Bools, Ints
 from terrainfit.geometry.features import Points
@@ -16,14 +15,11 @@ _MOST_LOST, _MOST_WRONG = 0.4, 0.15
 
 
 def count_ground(
-    region: gis.Region, cloud: LasCloud, points: Points, is_last: Bools
+    settings: ground.GroundFilter, cloud: LasCloud, points: Points, is_last: Bools
 ) -> int:
     """Count the supplier's ground among some points or, without any, the filter's."""
     assert cloud.supplied is not None
     if (count := np.sum(cloud.supplied[points.cats - 1] == _GROUND)) < _FEWEST:
-        unit = map_unit(cloud, region)
-        scale = (cloud.metres_per_height or unit) / unit
-        settings = ground.GroundFilter(zscale=scale, metres_per_unit=unit)
         found = ground.classify_ground(points, settings, is_last=is_last)
         count = np.sum(found == ground.GROUND)
     return int(count)

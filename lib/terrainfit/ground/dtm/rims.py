@@ -15,6 +15,7 @@ from terrainfit.mesh.surface import Tin
 
 _NEAR = 1e-3  # of the spacing
 _OUTLINE_NEIGHBOURS = 8
+_OUTLINE_SLACK = 0.5  # of their range of heights
 _CORNER_REACH = 16  # spacings, within which ground is usually found
 _MOST_SQUARES = 2000  # a side
 _DAMPING = 0.01  # keeps a plane level across points on one line
@@ -81,7 +82,10 @@ def along_outline(ground: Points, hull: Floats, step: float) -> Points:
     spread = (offsets - centre).transpose(0, 2, 1)
     normal = spread @ spread.transpose(0, 2, 1) + _DAMPING * np.identity(2)
     gradient = np.linalg.solve(normal, spread @ (z - level)[..., None])
-    return Points.of(xy, level[:, 0] - (centre @ gradient)[:, 0, 0])
+    # At the foot of a wall, the plane would lead up it.
+    slack = _OUTLINE_SLACK * np.ptp(z, axis=1)
+    heights = level[:, 0] - (centre @ gradient)[:, 0, 0]
+    return Points.of(xy, heights.clip(z.min(axis=1) - slack, z.max(axis=1) + slack))
 
 
 def _nearest(

@@ -18,7 +18,8 @@ from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Points, require_type
 from terrainfit.ground.filter.clumps import in_far_clumps
 from terrainfit.ground.filter.growth import PLANTS, THICKETS, GroundSeeds
-from terrainfit.ground.filter.opening import standing_out
+from terrainfit.ground.filter.opening import lowest_within, standing_out
+from terrainfit.ground.filter.planes import DISTANCE
 from terrainfit.ground.filter.review import review
 from terrainfit.ground.filter.roofs import find_roofs, on_surfaces
 from terrainfit.ground.filter.seeds import cells_of, find_pits, lowest_seeds
@@ -44,6 +45,7 @@ _BEYOND_ANY_TERRAIN = 1e6  # such heights are no-data values
 _COARSEST_REVIEWED = 3.0  # the largest cells that the network has seen
 _USUAL_BANK = math.tan(math.radians(35))
 _ROOF_SLOPE = 0.57  # in tangents of max_slope
+_TRAIL_STEP = 3  # cells
 _REACH_OBJECTS = 2.5  # object widths: an object on a tile's edge, and ground beyond it
 
 
@@ -166,6 +168,7 @@ def _classify(
     raised = np.zeros(shape, bool)
     if cell < _COARSEST_REVIEWED:
         raised = review(earth, width, bank / _USUAL_BANK, caution)
+        raised &= threshold < 1.01 * _DEFAULT_THRESHOLD  # A user may want more.
     return judge_points(BinnedPoints(xy, z, row, col), earth, raised, threshold)
 
 
@@ -186,6 +189,11 @@ def first_ground(
     earth.prune(THICKETS)
     roofs = find_roofs(seeds, filled, earth.ground, cell, width, _ROOF_SLOPE * bank)
     earth.drop(roofs)
-    earth.grow(filled & ~roofs)
+    earth.grow(filled & ~roofs & ~pits)
     earth.prune(PLANTS)
+    # The last of a trail of false echoes has nothing left to be judged by.
+    alone = earth.ground & np.isinf(earth.planes.values[..., DISTANCE])
+    if alone.any():
+        pits |= alone & (lowest_within(-1.0 * pits, _TRAIL_STEP) < 0)
+        earth.drop(pits)
     return earth

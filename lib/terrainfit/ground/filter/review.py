@@ -29,7 +29,7 @@ _WIDEST_RELIEF = 4
 # In log odds. Ground goes if it is likely raised, or doubtful and joined to such.
 _LIKELY, _PER_CELL = 1.0, 2.0  # the second for each metre of a cell beyond the first
 _SURE, _DOUBTFUL = 0.7, -1.5  # beyond likely, as are the next
-_PLANT = 1.5
+_PLANT = 1.8
 _CLEARING = -5.0
 _NO_GROUND = 2.0  # No other point of the cell is ground either.
 _WIDE_PENALTY = 12.0
@@ -48,7 +48,7 @@ def review(earth: GroundSeeds, width: float, steepness: float, caution: float) -
     """
     cell, z = earth.planes.cell, earth.seeds[..., 2]
     above, below = log_odds(earth, width, steepness)
-    above -= _LIKELY + _PER_CELL * (cell - 1)
+    above -= _LIKELY * (1 + caution / 2) + _PER_CELL * (cell - 1)
     earth.pits |= earth.ground & (below > 0)
     void = ~covered_area(np.isfinite(z))
     doubtful = above > _DOUBTFUL * (1 - caution / 2)
@@ -100,8 +100,8 @@ def evidence(earth: GroundSeeds, width: float, steepness: float) -> Floats:
     for at, term, scale in ((2, EAST, 2), (3, NORTH, 2), (5, LEVEL, -6)):
         channels[at] = np.where(filled, planes[..., term] * (scale / steepness), 0)
     widest = math.ceil(width / cell)
-    for at, radius, scale in ((_WIDEST_RELIEF, widest, 0.5), (6, 9, 1), (7, 3, 3)):
-        channels[at] = scale * relief(z, usable, min(radius, widest))
+    for at, radius, gain in ((_WIDEST_RELIEF, widest, 0.5), (6, 9, 1), (7, 3, 3)):
+        channels[at] = gain * relief(z, usable, min(radius, widest))
     channels[8] = 5 * relief(z, usable, 1)
     channels[9] = relief(-z, earth.ground, 12)
     np.arcsinh(np.nan_to_num(channels.clip(-60, 60), copy=False), out=channels)

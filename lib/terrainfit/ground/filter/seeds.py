@@ -17,6 +17,7 @@ _PIT_DEPTH, _PIT_SLOPE = 1.0, 0.3  # a neighbour below this cone counts as low
 _STOREYS = (
     5.0  # metres: a seed less far below smooth surfaces may be a yard among roofs
 )
+_SHEER = 2.0  # a slope
 _MOSTLY_SOLID = 0.3
 _PIT_COMPANY = 3  # low neighbours that make a seed no pit: noise comes in ones and twos
 
@@ -121,23 +122,25 @@ def _mark_pits(
             for rings in (1, 3, RINGS):
                 wanted = MOST_NEIGHBOURS
                 count, _ = gather(seeds, among, row, col, wanted, rings, offsets, cells)
-                company = solids = solid_company = level = 0
+                company = solids = solid_company = level = sheer = 0
                 for one in range(count):
-                    cone = _PIT_DEPTH + _PIT_SLOPE * offsets[one, 3]
+                    above, away = offsets[one, 2], offsets[one, 3]
+                    cone = _PIT_DEPTH + _PIT_SLOPE * away
                     is_solid = solid[cells[one, 0], cells[one, 1]]
-                    company += offsets[one, 2] < cone
-                    level += abs(offsets[one, 2]) < cone
+                    company += above < cone
+                    level += abs(above) < cone
+                    sheer += abs(above) > _STOREYS + _SHEER * away
                     solids += is_solid
-                    solid_company += is_solid and offsets[one, 2] < cone + _STOREYS
-                if (
-                    min(company, solid_company) >= _PIT_COMPANY
-                    or level >= _PIT_COMPANY * rings
-                ):
+                    solid_company += is_solid and above < cone + _STOREYS
+                if min(company, solid_company) >= _PIT_COMPANY:
+                    break
+                if level >= _PIT_COMPANY * rings:
                     break
                 if rings == RINGS and count > 10 * _PIT_COMPANY:
-                    pits[row, col] = (
-                        company < _PIT_COMPANY or solids > _MOSTLY_SOLID * count
-                    )
+                    is_covered = solids > _MOSTLY_SOLID * count
+                    pits[row, col] = company < _PIT_COMPANY or is_covered
+                elif rings == RINGS:  # Echoes also scatter beyond the data's edge.
+                    pits[row, col] = level < _PIT_COMPANY and sheer > 0
 
 
 def affected(changed: Bools, reach: Ints, among: Bools) -> Bools:

@@ -25,6 +25,7 @@ _PER_RISE, _PER_SCATTER = 1.0, 4.4
 _NOISE, _NOISIEST = 8.0, 0.5  # and at most so many metres
 DEEPEST = 3.0  # thresholds below the plane: keeps ditches, but not multipath noise
 _ON_TANGENT, _ON_TANGENT_PER_RISE = 0.8, 0.6
+_NEAR = 3  # cells: planes from further off meet a trail of false echoes by chance
 _SHALLOWEST_NOISE = 1.0  # metres
 _POINTS_PER_THREAD = 20_000
 
@@ -97,7 +98,7 @@ def _judge(
         if raised[row, col]:
             classes[point] = OBJECT
             continue
-        if planes[row, col, DISTANCE] < math.inf:
+        if planes[row, col, DISTANCE] < (_NEAR * cell if pits[row, col] else math.inf):
             east, north = planes[row, col, EAST], planes[row, col, NORTH]
             above -= planes[row, col, LEVEL] + east * (x - seeds[row, col, 0])
             above -= north * (y - seeds[row, col, 1])
