@@ -20,6 +20,7 @@ from terrainfit.ground.filter.review import CHANNELS, VECTORS, WEIGHTS  # noqa: 
 from terrainfit.runtime import set_threads  # noqa: E402
 
 BATCH, PART = 5, 100
+_WIDTHS = 32, 48, 64
 _ON_GROUND, _ABOVE, _BELOW = 0.15, 0.3, -1.0  # metres; between the first two is doubt
 _RELIEF, _GROUND = 4, 11  # channels
 _TALL, _TALL_WEIGHT = 0.7, 3  # A deck or a knoll of 1.5 m matters more than a bush.
@@ -56,7 +57,8 @@ def varied(fields: Floats, random: np.random.Generator) -> torch.Tensor:
 def loss_of(network: UNet, batch: torch.Tensor, low: bool, hard: bool) -> torch.Tensor:
     """Return the cross-entropy of both verdicts, over the cells with a seed."""
     channels, height = batch[:, :-1], batch[:, -1]
-    odds = functional.pixel_shuffle(network(channels, low), 2)
+    odds = network(functional.pixel_unshuffle(channels, 2), low)
+    odds = functional.pixel_shuffle(odds, 2)
     truth = torch.stack((height > _ABOVE, height < _BELOW), 1)
     weight = (height.isfinite() & ((height < _ON_GROUND) | truth[:, 0])).float()
     is_ground = channels[:, _GROUND] > 0
@@ -88,7 +90,7 @@ def main() -> None:
     torch.set_flush_denormal(True)
     torch.manual_seed(0)
     random = np.random.default_rng(0)
-    network = UNet(CHANNELS).to(memory_format=torch.channels_last)
+    network = UNet(4 * CHANNELS, _WIDTHS, 4 * 2).to(memory_format=torch.channels_last)
     if given.start:
         with np.load(given.start) as old:
             network.layers.load_state_dict({k: torch.tensor(old[k]) for k in old})
