@@ -80,7 +80,9 @@ def tiles(folder: Path, names: list[str]) -> Iterator[tuple[str, Path, laspy.Las
 def grounds(session: Session, source: Path) -> Iterator[np.ndarray]:
     """Yield the ground of r.tin.l1fit, and then that of each peer."""
     target = session.path / "out.laz"
-    for name in ("", *PEERS):
+    header = laspy.open(source).header
+    is_empty = np.prod((header.maxs - header.mins)[:2]) > 10 * header.point_count
+    for name in ("", *PEERS[: 2 - is_empty]):  # CSF takes minutes over empty areas.
         if name:
             peer(name, source, target)
         else:

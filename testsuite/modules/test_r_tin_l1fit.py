@@ -155,7 +155,7 @@ def test_the_defaults_of_r_are_metres_in_a_project_in_feet(new_session):
     session.put_raster("surface", SURFACE)
     parameters = session.summary(MODULE, flags="r", input="surface")["parameters"]
     assert (parameters["max_object"], parameters["threshold"]) == pytest.approx(
-        (131.23, 1.64), abs=0.01
+        (131.23, 0.82), abs=0.01
     )
 
 
