@@ -48,10 +48,9 @@ def surface_models() -> None:
     town, terrain = (_read(f"goteborg_centre_{one}")[0] for one in ("dsm", "dtm"))
     true = scenes.softened(terrain, blur=0, noise=0)
     cases = [("Campus, 19 cm", campus, _read("campus_odm_dtm_19cm")[0], size)]
-    for name, share in (("Göteborg", 1), ("Göteborg, objects 35 % as high", 0.35)):
-        soft = scenes.softened(terrain + share * (town - terrain))
-        cases.append((f"{name}, 25 cm", soft, true, 0.25))
-        cases.append((f"{name}, 2 m", soft[4::8, 4::8], true[4::8, 4::8], 2))
+    soft = scenes.softened(town)
+    cases.append(("Göteborg, 25 cm", soft, true, 0.25))
+    cases.append(("Göteborg, 2 m", soft[4::8, 4::8], true[4::8, 4::8], 2))
 
     def rows(session: Session) -> Iterator[list]:
         for name, heights, truth, cell in cases:

@@ -273,7 +273,7 @@
 # % key: threshold
 # % type: double
 # % label: Residual that makes an artifact or object (height units)
-# % description: By default five times the mean residual, and 0.5 m with -r (less in dense clouds)
+# % description: By default five times the mean residual, and 0.5 m with -r (less in dense data)
 # % guisection: Objects
 # %end
 
