@@ -154,3 +154,15 @@ def test_threads_change_nothing():
         found.append(enforce_on_dem(heights, GRID, None, settings, resources=LITTLE))
     np.testing.assert_array_equal(found[0].heights, found[1].heights)
     assert not stalls(found[0].heights).any()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_limits_hold_and_what_they_leave_is_listed(seed, small_windows):
+    rng = np.random.default_rng(seed)
+    heights = 300 + 3 * rough(rng, GRID.shape, 25)
+    streams = Lines.of([rng.random((3, 2)) * 330]) if seed == 0 else None
+    settings = DrainageSettings(remove_pools=True, max_cut=0.5)
+    result = enforce_on_dem(heights, GRID, streams, settings, resources=LITTLE)
+    assert (heights - result.heights).max() <= 0.5 + 1e-9
+    assert streams or (result.heights - heights).max() <= 0.51
+    assert stalls(result.heights).sum() == len(result.drained.ends) > 0

@@ -78,9 +78,11 @@ class Opening:
         if len(tiles) == 1 or not self._open_around(is_stalled):
             return
         self._fill_exactly()
-        for windows in self._batches(is_stalled, self.side // BLOCK // 2):
-            self._open(windows, is_stalled, more=("filled",))
-        if self._open_around(is_stalled):
+        batches = self._batches(is_stalled, self.side // BLOCK // 2)
+        cuts = [self._open(one, is_stalled, more=("filled",)) for one in batches]
+        if any(cuts):
+            self._open_around(is_stalled)
+        if self._with_lakes(is_stalled).any():
             self._fill_the_rest()
         terrain.drop("filled", "risen")
 
@@ -173,7 +175,8 @@ class Opening:
         feedback: Feedback = UNHEARD,
         more: tuple[str, ...] = (),
         margin: int = 0,
-    ) -> None:
+    ) -> bool:
+        """Open some windows, and tell whether a dam was cut."""
         terrain, allowance, ends = self.terrain, self.allowance, self.ends
         courses, none = self.courses, np.empty(0)
         terms = BreachTerms(
@@ -196,6 +199,7 @@ class Opening:
             )
             return (Rules(*cells, terrain.lake_sizes, is_given, is_end, margin),)
 
+        has_cut = False
         pits, left, turned = [self.pits], [self.left], [self.turned]
         for window, opened in terrain.map(
             opened_window,
@@ -210,6 +214,7 @@ class Opening:
             terrain.write("heights", window, opened.heights)
             terrain.of_lakes.get("heights", none)[opened.lakes] = opened.levels
             is_stalled[_under(window)] = opened.is_stalled
+            has_cut |= opened.has_cut
             pits.append(opened.pits)
             left.append(opened.left)
             turned.append(opened.turned)
@@ -217,6 +222,7 @@ class Opening:
         self.left, self.turned = np.concatenate(left), np.concatenate(turned)
         if any(map(len, turned[1:])):
             self.courses = courses[~np.isin(courses[:, 0], self.turned)]
+        return has_cut
 
     def _fill_exactly(self) -> None:
         """Make the layer "filled", in which the parts of a lake share the lowest level."""

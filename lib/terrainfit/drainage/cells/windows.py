@@ -43,6 +43,7 @@ class Opened(NamedTuple):
     :ivar is_stalled: which blocks have land that does not drain yet
     :ivar left: the bottoms of the depressions that the limits keep
     :ivar turned: the cells that could not keep to their course
+    :ivar has_cut: the dam of a depression that fits in no window was cut
     """
 
     heights: Floats
@@ -52,6 +53,7 @@ class Opened(NamedTuple):
     pits: Pits
     left: Ints
     turned: Ints
+    has_cut: bool
 
 
 def opened_window(cutout: Cutout, terms: BreachTerms, rules: Rules) -> Opened:
@@ -72,12 +74,14 @@ def opened_window(cutout: Cutout, terms: BreachTerms, rules: Rules) -> Opened:
         one[graph.kind[nodes] & kinds.FORCED > 0] for one in (forced, nodes)
     )
     mapped, partial = graph.receiver[nodes], graph.lakes[is_partial]
-    partial_levels = z[partial]
+    partial_levels, has_cut = z[partial], False
     if "filled" in cutout.layers:
         stalled = _stalled(cutout, ends, courses[:0])
         stalled[graph.lakes] = True
         stalled &= cutout.flat("filled") > z
+        before = z.astype(np.float32)
         pits, left = _cut_dams(cutout, graph, terms, stalled)
+        has_cut = bool((before - z > terms.step).any())
         mapped = graph.receiver[nodes]
     else:
         idle = np.r_[cutout.ring(1), partial]
@@ -99,7 +103,9 @@ def opened_window(cutout: Cutout, terms: BreachTerms, rules: Rules) -> Opened:
         is_stalled[(row - 1) // BLOCK, (col - 1) // BLOCK] = True
     pits = pits._replace(bottoms=cutout.to_whole(pits.bottoms))
     left, turned = cutout.to_whole(left), cutout.to_whole(turned)
-    return Opened(cutout["heights"], is_stalled, lakes, z[whole], pits, left, turned)
+    return Opened(
+        cutout["heights"], is_stalled, lakes, z[whole], pits, left, turned, has_cut
+    )
 
 
 def _inner(cutout: Cutout, margin: int) -> Window:
