@@ -87,6 +87,15 @@
 # %end
 
 # %option G_OPT_V_INPUT
+# % key: rivers
+# % required: no
+# % multiple: yes
+# % label: Outline of rivers
+# % description: Areas, or bank lines. The points inside give a bed that follows the bends
+# % guisection: Inputs
+# %end
+
+# %option G_OPT_V_INPUT
 # % key: boundary
 # % required: no
 # % multiple: yes
@@ -134,6 +143,13 @@
 # %option G_OPT_DB_WHERE
 # % key: breaklines_where
 # % label: SQL condition that selects the breaklines
+# % description: Example: layer = 'NAME'
+# % guisection: Selection
+# %end
+
+# %option G_OPT_DB_WHERE
+# % key: rivers_where
+# % label: SQL condition that selects the rivers
 # % description: Example: layer = 'NAME'
 # % guisection: Selection
 # %end
@@ -277,6 +293,8 @@
 # % requires: -o,lidar
 # % requires: breaklines_zcolumn,breaklines
 # % requires: breaklines_where,breaklines
+# % requires: rivers,points,lidar,breaklines
+# % requires: rivers_where,rivers
 # % requires: boundary_where,boundary
 # % requires: checkpoints_where,checkpoints
 # % requires: checkpoints_zcolumn,checkpoints

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from support.landscape import draped, heights_on, scattered
+from support.rivers import Meander
 from support.session import Session
 from terrainfit.geometry import Grid
 
@@ -73,3 +74,25 @@ def test_a_column_of_errors_and_a_boundary(session):
     )
     errors = session.raster("fit") - heights_on(session.region())
     assert np.isfinite(errors).sum() == 60 * 60 and np.nanmax(np.abs(errors)) < 2
+
+
+def test_bank_lines_give_a_bed_in_a_lidar_model(tmp_path):
+    session, river = Session(tmp_path / "project"), Meander(length=360, swing=0.6)
+    grid, points = river.grid(1.5), river.sections()
+    session.put_raster("dtm", river.lidar(grid), grid)
+    session.set_region(grid)
+    session.put_points("sections", np.c_[points.xy, points.z])
+    paths = [*river.banks.paths(), [(0, 0), (200, 50)]]
+    session.put_lines("drawn", paths, {"kind": ["bank", "bank", "road"]})
+    summary = session.summary(
+        MODULE,
+        input="dtm",
+        points="sections",
+        rivers="drawn",
+        rivers_where="kind = 'bank'",
+        output="dem",
+    )
+    assert np.abs(river.errors(session.raster("dem"), grid)).max() < 0.5
+    assert summary["counts"]["points"] == len(points)
+    found = summary["statistics"]
+    assert found["audit_unsupported"] == found["audit_not_honoured"] == 0

@@ -66,7 +66,11 @@ def read_sources(job: Job) -> Sources:
             yield some[~np.isnan(some)]
 
     lines = read_breaklines(options, job.region, heights())
-    return Sources(points, rasters, lines, job.boundary, max_distance)
+    rivers = None
+    if options["rivers"]:
+        outline = gis.VectorSource.secondary(options, "rivers")
+        rivers = gis.read_outline(outline, job.region)
+    return Sources(points, rasters, lines, job.boundary, max_distance, rivers)
 
 
 def as_number(key: str, word: str) -> float | None:
@@ -102,7 +106,7 @@ def read_points(job: Job) -> list[PointSource]:
         source = PointInput(options, job.flags, job.region)
         store = source.store(job.resources, margin=MARGIN * job.region.grid.cell_size)
         label = _("The points of <{name}>").format(name=source.name)
-        found.append(PointSource(store, None if found else error, label))
+        found.append(PointSource(store, None if found else error, label, bool(found)))
     return found
 
 
@@ -144,11 +148,19 @@ def expect(job: Job, sources: Sources, model: TerrainModel) -> None:
         given = (
             np.nan if source.error is None else np.fmax.reduce(np.ravel(source.error))
         )
-        job.take(source.points, within=_MISSED * np.fmax(given, row["error"]))
+        within = _MISSED * np.fmax(given, row["error"])
+        if not (source.on_water and model.rivers):
+            job.take(source.points, within=within)
+        elif isinstance(source.points, PointStore):
+            for part in source.points.points():
+                job.take(part.select(~model.rivers.is_wet(part.xy)), within=within)
     if lines := sources.breaklines:
         job.take(lines)
         job.audit.allow_steps(lines)
         job.preview.lines.append((lines, "#a0520f", 0.4))
+    if model.rivers:  # Between sections, the bed lies below all data near it.
+        for part in model.rivers.bed_cells():
+            job.audit.expect_cells(*part, math.inf)
     job.audit.reach = model.reach
     removed = sum(abs(row["offset"]) for row in model.table if row["offset_removed"])
     job.audit.tolerance = removed + _MISSED * max(

@@ -18,6 +18,7 @@ from terrainfit.fusion.layers import Layer, aligned, anchored, joined, shared, s
 from terrainfit.fusion.rasters.merging import Mismatch, shifted
 from terrainfit.fusion.rasters.regridding import is_on_lattice
 from terrainfit.fusion.rasters.stack import SEAM, source_row, stacked
+from terrainfit.fusion.rivers.beds import Rivers
 from terrainfit.fusion.sources import Sources
 from terrainfit.fusion.trial import strength_and_sense
 from terrainfit.fusion.updating import survey_mismatch, updated
@@ -43,6 +44,7 @@ class TerrainModel:
     :param grid: its cells
     :ivar table: for each source its error, and its offset and shift against better ones
     :ivar reach: how far a better source bends a worse one
+    :ivar rivers: the waters that have a bed, if any
     """
 
     def __init__(
@@ -68,7 +70,11 @@ class TerrainModel:
         ]
         self._evidence = survey = Evidence(clouds, sources.breaklines, None, resources)
         corners = survey.outline()
-        if not sources.rasters:
+        self._points, self.rivers = sum(one.store.count for one in clouds), None
+        if sources.rivers is not None:
+            self.rivers = Rivers(sources, survey, grid, feedback)
+            self._evidence = survey = self.rivers.dry
+        elif not sources.rasters:
             require_area(
                 np.vstack([corners, *(one.sample.xy for one in clouds)]),
                 sources.points[0].label if clouds else "The breaklines' heights",
@@ -79,6 +85,10 @@ class TerrainModel:
         self.reach = 0.0
         if sources.rasters:
             self._add_rasters(survey)
+        if rivers := self.rivers:
+            cells, on_land = rivers.brimful(self._evidence.cells), self._cover
+            self._evidence = replace(self._evidence, cells=cells)
+            self._cover = lambda part: on_land(part) | rivers.covers(part)
         if boundary := sources.boundary:
             self._cover = lambda part: area_of_cells(boundary, part) >= 0
 
@@ -86,7 +96,7 @@ class TerrainModel:
         """Return what the module's ``-p`` prints before any cell is computed."""
         sources = self._sources
         counts = {
-            "points": sum(one.store.count for one in self._evidence.clouds),
+            "points": self._points,
             "rasters": len(sources.rasters),
             "breaklines": len(sources.breaklines or ()),
         }
@@ -103,6 +113,9 @@ class TerrainModel:
             if evidence.cells and uncertainty:
                 held = evidence.cells.layer(part)
                 sigma = np.where(np.isnan(held["heights"]), sigma, held["sigma"])
+            if self.rivers:
+                block = self.rivers.sunk_into({**block, "sigma": sigma}, part)
+                heights, sigma = block["heights"], block["sigma"]
             if self._sources.max_distance:
                 covered = covered & near_data(
                     evidence, part, self._sources.max_distance

@@ -22,11 +22,13 @@ class PointSource:
     :param error: their standard error, one for all or for each. None, or NaN for some,
         has it estimated, and 0 makes the surface pass through them
     :param label: their name in messages
+    :param on_water: those in a river show its surface, as lidar does, and not its bed
     """
 
     points: Points | PointStore
     error: ArrayLike | None = None
     label: str = "The points"
+    on_water: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.points, PointStore):
@@ -71,6 +73,7 @@ class Sources:
     :param boundary: the area to fill. By default it is the points' hull, and the rasters
         with the voids that they enclose
     :param max_distance: cells farther than this from all data are NaN
+    :param rivers: the water's outline, or its banks. The points inside give its bed
     """
 
     points: Sequence[PointSource] = ()
@@ -78,6 +81,7 @@ class Sources:
     breaklines: Lines | None = None
     boundary: Areas | None = None
     max_distance: float | None = None
+    rivers: Areas | Lines | None = None
 
     def __post_init__(self) -> None:
         for name, kind in (("points", PointSource), ("rasters", RasterSource)):
@@ -89,6 +93,8 @@ class Sources:
         for name, form in (("breaklines", Lines), ("boundary", Areas)):
             if getattr(self, name) is not None:
                 require_type(getattr(self, name), form, name)
+        if not isinstance(self.rivers, Lines | None):
+            require_type(self.rivers, Areas, "rivers")
         if not (self.points or self.rasters or self.breaklines):
             raise InputError("A terrain needs points, rasters or breaklines")
         if self.max_distance is not None and not self.max_distance > 0:

@@ -7,6 +7,7 @@ import shapely
 from numpy.typing import ArrayLike
 
 from terrainfit.geometry.arrays import (
+    Bools,
     Floats,
     Ints,
     as_floats,
@@ -18,7 +19,7 @@ from terrainfit.geometry.arrays import (
 from terrainfit.geometry.features import Areas, Lines
 from terrainfit.geometry.grid import Grid
 
-_NEARLY_CLOSED = 0.005  # of its length: the gap that a hand leaves in a drawn ring
+NEARLY_CLOSED = 0.005  # of its length: the gap that a hand leaves in a drawn ring
 
 
 def area_of_cells(areas: Areas, grid: Grid) -> Ints:
@@ -47,6 +48,16 @@ def area_of_points(areas: Areas, xy: ArrayLike) -> Ints:
         tree = shapely.STRtree(shapely.points(places))
         area, point = tree.query(as_polygons(areas), predicate="intersects")
         np.maximum.at(found, point, area)
+    return found
+
+
+def lie_within(shape: shapely.Geometry, xy: Floats) -> Bools:
+    """Tell which places lie inside a Shapely area."""
+    west, south, east, north = shape.bounds
+    x, y = xy.T
+    found = (x >= west) & (x <= east) & (y >= south) & (y <= north)
+    shapely.prepare(shape)
+    found[found] = shapely.contains_xy(shape, x[found], y[found])
     return found
 
 
@@ -94,7 +105,7 @@ def areas_within(lines: Lines) -> tuple[Areas, int]:
     rings, levels, cats = [], [], []
     for line, path in enumerate(lines.paths()):
         length = np.hypot(*np.diff(path, axis=0).T).sum()
-        if len(path) > 3 and np.hypot(*(path[0] - path[-1])) <= _NEARLY_CLOSED * length:
+        if len(path) > 3 and np.hypot(*(path[0] - path[-1])) <= NEARLY_CLOSED * length:
             z = lines.z[lines.offsets[line] : lines.offsets[line + 1]]
             rings.append(path)
             levels.append(z[0] if np.ptp(z) == 0 else np.nan)

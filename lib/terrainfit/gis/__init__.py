@@ -22,6 +22,7 @@ from terrainfit.gis.vector.reader import (
     read_labels,
     read_line_parts,
     read_lines,
+    read_outline,
     read_points,
     screen_of,
 )
@@ -46,6 +47,7 @@ __all__ = [
     "read_labels",
     "read_line_parts",
     "read_lines",
+    "read_outline",
     "read_points",
     "read_raster",
     "resources",

@@ -107,6 +107,18 @@ def read_areas(source: VectorSource, region: Region) -> Areas:
     return screen_of(source, region).levels(areas)
 
 
+def read_outline(source: VectorSource, region: Region) -> Areas | Lines:
+    """Read the areas, or else all lines, without heights."""
+    for one in source.each():
+        with geometry.opened(one.name, one.layer, topology=True) as handle:
+            layer = Layer(one, handle)
+            found = topology.polygons(handle, layer.number)
+            cats = layer.choose([sorted(polygon.cats) or [-1] for polygon in found])
+        if layer.selects_any(cats):
+            return read_areas(source, region)
+    return read_lines(source, region, "ignored")
+
+
 def _areas_of(source: VectorSource, region: Region) -> Areas:
     with geometry.opened(source.name, source.layer, topology=True) as handle:
         layer = Layer(source, handle)

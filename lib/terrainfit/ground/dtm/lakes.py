@@ -10,7 +10,7 @@ from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.features import Areas, Lines, Points
 from terrainfit.geometry.grid import Grid, Window
-from terrainfit.geometry.polygons import area_of_cells, as_polygons
+from terrainfit.geometry.polygons import area_of_cells, as_polygons, lie_within
 from terrainfit.tiling import Block
 
 _SHORE = 3.0  # spacings on either side: outlines are not drawn more exactly
@@ -45,7 +45,9 @@ class LevelLakes:
         heights: list[list[list[Floats]]] = [[[], []] for _ in unknown]
         for part in ground if len(unknown) else ():
             for lake, zone in np.ndindex(zones.shape):
-                heights[lake][zone].append(part.z[_within(zones[lake, zone], part.xy)])
+                heights[lake][zone].append(
+                    part.z[lie_within(zones[lake, zone], part.xy)]
+                )
         for lake, found in zip(unknown, heights, strict=True):
             water, with_shore = map(np.concatenate, found)
             if len(water) >= _ENOUGH_WATER:
@@ -64,7 +66,7 @@ class LevelLakes:
         dry = np.ones(len(xy), bool)
         shapes = as_polygons(self.areas)[~np.isnan(self.levels)]
         for shape in shapely.buffer(shapes, self.spacing / 2):
-            dry &= ~_within(shape, xy)
+            dry &= ~lie_within(shape, xy)
         return dry
 
     def shores(self) -> Lines:
@@ -93,12 +95,3 @@ class LevelLakes:
             self.flood(heights, grid.part(Window(top, 0, *heights.shape)))
             top += len(heights)
             yield block
-
-
-def _within(shape: shapely.Geometry, xy: Floats) -> Bools:
-    west, south, east, north = shape.bounds
-    x, y = xy.T
-    found = (x >= west) & (x <= east) & (y >= south) & (y <= north)
-    shapely.prepare(shape)
-    found[found] = shapely.contains_xy(shape, x[found], y[found])
-    return found

@@ -1,0 +1,1 @@
+"""A river's bed from its outline and soundings."""
