@@ -13,8 +13,8 @@ from terrainfit.fusion import (
     RasterSource,
     Sources,
     fit_terrain,
+    layers,
 )
-from terrainfit.fusion import layers
 from terrainfit.geometry import Areas, Grid, Lines, Points
 from terrainfit.tiling import Resources
 
