@@ -31,7 +31,7 @@ from terrainfit.ground.filter.verdicts import (
 )
 from terrainfit.runtime.memory import require_memory
 
-BYTES_PER_SEED = 220
+BYTES_PER_SEED = 400
 
 # In metres.
 _DEFAULT_OBJECT = 40.0
