@@ -203,10 +203,10 @@ def depths() -> None:
 
 
 def lake() -> tuple[Points, Lines, Grid]:
-    """Return Opinicon's soundings, the shore among them, and cells of 5 m."""
+    """Return Opinicon's soundings, the shore among them, and cells of 10 m."""
     xyz = np.loadtxt(data_file("water/opinicon_west.xyz.gz"))
     points = Points.of(xyz[:, :2], xyz[:, 2])
-    grid = Grid.covering((*points.xy.min(axis=0), *points.xy.max(axis=0)), 5).padded(2)
+    grid = Grid.covering((*points.xy.min(axis=0), *points.xy.max(axis=0)), 10).padded(2)
     shore = geopandas.read_file(data_file("water/opinicon_shore.gpkg")).geometry
     shore = shore.boundary if "Polygon" in shore.geom_type[0] else shore
     shore = shore.clip_by_rect(*grid.bounds)

@@ -38,20 +38,18 @@ class Character(NamedTuple):
 
     :ivar noise: the standard error of a height; 0 if they pass for exact
     :ivar roughness: the thin plate's own scale, as a slope
-    :ivar sharing: how many neighbours share their error, as along a track
     :ivar span: the usual width of a gap between the points
     :ivar surprise: how hard a height is to predict from its neighbours, as a logarithm
     """
 
     noise: float = 0.0
     roughness: float = math.inf
-    sharing: float = 1.0
     span: float = 0.0
     surprise: float = 0.0
 
     def springs(self, errors: Floats | float, cell_size: float, most: float) -> Floats:
         """Return the weights of points against a plate's bending of 1 on such cells."""
-        softness = self.sharing * (errors / (self.roughness * cell_size)) ** 2
+        softness = (errors / (self.roughness * cell_size)) ** 2
         return np.asarray(1 / (softness + 1 / most))
 
 
@@ -92,11 +90,8 @@ def character_of(sample: Points, noise: float | None = None) -> Character:
         patches = _Patches(sample.select(order[:count]), size, span)
     surprise, on_tracks = patches.surprise(), patches is not dense
     if noise is None and (dense.show_noise(on_tracks) or patches.show_noise(on_tracks)):
-        noise, roughness = patches.noise_and_roughness()
-        own = min(dense.noise_and_roughness()[0] / noise, 1) ** 2
-        sharing = own + (1 - own) * len(sample) / count
-        return Character(noise, roughness, sharing, span, surprise)
-    return Character(noise or 0.0, patches.roughness(noise or 0.0), 1.0, span, surprise)
+        return Character(*patches.noise_and_roughness(), span, surprise)
+    return Character(noise or 0.0, patches.roughness(noise or 0.0), span, surprise)
 
 
 class _Patches:

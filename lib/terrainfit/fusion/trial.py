@@ -21,7 +21,8 @@ _SIDE = 200  # cells
 _WIDEST_SPAN = 22  # cells: wider gaps are modelled on a coarser level
 _FOLDS, _ENOUGH = 5, 150  # the latter in blocks
 _HIDDEN_CELLS = 10  # the side of a block among a raster's cells
-_DOUBT = 0.25  # the standard deviation of the model's strength, before the trial
+_FEWEST = 10  # blocks
+_CLEAR = 2.0  # standard errors
 
 
 def strength_and_sense(evidence: Evidence, lattice: Grid) -> tuple[float, int]:
@@ -66,8 +67,9 @@ def strength_and_sense(evidence: Evidence, lattice: Grid) -> tuple[float, int]:
         np.sum(np.bincount(blocks, correction * (error - slope * correction)) ** 2)
         / size**2
     )
-    trust = _DOUBT**2 / (_DOUBT**2 + spread) * (blocks.max() >= 10)
-    return float(np.clip(1 + trust * (slope - 1), 0, 1)), sense
+    # The model stands unless the trial clearly speaks against it.
+    doubt = _CLEAR * np.sqrt(spread) if blocks.max() >= _FEWEST else 1
+    return float(np.clip(slope + doubt, 0, 1)), sense
 
 
 def _window(evidence: Evidence, lattice: Grid) -> tuple[Grid, int, bool]:

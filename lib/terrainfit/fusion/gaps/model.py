@@ -6,11 +6,12 @@ import numpy as np
 
 from terrainfit.fusion.gaps.bins import Binned
 from terrainfit.geometry.arrays import Floats
-from terrainfit.geometry.filters import blurred
+from terrainfit.geometry.filters import blurred, smoothstep
 from terrainfit.geometry.grid import Grid
 from terrainfit.prior.relief import predict, relief_channels
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
+_REMOTE, _BLUR = (7, 16), 4.0  # cells
 _FARTHEST = 60  # cells: no gap that it was trained on is wider
 
 
@@ -43,4 +44,7 @@ def departure(
         plate, bins = -plate, bins._replace(z=-bins.z)
     channels, unit = gap_channels(plate, bins, distance, grid)
     correction, sigma = predict(WEIGHTS, channels, 2, 2)
-    return sense * unit * correction, unit * sigma
+    correction *= sense * unit
+    if distance.max() > _REMOTE[0]:  # There it can know a level, but no detail.
+        correction += smoothstep(distance, *_REMOTE) * (blurred(correction, _BLUR) - correction)
+    return correction, unit * sigma
