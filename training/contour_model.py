@@ -24,7 +24,7 @@ from terrainfit.geometry.arrays import Floats
 
 __all__ = ["BATCH", "CROP", "EXAMPLES", "STEPS", "WEIGHTS", "Network", "example"]
 
-EXAMPLES, STEPS, BATCH, CROP = 5000, 24_000, 6, 128
+EXAMPLES, STEPS, BATCH, CROP = 5000, (24_000,), 6, 128
 SIDE = 160
 SPACINGS = (2.2, 14.0)  # cells between contours: finer cells are merged before use
 

@@ -16,7 +16,7 @@ from terrainfit.geometry.grid import Grid
 
 __all__ = ["BATCH", "CROP", "EXAMPLES", "STEPS", "WEIGHTS", "Network", "example"]
 
-EXAMPLES, STEPS, BATCH, CROP = 12_000, 26_000, 8, 96
+EXAMPLES, STEPS, BATCH, CROP = 12_000, (26_000, 36_000), 8, 96
 Network = partial(SampledModel, 9, 2, 2, (32, 64, 96))
 
 _GRID = Grid(0, 112, 1, 1, 112, 112)

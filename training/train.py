@@ -50,9 +50,24 @@ def train(model: Any, given: argparse.Namespace) -> None:
     """Train one model, from where an earlier run in the same folder stopped."""
     training = examples(model, given, TRAINING, range(given.examples or model.EXAMPLES))
     held_out = examples(model, given, VALIDATION, _HELD_OUT)
-    steps, saved = given.steps or model.STEPS, given.work / f"{model.__name__}.pt"
     torch.manual_seed(0)
-    network = model.Network().to(memory_format=torch.channels_last)
+    network, done = model.Network().to(memory_format=torch.channels_last), 0
+    for steps in given.steps or model.STEPS:
+        cycle(model, network, training, held_out, range(done, done + steps), given)
+        done += steps
+    network.save(model.WEIGHTS)
+
+
+def cycle(
+    model: Any,
+    network: Any,
+    training: Floats,
+    held_out: Floats,
+    span: range,
+    given: argparse.Namespace,
+) -> None:
+    """Raise the learning rate, and lower it to nothing."""
+    steps, saved = len(span), given.work / f"{model.__name__}-{span.stop}.pt"
     optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.03, fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(
         optimiser, 1.5e-3, steps, pct_start=0.04, anneal_strategy="linear"
@@ -62,7 +77,7 @@ def train(model: Any, given: argparse.Namespace) -> None:
         for part, state in zip(parts, torch.load(saved), strict=True):
             part.load_state_dict(state)
     for step in range(schedule.last_epoch + 1, steps + 1):
-        random = np.random.default_rng(step)
+        random = np.random.default_rng(span.start + step)
         heights, slopes, likelihood, _ = network.measures(
             batch_of(model, training, random), not given.float32, step % 8
         )
@@ -77,7 +92,6 @@ def train(model: Any, given: argparse.Namespace) -> None:
             torch.save([part.state_dict() for part in parts], saved.with_suffix(".new"))
             saved.with_suffix(".new").replace(saved)
             network.save(saved.with_suffix(".npz"))
-    network.save(model.WEIGHTS)
 
 
 def scored(network: Any, held_out: Floats) -> str:
@@ -96,7 +110,7 @@ def main() -> None:
     parser.add_argument("work", type=Path, help="a folder for examples and checkpoints")
     parser.add_argument("--models", nargs="+", choices=MODELS, default=MODELS)
     parser.add_argument("--examples", type=int, help="by default each model's own")
-    parser.add_argument("--steps", type=int, help="by default each model's own")
+    parser.add_argument("--steps", type=int, nargs="+", help="of each cycle")
     parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--float32", action="store_true", help="where bfloat16 is slow")
     given = parser.parse_args()

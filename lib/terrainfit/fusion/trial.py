@@ -67,9 +67,9 @@ def strength_and_sense(evidence: Evidence, lattice: Grid) -> tuple[float, int]:
         np.sum(np.bincount(blocks, correction * (error - slope * correction)) ** 2)
         / size**2
     )
-    # The model stands unless the trial clearly speaks against it.
+    # The model stands unless it clearly does harm, which begins at a slope of a half.
     doubt = _CLEAR * np.sqrt(spread) if blocks.max() >= _FEWEST else 1
-    return float(np.clip(slope + doubt, 0, 1)), sense
+    return float(np.clip(2 * (slope + doubt), 0, 1)), sense
 
 
 def _window(evidence: Evidence, lattice: Grid) -> tuple[Grid, int, bool]:

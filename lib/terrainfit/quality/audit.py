@@ -178,7 +178,11 @@ class Audit:
             "above_data": np.zeros(low.shape),
         }
         # A ridge or a ditch may run between the cells' centres.
-        between = (top - bottom) * self.grid.cell_size / self.lattice.cell_size
+        between = (
+            np.where(is_inside, top - bottom, 0)
+            * self.grid.cell_size
+            / self.lattice.cell_size
+        )
         for within, data in self._data.items():
             gaps = {"below_data": data.low - top, "above_data": bottom - data.high}
             for kind, gap in gaps.items():

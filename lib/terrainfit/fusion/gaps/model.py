@@ -46,5 +46,7 @@ def departure(
     correction, sigma = predict(WEIGHTS, channels, 2, 2)
     correction *= sense * unit
     if distance.max() > _REMOTE[0]:  # There it can know a level, but no detail.
-        correction += smoothstep(distance, *_REMOTE) * (blurred(correction, _BLUR) - correction)
+        correction += smoothstep(distance, *_REMOTE) * (
+            blurred(correction, _BLUR) - correction
+        )
     return correction, unit * sigma
