@@ -361,7 +361,7 @@
 # % key: bound
 # % type: integer
 # % label: Most segments of a flow line
-# % description: Leave empty for four times the diagonal of the region, in cells
+# % description: Leave empty to follow every line to its end
 # % guisection: Flow
 # %end
 

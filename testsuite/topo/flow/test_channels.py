@@ -45,6 +45,18 @@ def test_a_level_channel_is_crossed():
     assert flow_over(steps).lengths_and_counts()[0][29, 5] > 75
 
 
+def test_a_river_many_times_as_long_as_the_region_is_followed_to_its_end():
+    heights, level = np.full(GRID.shape, 50.0), 40.0
+    for turn, row in enumerate(range(2, 58, 4)):
+        cols = range(2, 88)[:: (-1) ** turn]
+        bend = [(row + down, cols[-1]) for down in (1, 2, 3)]
+        for cell in [(row, col) for col in cols] + bend:
+            heights[cell] = level = level - 0.02
+    lengths, counts = flow_over(heights).lengths_and_counts()
+    assert lengths[2, 2] > 14 * 86
+    assert counts[56, 2] > 14 * 86
+
+
 def test_barriers_and_the_bound_hold_in_channels(drained):
     assert flow_over(drained, bound=12).lines(1)[0].sizes.max() == 13
     flow = flow_over(drained)

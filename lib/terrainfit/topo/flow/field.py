@@ -1,6 +1,5 @@
 """Flow lines, their lengths and their density."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +14,7 @@ from terrainfit.geometry.grid import Grid
 from terrainfit.runtime.memory import require_memory
 from terrainfit.runtime.parallel import thread_count
 from terrainfit.topo.flow.channels import ChannelTree, find_channels
-from terrainfit.topo.flow.flow_lines import from_cells, from_every_cell
+from terrainfit.topo.flow.flow_lines import UNBOUNDED, from_cells, from_every_cell
 from terrainfit.topo.flow.tracing import FlowLattice
 from terrainfit.topo.parameters.formulas import USUAL, Conventions
 
@@ -31,7 +30,7 @@ class FlowSettings:
 
     :param upslope: trace uphill
     :param in_3d: measure lengths along the ground, not on the map
-    :param bound: the most segments of a line; by default four times the diagonal
+    :param bound: the most segments of a line; by default every line runs to its end
     """
 
     upslope: bool = False
@@ -72,8 +71,7 @@ class FlowField:
         )
         self.grid, self._sign = grid, -1.0 if settings.upslope else 1.0
         self._cells: Floats | None = None
-        diagonal = math.hypot(*grid.shape)
-        self.bound = int(4 * diagonal) if settings.bound is None else settings.bound
+        self.bound = UNBOUNDED if settings.bound is None else settings.bound
         sizes = np.column_stack(frame.stretch(grid.northings()))
         self._lattice = FlowLattice(
             np.full((grid.cells, 3), np.nan),
@@ -81,7 +79,7 @@ class FlowField:
             sizes * (grid.cell_width, grid.cell_height),
             int(grid.cols),
             conventions.min_gradient,
-            min(int(self.bound), 2**62) if min(grid.shape) > 1 else 0,
+            min(int(self.bound), UNBOUNDED) if min(grid.shape) > 1 else 0,
             float(settings.in_3d),
         )
 

@@ -21,7 +21,7 @@ from terrainfit.topo.flow.channels import ChannelTree
 from terrainfit.topo.flow.tracing import FlowLattice, trace
 
 _CELLS_PER_JOB = 20_000  # then progress and Ctrl-C get their turn
-_UNBOUNDED = 2**62
+UNBOUNDED = 2**62
 # numba types True and False as two literals, and would compile the tracer for each.
 _RESUMED: Any = np.True_
 _FRESH: Any = np.False_
@@ -159,7 +159,7 @@ def _measure(
     """
     lengths, segments, onward = courses
     counts, path, done = np.empty(0, np.int32), np.empty((0, 3)), 0
-    bound, one = as_index(_UNBOUNDED), as_index(1)
+    bound, one = as_index(UNBOUNDED), as_index(1)
     for start in starts:
         # The end of the order is free, and holds the cells on the way down.
         cell, top = as_index(start), len(order)
@@ -224,7 +224,7 @@ def _count_courses(
     order: Ints,
 ) -> None:
     """Count each resumed leg for all the lines that take it."""
-    no_path, bound = np.empty((0, 3)), as_index(_UNBOUNDED)
+    no_path, bound = np.empty((0, 3)), as_index(UNBOUNDED)
     for found in order[start:stop]:
         cell, lines = as_index(found), as_index(joining[found])
         trace(lattice, channels, cell, _RESUMED, bound, counts, lines, no_path)
