@@ -10,7 +10,7 @@ from terrain import some_terrain
 
 from terrainfit.fusion.gaps.bins import Binned
 from terrainfit.fusion.gaps.model import WEIGHTS, gap_channels
-from terrainfit.fusion.gaps.plate import EXACT, FIRM, Pull, fit_plate
+from terrainfit.fusion.gaps.plate import FIRM, Pull, fit_plate
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.grid import Grid
 
@@ -20,6 +20,7 @@ EXAMPLES, STEPS, BATCH, CROP = 12_000, (26_000, 36_000), 8, 96
 Network = partial(SampledModel, 9, 2, 2, (32, 64, 96))
 
 _GRID = Grid(0, 112, 1, 1, 112, 112)
+_STIFF = 1000.0  # a spring that leaves no misfit
 _VOIDS, _TRACKS = 0.3, 0.25  # of the examples; the others are scattered points
 
 
@@ -75,7 +76,7 @@ def _surveyed(truth: Floats, on_tracks: bool, random: np.random.Generator) -> Bi
         xy, run = xy[kept], run[kept]
     z = _GRID.sample(truth, xy)
     xy, run, z = (one[~np.isnan(z)] for one in (xy, run, z))
-    most = random.choice([EXACT, EXACT, FIRM])
+    most = random.choice([_STIFF, _STIFF, FIRM])
     if random.random() > (0.65 if on_tracks else 0.25):
         return Binned.of([(xy, z, most)], _GRID, most)
     # The plate's own scale, from the bending at three cells. A survey only estimates it.

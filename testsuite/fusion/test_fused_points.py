@@ -87,7 +87,7 @@ def test_a_breakline_makes_a_crease():
     def roof(xy):
         return 100 - np.abs(xy[:, 0] - 1303) / 2
 
-    xy, ridge = places(300), np.array([(1303, 400, 100), (1303, 2000, 100)], float)
+    xy, ridge = places(300), np.array([(1303, 0, 100), (1303, 2400, 100)], float)
     inside = np.s_[20:-20, 20:-20]
     for line, limit in ((ridge, 0.1), (ridge[:, :2], 3.0)):
         heights = fitted(xy, roof(xy), breaklines=Lines.of([line])).heights

@@ -21,7 +21,8 @@ _SIDE = 200  # cells
 _WIDEST_SPAN = 22  # cells: wider gaps are modelled on a coarser level
 _FOLDS, _ENOUGH = 5, 150  # the latter in blocks
 _HIDDEN_CELLS = 10  # the side of a block among a raster's cells
-_FEWEST = 10  # blocks
+_STRENGTHS = 1.0, 0.5
+_SLIGHT = 0.05  # of the error
 _CLEAR = 2.0  # standard errors
 
 
@@ -59,17 +60,16 @@ def strength_and_sense(evidence: Evidence, lattice: Grid) -> tuple[float, int]:
     blocks = np.unique(blocks, return_inverse=True)[1]
     sense = likelier_sense(blocks, error, as_heights, as_depths)
     correction = as_heights if sense > 0 else as_depths
-    size = correction @ correction
-    if not size:
-        return 1.0, 1
-    slope = error @ correction / size
-    spread = (
-        np.sum(np.bincount(blocks, correction * (error - slope * correction)) ** 2)
-        / size**2
-    )
-    # The model stands unless it clearly does harm, which begins at a slope of a half.
-    doubt = _CLEAR * np.sqrt(spread) if blocks.max() >= _FEWEST else 1
-    return float(np.clip(2 * (slope + doubt), 0, 1)), sense
+    # The model stands as far as it does no clear harm.
+    for strength in _STRENGTHS:
+        harm = np.bincount(
+            blocks, np.abs(error - strength * correction) - np.abs(error)
+        )
+        if harm.sum() <= max(
+            _CLEAR * np.sqrt(harm @ harm), _SLIGHT * np.abs(error).sum()
+        ):
+            return strength, sense
+    return 0.0, sense
 
 
 def _window(evidence: Evidence, lattice: Grid) -> tuple[Grid, int, bool]:

@@ -10,7 +10,7 @@ from terrainfit.clouds.store import PointStore
 from terrainfit.errors import InputError
 from terrainfit.feedback import Feedback
 from terrainfit.fusion.gaps.bins import Binned
-from terrainfit.fusion.gaps.plate import EXACT, FIRM
+from terrainfit.fusion.gaps.plate import FIRM
 from terrainfit.fusion.layers import Layer, anchored, joined, strips
 from terrainfit.fusion.noise import Character, character_of, sample_of
 from terrainfit.fusion.sources import PointSource
@@ -77,11 +77,11 @@ class Cloud:
             )
         return cloud
 
-    def springs(self, points: Points, cell_size: float, most: float) -> Floats:
+    def springs(self, points: Points, cell_size: float) -> Floats:
         errors: Floats | float = self.character.noise
         if self.errors:
             errors = np.nan_to_num(self.errors(points.cats), nan=self.character.noise)
-        return self.character.springs(errors, cell_size, most)
+        return self.character.springs(errors, cell_size, FIRM)
 
 
 @dataclass(frozen=True)
@@ -134,8 +134,7 @@ class Evidence:
         return np.vstack([np.empty((0, 2)), *parts])
 
     def bins(self, grid: Grid, is_finest: bool) -> Binned:
-        most = EXACT if is_finest else FIRM
-        bins = Binned.of(self._parts(grid, most, is_finest), grid, most)
+        bins = Binned.of(self._parts(grid, is_finest), grid, FIRM)
         if self.cells and is_finest:
             bins.put_cells(self.cells.layer(grid)["heights"], self.cells.weight)
         return bins
@@ -149,16 +148,16 @@ class Evidence:
         return points.select(~np.isnan(points.z))
 
     def _parts(
-        self, grid: Grid, most: float, is_finest: bool
+        self, grid: Grid, is_finest: bool
     ) -> Iterator[tuple[Floats, Floats, Floats | float]]:
         for cloud in self.clouds:
             for part in cloud.store.points(grid.bounds):
-                yield part.xy, part.z, cloud.springs(part, grid.cell_size, most)
+                yield part.xy, part.z, cloud.springs(part, grid.cell_size)
         along = self.along_lines(grid)
-        yield along.xy, along.z, most
+        yield along.xy, along.z, FIRM
         if self.cells and not is_finest:
             for part in self._merged_cells.points(grid.bounds):
-                yield part.xy, part.z, most
+                yield part.xy, part.z, FIRM
 
     @cached_property
     def _merged_cells(self) -> PointStore:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from scipy import ndimage
 
 from terrainfit.fusion.gaps.bins import Binned
 from terrainfit.geometry.arrays import Floats
@@ -45,6 +46,9 @@ def departure(
     channels, unit = gap_channels(plate, bins, distance, grid)
     correction, sigma = predict(WEIGHTS, channels, 2, 2)
     correction *= sense * unit
+    # The network works on pairs of cells, which must leave no stripes.
+    is_rim = ndimage.maximum_filter(bins.weight == np.inf, 3)
+    correction = np.where(is_rim, correction, blurred(correction, 0.9))
     if distance.max() > _REMOTE[0]:  # There it can know a level, but no detail.
         correction += smoothstep(distance, *_REMOTE) * (
             blurred(correction, _BLUR) - correction

@@ -13,8 +13,9 @@ from terrainfit.prior.creases import ties_to
 from terrainfit.prior.cuts import Cuts
 from terrainfit.prior.plate import Plate
 
-# Springs, against a bending of 1. Coarse cells cannot follow every bend between data.
-EXACT, FIRM = 1000.0, 50.0
+# The stiffest spring, against a bending of 1. Stiffer ones solve slowly, and make close
+# points that disagree swing the plate.
+FIRM = 50.0
 _HINGE = 0.01  # the stiffness under a breakline without heights
 
 
@@ -57,6 +58,6 @@ def fit_plate(
     if held.any():
         plate.hold(held, bins.z)
         start = np.where(held, bins.z, start)
-    heights, ending = plate.solve(start, tolerance)
+    heights, ending = plate.solve(start, tolerance, is_pulled=True)
     np.copyto(heights, bins.z, where=held)
     return heights, ending.converged

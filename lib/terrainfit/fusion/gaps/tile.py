@@ -12,11 +12,12 @@ from scipy import ndimage
 
 from terrainfit.fusion.gaps.bins import Binned
 from terrainfit.fusion.gaps.model import departure
-from terrainfit.fusion.gaps.plate import EXACT, FIRM, Pull, fit_plate
+from terrainfit.fusion.gaps.plate import FIRM, Pull, fit_plate
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.filters import blurred, resampled, smoothstep
 from terrainfit.geometry.grid import Grid, Window
+from terrainfit.geometry.polylines import subdivided
 from terrainfit.prior.unet import STRIDE, doubled
 from terrainfit.runtime.jit import kernel
 from terrainfit.tiling import Block
@@ -24,11 +25,11 @@ from terrainfit.tiling import Block
 SEEN = 24  # cells: distances up to this are the same in every tile
 _GUIDED = 10, 22  # cells from the data, over which the guide takes over the plate
 _PULL = 8.0**-4  # lets the plate leave its guide for about eight cells
-_KNOWN = 1 / 16**2, 1 / 10**2  # data in a cell, over which the model takes over
+_KNOWN = 1 / 20**2, 1 / 12**2  # data in a cell, over which the model takes over
 _TOLERANCE = 3e-3  # of the data's usual distance from the guide
 _CONTEXT = 4  # blocks of cells around those that are wanted
 _SHAVED, _LEFT, _ROUNDS = 4.0, 1.5, 4  # standard errors, before and after firming
-_SPREADS = 1.3, 0.8, 0.5, 0.5  # cells, over which a correction gives way to exact data
+_SPREADS = 1.3, 0.8, 0.5, 0.5  # cells, over which the surface gives way to exact data
 
 Guide = tuple[Grid, Block]
 
@@ -133,9 +134,10 @@ class _Part:
             return self._fading()
         share, carried = self._models_share(), np.zeros(self.grid.shape, np.float32)
         treatment, bins = self.treatment, self.bins
+        is_held = bins.weight == np.inf
         if share.min() < 1 and treatment.strength:
             carried = (1 - share) * blurred(self._guided("correction"), 1.5)
-            carried[bins.weight == np.inf] = 0
+            carried[is_held] = 0
             # The plate then makes up for it at the data.
             at, xy = bins.springs(self.grid)
             bins = bins._replace(z=bins.z.copy())
@@ -146,19 +148,19 @@ class _Part:
             found["sigma"] = (1 - share) * self._guided("sigma").clip(0)
         if share.any() and (treatment.strength or treatment.with_sigma):
             own, sigma = departure(plate, bins, self.away, self.grid, treatment.sense)
-            own *= share
-            self._give_way(own)
-            found["correction"] = carried + np.float32(treatment.strength) * own
-            found["sigma"] = found.get("sigma", 0) + share * sigma * (
-                bins.weight < np.inf
-            )
-        return found | {"heights": plate + found["correction"]}
+            found["correction"] = carried + np.float32(treatment.strength) * share * own
+            found["sigma"] = found.get("sigma", 0) + share * sigma * ~is_held
+            found["correction"][is_held] = 0
+        return found | {"heights": self._through_exact(plate + found["correction"])}
 
     def _fading(self) -> Block:
         distance = _distance(self.bins, self.grid, self.guide, self.away)
         bins = Binned._make(layer.copy() for layer in self.bins)
         bins.put_cells(np.where(distance >= self.treatment.reach, 0.0, np.nan), np.inf)
-        return {"heights": self._plate(bins)[0], "distance": distance}
+        return {
+            "heights": self._through_exact(self._plate(bins)[0]),
+            "distance": distance,
+        }
 
     def _guided(self, name: str) -> Floats:
         assert self.guide is not None
@@ -202,27 +204,35 @@ class _Part:
         at, xy = bins.springs(self.grid)
         weight, unit = bins.weight[at], self.treatment.roughness * self.grid.cell_size
         misfit = np.abs(bins.z[at] - self.grid.sample(heights, xy)) * weight**0.5 / unit
-        is_shaved = (misfit > _SHAVED) & (weight < FIRM)
+        is_shaved = (misfit > _SHAVED) & (weight < FIRM / 2)
         if not is_shaved.any():
             return None
         weights = bins.weight.copy()
-        raised = np.minimum(weight * (misfit / _LEFT) ** 2, FIRM)
+        raised = np.minimum(weight * (misfit / _LEFT) ** 2, FIRM / 2)
         weights[at] = np.where(is_shaved, raised, weight)
         return bins._replace(weight=weights)
 
-    def _give_way(self, correction: Floats) -> None:
-        """Take out what is left of a correction at exact data."""
-        bins = self.bins
-        at = row, col = np.nonzero((bins.weight >= 0.9 * FIRM) & (bins.weight <= EXACT))
-        row, col = row + bins.down[at], col + bins.right[at]
+    def _through_exact(self, heights: Floats) -> Floats:
+        """Take out the little that the springs and the model leave at exact data."""
+        bins, is_exact = self.bins, np.isclose(self.bins.weight, FIRM)
+        if self.lines:  # A bell would round their creases.
+            on_lines = np.zeros(self.grid.shape, bool)
+            along = subdivided(self.lines, self.grid.cell_size / 2)
+            on_lines[self.grid.cells_under(along.xy)] = True
+            is_exact &= ~ndimage.maximum_filter(on_lines, 3)
+        at = row, col = np.nonzero(is_exact)
+        places = row + bins.down[at], col + bins.right[at]
         for spread in _SPREADS:
-            _vanish_at(correction, row, col, spread)
-        correction[bins.weight == np.inf] = 0
+            _pull_to(heights, *places, bins.z[at], spread)
+        np.copyto(heights, bins.z, where=bins.weight == np.inf)
+        return heights
 
 
 @kernel
-def _vanish_at(values: Floats, rows: Floats, cols: Floats, spread: float) -> None:
-    """For each place in turn, subtract the bell that makes the values 0 there."""
+def _pull_to(
+    values: Floats, rows: Floats, cols: Floats, z: Floats, spread: float
+) -> None:
+    """For each place in turn, subtract the bell that gives the values its height there."""
     bells = np.empty((2, 6))
     for point in range(len(rows)):
         top, left = int(np.floor(rows[point])), int(np.floor(cols[point]))
@@ -234,7 +244,7 @@ def _vanish_at(values: Floats, rows: Floats, cols: Floats, spread: float) -> Non
             bells[1, step] = max(1 - ((step - 2 - right) / (2.3 * spread)) ** 2, 0) ** 3
         upper = (1 - right) * values[top, left] + right * values[top, left + 1]
         lower = (1 - right) * values[top + 1, left] + right * values[top + 1, left + 1]
-        size = (1 - down) * upper + down * lower
+        size = (1 - down) * upper + down * lower - z[point]
         size /= (1 - down) * bells[0, 2] + down * bells[0, 3]
         size /= (1 - right) * bells[1, 2] + right * bells[1, 3]
         for row in range(6):

@@ -12,6 +12,7 @@ from terrainfit.prior.relief import predict, relief_channels
 from terrainfit.prior.unet import doubled
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
+_WIDER = 1.08  # its errors on the validation places, over those that it expects
 SPLIT = 4  # it gives this many cells a side for each
 
 
@@ -41,4 +42,4 @@ def detail(means: Floats, grid: Grid, sense: int = 1) -> tuple[Floats, Floats]:
     correction, sigma = predict(WEIGHTS, channels, 1, SPLIT)
     correction = sense * unit * correction.astype(np.float64)
     drift = resampled_means(correction, split(grid), grid)
-    return correction - resampled_means(drift, grid, split(grid)), unit * sigma
+    return correction - resampled_means(drift, grid, split(grid)), _WIDER * unit * sigma
