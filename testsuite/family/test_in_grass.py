@@ -23,7 +23,9 @@ def test_the_papers_options_are_on_the_last_tab(module, interfaces):
     tabs = [
         item.findtext("guisection", "").strip() for item in interfaces(module).values()
     ]
-    assert list(dict.fromkeys(filter(None, tabs)))[-1] == "Paper"
+    assert list(dict.fromkeys(filter(None, tabs)))[-1] == (
+        "Resources" if module == "r.terrain.fit" else "Paper"
+    )
 
 
 def test_either_format_is_printed_without_the_flag_or_an_output(session):

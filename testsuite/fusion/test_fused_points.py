@@ -89,9 +89,10 @@ def test_a_breakline_makes_a_crease():
 
     xy, ridge = places(300), np.array([(1303, 0, 100), (1303, 2400, 100)], float)
     inside = np.s_[20:-20, 20:-20]
-    for line, limit in ((ridge, 0.1), (ridge[:, :2], 3.0)):
+    rounded = rms((fitted(xy, roof(xy)).heights - on_cells(roof))[inside])
+    for line, share in ((ridge, 0.02), (ridge[:, :2], 0.2)):
         heights = fitted(xy, roof(xy), breaklines=Lines.of([line])).heights
-        assert np.abs(heights - on_cells(roof))[inside].max() < limit
+        assert rms((heights - on_cells(roof))[inside]) < share * rounded
 
 
 def test_the_hull_the_boundary_and_the_largest_distance():

@@ -69,12 +69,12 @@ def stacked(
     feedback: Feedback,
 ) -> Stack:
     """Return the rasters on an ``aligned`` grid."""
-    stack, is_weighed = None, False
+    stack, is_weighed, empty = None, False, []
     for source in sources:
         raster, has_error = source.raster, source.error is not None
         cells, sample = _sample_of(raster, grid)
         if np.isnan(sample).all():
-            feedback.warn(f"{raster.label} has only NULL cells in the region")
+            empty.append(f"{raster.label} has only NULL cells in the current region")
             continue
         layer, error = _on_grid(source, cells, sample, grid, stack is None, resources)
         reach = SEAM * max(raster.grid.cell_size, grid.cell_size)
@@ -95,10 +95,9 @@ def stacked(
         upper = weighed(stack.layer, layer) if is_weighed else stack.layer
         stack.layer = laid_over(upper, layer, grid, reach, resources)
     if stack is None:
-        raise InputError(
-            "The rasters have only NULL cells in the current region. Check the maps, or "
-            "move the region with g.region"
-        )
+        raise InputError(f"{empty[0]}. Check the map, or move the region with g.region")
+    for text in empty:
+        feedback.note(text)
     return stack
 
 
