@@ -186,7 +186,7 @@ def _accuracy(title: str, sense: int) -> None:
     for name, truth, grid in crops():
         names.append(name)
         found.append([_scores(job, sense * truth, grid) for job in JOBS.values()])
-    ratios, covered = np.moveaxis(found, 2, 0)
+    ratios, covered = np.moveaxis(np.array(found), 2, 0)
     rows = [[name, *row] for name, row in zip(names, ratios.tolist(), strict=True)]
     rows.append(["Mean", *ratios.mean(axis=0)])
     rows.append(["% within 1.96 σ, median", *np.median(covered, axis=0)])

@@ -94,7 +94,7 @@ def _surveyed(truth: Floats, on_tracks: bool, random: np.random.Generator) -> Bi
 def _scattered(random: np.random.Generator) -> tuple[Floats, np.ndarray]:
     dense = random.random() < 0.12
     spacing = _between(0.6, 2.5, random) if dense else _between(2.5, 15, random)
-    xy = random.uniform(0, _GRID.rows, (int(_GRID.cells / spacing**2), 2))
+    xy: Floats = random.uniform(0, _GRID.rows, (int(_GRID.cells / spacing**2), 2))
     if random.random() < 0.15:  # A surveyor's grid, paced or exact.
         steps = np.indices((int(1.5 * _GRID.rows / spacing),) * 2).reshape(2, -1).T
         steps = steps - steps.mean(axis=0)

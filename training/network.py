@@ -1,6 +1,7 @@
 """The U-Net in torch, and its loss. ``terrainfit.prior.unet`` runs the same without it."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -32,6 +33,7 @@ class UNet(nn.Module):
             }
         )
         for name, layer in self.layers.items():
+            assert isinstance(layer, nn.Conv2d)
             nn.init.kaiming_normal_(layer.weight)
             nn.init.zeros_(layer.bias)
             if name == "head" or (name[0] in blocks and name[1] == "2"):
@@ -56,7 +58,7 @@ class UNet(nn.Module):
         return x.float()
 
     def save(self, file: Path) -> None:
-        arrays = {
+        arrays: dict[str, Any] = {
             name.removeprefix("layers."): values.detach().numpy().astype(np.float16)
             for name, values in self.named_parameters()
         }

@@ -2,6 +2,8 @@
 
 import argparse
 import os
+import shutil
+import subprocess
 import sys
 from functools import partial
 from importlib import import_module
@@ -17,9 +19,10 @@ import torch
 from terrain import TRAINING, VALIDATION
 
 from terrainfit.geometry.arrays import Floats
+from terrainfit.ground.filter.review import WEIGHTS as GROUND_WEIGHTS
 from terrainfit.runtime import set_threads
 
-MODELS = ("gap", "detail", "contour")
+MODELS = ("gap", "detail", "contour", "ground")
 _SLOPE_WEIGHT, _SIGMA_WEIGHT = 0.25, 0.04  # beside the error of the heights
 _HELD_OUT = range(10**6, 10**6 + 240)
 _SAVED_EVERY = 1000  # steps
@@ -94,6 +97,28 @@ def cycle(
             network.save(saved.with_suffix(".npz"))
 
 
+def train_ground(given: argparse.Namespace) -> None:
+    """Run those of the ground filter's two rounds that are not done yet."""
+    script = Path(__file__).with_name("bare_earth") / "fit.py"
+    first, last, draft = (given.work / f"ground-{n}.npz" for n in ("1", "2", "draft"))
+    command = [
+        sys.executable,
+        script,
+        given.data,
+        "--cache",
+        given.work,
+        "--output",
+        draft,
+    ]
+    harder = ["--start", first, "--examples", 4300, "--steps", 7000]
+    for result, more in ((first, []), (last, harder)):
+        if not result.exists():
+            words = [*command, *more, *["--float32"] * given.float32]
+            subprocess.run(list(map(str, words)), check=True)
+            draft.replace(result)
+    shutil.copy(last, GROUND_WEIGHTS)
+
+
 def scored(network: Any, held_out: Floats) -> str:
     with torch.no_grad():
         parts = (
@@ -119,7 +144,10 @@ def main() -> None:
     torch.set_num_threads(given.threads)
     torch.set_flush_denormal(True)
     for name in given.models:
-        train(import_module(f"{name}_model"), given)
+        if name == "ground":
+            train_ground(given)
+        else:
+            train(import_module(f"{name}_model"), given)
 
 
 if __name__ == "__main__":

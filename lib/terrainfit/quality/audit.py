@@ -155,8 +155,10 @@ class Audit:
 
     def verdict(self) -> Verdict:
         surface, groups = self._surface, self._data.values()
-        low = np.min([one.low for one in groups] or [np.inf], axis=0)
-        high = np.max([one.high for one in groups] or [-np.inf], axis=0)
+        low = np.min(
+            [np.full(surface.low.shape, np.inf), *(one.low for one in groups)], 0
+        )
+        high = np.max([np.full(low.shape, -np.inf), *(one.high for one in groups)], 0)
         if not np.isfinite(low).any():
             return Verdict([])
         least = _LEAST_SHARE * (high.max() - low.min())

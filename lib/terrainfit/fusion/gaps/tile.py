@@ -132,7 +132,8 @@ class _Part:
     def fitted(self) -> Block:
         if self.treatment.reach < math.inf:
             return self._fading()
-        share, carried = self._models_share(), np.zeros(self.grid.shape, np.float32)
+        share = self._models_share()
+        carried: Floats = np.zeros(self.grid.shape, np.float32)
         treatment, bins = self.treatment, self.bins
         is_held = bins.weight == np.inf
         if share.min() < 1 and treatment.strength:
@@ -188,7 +189,7 @@ class _Part:
         apart = np.abs(bins.z - target)[has_data]
         scale = np.abs(target).max() + apart.max(initial=0) or 1.0
         tolerance = max(_TOLERANCE * apart.sum() / max(len(apart), 1), 1e-9 * scale)
-        heights = None
+        heights = target
         for _ in range(_ROUNDS):
             heights, ended = fit_plate(bins, grid, pull, tolerance, self.lines, heights)
             self.converged &= ended

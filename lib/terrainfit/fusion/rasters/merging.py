@@ -35,7 +35,7 @@ class Mismatch(NamedTuple):
     :ivar explained: the part of that which the two sources' known errors make
     """
 
-    count: int = 0
+    compared: int = 0
     offset: float = 0.0
     east: float = np.nan
     north: float = np.nan
@@ -65,12 +65,14 @@ class Mismatch(NamedTuple):
 
     @property
     def is_measured(self) -> bool:
-        return self.count >= _FEWEST
+        return self.compared >= _FEWEST
 
     @property
     def is_clear(self) -> bool:
         """Tell whether the offset stands out, though neighbouring differences are alike."""
-        return abs(self.offset) > _CLEAR * self.scatter / np.sqrt(min(self.count, 1000))
+        return abs(self.offset) > _CLEAR * self.scatter / np.sqrt(
+            min(self.compared, 1000)
+        )
 
     def announce(
         self, label: str, other: str, removed: bool, cell: float, feedback: Feedback
@@ -126,7 +128,7 @@ def mismatch(upper: Layer, lower: Layer, grid: Grid) -> Mismatch:
     found = _compared(upper, lower, grid, True)
     # Tiles of one survey must stay as they are.
     is_step = found.is_measured and abs(found.offset) > found.scatter
-    return Mismatch(found.count, found.offset if is_step else 0.0)
+    return Mismatch(found.compared, found.offset if is_step else 0.0)
 
 
 def _compared(upper: Layer, lower: Layer, grid: Grid, touching: bool) -> Mismatch:

@@ -175,7 +175,7 @@ class SurfaceReport:
     ) -> None:
         scale = figures.get("uncertainty_scale")
         errors = self._preview["uncertainty"]
-        most = np.nanpercentile(errors, 98)
+        most = float(np.nanpercentile(errors, 98))
         figure, axes = self._coloured(errors, "YlOrRd", 0, most, "Standard error")
         if checks:
             axes.plot(
