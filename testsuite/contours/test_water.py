@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from support.hills import GRID, contours_of
+from support.hills import GRID, HILLS, contours_of
 from support.stream_cases import stalls
 from terrainfit.contours import ContourSettings, Sheet, fit_contours
 from terrainfit.drainage import enforce_from_points
+from terrainfit.fusion import PointSource, Sources, fit_terrain
 from terrainfit.geometry import Areas, Grid, Lines, Points
 from terrainfit.geometry.polygons import area_of_cells
 from terrainfit.tiling import Resources
@@ -71,10 +72,24 @@ def test_noisy_tracks_dig_no_holes_between_them():
     z = -10 * (1 - (np.hypot(*(xy - (600, 500)).T) / 400) ** 2)
     error = np.repeat([0.4, -0.4], len(z) // 2) + rng.normal(0, 0.1, len(z))
     soundings = Points.of(xy, z + error).select(z < -1)
-    heights = fit_contours(Sheet(points=soundings, lakes=LAKE), GRID, BEDS).heights
+    fit = fit_contours(Sheet(points=soundings, lakes=LAKE), GRID, BEDS)
+    heights, sigma = fit.heights, fit.uncertainty
     assert heights.min() > 1.15 * soundings.z.min()
     truth = -10 * (1 - (RADIUS / 400) ** 2)
     assert np.abs(heights - truth)[RADIUS < 390].max() < 1
+    assert np.mean((np.abs(heights - truth) < 1.96 * sigma)[RADIUS < 390]) > 0.85
+    assert np.isnan(sigma[RADIUS > 401]).all()
+
+
+def test_spot_heights_alone_are_filled_as_by_r_terrain_fit():
+    xy = np.random.default_rng(0).uniform(50, 950, (300, 2))
+    spots = Points.of(xy, GRID.sample(HILLS, xy))
+    ours = fit_contours(Sheet(points=spots), GRID)
+    theirs = fit_terrain(Sources([PointSource(spots)]), GRID)
+    inside = ~np.isnan(theirs.heights)
+    assert np.isfinite(ours.heights).all() and np.isfinite(ours.uncertainty).all()
+    assert_allclose(ours.heights[inside], theirs.heights[inside], atol=0.1)
+    assert ours.uncertainty[~inside].mean() > 2 * ours.uncertainty[inside].mean()
 
 
 @pytest.mark.parametrize("east", [380, 175])

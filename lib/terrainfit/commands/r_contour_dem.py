@@ -70,8 +70,10 @@ def screened_sheet(job: Job, settings: ContourSettings) -> ScreenedSheet:
     if "uncertainty" in job.outputs and not sheet.knows_uncertainty:
         raise InputError(
             _(
-                "uncertainty= needs contours of two levels or more, and method=auto "
-                "or bands. Otherwise, measure the accuracy with checkpoints="
+                "uncertainty= needs contours of two levels or more, or soundings with -b, "
+                "and method=auto or bands; or else points alone, with the default "
+                "method, smooth= and tension=. Otherwise, use r.terrain.fit, or "
+                "measure the accuracy with checkpoints="
             )
         )
     return sheet

@@ -47,7 +47,9 @@ def write_dem(
     :param measure: also work out the statistics, and "uncertainty" if it is known
     """
     has_uncertainty = measure and job.knows_uncertainty
-    layers = (LAYERS if measure else LAYERS[:1]) + ("sigma",) * has_uncertainty
+    layers = (LAYERS if measure else LAYERS[:1]) + ("sigma",) * (
+        measure and job.has_sigma
+    )
     blocks, outcome = _fitted(job, layers, measure)
     if measure:
         contours = job.controls.typical_contours
@@ -55,7 +57,7 @@ def write_dem(
         blocks = map(criteria.add, blocks)
     statistics = {"expected_rmse": np.nan} if measure else {}
     if has_uncertainty:
-        blocks = with_uncertainty(blocks, job.controls, job.grid)
+        blocks = with_uncertainty(blocks, job)
         statistics = write_calibrated(
             blocks, job.grid, checks, write, job.resources, job.feedback
         )
@@ -103,7 +105,7 @@ class ContourFit(CellField):
     :ivar augmented: the heights that a method of the paper added; None for "auto"
     :ivar findings: places in the data that deserve a look
     :ivar counts: with ``statistics``, what the module's ``-p`` prints
-    :ivar uncertainty: each cell's standard error; None without contours of two levels
+    :ivar uncertainty: each cell's standard error; None where the module refuses it
     """
 
     heights: Floats

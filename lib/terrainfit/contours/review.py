@@ -86,6 +86,8 @@ def describe_sheet(preview: Preview, job: ScreenedSheet, outcome: SheetResult) -
         share = figures["following_share"]
         facts["Water that follows the mapped streams"] = f"{share:.1%}"
     facts["Method"] = _METHODS.get(method, f"Gousie and Franklin (2005), {method}")
+    if job.is_scattered:
+        facts["Method"] = "A thin plate, refined by a model of real terrain"
     spots = job.sheet.points
     if spots and (blank := np.count_nonzero(~np.isfinite(spots.z))):
         preview.faults.append(f"Spot heights left out for want of a height: {blank:,}.")

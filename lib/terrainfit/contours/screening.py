@@ -18,6 +18,7 @@ from terrainfit.geometry.features import require_type
 from terrainfit.geometry.findings import Finding
 from terrainfit.geometry.frame import PLANAR, Frame
 from terrainfit.geometry.grid import Grid
+from terrainfit.geometry.survey import spans_area
 from terrainfit.runtime.memory import require_memory
 from terrainfit.tiling import LOCAL, Resources
 from terrainfit.tiling.line_store import LineStore
@@ -52,9 +53,27 @@ class ScreenedSheet:
         return bool(self.sheet.streams or self.sheet.lakes or self.settings.drain)
 
     @property
+    def is_scattered(self) -> bool:
+        """Spot heights alone, with no wish for a certain plate, go to r.terrain.fit's engine."""
+        sheet, controls, settings = self.sheet, self.controls, self.settings
+        lines = controls.contours.lines, controls.cliffs, controls.breaklines
+        return (
+            settings.method == "auto"
+            and not (settings.smooth or settings.tension)
+            and not any((*lines, controls.creases, sheet.streams, sheet.lakes))
+            and spans_area(controls.spots.xy)
+        )
+
+    @property
+    def has_sigma(self) -> bool:
+        """Whether a model predicts the error on land."""
+        return self.is_scattered or (
+            self.settings.is_banded and can_refine(self.controls)
+        )
+
+    @property
     def knows_uncertainty(self) -> bool:
-        """The model that predicts it needs bands, and one of the default methods."""
-        return self.settings.is_banded and can_refine(self.controls)
+        return self.has_sigma or bool(self.beds)
 
 
 def screen_sheet(
@@ -81,7 +100,7 @@ def screen_sheet(
     if settings.beds:
         if settings.is_banded and len(controls.spots):
             beds, controls, findings = sounded_beds(
-                sheet, controls, findings, grid, settings
+                sheet, controls, findings, grid, resources, feedback
             )
         sheet = replace(sheet, lakes=None, sea=None)
     if lagoons:

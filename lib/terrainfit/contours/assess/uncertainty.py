@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from terrainfit.contours.bands.nearest import find_nearest
 from terrainfit.contours.bands.trace import CellSteps, Trace
 from terrainfit.contours.constraints.controls import Controls
 from terrainfit.contours.learned.refining import model_cell
+from terrainfit.contours.screening import ScreenedSheet
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.filters import resampled
@@ -25,18 +27,23 @@ _CONTINUED_SLOPE = 0.5  # of the sheet's: unseen ground rises and falls again
 _BAND_FILLED = 150.0  # cells of the network's, after which any height in a band may be
 
 
-def with_uncertainty(
-    blocks: Iterable[Block], controls: Controls, grid: Grid
-) -> Iterator[Block]:
-    """Add "uncertainty" to blocks of rows that have the model's "sigma"."""
-    cell = grid.cell_size * float(np.sqrt(np.prod(model_cell(controls, grid))))
-    uncertainty, row = Uncertainty(controls, grid, cell), 0
+def with_uncertainty(blocks: Iterable[Block], job: ScreenedSheet) -> Iterator[Block]:
+    """Add "uncertainty" to blocks of rows. It is NaN on land that has no "sigma"."""
+    grid, row, between_contours = job.grid, 0, None
+    if job.has_sigma and not job.is_scattered:
+        cell = grid.cell_size * float(np.sqrt(np.prod(model_cell(job.controls, grid))))
+        between_contours = Uncertainty(job.controls, grid, cell)
     for block in blocks:
         part = grid.part(Window(row, 0, *block["heights"].shape))
         row += part.rows
-        errors = uncertainty.of(block, part)
-        errors[(block["sigma"] == 0) & ~np.isnan(errors)] = 0  # The sea is level.
-        yield {**block, "uncertainty": errors}
+        errors = sigma = block.get("sigma", np.full(part.shape, np.nan))
+        if between_contours:
+            errors = between_contours.of(block, part)
+            errors[sigma == 0] = 0  # The sea is level.
+        for bed, layer in product(job.beds, (sigma, errors)):
+            bed.lay_into(layer, "sigma", part)
+        errors = np.where(np.isnan(block["heights"]), np.nan, errors)
+        yield {**block, "sigma": sigma, "uncertainty": errors}
 
 
 class Uncertainty:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from terrainfit.contours.learned.refining import Refinement, model_cell, plan_re
 from terrainfit.contours.paper.thin_plate import PLATE_BYTES_PER_CELL, fit_thin_plate
 from terrainfit.contours.screening import ScreenedSheet
 from terrainfit.contours.surface.pyramid import TileRecipe, banded_blocks
+from terrainfit.contours.scattered import scattered_blocks
 from terrainfit.drainage import strips_of
 from terrainfit.errors import InputError
 from terrainfit.feedback import Feedback
@@ -33,6 +35,9 @@ def surface_blocks(
     wanted = TileRecipe(layers, settings.smooth, settings.tension)
     if not settings.is_banded:
         return _within_shores(job, [_by_the_paper(job, controls, wanted)])
+    if job.is_scattered:
+        rows = scattered_blocks(controls, job.grid, layers, job.resources, job.feedback)
+        return _within_shores(job, rows)
     if refinement := plan_refinement(controls, settings, "sigma" in layers):
         wanted = replace(
             wanted, refinement=refinement, guide=_guide(job, controls, refinement)
@@ -129,8 +134,9 @@ def _within_shores(job: ScreenedSheet, blocks: Iterable[Block]) -> Iterator[Bloc
     for block in blocks:
         part = job.grid.part(Window(row, 0, *block["heights"].shape))
         row += part.rows
-        for bed in job.beds:
-            bed.lay_into(block, part)
+        # A bed's height is its own band, which draining keeps to.
+        for bed, name in product(job.beds, block.keys() & set(LAYERS)):
+            bed.lay_into(block[name], "heights", part)
         if sheet.sea:
             is_sea = area_of_cells(sheet.sea, part) >= 0
             block["heights"][is_sea] = sheet.sea_level
