@@ -10,9 +10,9 @@ from terrainfit.contours.bands.fitting import LAYERS, working_window
 from terrainfit.contours.constraints.controls import Controls
 from terrainfit.contours.learned.refining import Refinement, model_cell, plan_refinement
 from terrainfit.contours.paper.thin_plate import PLATE_BYTES_PER_CELL, fit_thin_plate
+from terrainfit.contours.scattered import scattered_blocks
 from terrainfit.contours.screening import ScreenedSheet
 from terrainfit.contours.surface.pyramid import TileRecipe, banded_blocks
-from terrainfit.contours.scattered import scattered_blocks
 from terrainfit.drainage import strips_of
 from terrainfit.errors import InputError
 from terrainfit.feedback import Feedback

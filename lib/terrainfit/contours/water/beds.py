@@ -13,8 +13,8 @@ import shapely
 
 from terrainfit.contours.clean.shores import standing_waters
 from terrainfit.contours.constraints.controls import Controls
-from terrainfit.contours.sheet import Sheet
 from terrainfit.contours.scattered import levelled_off
+from terrainfit.contours.sheet import Sheet
 from terrainfit.drainage import strips_of
 from terrainfit.feedback import UNHEARD, Feedback
 from terrainfit.fusion import PointSource, Sources, TerrainModel

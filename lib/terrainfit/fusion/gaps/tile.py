@@ -171,7 +171,11 @@ class _Part:
         if self.guide is None:
             return np.ones(self.grid.shape, np.float32)
         rows, cols = (size // 4 for size in self.grid.shape)
-        counts = (self.away == 0).reshape(rows, 4, -1).sum(axis=1, dtype=np.float32)
+        has_data = self.away == 0
+        if self.lines:  # A line closes no gap, and would leave a ledge along it.
+            along = subdivided(self.lines, self.grid.cell_size / 2)
+            has_data[self.grid.cells_under(along.xy)] = False
+        counts = has_data.reshape(rows, 4, -1).sum(axis=1, dtype=np.float32)
         density = blurred(counts.reshape(rows, cols, 4) @ np.full(4, 1 / 16), 2.5)
         return doubled(doubled(smoothstep(density, *_KNOWN)))
 
