@@ -160,11 +160,11 @@ def methods() -> None:
                 errors = [error_of(session, method=method) for method in METHODS]
                 rasterise(session)
                 from_cells = error_of(session, contours="", zcolumn="", input="cells")
-                yield [name, *errors, error_of(session, flags="s"), from_cells]
+                yield [name, *errors, from_cells]
 
     print_table(
         "RMSE (m) by method",
-        ["Terrain", *METHODS, "auto, -s", "auto, from a raster"],
+        ["Terrain", *METHODS, "auto, from a raster"],
         rows(),
     )
 

@@ -465,13 +465,6 @@
 # %end
 
 # %flag
-# % key: s
-# % label: Fit again with the valley lines that the contours imply
-# % description: For method=bands on sheets without streams. Slower, and less accurate with method=auto
-# % guisection: Method
-# %end
-
-# %flag
 # % key: p
 # % description: Print statistics of the fit
 # % guisection: Print
@@ -504,7 +497,6 @@
 # % requires: -b, lakes, sea
 # % requires: sinks, -d
 # % requires: -k, -d
-# % exclusive: -s, streams
 # %end
 
 import signal

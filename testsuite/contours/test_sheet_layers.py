@@ -169,16 +169,3 @@ def test_structure_line_follows_the_valley_or_ridge(sense):
     assert (is_ridge == (sense < 0)).all()
     assert np.abs(lines.xy[:, 1] - 505).max() < 11
     assert np.ptp(lines.xy[:, 0]) > 900
-
-
-def test_implied_valleys_sharpen_the_fit():
-    errors = [
-        rms(
-            fit_contours(
-                Sheet(VALLEY_CONTOURS), GRID, ContourSettings(use_valleys=use)
-            ).heights
-            - VALLEY
-        )
-        for use in (False, True)
-    ]
-    assert errors[1] < errors[0]

@@ -57,7 +57,7 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
 
 def screened_sheet(job: Job, settings: ContourSettings) -> ScreenedSheet:
     region, resources = job.region, job.resources
-    is_tiled = settings.is_banded and not (settings.drain or settings.use_valleys)
+    is_tiled = settings.is_banded and not settings.drain
     given, stored = read_sheet(job.options, region, resources if is_tiled else None)
     for data in filter(None, (given.points, given.breaklines, given.contours)):
         job.set_aside(data)
@@ -95,7 +95,6 @@ def read_settings(options: dict[str, str], flags: dict[str, bool]) -> ContourSet
         gis.integer(options, "passes", minimum=1, maximum=10),
         drain=flags["d"],
         keep_depressions=flags["k"],
-        use_valleys=flags["s"],
         doubtful=options["doubtful"],
         zmin=gis.optional_number(options, "zmin"),
         zmax=gis.optional_number(options, "zmax"),

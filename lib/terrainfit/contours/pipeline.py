@@ -14,7 +14,7 @@ from terrainfit.contours.check.notices import announce, counts_of
 from terrainfit.contours.screening import ScreenedSheet, screen_sheet
 from terrainfit.contours.sheet import DEFAULTS, ContourSettings, Sheet
 from terrainfit.contours.surface.methods import sketch, surface_blocks
-from terrainfit.contours.water.waters import Waters, with_implied_valleys
+from terrainfit.contours.water.waters import Waters
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Lines, Points, require_type
@@ -25,7 +25,7 @@ from terrainfit.geometry.surfaces import CellField
 from terrainfit.quality.calibration import Write, write_calibrated
 from terrainfit.quality.checkpoints import CheckPoints
 from terrainfit.runtime.memory import require_memory
-from terrainfit.tiling import LOCAL, Block, Resources, collect
+from terrainfit.tiling import LOCAL, Block, Resources
 from terrainfit.tiling.line_store import LineStore
 
 
@@ -74,9 +74,6 @@ def _fitted(
     """Return the surface's rows, which are computed as they are read unless it drains."""
     controls, grid = job.controls, job.grid
     statistics = {"interval": controls.contours.interval or np.nan}
-    if job.settings.use_valleys:
-        first = collect(surface_blocks(job, controls, LAYERS), grid)
-        controls = with_implied_valleys(controls, first, grid, job.feedback)
     if not job.has_drainage:
         outcome = SheetResult(job.findings, job.counts, statistics)
         return surface_blocks(job, controls, layers), outcome

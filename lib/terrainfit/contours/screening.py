@@ -19,11 +19,8 @@ from terrainfit.geometry.findings import Finding
 from terrainfit.geometry.frame import PLANAR, Frame
 from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.survey import spans_area
-from terrainfit.runtime.memory import require_memory
 from terrainfit.tiling import LOCAL, Resources
 from terrainfit.tiling.line_store import LineStore
-
-_VALLEY_BYTES_PER_CELL = 300
 
 
 @dataclass(frozen=True)
@@ -132,10 +129,5 @@ def screen_sheet(
 def _refuse_impossible(sheet: Sheet, grid: Grid, settings: ContourSettings) -> None:
     require_type(sheet, Sheet, "sheet")
     require_type(grid, Grid, "grid")
-    if settings.use_valleys and sheet.streams:
-        raise InputError("Implied valleys stand in for streams: use one or the other")
     if settings.beds and not (sheet.lakes or sheet.sea):
         raise InputError("A bed needs its shore. Give it as lakes or as the sea")
-    if settings.use_valleys:
-        job = f"Finding the valleys of {grid.cells:,} cells"
-        require_memory(_VALLEY_BYTES_PER_CELL * grid.cells, job)

@@ -69,8 +69,6 @@ class ContourSettings:
     :param passes: how often intermediate contours are added
     :param drain: remove all depressions but the sinks
     :param keep_depressions: count hollows drawn as closed contours as sinks
-    :param use_valleys: fit again with the valley lines that the contours imply, in
-        place of streams
     :param doubtful: what becomes of contours that do not fit. "auto" leaves out those
         that are plainly wrong, and uses those that may be right
     :param zmin: with ``zmax``, heights that the surface does not pass
@@ -83,7 +81,6 @@ class ContourSettings:
     passes: int = 2
     drain: bool = False
     keep_depressions: bool = False
-    use_valleys: bool = False
     doubtful: str = "auto"
     zmin: float | None = None
     zmax: float | None = None

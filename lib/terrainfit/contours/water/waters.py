@@ -13,9 +13,8 @@ from terrainfit.contours.constraints.controls import Controls
 from terrainfit.contours.sheet import ContourSettings, Sheet, as_lone_vertices
 from terrainfit.contours.water.beyond import drain_beyond, finite
 from terrainfit.contours.water.lakes import LakeCells, lake_levels
-from terrainfit.contours.water.structure import find_structure
 from terrainfit.drainage import Cutout, Terrain, strips_of
-from terrainfit.feedback import UNHEARD, Feedback
+from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Floats, Ints, as_xy
 from terrainfit.geometry.features import Areas, Lines
 from terrainfit.geometry.findings import Finding
@@ -297,17 +296,6 @@ def _blocks_of(fit: Terrain, drained: Terrain) -> Iterator[Block]:
     for strip in strips_of(fit.grid):
         block = {name.removeprefix("fit_"): fit.read(name, strip) for name in others}
         yield {"heights": drained.result(strip), **block}
-
-
-def with_implied_valleys(
-    controls: Controls, first: Block, grid: Grid, feedback: Feedback
-) -> Controls:
-    """Add the valley lines of a first fit, as if they were streams."""
-    lines, is_ridge = find_structure(controls.contours, first["heights"], grid)
-    valleys = replace(lines, z=np.full(len(lines.z), np.nan)).select(~is_ridge)
-    feedback.note(f"Fitting again with {len(valleys)} valley lines")
-    waters = Waters(Sheet(streams=valleys), controls, grid, UNHEARD)
-    return replace(controls, water=waters.survey([first]))
 
 
 def _on_lakes(cutout: Cutout, every: Ints) -> tuple[Ints, Ints, Floats, Floats, Floats]:
