@@ -35,7 +35,7 @@ def fitted(points, rivers, grid, lidar=None, **more):
     [
         Meander(),
         Meander(swing=0.8),
-        Meander(swing=0.6, lag=1),
+        Meander(swing=0.8, lag=1),
         Meander(swing=0.8, wavelength=250, angle=1.5),
         Meander(swing=0.6, widening=0.3),
     ],

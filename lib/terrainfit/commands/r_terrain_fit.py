@@ -159,8 +159,8 @@ def expect(job: Job, sources: Sources, model: TerrainModel) -> None:
         job.audit.allow_steps(lines)
         job.preview.lines.append((lines, "#a0520f", 0.4))
     if model.rivers:  # Between sections, the bed lies below all data near it.
-        for part in model.rivers.bed_cells():
-            job.audit.expect_cells(*part, math.inf)
+        for cells, grid in model.rivers.bed_cells():
+            job.audit.expect_cells(cells, grid, math.inf)
     job.audit.reach = model.reach
     removed = sum(abs(row["offset"]) for row in model.table if row["offset_removed"])
     job.audit.tolerance = removed + _MISSED * max(

@@ -1,6 +1,7 @@
 """Terrain whose water runs down the mapped streams (Malva and Šalkauskas 2000)."""
 
 from terrainfit.drainage.basins.cutout import Cutout as Cutout
+from terrainfit.drainage.basins.lakes import pools_on as pools_on
 from terrainfit.drainage.basins.terrain import Terrain as Terrain
 from terrainfit.drainage.basins.terrain import plan_for as plan_for
 from terrainfit.drainage.basins.terrain import strips_of as strips_of

@@ -1,7 +1,7 @@
 """What both ways of enforcing streams take, do last, and return."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from terrainfit.drainage.basins.cutout import Cutout
+from terrainfit.drainage.basins.lakes import pools_on
 from terrainfit.drainage.basins.terrain import (
     BYTES_PER_CELL,
     BYTES_PER_CELL_WITH_MORE,
@@ -104,7 +105,9 @@ class DrainageSettings:
         terrain.load(blocks)
         if np.isnan(terrain.extremes).all():
             raise InputError("The terrain has no heights: all its cells are NULL")
-        terrain.add_water(lambda window: self.water_on(grid.part(window)))
+        lakes = self.lakes and pools_on(terrain, self.lakes, feedback).areas
+        water_on = replace(self, lakes=lakes).water_on
+        terrain.add_water(lambda window: water_on(grid.part(window)))
         return terrain
 
     def water_on(self, grid: Grid) -> Water:

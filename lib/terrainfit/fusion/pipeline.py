@@ -19,6 +19,7 @@ from terrainfit.fusion.rasters.merging import Mismatch, shifted
 from terrainfit.fusion.rasters.regridding import is_on_lattice
 from terrainfit.fusion.rasters.stack import SEAM, source_row, stacked
 from terrainfit.fusion.rivers.beds import Rivers
+from terrainfit.fusion.rivers.voids import with_level_voids
 from terrainfit.fusion.sources import Sources
 from terrainfit.fusion.trial import strength_and_sense
 from terrainfit.fusion.updating import survey_mismatch, updated
@@ -91,6 +92,11 @@ class TerrainModel:
             self._cover = lambda part: on_land(part) | rivers.covers(part)
         if boundary := sources.boundary:
             self._cover = lambda part: area_of_cells(boundary, part) >= 0
+        self._level_voids = 0
+        if sources.rasters:
+            self._evidence, self._level_voids = with_level_voids(
+                self._evidence, self._cover, feedback
+            )
 
     def summary(self) -> Summary:
         """Return what the module's ``-p`` prints before any cell is computed."""
@@ -99,6 +105,7 @@ class TerrainModel:
             "points": self._points,
             "rasters": len(sources.rasters),
             "breaklines": len(sources.breaklines or ()),
+            "level_voids": self._level_voids,
         }
         parameters = {"max_distance": sources.max_distance}
         return Summary("r.terrain.fit", parameters, counts, {}, {"sources": self.table})

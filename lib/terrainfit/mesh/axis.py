@@ -28,30 +28,39 @@ class Axis:
     :ivar radius: half the width at each
     :ivar links: (m, 2) neighbouring stations
     :ivar shore: (n, 2) ends of short pieces of the outline, with the water on their left
+    :ivar triangles: (k, 4) corners of triangles that fill the water, and their circles' centres
     """
 
     places: np.ndarray
     radius: Floats
     links: Ints
     shore: np.ndarray
+    triangles: np.ndarray
 
     @classmethod
-    def of(cls, water: shapely.Polygon, cell_size: float) -> "Axis":
+    def of(
+        cls,
+        water: shapely.Polygon,
+        cell_size: float,
+        step: float = STEP,
+        rock: float = _ROCK,
+    ) -> "Axis":
         """Trace the centres of the circles that touch two banks."""
         width = width_of(water)
         holes = [
             one
             for one in water.interiors
-            if shapely.Polygon(one).area > (_ROCK * width) ** 2
+            if shapely.Polygon(one).area > (rock * width) ** 2
         ]
-        step = float(np.clip(cell_size, width / 24, width / 6))
-        water = orient(shapely.Polygon(water.exterior, holes).simplify(step / 100))
-        rings = shapely.get_rings(shapely.segmentize(water, step))
+        piece = float(np.clip(cell_size, width / 24, width / 6))
+        water = orient(shapely.Polygon(water.exterior, holes).simplify(piece / 100))
+        rings = shapely.get_rings(shapely.segmentize(water, piece))
         xy, ring = shapely.get_coordinates(rings, return_index=True)
         shore = np.column_stack((xy[:-1] @ (1, 1j), xy[1:] @ (1, 1j)))
         is_piece = ring[1:] == ring[:-1]
         shore, ring = shore[is_piece], ring[1:][is_piece]
-        return cls(*_stations(*_skeleton(water, shore, ring, width)), shore)
+        centres, radius, links, triangles = _skeleton(water, shore, ring, width)
+        return cls(*_stations(centres, radius, links, step), shore, triangles)
 
     @cached_property
     def steps(self) -> np.ndarray:
@@ -107,7 +116,9 @@ class Axis:
                 links.append((end, end := len(places)))
                 places.append(shapely.get_coordinates(pair).mean(axis=0) @ (1, 1j))
         joined = np.array(links, np.int64).reshape(-1, 2)
-        axis = Axis(np.array(places), self.radius, joined, self.shore[is_bank])
+        axis = replace(
+            self, places=np.array(places), links=joined, shore=self.shore[is_bank]
+        )
         added = axis.from_shore(as_columns(axis.places[len(self.places) :]))
         return replace(axis, radius=np.append(self.radius, added))
 
@@ -153,8 +164,8 @@ def _cuts(ring: np.ndarray) -> Ints:
 
 def _skeleton(
     water: shapely.Polygon, shore: np.ndarray, ring: Ints, width: float
-) -> tuple[np.ndarray, Floats, Ints]:
-    """Return the centres and radii of the shore's Delaunay circles, and their links."""
+) -> tuple[np.ndarray, Floats, Ints, np.ndarray]:
+    """Return the axis's centres, radii and links, and all Delaunay triangles of the water."""
     lengths = np.abs(np.diff(shore)[:, 0])
     places, first = np.unique(shore[:, 0], return_index=True)
     along, ring_length = (np.cumsum(lengths) - lengths), np.bincount(ring, lengths)
@@ -169,7 +180,7 @@ def _skeleton(
     is_wet = shapely.contains_xy(water, *as_columns((a + b + c) / 3).T)
     is_wet &= abs(twice) > 1e-6 * abs(b - a) * abs(c - a)
     corners, centres = corners[is_wet], (a + offset)[is_wet]
-    radius = abs(offset[is_wet])
+    radius, triangles = abs(offset[is_wet]), np.c_[places[corners], centres]
     sides = np.sort(np.dstack((corners, np.roll(corners, 1, 1))).reshape(-1, 2))
     order = np.lexsort(sides.T)
     twin = np.flatnonzero((sides[order[1:]] == sides[order[:-1]]).all(axis=1))
@@ -180,9 +191,9 @@ def _skeleton(
     kept = _pruned(links, is_arm | (ring[one] != ring[other]))
     if not kept.any():
         widest = [radius.argmax()]
-        return centres[widest], radius[widest], links[kept]
+        return centres[widest], radius[widest], links[kept], triangles
     used, links = np.unique(links[kept], return_inverse=True)
-    return centres[used], radius[used], links.reshape(-1, 2)
+    return centres[used], radius[used], links.reshape(-1, 2), triangles
 
 
 def _pruned(links: Ints, is_arm: Bools) -> Bools:
@@ -197,11 +208,11 @@ def _pruned(links: Ints, is_arm: Bools) -> Bools:
 
 
 def _stations(
-    centres: np.ndarray, radius: Floats, links: Ints
+    centres: np.ndarray, radius: Floats, links: Ints, step: float
 ) -> tuple[np.ndarray, Floats, Ints]:
     """Merge linked circles that lie equally many steps from the first."""
     count = len(centres)
-    steps = abs(np.diff(centres[links])[:, 0]) / (STEP * radius[links].mean(axis=1))
+    steps = abs(np.diff(centres[links])[:, 0]) / (step * radius[links].mean(axis=1))
     roots = np.unique(components(count, links), return_index=True)[1]
     graph = adjacency(count, links, steps + 1e-9)
     band = np.floor(dijkstra(graph, False, roots, min_only=True))

@@ -60,6 +60,7 @@ class Waters:
         self._sinks = as_xy(sheet.sinks.xy if sheet.sinks else ())
         self._given: Floats = sheet.lakes.z if sheet.lakes else np.empty(0)
         self._whole: Ints = np.arange(len(self._given))
+        self._falls = np.zeros(len(self._given), bool)
         self.network: drainage.Network | None = None
         self.findings: list[Finding] = []
 
@@ -67,6 +68,18 @@ class Waters:
         """Return streams and lake shores with heights, from a fit without them."""
         lines, levels, terrain = [Lines.of([])], self._given, Terrain(self._plan)
         terrain.load(_kept(first, terrain))
+        if self._sheet.lakes:
+            # A fit slopes across any lake, from the contour above to the one below.
+            least = self._controls.contours.interval or 0.0
+            pools = drainage.pools_on(
+                terrain, self._sheet.lakes, self._feedback, least, self._contours
+            )
+            self._sheet, self._given = (
+                replace(self._sheet, lakes=pools.areas),
+                pools.areas.z,
+            )
+            self._whole = np.arange(len(self._given))
+            self._falls = np.isin(pools.origin, [*pools.falling])
         terrain.add_water(self._water_on)
         if self._sheet.lakes:
             levels = self._settle_lakes(terrain)
@@ -218,11 +231,13 @@ class Waters:
 
     def _lake_rows(self, terrain: Terrain) -> list[dict[str, Any]]:
         """Return the category, the level and its source for each lake on the grid."""
+        source = np.where(np.isnan(self._given), "terrain", "given")
+        source = np.where(self._falls, "falling", source)
         return [
             {
                 "cat": int(terrain.water.cats[lake]),
                 "level": float(terrain.of_lakes["heights"][lake]),
-                "source": "terrain" if np.isnan(self._given[lake]) else "given",
+                "source": str(source[lake]),
             }
             for lake in np.flatnonzero(terrain.lake_sizes)
         ]

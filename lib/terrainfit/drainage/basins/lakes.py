@@ -1,11 +1,38 @@
 """The level of each lake, and where its water leaves."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from terrainfit.clouds.cells import cells_as_points
+from terrainfit.clouds.falling_water import Pools, in_pools
 from terrainfit.drainage.basins.cutout import Cutout
-from terrainfit.drainage.basins.terrain import Terrain
+from terrainfit.drainage.basins.terrain import Terrain, strips_of
+from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.features import Areas, Lines, Points
+from terrainfit.geometry.grid import Bounds, Window
 from terrainfit.solvers.graphs import least_of_groups
+
+
+def pools_on(
+    terrain: Terrain,
+    lakes: Areas,
+    feedback: Feedback,
+    least_fall: float = 0.0,
+    contours: Lines | None = None,
+) -> Pools:
+    """Cut the lakes that fall on a terrain, as it was loaded, into level pools."""
+    grid = terrain.grid
+
+    def ground(_: int, bounds: Bounds) -> Iterator[Points]:
+        window = grid.clip(grid.window_over(bounds))
+        for strip in strips_of(grid.part(window)) if window else ():
+            assert window is not None
+            own = Window(window.row + strip.row, window.col, *strip.shape)
+            yield cells_as_points(terrain.read("before", own), grid.part(own))
+
+    return in_pools(lakes, ground, grid.cell_size, feedback, least_fall, contours)
 
 
 def level_lakes(terrain: Terrain, exits: Ints) -> None:

@@ -187,7 +187,7 @@ class Rivers:
 
     def _banks(self, axis: Axis, soundings: Points, edge: Points) -> Points:
         """Return the shore's known heights. Without a raster, they are the nearest points'."""
-        reach = max(2 * _BESIDE * np.median(axis.radius), self._grid.cell_size)
+        reach = max(2 * _BESIDE * float(np.median(axis.radius)), self._grid.cell_size)
         is_open, z = np.isnan(edge.z), edge.z.copy()
         xy = edge.xy[is_open]
         nearest = np.minimum(KDTree(soundings.xy).query(xy)[0] / 2, reach)

@@ -8,12 +8,14 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
 
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.filters import smoothstep
 from terrainfit.mesh.axis import STEP, Axis
 from terrainfit.solvers.cholesky import Cholesky
+from terrainfit.solvers.graphs import adjacency
 
 _NODES = 33  # from bank to bank
 _EYE = np.eye(_NODES)
@@ -46,15 +48,13 @@ class Channel:
         near = np.repeat(np.sqrt(sounded.clip(1e-3, 1)), _NODES)[:, None]
         rounding = _energy(each * near, _ROUNDING) + 1e-8 * each
 
-        is_plain = np.repeat(axis.degrees == 2, _NODES)[:, None]
-        smoothing = each * (is_plain + 1e-6) + STEP / 2 * slope.T @ slope
-        swing = _solver(smoothing)(is_plain * _swings(axis))
+        swing = _swings(axis, slope)
         low = np.append(soundings.z, _lowest_nearby(axis, banks))
         given = np.c_[low - level, rows @ swing]
         solve = _solver(_LOOSE * normal + _energy(slope, _USUAL) + rounding)
         smooth = solve(_LOOSE * weighted @ given)
         left = (given - rows @ smooth) * np.sqrt(weights)[:, None]
-        sizes = _if_explaining(left[: len(soundings)])
+        sizes = _if_explaining(left[: len(soundings)], sounded.clip(0, 1).sum() / 3)
         usual = level + smooth[:, 0] + (swing - smooth[:, 1:]) @ sizes
 
         is_inner = np.repeat(axis.degrees > 1, _NODES)
@@ -122,20 +122,37 @@ def _solver(matrix: sparse.csr_array) -> Callable[[Floats], Floats]:
     return lambda sides: np.column_stack([factor.solve(one) for one in sides.T])
 
 
-def _swings(axis: Axis) -> Floats:
-    """Return two shapes that deepen one side as much as the river turns."""
-    turn = np.zeros_like(axis.places)
+def _swings(axis: Axis, slope: sparse.csr_array) -> Floats:
+    """Return beds that deepen one side as the river turns, or a little before or after."""
+    turn, across = np.zeros_like(axis.places), np.linspace(-1, 1, _NODES)[:, None]
     np.add.at(turn, axis.links, (axis.steps / abs(axis.steps))[:, None] * (1, -1))
     curvature = np.tanh((turn / axis.tangents).imag / (STEP / 2))
-    across = np.linspace(-1, 1, _NODES)[:, None]
-    return np.kron(curvature[:, None], across ** (1, 3) * (1 - across**2))
+    is_plain = np.repeat(axis.degrees == 2, _NODES)
+    smoothing = sparse.diags_array(is_plain + 1e-6) + STEP / 2 * slope.T @ slope
+    tilt = _solver(smoothing)(is_plain[:, None] * np.kron(curvature[:, None], across))
+    rates = np.repeat(_onward(axis), _NODES)[:, None] * (slope @ tilt)
+    lag = abs(slope).T @ rates
+    bend, lag = tilt[_NODES - 1 :: _NODES], lag[_NODES - 1 :: _NODES]
+    odd, even = (np.sin(np.pi / 2 * (across + 1) * n) for n in ([2, 4], [1, 3]))
+    squares = np.c_[bend**2, bend * lag, lag**2]
+    return np.c_[np.kron(np.c_[bend, lag], odd), np.kron(squares, even)]
 
 
-def _if_explaining(columns: Floats) -> Floats:
+def _onward(axis: Axis) -> Floats:
+    """Return 1 for the links that lead away from the widest end, and -1 for the others."""
+    end = np.argmax(axis.radius * (axis.degrees == 1))
+    away = dijkstra(adjacency(len(axis.places), axis.links), False, end)
+    return np.sign(np.diff(np.nan_to_num(away, posinf=0)[axis.links])[:, 0])
+
+
+def _if_explaining(columns: Floats, sections: float) -> Floats:
     """Regress the first column on the others. A weak relation may be chance, and gives 0."""
     target, shapes = columns[:, 0], columns[:, 1:]
-    sizes = np.linalg.solve(shapes.T @ shapes + 0.1 * np.eye(2), shapes.T @ target)
+    sizes = np.linalg.solve(
+        shapes.T @ shapes + 0.1 * np.eye(shapes.shape[1]), shapes.T @ target
+    )
     left = np.sum((target - shapes @ sizes) ** 2) / (target @ target + 1e-30)
+    left *= max(sections - 1, 1) / max(sections - 4, 1e-3)  # Few sections fit anything.
     return sizes * smoothstep(1 - left, *_EXPLAINED)
 
 

@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
+from terrainfit.clouds.falling_water import Pools, in_pools
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.features import Areas, Lines, Points
 from terrainfit.geometry.grid import Grid, Window
 from terrainfit.geometry.polygons import area_of_cells, as_polygons, lie_within
+from terrainfit.geometry.polylines import subdivided
 from terrainfit.tiling import Block
 
 _SHORE = 3.0  # spacings on either side: outlines are not drawn more exactly
@@ -23,11 +25,13 @@ class LevelLakes:
     """Lakes with their levels, which are NaN where nothing tells them.
 
     :param spacing: the distance between the vertices that a shore gets
+    :param pools: tells which of them are rivers, whose water falls instead
     """
 
     areas: Areas
     levels: Floats
     spacing: float
+    pools: Pools
 
     @classmethod
     def measured(
@@ -39,27 +43,27 @@ class LevelLakes:
     ) -> "LevelLakes":
         """Give lakes without a height that of their water, or of their low shore."""
         levels = areas.z.copy()
-        unknown = np.flatnonzero(np.isnan(levels))
+        unknown = np.flatnonzero(np.isnan(levels)).tolist()
         shapes = as_polygons(areas)[unknown]
         zones = shapely.buffer(shapes[:, None], _SHORE * spacing * np.array([-1, 1]))
-        heights: list[list[list[Floats]]] = [[[], []] for _ in unknown]
+        near: dict[int, list[Points]] = {lake: [] for lake in unknown}
         for part in ground if len(unknown) else ():
-            for lake, zone in np.ndindex(zones.shape):
-                heights[lake][zone].append(
-                    part.z[lie_within(zones[lake, zone], part.xy)]
-                )
-        for lake, found in zip(unknown, heights, strict=True):
-            water, with_shore = map(np.concatenate, found)
+            for lake, zone in zip(unknown, zones[:, 1], strict=True):
+                near[lake].append(part.select(lie_within(zone, part.xy)))
+        for lake, zone in zip(unknown, zones[:, 0], strict=True):
+            with_shore = Points.joined(near[lake])
+            water = with_shore.z[lie_within(zone, with_shore.xy)]
             if len(water) >= _ENOUGH_WATER:
                 levels[lake] = np.median(water)
             elif len(with_shore):
-                levels[lake] = np.quantile(with_shore, _LOW_SHORE)
+                levels[lake] = np.quantile(with_shore.z, _LOW_SHORE)
+        pools = in_pools(areas, lambda lake, _: near[lake], spacing, feedback)
         missing = np.count_nonzero(np.isnan(levels))
-        text = f"Lakes made level: {len(levels) - missing:,}"
+        text = f"Lakes made level: {len(levels) - missing - len(pools.falling):,}"
         feedback.note(
             text + f"; left out for want of data: {missing:,}" * bool(missing)
         )
-        return cls(areas, levels, spacing)
+        return cls(areas, levels, spacing, pools)
 
     def is_dry(self, xy: Floats) -> Bools:
         """Tell which points are clear of the water, and of the edges along its shore."""
@@ -71,20 +75,32 @@ class LevelLakes:
 
     def shores(self) -> Lines:
         """Return the outlines at their levels."""
-        rings, level = self.areas.rings, self.levels[self.areas.area_of_ring]
-        return replace(rings, z=np.repeat(level, rings.sizes)).select(~np.isnan(level))
+        rings, lake = self.areas.rings, self.areas.area_of_ring
+        rings = replace(rings, z=np.repeat(self.levels[lake], rings.sizes))
+        is_level = ~np.isnan(self.levels[lake]) & ~np.isin(lake, [*self.pools.falling])
+        parts = [rings.select(is_level)]
+        for river, heights in self.pools.falling.items():
+            banks = subdivided(rings.select(lake == river), _SHORE * self.spacing)
+            parts.append(replace(banks, z=heights(banks.xy)))
+        return Lines.joined(parts)
 
     def shore_points(self, hull: Floats) -> Points:
         """Return points within a hull, so close that a triangulation follows the shores."""
-        shores, inside = self.shores(), shapely.Polygon(hull)
-        lines = [shapely.LineString(path[:, :2]) & inside for path in shores.paths()]
-        dense = shapely.segmentize(np.array(lines, object), self.spacing)
-        xy, line = shapely.get_coordinates(dense, return_index=True)
-        return Points.of(xy, shores.z[shores.offsets[line]])
+        shores = self.shores()
+        lines = shapely.linestrings(
+            np.c_[shores.xy, shores.z], indices=shores.line_of_vertex()
+        )
+        dense = shapely.segmentize(lines & shapely.Polygon(hull), self.spacing)
+        xyz = shapely.get_coordinates(dense, include_z=True)
+        return Points.of(xyz[:, :2], xyz[:, 2])
 
     def flood(self, heights: Floats, grid: Grid) -> None:
         """Set the lakes' cells to their levels, also where there are no data."""
-        level = np.append(self.levels, np.nan)[area_of_cells(self.areas, grid)]
+        lake = area_of_cells(self.areas, grid)
+        level = np.append(self.levels, np.nan)[lake]
+        for river, heights_at in self.pools.falling.items():
+            at = np.nonzero(lake == river)
+            level[at] = heights_at(grid.to_xy(*at))
         np.copyto(heights, level, where=~np.isnan(level))
 
     def flooded(self, blocks: Iterable[Block], grid: Grid) -> Iterator[Block]:

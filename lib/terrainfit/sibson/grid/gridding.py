@@ -65,6 +65,7 @@ class Gridding:
         smooth = settings.smooth_for(isinstance(data, Points))
         self._source: Source
         self._extend, self._filled, self._voids_converged = settings.extend, 0, True
+        self._level_voids = 0
         if isinstance(data, Points):
             if settings.enclosed:
                 raise InputError("Only a raster has enclosed voids")
@@ -166,6 +167,7 @@ class Gridding:
             "nodes": recipe.census.nodes,
             "null_nodes": recipe.census.unknown if interpolates else 0,
             "filled": self._filled,
+            "level_voids": self._level_voids,
             "merged": cloud.merged if cloud else 0,
             "conflicts": cloud.conflicts if cloud else 0,
             "compared": errors.count,
@@ -198,7 +200,9 @@ class Gridding:
             fill_whole=fill_whole,
             feedback=self._feedback,
         )
-        self._filled = result.filled
+        self._filled, self._level_voids = result.filled, result.level
+        if result.level:
+            self._feedback.note(f"Voids filled level, as water: {result.level:,}")
         self._voids_converged &= result.converged
         return result.raster
 

@@ -11,6 +11,7 @@ from scipy import ndimage
 from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats
 from terrainfit.geometry.grid import Grid, Window
+from terrainfit.geometry.level_voids import level_voids
 from terrainfit.geometry.rasters import ArrayRaster, Raster
 from terrainfit.runtime.memory import require_memory
 from terrainfit.runtime.parallel import map_threads
@@ -44,11 +45,13 @@ class FilledRaster:
     """The part of a raster that a region needs, with voids filled.
 
     :param filled: how many cells in the region got a height
+    :param level: how many voids were taken for water
     """
 
     raster: ArrayRaster
     filled: int
     converged: bool
+    level: int
 
 
 def fill_voids(
@@ -68,7 +71,13 @@ def fill_voids(
     wanted = raster.grid.window_over(region.bounds)
     window, values, chosen = _choose(raster, wanted, choice)
     grid, heights = raster.grid.part(window), values.copy()
-    groups = list(_groups(chosen))
+    lakes = list(
+        level_voids(lambda one: (values[one.slices], chosen[one.slices]), grid.shape)
+    )
+    for lake in lakes:
+        heights[lake.window.slices][lake.cells] = lake.level
+    values = heights.copy() if lakes else values
+    groups = list(_groups(chosen & np.isnan(values)))
     small = [one for one in groups if max(one.window.shape) <= _SMALL_SIDE]
     large = [one for one in groups if max(one.window.shape) > _SMALL_SIDE]
     sizes = np.cumsum(
@@ -97,7 +106,8 @@ def fill_voids(
         heights.clip(np.nanmin(values), np.nanmax(values), out=heights)
     inside = window.clip(wanted)
     count = np.count_nonzero(chosen[inside.within(window).slices]) if inside else 0
-    return FilledRaster(ArrayRaster(heights, grid, raster.label), int(count), converged)
+    filled = ArrayRaster(heights, grid, raster.label)
+    return FilledRaster(filled, int(count), converged, len(lakes))
 
 
 def _choose(
