@@ -206,3 +206,27 @@ def test_land_between_the_bends_does_not_carry_on_the_beds_sides():
     heights = fitted(river.sections(), river.outline, grid).heights
     along, _, is_wet = river.located(grid)
     assert np.nanmax(np.abs(heights - river.water(along))[~is_wet]) < 0.5
+
+
+def test_the_dry_ends_of_sections_keep_the_flood_plain():
+    river = Meander(length=500)
+    grid = river.grid(1.5)
+    lidar, (along, _, is_wet) = river.lidar(grid), river.located(grid)
+    points = river.at(np.arange(20, 500, 90)[:, None], np.linspace(-1.5, 1.5, 31))
+    is_dry = ~is_wet[grid.cells_under(points.xy)]
+    points.z[is_dry] = grid.sample(lidar, points.xy[is_dry]) + 0.2
+    change = fitted(points, river.outline, grid, lidar).heights - lidar
+    assert np.abs(change[~is_wet & (abs((along + 25) % 90 - 45) > 20)]).max() < 1e-6
+    assert np.median(grid.sample(change, points.xy[is_dry])) > 0.15
+
+
+def test_an_outline_traced_from_cells_has_open_ends():
+    river = Meander(length=500, swing=0.7)
+    grid = river.grid()
+    x, y = grid.centres()[river.located(grid)[2].ravel()].T
+    cells = shapely.coverage_union_all(shapely.box(x - 0.5, y - 0.5, x + 0.5, y + 0.5))
+    outline, lidar = Areas.from_geometries(cells), river.lidar(grid)
+    errors = river.errors(
+        fitted(river.sections(first=20), outline, grid, lidar).heights, grid
+    )
+    assert rmse(errors) < 0.2 and errors.max() < 0.8

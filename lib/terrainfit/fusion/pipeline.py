@@ -192,6 +192,8 @@ class TerrainModel:
             layer = updated(
                 layer, grid, survey, lambda: self._treatment(True), stack.reach
             )
+        if self.rivers:
+            layer = self.rivers.meeting_ends(layer, grid, stack.reach)
         overview: list[Overview] = []
 
         def leads_out(part: Grid) -> Bools:

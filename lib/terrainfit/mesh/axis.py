@@ -18,6 +18,7 @@ STEP = 0.5  # of the half width, from one station to the next
 _BAY = 6.0  # half widths of shore: an arm with less is a bay or a corner
 _ROCK = 0.25  # of the width: a smaller island does not part the river
 _CORNER, _TURN = np.radians([25, 125])  # the least at each end of a cut, and at both
+_ROUGH = np.array([0.07, 0.15, 0.02])  # half widths, by which a straight cut may waver
 _NEAR, _BLEND = 6, 0.35  # stations that share a place, and their reach in half widths
 
 
@@ -95,11 +96,15 @@ class Axis:
         is_bank = np.ones(len(self.shore), bool)
         ring = self.shore[: np.argmax(self.shore[:, 1] == self.shore[0, 0]) + 1, 0]
         free = 2 - self.degrees
-        for first, last in _cuts(ring):
+        tolerances = np.median(self.radius) * _ROUGH
+        for first, last in np.vstack([_cuts(ring, one) for one in tolerances]):
             middle = (ring[first] + ring[last]) / 2
             end = self.nearest(as_columns(middle))[0][0, 0]
             reach = _BAY * self.radius[end]
-            if free[end] <= 0 or abs(ring[first] - ring[last]) > reach:
+            if (
+                free[end] <= 0
+                or not reach / _BAY < abs(ring[first] - ring[last]) < reach
+            ):
                 continue
             if not is_bank[[(first - 1) % len(ring), last]].all():
                 continue
@@ -117,10 +122,13 @@ class Axis:
                 places.append(shapely.get_coordinates(pair).mean(axis=0) @ (1, 1j))
         joined = np.array(links, np.int64).reshape(-1, 2)
         axis = replace(
-            self, places=np.array(places), links=joined, shore=self.shore[is_bank]
+            self,
+            places=np.array(places),
+            links=joined,
+            shore=_smoothed(self.shore[is_bank]),
         )
         added = axis.from_shore(as_columns(axis.places[len(self.places) :]))
-        return replace(axis, radius=np.append(self.radius, added))
+        return replace(axis, radius=np.r_[self.radius, added.clip(self.radius.min())])
 
     def from_shore(self, xy: Floats) -> Floats:
         """Return each place's distance from the shore."""
@@ -150,10 +158,22 @@ def as_columns(places: np.ndarray) -> Floats:
     return np.column_stack((places.real.ravel(), places.imag.ravel()))
 
 
-def _cuts(ring: np.ndarray) -> Ints:
+def _smoothed(shore: np.ndarray) -> np.ndarray:
+    """Round off the steps of an outline traced from cells, which would ripple a bed."""
+    joint = np.flatnonzero(shore[:-1, 1] == shore[1:, 0])
+    for sign in (1, -1) * 12:  # Every second pass gives back what bends have lost.
+        middle, corner = shore.mean(axis=1), shore[joint, 1]
+        corner += sign * ((middle[joint] + middle[joint + 1]) / 2 - corner)
+        shore[joint, 1] = shore[joint + 1, 0] = corner
+    return shore
+
+
+def _cuts(ring: np.ndarray, tolerance: float) -> Ints:
     """Return the ends of an anticlockwise ring's sides that turn it back, shortest first."""
-    outline = shapely.LinearRing(as_columns(ring))
-    plain = outline.simplify(np.median(abs(np.diff(ring))) / 2)
+    outline = shapely.LinearRing(
+        as_columns(np.roll(ring, -abs(ring - ring[0]).argmax()))
+    )
+    plain = outline.simplify(tolerance)
     corners = KDTree(as_columns(ring)).query(shapely.get_coordinates(plain)[:-1])[1]
     sides = np.roll(ring[corners], -1) - ring[corners]
     turn = np.angle(sides / np.roll(sides, 1))

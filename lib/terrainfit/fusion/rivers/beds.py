@@ -37,7 +37,7 @@ _BESIDE = 0.25  # widths: ground so near tells the bank's height
 class Rivers:
     """The waters that reach the region and have soundings.
 
-    :ivar dry: the survey without what lies in them
+    :ivar dry: the survey without what lies in them, and on rasters without sections' ends
     """
 
     def __init__(
@@ -66,8 +66,24 @@ class Rivers:
         rim = _BESIDE * width_of(self._shapes) * bool(sources.rasters)
         filled = shapely.polygons(shapely.get_exterior_ring(self._shapes))
         self._covered = Areas.from_geometries(shapely.buffer(filled, rim))
-        clouds = filter(None, map(self._on_land, survey.clouds))
-        self.dry = replace(survey, clouds=list(clouds), lines=self._dry_lines())
+        self._ends: list[Cloud] = []
+        clouds, far = [], 2 * _BESIDE * np.median(width_of(self._shapes))
+        for whole in survey.clouds:
+            if cloud := self._on_land(whole):
+                is_cut = cloud.store.count < whole.store.count
+                are_ends = is_cut and not 0 < cloud.character.span < far
+                (self._ends if are_ends and sources.rasters else clouds).append(cloud)
+        self.dry = replace(survey, clouds=clouds, lines=self._dry_lines())
+
+    def meeting_ends(self, layer: Layer, grid: Grid, reach: float) -> Layer:
+        """Bend the rasters to the sections' dry ends, which say nothing of the land between."""
+        ends = Points.joined([one.store.whole() for one in self._ends])
+        above = replace(ends, z=ends.z - sampled(layer, grid, ends.xy))
+        if not (above := above.select(~np.isnan(above.z))):
+            return layer
+        cloud = Cloud(PointStore([above]), above, Character())
+        changes = Evidence([cloud], resources=self._survey.resources)
+        return adjusted(layer, changes, grid, Treatment(reach=reach))
 
     def covers(self, grid: Grid) -> Bools:
         """Tell which cells lie in the water or on its islands."""
