@@ -8,9 +8,9 @@ import shapely
 
 from terrainfit.clouds.falling_water import Pools, in_pools
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.geometry.arrays import Bools, Floats
+from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.geometry.features import Areas, Lines, Points
-from terrainfit.geometry.grid import Grid, Window
+from terrainfit.geometry.grid import Bounds, Grid, Window
 from terrainfit.geometry.polygons import area_of_cells, as_polygons, lie_within
 from terrainfit.geometry.polylines import subdivided
 from terrainfit.tiling import Block
@@ -18,6 +18,7 @@ from terrainfit.tiling import Block
 _SHORE = 3.0  # spacings on either side: outlines are not drawn more exactly
 _ENOUGH_WATER = 10  # returns for a steady median
 _LOW_SHORE = 0.05  # water lies below nearly all of its shore, but not below blunders
+_FEW_SHAPES = 8
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,8 @@ class LevelLakes:
         zones = shapely.buffer(shapes[:, None], _SHORE * spacing * np.array([-1, 1]))
         near: dict[int, list[Points]] = {lake: [] for lake in unknown}
         for part in ground if len(unknown) else ():
-            for lake, zone in zip(unknown, zones[:, 1], strict=True):
-                near[lake].append(part.select(lie_within(zone, part.xy)))
+            for zone, rows in _rows_within(zones[:, 1], part.xy):
+                near[unknown[zone]].append(part.select(rows))
         for lake, zone in zip(unknown, zones[:, 0], strict=True):
             with_shore = Points.joined(near[lake])
             water = with_shore.z[lie_within(zone, with_shore.xy)]
@@ -69,8 +70,8 @@ class LevelLakes:
         """Tell which points are clear of the water, and of the edges along its shore."""
         dry = np.ones(len(xy), bool)
         shapes = as_polygons(self.areas)[~np.isnan(self.levels)]
-        for shape in shapely.buffer(shapes, self.spacing / 2):
-            dry &= ~lie_within(shape, xy)
+        for _, rows in _rows_within(shapely.buffer(shapes, self.spacing / 2), xy):
+            dry[rows] = False
         return dry
 
     def shores(self) -> Lines:
@@ -111,3 +112,22 @@ class LevelLakes:
             self.flood(heights, grid.part(Window(top, 0, *heights.shape)))
             top += len(heights)
             yield block
+
+
+def _rows_within(shapes: np.ndarray, xy: Floats) -> Iterator[tuple[int, Ints]]:
+    """Yield the index of a shape, and those of the places in it.
+
+    The shapes are halved again and again, and each half keeps only the places near it.
+    """
+    boxes = shapely.bounds(shapes)
+    waiting = [(np.flatnonzero(~shapely.is_empty(shapes)), np.arange(len(xy)), xy)]
+    while waiting:
+        group, rows, places = waiting.pop()
+        if len(group) <= _FEW_SHAPES:
+            for one in group.tolist():
+                yield one, rows[lie_within(shapes[one], places)]
+        elif len(rows):
+            axis = np.ptp(boxes[group, :2], axis=0).argmax()
+            for half in np.array_split(group[boxes[group, axis].argsort()], 2):
+                near = Bounds.around(boxes[half].reshape(-1, 2)).contains(places)
+                waiting.append((half, rows[near], places.compress(near, axis=0)))
