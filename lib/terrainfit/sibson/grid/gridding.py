@@ -187,7 +187,8 @@ class Gridding:
         def fill_whole(part: ArrayRaster) -> Floats:
             job = Gridding(part, part.grid, whole, feedback=UNHEARD)
             heights = collect(job.blocks(resources=resources), part.grid)["heights"]
-            self._voids_converged &= job._converged
+            if not job._converged:  # Other threads fill other voids.
+                self._voids_converged = False
             return heights
 
         choice = VoidChoice(settings.enclosed, settings.max_distance)
@@ -198,6 +199,7 @@ class Gridding:
             settings.functional,
             bounded=settings.bounded,
             fill_whole=fill_whole,
+            at_once=1 if resources.scheduler else None,
             feedback=self._feedback,
         )
         self._filled, self._level_voids = result.filled, result.level

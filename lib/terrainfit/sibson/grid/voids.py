@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ _BLOCK = 4  # cells: voids in the same or in touching blocks bend the same recta
 _REACH = 2  # rectangles beyond those that touch a void
 _SMALL_SIDE = 32  # cells: factorising such a group is quicker than sweeping
 _SMALL_MARGIN, _WIDE_MARGIN = _REACH + 2, 24  # cells; coarser grids need the second
+_NARROW_CELLS = 20_000  # about 20 MB for each thread
 _NODES_AT_ONCE = 4000  # spreads the solver's overhead over many small groups
 
 
@@ -61,12 +63,14 @@ def fill_voids(
     functional: Functional,
     bounded: bool,
     fill_whole: Callable[[ArrayRaster], Floats],
+    at_once: int | None,
     feedback: Feedback,
 ) -> FilledRaster:
     """Return the raster around a region, with the chosen cells filled.
 
     :param bounded: hold the new heights to the range of the others
     :param fill_whole: returns a height for each cell of a large group of voids
+    :param at_once: how many threads may call it; None for all
     """
     wanted = raster.grid.window_over(region.bounds)
     window, values, chosen = _choose(raster, wanted, choice)
@@ -92,15 +96,24 @@ def fill_voids(
             [small[one] for one in batch], values, grid, functional, heights
         )
 
-    converged, jobs = True, len(batches) + len(large)
-    for done, solved in enumerate(map_threads(fill_batch, batches if small else []), 1):
-        converged &= solved
-        feedback.progress(done, jobs)
-    for done, (box, cells) in enumerate(large, len(batches) + 1):
+    def fill_large(group: _Group) -> None:
+        box, cells = group
         around = grid.clip(box.grown(_WIDE_MARGIN))
         assert around is not None
         whole = fill_whole(ArrayRaster(values[around.slices], grid.part(around)))
         heights[box.slices][cells] = whole[box.within(around).slices][cells]
+
+    converged, jobs = True, len(batches) + len(large)
+    for done, solved in enumerate(map_threads(fill_batch, batches if small else []), 1):
+        converged &= solved
+        feedback.progress(done, jobs)
+    # A narrow void is too little work to share out, so those run side by side.
+    narrow = [one for one in large if one.cells.size <= _NARROW_CELLS]
+    wide = [one for one in large if one.cells.size > _NARROW_CELLS]
+    filling = chain(
+        map_threads(fill_large, narrow, at_once=at_once), map(fill_large, wide)
+    )
+    for done, _ in enumerate(filling, len(batches) + 1):
         feedback.progress(done, jobs)
     if bounded and groups:
         heights.clip(np.nanmin(values), np.nanmax(values), out=heights)
