@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.interpolate import PchipInterpolator
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import dijkstra
 
@@ -231,3 +232,11 @@ def test_refining_keeps_planes_and_null_cells_and_makes_no_pits():
     result = refined(cliff, coarse, fine)
     assert np.argwhere(np.isnan(result))[[0, -1]].tolist() == [[15, 15], [19, 19]]
     assert (np.nanmin(result), np.nanmax(result)) == (0, 10)
+
+
+def test_refining_agrees_with_scipys_monotone_cubics():
+    row = np.random.default_rng(0).normal(size=30).round(1)
+    coarse, fine = Grid(0, 3, 1, 1, 3, 30), Grid(0, 3, 0.3, 1, 3, 100)
+    padded = np.pad(row, 1, "reflect", reflect_type="odd")
+    expected = PchipInterpolator(np.arange(32) - 0.5, padded)(fine.eastings())
+    assert refined(np.tile(row, (3, 1)), coarse, fine)[1] == pytest.approx(expected)

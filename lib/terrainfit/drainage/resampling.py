@@ -2,13 +2,12 @@
 
 import numpy as np
 from scipy import ndimage
-from scipy.interpolate import PchipInterpolator
 
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.rasters import ArrayRaster
 
-_BLOCK = 128  # rows or columns at a time, since a spline keeps four numbers a cell
+_BLOCK = 128  # rows or columns at a time, which keeps the temporaries small
 
 
 def refined(heights: Floats, coarse: Grid, fine: Grid) -> Floats:
@@ -33,9 +32,18 @@ def refined(heights: Floats, coarse: Grid, fine: Grid) -> Floats:
 
 
 def _along_rows(values: Floats, places: Floats, result: Floats) -> None:
-    knots = np.arange(-1, values.shape[1] + 1)
+    """Fritsch and Butland's cubics. SciPy's would add a tenth to the module's start."""
+    before = np.floor(places).clip(-1, values.shape[1] - 1)
+    left, share = before.astype(np.int64) + 1, places - before
     for start in range(0, len(values), _BLOCK):
         block = slice(start, start + _BLOCK)
         # The outer half cells keep their slope.
         padded = np.pad(values[block], ((0, 0), (1, 1)), "reflect", reflect_type="odd")
-        result[block] = PchipInterpolator(knots, padded, axis=1)(places)
+        chords = np.pad(np.diff(padded), ((0, 0), (1, 1)), "edge")
+        product, total = chords[:, :-1] * chords[:, 1:], chords[:, :-1] + chords[:, 1:]
+        slopes = 2 * product / np.where(product > 0, total, np.inf)
+        rise = chords[:, left + 1]
+        sag = (slopes[:, left] - rise) * (1 - share) - (
+            slopes[:, left + 1] - rise
+        ) * share
+        result[block] = padded[:, left] + share * (rise + (1 - share) * sag)
