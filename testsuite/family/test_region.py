@@ -13,15 +13,20 @@ from terrainfit.geometry.rasters import ArrayRaster
 XY = np.random.default_rng(0).uniform(0, 900, (150_000, 2)).round(2)
 
 
+@pytest.mark.parametrize(
+    ("module", "flags"), [("v.surf.mnn", ""), ("r.tin.l1fit", "r")]
+)
 @pytest.mark.parametrize("lake", [(450, 450), (450, 800)], ids=["lake", "bay"])
-def test_lidar_reaches_across_a_lake_on_the_edge(session, tmp_path, lake):
+def test_lidar_reaches_across_a_lake_on_the_edge(
+    session, tmp_path, lake, module, flags
+):
     xy = XY[np.hypot(*(XY - lake).T) > 200]
     xyz = np.c_[xy, 100 + 5 * np.sin(xy / 90).sum(axis=1)]
     file = write_las(tmp_path / "a.las", xyz)
     session.set_region(Grid(0, 900, 10, 10, 90, 90))
-    session.run("v.surf.mnn", lidar=file, output="whole")
+    session.run(module, flags=flags, lidar=file, output="whole")
     session.set_region(Grid(200, lake[1] + 90, 10, 10, 18, 20))
-    session.run("v.surf.mnn", lidar=file, output="part")
+    session.run(module, flags=flags, lidar=file, output="part")
     assert np.abs(session.raster("part") - session.raster("whole")).max() < 1e-3
 
 
@@ -51,8 +56,9 @@ def test_field_ridges_make_no_waves_on_larger_cells(session):
     x = np.broadcast_to(fine.eastings(), fine.shape)
     session.put_raster("field", 0.02 * x + 0.3 * np.sin(2 * np.pi * x / 9.3), fine)
     session.set_region(coarse := Grid(0, 400, 10, 10, 40, 40))
-    session.run("r.surf.l1spline", input="field", output="dem")
-    assert np.abs(session.raster("dem") - 0.02 * coarse.eastings()).max() < 0.03
+    for module, flags in (("r.surf.l1spline", ""), ("r.terrain.enforce", "d")):
+        session.run(module, flags=flags, input="field", output="dem", overwrite=True)
+        assert np.abs(session.raster("dem") - 0.02 * coarse.eastings()).max() < 0.03
     session.run("r.topo.params", input="field", slope="slope")
     assert session.raster("slope")[:, 2:-2] == pytest.approx(1.146, abs=0.05)
 

@@ -7,9 +7,8 @@ from terrainfit.clouds.merging import gathered
 from terrainfit.commands.job import CHECK_RESIDUALS, RasterStyle, delivered
 from terrainfit.commands.lidar_input import lidar_name
 from terrainfit.commands.point_input import PointInput
-from terrainfit.geometry.averaging import AveragedRaster, is_coarser
+from terrainfit.commands.raster_input import averaged
 from terrainfit.geometry.features import Points
-from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.rasters import Raster
 from terrainfit.translation import _
 
@@ -70,13 +69,6 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
         )
         job.write_rasters(blocks, styles)
         job.finish(gridding.summary)
-
-
-def averaged(raster: Raster, grid: Grid) -> Raster:
-    if not is_coarser(grid, raster.grid):
-        return raster
-    gis.FEEDBACK.note(_("The region's cells are larger, so the heights are averaged"))
-    return AveragedRaster(raster, grid)
 
 
 def read_data(

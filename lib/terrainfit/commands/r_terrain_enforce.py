@@ -10,6 +10,7 @@ import numpy as np
 from terrainfit import drainage, gis
 from terrainfit.commands.job import CHECK_RESIDUALS, Job, RasterStyle, delivered
 from terrainfit.commands.point_input import PointInput
+from terrainfit.commands.raster_input import averaged
 from terrainfit.commands.vector_input import JoinedMaps
 from terrainfit.commands.water_input import Ground, read_lakes, screened_streams
 from terrainfit.drainage import (
@@ -69,7 +70,7 @@ def lines_of(maps: JoinedMaps | None) -> Lines:
 
 
 def read_dem(reader: gis.RasterReader, name: str, job: Job) -> Iterator[Floats]:
-    """Yield the DEM's rows on the region's cells, interpolating if its own are larger."""
+    """Yield the DEM's rows on the region's cells, interpolated or averaged to suit."""
 
     own, grid = reader.grid, job.region.grid
     ratio = max(own.cell_width / grid.cell_width, own.cell_height / grid.cell_height)
@@ -80,13 +81,13 @@ def read_dem(reader: gis.RasterReader, name: str, job: Job) -> Iterator[Floats]:
                 "was interpolated. To keep its cells, run: g.region align={name}"
             ).format(label=reader.label, ratio=ratio, name=name)
         )
-    is_empty = True
+    raster, is_empty = averaged(reader, grid), True
     for part in map(grid.part, strips_of(grid)):
         under = own.clip(own.window_over(part.bounds).grown(REFINING_MARGIN))
         if ratio < FINER or under is None:
-            heights = reader.read(part)
+            heights = raster.read(part)
         else:
-            heights = refined(reader.read(own.part(under)), own.part(under), part)
+            heights = refined(raster.read(own.part(under)), own.part(under), part)
         is_empty = is_empty and bool(np.isnan(heights).all())
         job.audit.expect_cells(heights, part, math.inf)
         yield heights

@@ -18,7 +18,7 @@ from terrainfit.geometry.features import Areas, Points
 from terrainfit.geometry.grid import Grid
 from terrainfit.ground.dtm.gridder import GroundGridder
 from terrainfit.ground.dtm.lakes import LevelLakes
-from terrainfit.ground.dtm.rims import tile_rim, with_outline
+from terrainfit.ground.dtm.rims import along_outline, tile_rim, with_outline
 from terrainfit.ground.filter.classify import GroundFilter
 from terrainfit.ground.filter.clumps import in_far_clumps
 from terrainfit.ground.filter.tiled import (
@@ -149,27 +149,47 @@ class GroundModel:
 
         def arguments_of(tile: Tile) -> tuple:
             points, is_ground = self._read(tile)
-            outlining = owned_by(plan, tile, points.xy)
-            if self._tiled.settings.is_dense(spacing):
-                outlining &= ~in_far_clumps(points.xy, cell)
+            outlining = self._outlining(points, owned_by(plan, tile, points.xy))
             return points, is_ground, outlining, spacing, gap
 
-        rims, corners = zip(
-            *run_tiles(plan, tile_rim, arguments_of, UNHEARD), strict=True
-        )
+        found = list(run_tiles(plan, tile_rim, arguments_of, UNHEARD))
+        for points, is_ground in self._far_shores():
+            outlining = self._outlining(points, np.ones(len(points), bool))
+            least = self._tiled.reach / 2  # the radius of a gap that reaches the grid
+            found.append(tile_rim(points, is_ground, outlining, spacing, least))
+        rims, corners = zip(*found, strict=True)
         if not any(map(len, rims)):
             raise InputError("No ground was found in or near the region")
         far, hull = with_outline(Points.joined(rims), np.vstack(corners))
-        if self.lakes is not None:
-            dry = far.select(self.lakes.is_dry(far.xy))
-            far = Points.joined([dry, self.lakes.shore_points(hull)])
         # On a dense cloud only a few cells wide, steps of cells would miss the outline.
         is_small = np.ptp(hull, axis=0).max() < OVERLAP_SPACINGS * cell
         unit = spacing if is_small else cell
         step = None if self._tiled.is_raster else _OUTLINE_STEP * unit
+        for points, is_ground in self._far_shores():  # The hull may span a bay.
+            outline = along_outline(
+                points.select(is_ground), hull, _OUTLINE_STEP * unit
+            )
+            far = Points.joined([far, outline])
+        if self.lakes is not None:
+            dry = far.select(self.lakes.is_dry(far.xy))
+            far = Points.joined([dry, self.lakes.shore_points(hull)])
         return GroundGridder(far, hull, step, spacing, self.lakes)
 
+    def _outlining(self, points: Points, owned: Bools) -> Bools:
+        if self._tiled.settings.is_dense(self._tiled.spacing):
+            return owned & ~in_far_clumps(points.xy, self._tiled.cell)
+        return owned
+
+    def _far_shores(self) -> Iterator[tuple[Points, Bools]]:
+        """Yield the data beyond the tiles, and which are ground that a gap leads to."""
+        if shores := self._tiled.shores:
+            for points in filter(len, self._tiled.unseen()):
+                is_ground = self._found.ground_points[points.cats - 1]
+                yield points, is_ground & shores.contains(points.xy)
+
     def _ground_parts(self) -> Iterator[Points]:
+        for points, is_ground in self._far_shores():
+            yield points.select(is_ground)
         for tile in self.plan.tiles:
             points, is_ground = self._read(tile)
             yield points.select(is_ground & owned_by(self.plan, tile, points.xy))

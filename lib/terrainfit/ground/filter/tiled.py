@@ -1,6 +1,7 @@
 """Classifying data of any size, in overlapping tiles."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -8,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from terrainfit.clouds.cells import ReadCells, cells_as_points
+from terrainfit.clouds.gaps import GapRims, far_shores
 from terrainfit.clouds.store import Chunk, PointStore
 from terrainfit.errors import InputError
 from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds, Grid, Window
 from terrainfit.ground.filter.classify import (
     BYTES_PER_SEED,
@@ -78,6 +81,29 @@ class TiledData:
         """The tiles of a surface model, for both classifying and triangulating."""
         return self.plan(self.grid, self.reach, classified=True, triangulated=1.0)
 
+    @cached_property
+    def shores(self) -> GapRims | None:
+        """Where the gaps at the grid's edge end, if that is beyond the reach."""
+        store = self.data
+        if callable(store) or self.original_spacing:
+            return None
+        return far_shores(
+            lambda bounds: (part.xy for part in store.points(bounds)),
+            self.grid.bounds,
+            self.reach,
+            store.bounds,
+        )
+
+    def unseen(self) -> Iterator[Points]:
+        """Yield the points that no tile of the grid sees."""
+        assert isinstance(self.data, PointStore)
+        seen = self.grid.padded(self._margin(self.grid)).bounds
+        for part in self.data.points():
+            yield part.select(~seen.contains(part.xy))
+
+    def _margin(self, grid: Grid) -> int:
+        return math.ceil(self.reach / min(grid.cell_width, grid.cell_height))
+
     def plan(
         self, grid: Grid, overlap: float, classified: bool, triangulated: float
     ) -> Plan:
@@ -101,8 +127,7 @@ class TiledData:
 
         :param further: how far it sees points beyond its window
         """
-        grid, window = plan.grid, tile.window
-        margin = math.ceil(self.reach / min(grid.cell_width, grid.cell_height))
+        grid, window, margin = plan.grid, tile.window, self._margin(plan.grid)
         top, left = (start or -margin for start in window[:2])
         bottom = window.row_end + margin * (window.row_end == grid.rows)
         right = window.col_end + margin * (window.col_end == grid.cols)
@@ -178,6 +203,7 @@ def _plan(tiled: TiledData, everywhere: bool) -> Plan:
     if not own.overlaps(near):
         raise NoDataError
     if not everywhere:
+        near = tiled.shores.grid.bounds if tiled.shores else near
         own = Bounds(*np.maximum(own, near)[:2], *np.minimum(own, near)[2:])
     grid = Grid.covering(own.grown(tiled.cell), tiled.cell)
     return tiled.plan(grid, tiled.reach, classified=True, triangulated=0.0)
