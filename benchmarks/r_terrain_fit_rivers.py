@@ -82,7 +82,7 @@ def length() -> None:
         return [metres, time.process_time() - start]
 
     row(360)
-    print_table("Length", ("Metres", "CPU (s)"), map(row, (2000, 8000, 32000)))
+    print_table("Length", ("Metres", "CPU (s)"), map(row, (1000, 4000, 16000)))
 
 
 def dems() -> Iterator[tuple[np.ndarray, Grid]]:
