@@ -181,10 +181,10 @@ def lakes() -> None:
     found = fit_contours(
         sheet, Grid.covering(water.total_bounds, 150), feedback=UNHEARD
     )
-    lake = area_of_cells(sheet.lakes, found.grid)
+    lake = area_of_cells(Areas.from_geometries(water), found.grid)
     ranges = [np.ptp(found.heights[lake == one]) for one in np.unique(lake[lake >= 0])]
     counts["Mallacoota, in r.contour.dem"] = [
-        (len(ranges), np.sum(np.array(ranges) > 0))
+        (len(ranges), int(np.count_nonzero(ranges)))
     ]
     rows = ([name, *np.sum(found, axis=0)] for name, found in counts.items())
     print_table("True lakes", ("Lakes", "Number", "Taken for rivers"), rows)

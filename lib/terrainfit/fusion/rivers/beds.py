@@ -67,7 +67,8 @@ class Rivers:
         filled = shapely.polygons(shapely.get_exterior_ring(self._shapes))
         self._covered = Areas.from_geometries(shapely.buffer(filled, rim))
         self._ends: list[Cloud] = []
-        clouds, far = [], 2 * _BESIDE * np.median(width_of(self._shapes))
+        clouds: list[Cloud] = []
+        far = 2 * _BESIDE * np.median(width_of(self._shapes))
         for whole in survey.clouds:
             if cloud := self._on_land(whole):
                 is_cut = cloud.store.count < whole.store.count
