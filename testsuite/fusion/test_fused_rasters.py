@@ -133,6 +133,14 @@ def test_a_survey_replaces_the_ground_that_it_shows():
     np.testing.assert_array_equal(heights[far], TRUTH[far])
 
 
+def test_profiles_across_a_plain_leave_the_ditches_between_them():
+    noise = np.random.default_rng(0).normal(0, 0.05, GRID.shape)
+    plain = 20 + ROW / 100 + noise - 2.0 * (np.abs(COL % 40 - 20) < 6)
+    row, col = np.meshgrid(np.arange(20.0, 170, 2), np.arange(40.0, 170, 40))
+    points = Points.of(GRID.to_xy(row.ravel(), col.ravel()), 20 + row.ravel() / 100)
+    assert np.abs(fitted(fine(plain), points=points).heights - plain).max() < 0.5
+
+
 def test_spot_heights_level_a_raster_and_keep_its_detail():
     cells = np.random.default_rng(0).choice(GRID.cells, 150, replace=False)
     points = Points.of(GRID.centres()[cells], TRUTH.ravel()[cells])

@@ -20,10 +20,12 @@ from terrainfit.geometry.filters import blurred, resampled
 from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.hulls import HullCover
 from terrainfit.geometry.survey import spans_area
+from terrainfit.mesh import triangulate
 from terrainfit.tiling import Block
 from terrainfit.tiling.layer_store import LayerStore
 
 _HELPS = 0.05  # of the logarithm of the error, that the raster's detail must save
+_CHANGED = 0.7  # of the raster's detail, as when rough ground is graded
 _CLOSED = 2  # blocks of half a span: gaps twice as wide still belong to a survey
 _EDGE = 0.12  # of the blurred blocks, which keeps even a lone point inside
 _RIM = 0.15  # of the points
@@ -63,11 +65,17 @@ def updated(
     lines = _residuals(layer, grid, lines)
     if not (lines or any(changes)):
         return layer
-    pairs = [(a, b) for a, b in zip(survey.clouds, changes, strict=True) if b]
-    replacing = [cloud for cloud, change in pairs if _shows_more(cloud, change, grid)]
-    correcting = [
-        change for cloud, change in pairs if not _shows_more(cloud, change, grid)
-    ]
+    replacing, correcting = [], []
+    for cloud, change in zip(survey.clouds, changes, strict=True):
+        if change is None:
+            continue
+        is_dense = 0 < change.character.span < reach / 2
+        if is_dense or (
+            _is_new_ground(change, layer, grid) and _shows_more(cloud, change)
+        ):
+            replacing.append(cloud)
+        else:
+            correcting.append(change)
     if lines:
         correcting.append(Cloud(PointStore([lines]), lines, Character()))
     if correcting:
@@ -111,12 +119,22 @@ def _less(layer: Layer, grid: Grid, cloud: Cloud) -> Cloud | None:
     return Cloud.of(store, cloud.errors, cloud.given)
 
 
-def _shows_more(cloud: Cloud, change: Cloud, grid: Grid) -> bool:
-    """Tell whether the points predict each other as well without the raster's detail."""
+def _is_new_ground(change: Cloud, layer: Layer, grid: Grid) -> bool:
+    """Tell whether points differ from a layer by more than the detail between them."""
     if not change.character.span:
         return False
-    if change.character.span < 2 * grid.cell_size:
-        return True
+    xy = change.sample.xy
+    corners = xy[triangulate(xy).triangles]
+    start, end = corners.reshape(-1, 2), np.roll(corners, 1, 1).reshape(-1, 2)
+    is_gap = np.hypot(*(end - start).T) <= _CLOSED * change.character.span
+    places = np.stack((start, (start + end) / 2, end), axis=1)[is_gap]
+    heights = sampled(layer, grid, places.reshape(-1, 2)).reshape(-1, 3)
+    detail = np.nan_to_num(heights @ (-0.5, 1, -0.5))
+    return bool(np.mean(change.sample.z**2) > _CHANGED**2 * np.mean(detail**2))
+
+
+def _shows_more(cloud: Cloud, change: Cloud) -> bool:
+    """Tell whether the points predict each other as well without the raster's detail."""
     on_layer = np.isin(cloud.sample.xy @ (1, 1j), change.sample.xy @ (1, 1j))
     alone = cloud.character
     if 0.5 * len(change.sample) < on_layer.sum() < len(on_layer):
