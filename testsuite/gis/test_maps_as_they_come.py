@@ -140,6 +140,30 @@ def test_any_category_matches_and_conflicts_are_reported(here, probe):
     assert re.search(r"1 features .* conflicting .*\(10, 20\)", whole.stderr)
 
 
+def test_a_long_column_in_any_order_is_read_in_runs(session, probe):
+    session.put_points("spots", np.ones((9, 2)), {"z": ["0"] * 9})
+    texts = {
+        7: "'1.000'",
+        2: "'2'",
+        9: "NULL",
+        1: "'1'",
+        8: "'8'",
+        3: "'3'",
+        5: "'5,5'",
+    }
+    rows = ", ".join(f"({cat}, {text})" for cat, text in texts.items())
+    script = f"DELETE FROM spots;\nINSERT INTO spots VALUES {rows};\n"
+    session.run("db.execute", stdin=script, input="-")
+    code = """
+        from terrainfit.gis.vector import attributes
+        attributes._ROWS_AT_ONCE = 2
+        cats = np.arange(10, 0, -1)
+        z = gis.read_column(gis.VectorSource("spots"), "z", cats)
+        show(np.nan_to_num(z, nan=-1).tolist())
+    """
+    assert probe(session, code).shown == [[-1, -1, 8, 1000, -1, 5.5, -1, 3, 2, 1]]
+
+
 @pytest.mark.parametrize("parse", [parse_column, parse_labels])
 def test_the_whole_column_tells_what_a_dot_means(parse):
     assert parse(["987,5", "1.000", "1,250"]) == [987.5, 1000, 1.25]

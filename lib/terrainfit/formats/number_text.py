@@ -53,21 +53,19 @@ def parse_number(text: str, *, decimal_comma: bool = False) -> float:
     return float(number)
 
 
-def parse_column(
-    texts: Sequence[str], whole: Iterable[str] | None = None
-) -> list[float]:
+def parse_column(texts: Sequence[str], mark: str | None = None) -> list[float]:
     """Read heights that one person wrote, so that "12,5" tells what "1.000" means.
 
-    :param whole: the column, if the texts are only a part of it
+    :param mark: the column's :func:`decimal_mark`, if the texts are only a part of it
     """
-    mark = _decimal_mark(texts if whole is None else whole)
+    mark = decimal_mark(texts) if mark is None else mark
     return [_parse_with(mark, text) for text in texts]
 
 
-def _decimal_mark(texts: Iterable[str]) -> str:
+def decimal_mark(texts: Iterable[str]) -> str:
     """Return the "." or "," that the texts show, both if they mix them, or neither."""
     marks, largest_whole = set(), -1.0
-    for number in map(_tidied, set(texts)):
+    for number in map(_tidied, texts):
         if _DOT_MAY_GROUP.fullmatch(number):
             if abs(float(number)) >= _MOST_THOUSANDS:
                 marks.add(".")
@@ -101,7 +99,7 @@ def parse_labels(texts: Sequence[str]) -> list[float]:
     The decimal mark is found as in :func:`parse_column`.
     """
     numbers = list(map(_number_in, texts))
-    mark = _decimal_mark(numbers)
+    mark = decimal_mark(numbers)
     return [_label_with(mark, number) for number in numbers]
 
 

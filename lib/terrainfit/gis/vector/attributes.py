@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import islice
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -18,8 +19,8 @@ import grass.script as gs
 import numpy as np
 
 from terrainfit.errors import InputError, TerrainfitError
-from terrainfit.formats.number_text import parse_column
-from terrainfit.geometry.arrays import Floats, Ints, as_ints
+from terrainfit.formats.number_text import decimal_mark, parse_column
+from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.gis.session.library import run_tool
 from terrainfit.gis.vector.sql_names import column_names
 from terrainfit.translation import _
@@ -28,6 +29,8 @@ Columns = Mapping[str, Sequence[Any] | np.ndarray]
 
 _NUMERIC_TYPES = ("INT", "REAL", "DOUBLE", "FLOAT", "NUMERIC", "DECIMAL", "SERIAL")
 _FEATURE_NUMBER = "FID"
+_ROWS_AT_ONCE = 50_000  # about 10 MB as Python's objects
+_NO_TEXT = float, int, type(None)
 _LOCK_WAIT_SECONDS = 60  # outlasts another module's write to the same database
 _BETWEEN, _NULL = "\x1f", "\x1e"  # control characters, which no text holds
 
@@ -92,15 +95,16 @@ class Table:
             return _("It has no numeric column")
         return _("Its numeric columns are: {names}").format(names=", ".join(names))
 
-    def select(self, column: str, where: str = "") -> tuple[Ints, Floats]:
-        """Return the ascending categories of the selected rows, and their numbers.
+    def select(self, column: str, where: str = "") -> Iterator[Floats]:
+        """Yield runs of the selected rows, each row as its category and its number.
 
         With no column the numbers are the categories.
         """
         name = self._spelling(column) if column else self.key
         self._require_key()
         try:
-            rows = self._numbers(name, where)
+            for rows in self._numbers(name, where):
+                yield rows[~np.isnan(rows[:, 0])]
         except InputError as error:
             raise InputError(
                 _("Column <{name}> of vector map <{map_name}>: {error}").format(
@@ -116,9 +120,6 @@ class Table:
                     "{error}"
                 ).format(where=where, map_name=self.map_name, error=error)
             ) from None
-        cats, values = rows[~np.isnan(rows[:, 0])].T
-        order = np.argsort(cats, kind="stable")
-        return as_ints(cats[order]), values[order]
 
     def create(self, cats: Ints, columns: Columns) -> None:
         """Create the table. Each column's type follows its values."""
@@ -184,26 +185,17 @@ class Table:
                 )
             ) from None
 
-    def _numbers(self, column: str, where: str) -> Floats:
-        """Return a row of key and number for each selected row."""
-        texts: dict[int, str] = {}
-
-        # One by one, since a list of a million rows would take over 100 MB.
-        def numbers() -> Iterator[float]:
-            for row, (key, value) in enumerate(self.rows([self.key, column], where)):
-                yield math.nan if key is None else float(key)
-                if type(value) in (float, int):
-                    yield value
-                    continue
-                if value is not None:
-                    texts[row] = str(value)
-                yield math.nan
-
-        rows = np.fromiter(numbers(), np.float64).reshape(-1, 2)
-        if texts:
-            whole = (str(row[0]) for row in self.rows([column])) if where else None
-            rows[list(texts), 1] = parse_column(list(texts.values()), whole)
-        return rows
+    def _numbers(self, column: str, where: str) -> Iterator[Floats]:
+        selected, mark = iter(self.rows([self.key, column], where)), None
+        while run := list(islice(selected, _ROWS_AT_ONCE)):
+            texts = [n for n, row in enumerate(run) if not isinstance(row[1], _NO_TEXT)]
+            if texts and mark is None:
+                whole = (one for (one,) in self.rows([column]) if isinstance(one, str))
+                mark = decimal_mark(whole)
+            numbers = parse_column([str(run[row][1]) for row in texts], mark)
+            for row, number in zip(texts, numbers, strict=True):
+                run[row] = run[row][0], number
+            yield np.array(run, float)  # NULL becomes NaN.
 
     def _require_key(self) -> None:
         """A column of that name would be read in place of the features' numbers."""

@@ -30,7 +30,9 @@ def layers_selected(name: str, layer: str, where: str) -> list[str]:
     if not (where and layer == "1" and is_split(name)):
         return [layer]
     found = [
-        str(table.layer) for table in _tables(name) if len(table.select("", where)[0])
+        str(table.layer)
+        for table in _tables(name)
+        if any(map(len, table.select("", where)))
     ]
     return found or [layer]
 

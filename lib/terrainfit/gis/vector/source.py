@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from terrainfit.errors import InputError
-from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats, as_ints
+from terrainfit.geometry.arrays import Bools, Floats, Ints, as_ints
 from terrainfit.gis.session.messages import FEEDBACK
 from terrainfit.gis.vector import drawings, geometry
 from terrainfit.gis.vector.attributes import Table
+from terrainfit.gis.vector.column import StoredColumn
 from terrainfit.translation import _
 
 
@@ -80,7 +81,7 @@ class Layer:
             )
         self.number = max(self.number, 1)
         self.table = Table.linked_to(handle, source.name, self.number)
-        self._cats, self._values = as_ints([]), as_floats([])
+        self._column = StoredColumn()
         if not (source.column or source.where):
             return
         if self.table is None:
@@ -100,27 +101,24 @@ class Layer:
                     name=source.name,
                 )
             )
-        self._cats, self._values = self.table.select(source.column, source.where)
+        self._column = StoredColumn(self.table.select(source.column, source.where))
 
     def selects_any(self, cats: Ints) -> bool:
-        return bool(np.isin(cats, self._cats).any() if self.source.where else len(cats))
+        return bool(self.selection(cats)[0].any())
 
     def _find(self, cats: Ints) -> tuple[Bools, Floats]:
-        values = np.full(len(cats), np.nan)
-        listed = np.zeros(len(cats), bool)
-        if len(self._cats):
-            row = np.minimum(np.searchsorted(self._cats, cats), len(self._cats) - 1)
-            listed = self._cats[row] == cats
-            if self.source.column:
-                values[listed] = self._values[row[listed]]
-        return listed, values
+        listed, values = self._column.find(cats)
+        return listed, values if self.source.column else np.full(len(cats), np.nan)
 
     def choose(self, features: list[list[int]]) -> Ints:
         """Of each feature's categories, return the first that is selected and has a value."""
         chosen, conflicts = [cats[0] for cats in features], []
+        several = [cat for cats in features if len(cats) > 1 for cat in cats]
+        found, end = self._find(as_ints(several)), 0
         for index, cats in enumerate(features):
             if len(cats) > 1:
-                listed, values = self._find(as_ints(cats))
+                end += len(cats)
+                listed, values = (one[end - len(cats) : end] for one in found)
                 known = np.isfinite(values)
                 chosen[index] = cats[np.argmax(known if known.any() else listed)]
                 if len(set(values[known])) > 1:
