@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import shapely
 from numpy.testing import assert_allclose
 from scipy.ndimage import minimum_filter
 
@@ -19,9 +20,11 @@ from support.hills import (
     written,
 )
 from terrainfit.contours import ContourSettings, Sheet, fit_contours
+from terrainfit.contours.clean.exclusion import outside_areas
 from terrainfit.contours.screening import screen_sheet
 from terrainfit.contours.water.structure import find_structure
 from terrainfit.geometry import Areas, Bounds, Lines, Points
+from terrainfit.geometry.polylines import lengths_of, steps_of
 from terrainfit.tiling import lines_within
 
 X, Y = np.meshgrid(GRID.eastings(), GRID.northings())
@@ -169,3 +172,15 @@ def test_structure_line_follows_the_valley_or_ridge(sense):
     assert (is_ridge == (sense < 0)).all()
     assert np.abs(lines.xy[:, 1] - 505).max() < 11
     assert np.ptp(lines.xy[:, 0]) > 900
+
+
+def test_excluded_areas_cut_as_their_union_does():
+    rng = np.random.default_rng(0)
+    discs = shapely.buffer(shapely.points(rng.uniform(0, 99, (60, 2))), 5)
+    paths = [*rng.uniform(0, 99, (20, 3, 2)), *rng.uniform(0, 99, (30, 1, 2))]
+    kept = outside_areas(Lines.of(paths, 1.0), Areas.from_geometries(discs))[0]
+    union = shapely.union_all(discs)
+    left = shapely.difference(shapely.linestrings(paths[:20]), union)
+    assert lengths_of(steps_of(kept)).sum() == pytest.approx(shapely.length(left).sum())
+    outside = ~shapely.intersects_xy(union, *np.vstack(paths[20:]).T)
+    assert np.count_nonzero(kept.sizes == 1) == outside.sum()

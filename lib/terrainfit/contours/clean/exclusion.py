@@ -5,6 +5,7 @@ import shapely
 
 from terrainfit.geometry.features import Areas, Lines
 from terrainfit.geometry.polygons import as_polygons
+from terrainfit.solvers.graphs import components
 
 
 def outside_areas(lines: Lines, areas: Areas) -> tuple[Lines, int]:
@@ -12,22 +13,27 @@ def outside_areas(lines: Lines, areas: Areas) -> tuple[Lines, int]:
 
     Also return how many were cut or dropped.
     """
-    return outside_zone(
-        lines, shapely.union_all(shapely.make_valid(as_polygons(areas)))
-    )
+    return outside_shapes(lines, shapely.make_valid(as_polygons(areas)))
 
 
-def outside_zone(lines: Lines, zone: shapely.Geometry) -> tuple[Lines, int]:
-    """Like :func:`outside_areas`, for one shapely geometry. Lines keep their direction."""
+def outside_shapes(lines: Lines, zones: np.ndarray) -> tuple[Lines, int]:
+    """Like :func:`outside_areas`, for shapely geometries. Lines keep their direction."""
     lone, long = lines.select(lines.sizes == 1), lines.select(lines.sizes > 1)
-    is_out = ~shapely.intersects_xy(zone, *lone.xy.T)
+    tree = shapely.STRtree(parts := _disjoint(zones))
+    is_out = np.ones(len(lone), bool)
+    is_out[shapely.STRtree(shapely.points(lone.xy)).query(parts, "intersects")[1]] = (
+        False
+    )
     shapes = (
         shapely.linestrings(long.xy, indices=long.line_of_vertex())
         if len(long)
         else np.empty(0, object)
     )
-    shapely.prepare(zone)
-    is_cut = shapely.intersects(zone, shapes)
+    # Each line meets only its own parts: all of them would cost lines times zones.
+    met, part = tree.query(shapes, "intersects")
+    is_cut = np.bincount(met, minlength=len(long)) > 0
+    which = np.unique(met, return_inverse=True)[1]
+    zone = shapely.multipolygons(parts[part], indices=which) if len(met) else None
     pieces, source = shapely.get_parts(
         shapely.difference(shapes[is_cut], zone), return_index=True
     )
@@ -37,3 +43,13 @@ def outside_zone(lines: Lines, zone: shapely.Geometry) -> tuple[Lines, int]:
     rest = Lines.of(paths, long.z[long.offsets[line]], long.cats[line])
     kept = Lines.joined([lone.select(is_out), long.select(~is_cut), rest])
     return kept, int(np.count_nonzero(~is_out) + np.count_nonzero(is_cut))
+
+
+def _disjoint(zones: np.ndarray) -> np.ndarray:
+    """Return the polygons of a union, which is worked out only among those that meet."""
+    pairs = shapely.STRtree(zones).query(zones, "intersects")
+    group = components(len(zones), pairs.T)
+    groups = np.split(zones[np.argsort(group)], np.cumsum(np.bincount(group))[:-1])
+    merged = [shapely.union_all(one) if len(one) > 1 else one[0] for one in groups]
+    parts = shapely.get_parts(shapely.get_parts(merged))
+    return parts[shapely.area(parts) > 0]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from terrainfit.contours.clean.exclusion import outside_zone
+from terrainfit.contours.clean.exclusion import outside_shapes
 from terrainfit.contours.constraints.controls import Controls
 from terrainfit.feedback import Feedback
 from terrainfit.geometry.features import Areas, Lines
@@ -35,16 +35,16 @@ def with_breaklines(
     contours = controls.contours
     reach = max(_CLEAR_CELLS * cell_size, _CLEAR_SPACINGS * contours.spacing)
     shapes = shapely.linestrings(lines.xy, indices=lines.line_of_vertex())
-    zone = shapely.union_all(shapely.buffer(shapes, reach, quad_segs=2))
-    kept = outside_zone(contours.lines, zone)[0]
+    zones = shapely.buffer(shapes, reach, quad_segs=2)
+    kept = outside_shapes(contours.lines, zones)[0]
     controls = replace(controls, contours=replace(contours, lines=kept))
-    pads = _pads(controls, zone)
+    pads = _pads(controls, zones)
     if len(pads):
         feedback.note(f"Closed level breaklines, taken as level pads: {len(pads)}")
     return replace(controls, pads=pads)
 
 
-def _pads(controls: Controls, beside_lines: shapely.Geometry) -> Areas:
+def _pads(controls: Controls, beside_lines: np.ndarray) -> Areas:
     """Return the closed, level lines that hold no data of another height."""
     lines, interval = controls.breaklines, controls.height_scale
     first = lines.offsets[:-1]
@@ -53,15 +53,14 @@ def _pads(controls: Controls, beside_lines: shapely.Geometry) -> Areas:
         is_closed(lines) & (lines.sizes > 3) & (relief <= _LEVEL * interval)
     )
     areas = Areas.of([[path] for path in rings.paths()], levels_of(rings))
-    data = Lines.joined([controls.contours.drawn, controls.spots]).vertices()
-    data = data.select(~shapely.contains_xy(beside_lines, *data.xy.T))
-    xy, z = np.vstack((data.xy, lines.xy)), np.append(data.z, lines.z)
-    is_pad = [
-        not (
-            np.abs(z[shapely.contains_xy(shape, *xy.T)] - level)
-            > _ON_THE_PAD * interval
-        ).any()
-        for shape, level in zip(as_polygons(areas), areas.z, strict=True)
-    ]
-    rings = rings.select(np.array(is_pad, bool))
+    if not len(areas):
+        return areas
+    data = Lines.joined([lines, controls.contours.drawn, controls.spots])
+    tree = shapely.STRtree(shapely.points(data.xy))
+    counts = np.ones(len(data.z), bool)
+    counts[tree.query(beside_lines, "contains")[1]] = False
+    counts[: len(lines.z)] = True
+    ring, held = tree.query(as_polygons(areas), "contains")
+    is_off = np.abs(data.z[held] - areas.z[ring]) > _ON_THE_PAD * interval
+    rings = rings.select(np.bincount(ring, is_off & counts[held], len(areas)) == 0)
     return Areas.of([[path] for path in rings.paths()], levels_of(rings))
