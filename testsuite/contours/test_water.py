@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.ndimage import gaussian_filter
 
 from support.hills import GRID, HILLS, contours_of
 from support.stream_cases import stalls
@@ -98,6 +99,21 @@ def test_depth_contours_may_lead_below_the_soundings(east):
     sounding = Points.of([[600 + east, 500]], -10 * (1 - (east / 400) ** 2))
     sheet = Sheet(contours, sounding, lakes=LAKE)
     assert -10.1 < fit_contours(sheet, GRID, BEDS).heights.min() < -8.5
+
+
+def test_a_stream_puts_the_floor_of_a_rough_valley_where_it_runs():
+    def axis(x):
+        return 500 + 45 * np.sin(x / 35)
+
+    rough = gaussian_filter(np.random.default_rng(0).normal(size=GRID.shape), 2)
+    across = np.abs(Y - axis(X))
+    ground = 103 + 0.02 * X + across * (0.1 + 0.1 * rough)
+    contours, x = contours_of(ground, np.arange(100, 220, 10)), np.arange(5, 1266, 5.0)
+    errors = [
+        (fit_contours(Sheet(contours, streams=one), GRID).heights - ground)[across < 40]
+        for one in (None, Lines.of([np.column_stack((x, axis(x)))]))
+    ]
+    assert np.linalg.norm(errors[1]) < 0.95 * np.linalg.norm(errors[0])
 
 
 def axis_at(x):

@@ -34,6 +34,7 @@ class Controls:
     :param pads: areas that are level
     :param limits: the lowest and the highest height allowed
     :param edge: where the sheet cuts its contours off
+    :param streams: those taken from ``water`` whose heights the terrain model may overrule
     :param stored: if given, ``contours`` has only a sketch of these lines
     """
 
@@ -47,6 +48,7 @@ class Controls:
     limits: tuple[float, float] = (-np.inf, np.inf)
     edge: CutEdge | None = None
     stored: StoredContours | None = None
+    streams: Lines = field(default_factory=_no_lines)
 
     @property
     def contour_bounds(self) -> Bounds:
@@ -104,6 +106,7 @@ class Controls:
             self._with_contours(lines),
             spots=lines_within(self.spots, bounds),
             water=lines_within(self.water, bounds),
+            streams=lines_within(self.streams, bounds),
             cliffs=lines_within(self.cliffs, bounds),
             breaklines=lines_within(self.breaklines, bounds),
             creases=lines_within(self.creases, bounds),
@@ -125,6 +128,7 @@ class Controls:
             self._with_contours(dense(self.contours.lines)),
             spots=dense(self.spots),
             water=dense(self.water),
+            streams=dense(self.streams),
             cliffs=dense(self.cliffs),
             breaklines=dense(self.breaklines),
             creases=dense(self.creases),

@@ -14,6 +14,7 @@ from terrainfit.contours.learned.character import is_upside_down, wildness
 from terrainfit.contours.learned.honouring import honour_data
 from terrainfit.contours.learned.inputs import Scene
 from terrainfit.contours.learned.network import predict
+from terrainfit.contours.learned.valleys import valley_floors
 from terrainfit.contours.sheet import ContourSettings
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.filters import blurred, resampled
@@ -157,6 +158,9 @@ def _corrected(
     grid, heights, lower, upper = fit.surface
     if task.strength:
         correction *= np.float32(task.strength)
+        if streams := fit.controls.streams:
+            surface, per_cell = heights + correction, sigma / scale
+            correction += valley_floors(surface, per_cell, streams, grid)
         honour_data(correction, fit.controls, grid, scale)
         heights = np.clip(
             heights + correction, np.minimum(lower, heights), np.maximum(upper, heights)

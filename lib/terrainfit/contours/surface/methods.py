@@ -20,6 +20,7 @@ from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.filters import nearest_cells, resampled
 from terrainfit.geometry.grid import Grid, Window
 from terrainfit.geometry.polygons import area_of_cells
+from terrainfit.geometry.polylines import is_closed
 from terrainfit.runtime.memory import require_memory
 from terrainfit.tiling import Block, collect
 from terrainfit.tiling.layer_store import LayerStore
@@ -39,6 +40,13 @@ def surface_blocks(
         rows = scattered_blocks(controls, job.grid, layers, job.resources, job.feedback)
         return _within_shores(job, rows)
     if refinement := plan_refinement(controls, settings, "sigma" in layers):
+        streams = job.sheet.streams
+        if streams and np.isnan(streams.z).all() and refinement.strength:
+            water, is_shore = controls.water, is_closed(controls.water)
+            controls = replace(
+                controls, water=water.select(is_shore), streams=water.select(~is_shore)
+            )
+            refinement = refinement._replace(with_sigma=True)
         wanted = replace(
             wanted, refinement=refinement, guide=_guide(job, controls, refinement)
         )
