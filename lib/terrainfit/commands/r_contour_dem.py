@@ -59,8 +59,10 @@ def screened_sheet(job: Job, settings: ContourSettings) -> ScreenedSheet:
     region, resources = job.region, job.resources
     is_tiled = settings.is_banded and not settings.drain
     given, stored = read_sheet(job.options, region, resources if is_tiled else None)
-    for data in filter(None, (given.points, given.breaklines, given.contours)):
-        job.set_aside(data)
+    if given.points:
+        job.set_aside(given.points)
+    for lines in filter(None, (given.breaklines, given.contours)):
+        job.set_aside(lines)
     sheet = screen_sheet(
         given, region.grid, settings, resources, gis.FEEDBACK, region.frame, stored
     )

@@ -37,7 +37,7 @@ def scattered_blocks(
     west, south, east, north = grid.bounds
     region = Areas.of([[[(west, south), (east, south), (east, north), (west, north)]]])
     sources = Sources([PointSource(spots, label="The spot heights")], boundary=region)
-    room = _ROOM * np.ptp(spots.z)
+    room = _ROOM * float(np.ptp(spots.z))
     span = np.add(controls.height_range, (-room, room))
     model = TerrainModel(sources, grid, resources, feedback)
     for block in model.blocks("sigma" in layers):
