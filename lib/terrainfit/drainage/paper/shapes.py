@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from terrainfit.drainage.streams.network import Network
 from terrainfit.drainage.streams.segments import cross, nearest_shares
@@ -87,16 +88,22 @@ class ValleyShape:
         self, values: Floats, network: Network, sides: Sides, width: float | None
     ) -> None:
         bank, feet = _banks(network, sides), sides.ends[:, 0]
+        tree, lengths = KDTree(feet), np.hypot(*(sides.ends[:, 1] - feet).T)
+        longest = lengths.max()
         # Sorted, so that overlapping adjustments do not depend on their order.
         for adjustment in sorted(self.adjustments):
             place = np.array([adjustment[:2]])
-            nearest = np.argmin(nearest_shares(sides.ends, place)[1])
-            reach = width or np.hypot(*(sides.ends[nearest, 1] - feet[nearest]))
-            fade = np.clip(2 - 2 * np.hypot(*(feet - feet[nearest]).T) / reach, 0, 1)
-            weight = fade**2 * (3 - 2 * fade) * (bank == bank[nearest])
+            within = tree.query(place[0])[0] + 1.01 * longest
+            near = np.array(tree.query_ball_point(place[0], within, return_sorted=True))
+            nearest = near[np.argmin(nearest_shares(sides.ends[near], place)[1])]
+            reach = width or lengths[nearest]
+            near = np.array(tree.query_ball_point(feet[nearest], reach))
+            away = np.hypot(*(feet[near] - feet[nearest]).T)
+            fade = np.clip(2 - 2 * away / reach, 0, 1)
+            weight = fade**2 * (3 - 2 * fade) * (bank[near] == bank[nearest])
             for row, value in zip(values, adjustment[2:], strict=True):
                 if not np.isnan(value):
-                    row += weight * (value - row)
+                    row[near] += weight * (value - row[near])
 
 
 def _banks(network: Network, sides: Sides) -> Ints:
