@@ -261,6 +261,43 @@ def speed_topo_params() -> None:
     )
 
 
+def speed_peers() -> None:
+    """Long jobs on rasters, beside GRASS's own modules."""
+    shapes = {key: key for key in ("slope", "aspect", "pcurvature", "tcurvature")}
+
+    def row(job: str, module: str, peer: str, ours: Options, its: Options) -> list[Any]:
+        own = measure_module(session, module, RUNS, nprocs=2, **ours)
+        other = measure_module(session, peer, RUNS, **its).seconds
+        return [job, peer, own.seconds, own.cpu_seconds, other, other / own.seconds]
+
+    def rows() -> Iterator[list[Any]]:
+        crop(9e6 * SHARE)
+        jobs: Any = {"input": "dem", **shapes}, {"elevation": "dem", **shapes}
+        yield row("Four outputs of 9 M cells", "r.topo.params", "r.slope.aspect", *jobs)
+        grid = session.region()
+        session.run("g.region", rows=grid.rows // 3, cols=grid.cols // 3)
+        session.run("r.resample", input="dem", output="coarse")
+        session.set_region(grid)
+        job: Options = {"input": "coarse", "output": "result"}
+        jobs = job, job | {"method": "bicubic"}
+        yield row("1 M cells to 9 M", "r.surf.l1spline", "r.resamp.interp", *jobs)
+        crop(4e6 * SHARE)
+        jobs = (
+            {key: "dem", "flowaccumulation": "flow"} for key in ("input", "elevation")
+        )
+        yield row("Flow on 4 M cells", "r.topo.params", "r.flow", *jobs)
+        crop(2.25e6 * SHARE)
+        is_void = "(row() % 300 - 150)^2 + (col() % 300 - 150)^2 < 900"
+        session.run("r.mapcalc", expression=f"holed = if({is_void}, null(), dem)")
+        job = {"input": "holed", "output": "result"}
+        jobs = job | {"flags": "i"}, job
+        yield row("25 voids in 2.25 M cells", "r.surf.l1spline", "r.fillnulls", *jobs)
+
+    with highlands() as (session, crop):
+        header = ["Job", "Peer", "s", "CPU s", "The peer's s", "Times as fast"]
+        print_table("Beside GRASS's modules", header, rows())
+
+
 if __name__ == "__main__":
     run_parts(
         speed_contour_dem,
@@ -270,4 +307,5 @@ if __name__ == "__main__":
         speed_tin_l1fit,
         speed_surf_l1spline,
         speed_topo_params,
+        speed_peers,
     )
