@@ -34,3 +34,4 @@ def make_sample_maps(session: ScratchSession) -> None:
         session.run(
             ["v.in.ascii", "-nz", "input=-", f"output={name}", "format=standard"], text
         )
+    session.run(["v.to.3d", "-rt", "input=stream", "output=flat_stream"])

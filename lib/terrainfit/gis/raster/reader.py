@@ -220,6 +220,8 @@ def _turned_over(globe: Grid, region: Grid) -> Grid:
 
 def units_of(name: str) -> str:
     """Return the unit that a raster names for its values, or nothing."""
+    if not libgis.G_find_raster2(name, ""):  # Reading it will say so.
+        return ""
     units = libraster.Rast_read_units(*find_map(name, "raster"))
     return bytes(units).decode(errors="replace") if units else ""
 
