@@ -12,7 +12,8 @@ from terrainfit.prior.relief import predict, relief_channels
 from terrainfit.prior.unet import doubled
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
-_WIDER = 1.08  # its errors on the validation places, over those that it expects
+# On its standard error. Means hide the noise of smooth ground, which it cannot then know.
+_WIDER = 1.3
 SPLIT = 4  # it gives this many cells a side for each
 
 
