@@ -14,8 +14,8 @@ from terrainfit.fusion import PointSource, Sources, fit_terrain
 from terrainfit.geometry import Points, Window
 from terrainfit.quality.report import draw_relief, new_figure, save_figure
 
-heights, whole = read("dem/sagehen_10m.tif")
-window = Window(300, 60, 180, 180)
+heights, whole = read("dem/craterlake_srtm3_latlon.tif")
+window = Window(60, 260, 150, 150)
 truth, grid = heights[window.slices], whole.part(window)
 is_given = np.random.default_rng(0).random(grid.shape) < 1 / 25
 points = Points.of(grid.to_xy(*np.nonzero(is_given)), truth[is_given])
