@@ -30,8 +30,11 @@ def make_sample_maps(session: ScratchSession) -> None:
     for step in _STEPS:
         session.run(step.split())
     (session.folder / "linked.json").write_text(_LINKED)
-    for name, text in (("stream", _STREAM), ("retraced", _RETRACED)):
+    for name, flags, text in (
+        ("stream", "-nz", _STREAM),
+        ("flat_stream", "-n", _STREAM),
+        ("retraced", "-nz", _RETRACED),
+    ):
         session.run(
-            ["v.in.ascii", "-nz", "input=-", f"output={name}", "format=standard"], text
+            ["v.in.ascii", flags, "input=-", f"output={name}", "format=standard"], text
         )
-    session.run(["v.to.3d", "-rt", "input=stream", "output=flat_stream"])
