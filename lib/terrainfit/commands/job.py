@@ -169,6 +169,7 @@ class Job:
                 writers.append((layer, self.outputs.raster_rows(key, **described)))
 
         def write(block: Block) -> None:
+            # On one thread: if two met a full disk, the C library would crash.
             for layer, writer in writers:
                 if layer in block:
                     writer.write(block[layer])

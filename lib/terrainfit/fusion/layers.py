@@ -62,6 +62,12 @@ def sampled(layer: Layer, grid: Grid, xy: Floats) -> Floats:
     return found
 
 
+def patched(upper: Block, lower: Block) -> Block:
+    """Return the upper block, and the lower one where that has no height."""
+    is_void = np.isnan(upper["heights"])
+    return {name: np.where(is_void, lower[name], upper[name]) for name in lower}
+
+
 def joined(*rectangles: Bounds) -> Bounds:
     return Bounds.around(np.reshape(rectangles, (-1, 2)))
 

@@ -8,7 +8,6 @@ from terrainfit.gis.session import loading  # noqa: F401
 # isort: split
 from terrainfit.gis.outputs import Outputs
 from terrainfit.gis.raster.reader import RasterReader, read_raster
-from terrainfit.gis.raster.writer import write_blocks
 from terrainfit.gis.session.messages import FEEDBACK, print_summary
 from terrainfit.gis.session.options import integer, number, optional_number
 from terrainfit.gis.session.project import describe_project
@@ -52,5 +51,4 @@ __all__ = [
     "read_raster",
     "resources",
     "screen_of",
-    "write_blocks",
 ]

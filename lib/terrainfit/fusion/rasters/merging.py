@@ -9,7 +9,7 @@ from terrainfit.feedback import Feedback
 from terrainfit.fusion.gaps.evidence import Evidence, KnownCells
 from terrainfit.fusion.gaps.pyramid import surface_blocks
 from terrainfit.fusion.gaps.tile import Treatment
-from terrainfit.fusion.layers import Layer, strips
+from terrainfit.fusion.layers import Layer, patched, strips
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.filters import smoothstep
 from terrainfit.geometry.grid import Grid
@@ -239,9 +239,5 @@ def laid_over(
     changes = Evidence(cells=KnownCells(differences.read, grid), resources=resources)
     bent = adjusted(lower, changes, grid, Treatment(reach=reach))
 
-    def read(part: Grid) -> Block:
-        better, worse = upper(part), bent(part)
-        is_void = np.isnan(better["heights"])
-        return {name: np.where(is_void, worse[name], better[name]) for name in better}
-
-    return LayerStore(map(read, strips(grid)), grid, resources).read
+    blocks = (patched(upper(part), bent(part)) for part in strips(grid))
+    return LayerStore(blocks, grid, resources).read

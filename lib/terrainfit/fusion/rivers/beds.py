@@ -13,7 +13,7 @@ from terrainfit.feedback import Feedback
 from terrainfit.fusion.gaps.evidence import Cloud, Evidence, KnownCells
 from terrainfit.fusion.gaps.pyramid import MARGIN
 from terrainfit.fusion.gaps.tile import Treatment
-from terrainfit.fusion.layers import Layer, aligned, sampled, strips
+from terrainfit.fusion.layers import Layer, aligned, patched, sampled, strips
 from terrainfit.fusion.noise import Character
 from terrainfit.fusion.rasters.merging import adjusted
 from terrainfit.fusion.rivers.channel import Channel
@@ -134,13 +134,13 @@ class Rivers:
         def read(part: Grid) -> Block:
             wet = bed(part)
             wet = {"heights": wet["brim"], "sigma": wet["sigma"]}
-            return _patched(wet, ground.layer(part)) if ground else wet
+            return patched(wet, ground.layer(part)) if ground else wet
 
         return KnownCells(read, grid, beyond=ground.beyond if ground else None)
 
     def sunk_into(self, block: Block, grid: Grid) -> Block:
         """Return "heights" and "sigma" with the beds. It follows :meth:`brimful`."""
-        return _patched(self._bed(grid), block)
+        return patched(self._bed(grid), block)
 
     def bed_cells(self) -> Iterator[tuple[Floats, Grid]]:
         """Yield the beds' heights in the region, some rows at a time."""
@@ -233,8 +233,3 @@ class Rivers:
         exact = Points.joined([*edges, self._along_lines().whole()])
         store = above(PointStore([exact.select(~np.isnan(exact.z))]))
         return clouds + [Cloud(store, exact, Character())] * bool(store.count)
-
-
-def _patched(upper: Block, lower: Block) -> Block:
-    is_void = np.isnan(upper["heights"])
-    return {name: np.where(is_void, lower[name], upper[name]) for name in lower}

@@ -1,7 +1,7 @@
 """Writing a raster on the region, row by row."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from ctypes import c_int, c_void_p
 from pathlib import Path
@@ -17,7 +17,6 @@ from terrainfit.gis.session.c_functions import for_kernel
 from terrainfit.gis.session.library import libgis
 from terrainfit.gis.session.region import region_header
 from terrainfit.runtime.jit import kernel
-from terrainfit.tiling import Block
 
 _PUT_ROW = for_kernel(libraster.Rast_put_d_row, c_int, c_void_p, result=None)
 
@@ -96,13 +95,3 @@ def remove_partial_rows() -> None:
     for file in list(next_file.parent.glob(f"{next_file.stem}.*")):
         with suppress(OSError):
             file.unlink()
-
-
-def write_blocks(blocks: Iterable[Block], writers: Mapping[str, RasterWriter]) -> None:
-    """Stream blocks of whole rows into the writers that have their arrays' names.
-
-    One thread writes them all: if two met a full disk, the C library would crash.
-    """
-    for block in blocks:
-        for name, writer in writers.items():
-            writer.write(block[name])
