@@ -33,7 +33,7 @@ class UNet(nn.Module):
             }
         )
         for name, layer in self.layers.items():
-            assert isinstance(layer, nn.Conv2d)
+            assert isinstance(layer, nn.Conv2d) and layer.bias is not None
             nn.init.kaiming_normal_(layer.weight)
             nn.init.zeros_(layer.bias)
             if name == "head" or (name[0] in blocks and name[1] == "2"):

@@ -4,6 +4,7 @@ import argparse
 import os
 import sys
 from pathlib import Path
+from typing import Any
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 ROOT = Path(__file__).resolve().parents[2]
@@ -90,7 +91,8 @@ def main() -> None:
     torch.set_flush_denormal(True)
     torch.manual_seed(0)
     random = np.random.default_rng(0)
-    network = UNet(4 * CHANNELS, _WIDTHS, 4 * 2).to(memory_format=torch.channels_last)
+    network: Any = UNet(4 * CHANNELS, _WIDTHS, 4 * 2)
+    network = network.to(memory_format=torch.channels_last)
     if given.start:
         with np.load(given.start) as old:
             network.layers.load_state_dict({k: torch.tensor(old[k]) for k in old})
