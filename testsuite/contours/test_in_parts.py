@@ -1,4 +1,4 @@
-"""A sheet with too many vertices for the memory gives the DEM of one piece."""
+"""A sheet with too many vertices or spot heights for the memory gives the DEM of one piece."""
 
 from dataclasses import replace
 
@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
-from support.hills import Listener, box, contours_of, rms, written
-from terrainfit.contours import Sheet
+from support.hills import Listener, box, contours_of, ring, rms, written
+from terrainfit.clouds.store import PointStore
+from terrainfit.contours import ContourSettings, Sheet
 from terrainfit.contours.constraints.parts import held_or_stored
 from terrainfit.contours.screening import screen_sheet
 from terrainfit.geometry import Areas, Grid, Lines, Points
-from terrainfit.geometry.polylines import is_closed, subdivided
+from terrainfit.geometry.polylines import is_closed, levels_of, subdivided
 from terrainfit.tiling import Resources
 
 GRID = Grid(0, 2400, 10, 10, 240, 260)
@@ -65,3 +66,86 @@ def test_each_segment_and_each_fault_belongs_to_one_part():
     expected = whole.controls.contours.drawn
     counts = [np.count_nonzero(one.z[one.segment_starts()]) for one in (kept, expected)]
     assert counts[0] == counts[1]
+
+
+def assert_alike(parts, whole, where=...):
+    """Far from all data they differ as the coarse pass does, by a share of the error."""
+    parts = replace(parts, resources=Resources(60))
+    found, expected = written(parts)[0], written(whole)[0]
+    apart = np.abs(found["heights"] - expected["heights"])
+    assert np.quantile(apart[where], 0.99) < 0.2
+    assert rms(apart) < 0.1 * rms(expected["heights"] - TERRAIN)
+    assert rms(found["uncertainty"] / expected["uncertainty"] - 1) < 0.1
+
+
+def test_labels_reach_along_their_lines_and_breaklines_cut_them_in_every_part():
+    middle = DENSE.offsets[:-1] + DENSE.sizes // 2
+    texts = Points.of(DENSE.xy[middle] + 0.01, levels_of(DENSE))
+    road = np.linspace((100, 150), (2500, 2200), 200)
+    pad = np.column_stack((box(1290, 1190, 1310, 1210), np.full(5, 90.0)))
+    hill = np.column_stack((box(200, 1400, 1500, 2200), np.full(5, 100.0)))
+    lines = [np.column_stack((road, GRID.sample(TERRAIN, road) + 3)), pad, hill]
+    layers = {"labels": texts, "breaklines": Lines.of(lines)}
+    blank = replace(DENSE, z=0 * DENSE.z)
+    (whole, said), (parts, heard) = (
+        modelled(blank, one, **layers) for one in (False, True)
+    )
+    assert parts.controls.stored
+    assert [
+        one for one in heard.notes if not one.startswith(("Reading", "Part"))
+    ] == said.notes
+    assert parts.controls.pads.z.tolist() == whole.controls.pads.z.tolist() == [90]
+    assert_alike(parts, whole)
+
+
+def with_spots(xy, z, on_disk, settings=None, **layers):
+    spots, listener = Points.of(xy, z), Listener()
+    chunks = (spots.select(np.arange(i, len(spots), 4)) for i in range(4))
+    job = screen_sheet(
+        Sheet(points=None if on_disk else spots, **layers),
+        GRID,
+        settings or ContourSettings(),
+        SMALL if on_disk else Resources(),
+        listener,
+        stored_spots=PointStore(chunks, SMALL) if on_disk else None,
+    )
+    assert not on_disk or len(job.controls.sketched_spots) < 1300
+    return job
+
+
+CROWD = np.random.default_rng(1).uniform((100, 100), (1700, 1500), (12_000, 2))
+CROWD = np.vstack((CROWD, CROWD[:50], [[2400, 2200]]))
+SPARSE = contours_of(TERRAIN, range(10, 200, 20), GRID)
+LAKE = Areas.of([[ring(900, 800, 600)]], 300)
+STREAM = Lines.of([np.vstack((CROWD[0], CROWD[0] + (900, 700)))])
+
+
+@pytest.mark.parametrize(
+    "layers",
+    [
+        {},
+        {"contours": SPARSE, "exclude": Areas.of([[box(500, 500, 700, 900)]])},
+        {"contours": SPARSE, "streams": STREAM},
+        {"lakes": LAKE, "settings": ContourSettings(beds=True)},
+    ],
+    ids=["alone", "with contours", "with a stream", "as soundings"],
+)
+def test_spot_heights_on_disk_give_the_surface_of_those_in_memory(layers):
+    z = GRID.sample(TERRAIN, CROWD) + 0.5
+    whole, parts = (with_spots(CROWD, z, one, **layers) for one in (False, True))
+    assert parts.counts["points"] == whole.counts["points"]
+    assert_alike(parts, whole, GRID.cells_under(whole.controls.spots.xy))
+
+
+def test_rows_along_a_step_are_found_among_spot_heights_on_disk():
+    eastings = np.r_[200:1300:200, 1400:2500:200]
+    lines = [[[x, 0], [x, 2400]] for x in eastings]
+    contours = Lines.of(lines, eastings / 200 + 20 * (eastings > 1300))
+    rows = [(x, y) for x in (1299, 1301) for y in range(50, 2400, 100)]
+    xy = np.vstack((rows, CROWD * (0.5, 1)))
+    z = xy[:, 0] / 200 + 20 * (xy[:, 0] > 1300)
+    whole, parts = (
+        with_spots(xy, z, one, contours=contours).controls for one in (False, True)
+    )
+    assert len(whole.breaklines) == 2
+    assert np.array_equal(parts.breaklines.xy, whole.breaklines.xy)

@@ -3,9 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from support.data import data_file
-from support.hills import CONTOURS, GRID, HILLS, box, ring, rms
+from support.hills import CONTOURS, GRID, HILLS, box, hills, ring, rms
 from support.surveys import SITE, site_heights, write_site
 from terrainfit.contours import Sheet, fit_contours
+from terrainfit.geometry import Lines, Points
 from terrainfit.geometry.polylines import subdivided
 
 MODULE = "r.contour.dem"
@@ -37,6 +38,20 @@ def test_contours_that_outgrow_the_memory_are_read_in_parts(sheet):
     done = sheet.run(MODULE, contours="dense", zcolumn="elev", output="dem", memory=5)
     assert f"Reading {len(dense.z):,} vertices in" in done.stderr
     assert rms(sheet.raster("dem") - fit_contours(Sheet(dense), GRID).heights) < 0.05
+
+
+def test_spot_heights_that_outgrow_the_memory_stay_on_disk(sheet):
+    dense = subdivided(CONTOURS, 0.5)
+    sheet.put_lines("dense", list(dense.paths()), {"elev": LEVELS})
+    xy = np.random.default_rng(0).uniform(0, 600, (6000, 2))
+    spots = Points.of(xy, hills(*xy.T))
+    sheet.put_points("spots", np.column_stack((xy, spots.z)))
+    sheet.put_lines("crease", [[[700, 100], [1200, 900]]])
+    layers = {"contours": "dense", "points": "spots", "breaklines": "crease"}
+    done = sheet.run(MODULE, zcolumn="elev", output="dem", memory=5, **layers)
+    assert "vertices in" in done.stderr and "6,000 spot heights" in done.stderr
+    whole = Sheet(dense, spots, breaklines=Lines.of([[[700, 100], [1200, 900]]]))
+    assert rms(sheet.raster("dem") - fit_contours(whole, GRID).heights) < 0.05
 
 
 def test_rasterised_contours_beat_r_surf_contour(sheet):

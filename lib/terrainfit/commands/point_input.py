@@ -17,7 +17,7 @@ from terrainfit.clouds.strays import drop_far_strays
 from terrainfit.commands.column_advice import warn_of_wrong_column
 from terrainfit.commands.lidar_input import CountUsed, LidarInput
 from terrainfit.commands.vector_input import JoinedMaps, main_source
-from terrainfit.geometry.features import Points
+from terrainfit.geometry.features import Lines, Points
 from terrainfit.quality.screen import Screen
 from terrainfit.tiling import Resources
 from terrainfit.translation import _
@@ -92,18 +92,30 @@ class PointInput:
         return JoinedMaps(gis.read_points, source, self._region)
 
     def _vector_parts(self, resources: Resources) -> Iterator[Points]:
-        source, with_vertices = main_source(self._options, self._key), 0
-        size = np.clip(resources.budget / _BUDGET_PER_VERTEX, _FEWEST_READ, _MOST_READ)
-        for lines in gis.read_line_parts(source, self._region, "required", int(size)):
-            with_vertices += int(np.count_nonzero(lines.sizes > 1))
+        source = main_source(self._options, self._key)
+        for lines in map_parts(source, self._region, resources):
+            self.has_lines |= bool((lines.sizes > 1).any())
             yield lines.vertices()
-        self.has_lines = with_vertices > 0
-        if with_vertices:
-            gis.FEEDBACK.note(
-                _("{label}: using the vertices of {with_vertices} lines").format(
-                    label=source.label, with_vertices=with_vertices
-                )
+
+
+def map_parts(
+    source: gis.VectorSource,
+    region: gis.Region,
+    resources: Resources,
+    must_overlap: bool = True,
+) -> Iterator[Lines]:
+    """Yield the features whose vertices are to be points, a small part at a time."""
+    size = int(np.clip(resources.budget / _BUDGET_PER_VERTEX, _FEWEST_READ, _MOST_READ))
+    with_vertices = 0
+    for lines in gis.read_line_parts(source, region, "required", size, must_overlap):
+        with_vertices += int(np.count_nonzero(lines.sizes > 1))
+        yield lines
+    if with_vertices:
+        gis.FEEDBACK.note(
+            _("{label}: using the vertices of {with_vertices} lines").format(
+                label=source.label, with_vertices=with_vertices
             )
+        )
 
 
 def screened(

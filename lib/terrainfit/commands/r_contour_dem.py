@@ -57,17 +57,21 @@ def main(options: dict[str, str], flags: dict[str, bool]) -> None:
 
 def screened_sheet(job: Job, settings: ContourSettings) -> ScreenedSheet:
     region, resources = job.region, job.resources
-    is_tiled = settings.is_banded and not settings.drain
-    given, stored = read_sheet(job.options, region, resources if is_tiled else None)
-    if given.points:
-        job.set_aside(given.points)
-    for lines in filter(None, (given.breaklines, given.contours)):
-        job.set_aside(lines)
+    given = read_sheet(job.options, region, settings, resources)
+    for data in given.heights() if job.checks else ():
+        job.set_aside(data)
     sheet = screen_sheet(
-        given, region.grid, settings, resources, gis.FEEDBACK, region.frame, stored
+        given.sheet,
+        region.grid,
+        settings,
+        resources,
+        gis.FEEDBACK,
+        region.frame,
+        given.contours,
+        given.spots,
     )
-    expect_sheet(job.audit, given, stored, sheet)
-    if not (sheet.behaves or stored):
+    expect_sheet(job.audit, given.sheet, given.heights(), sheet)
+    if not (sheet.behaves or given.contours):
         name_a_better_column(job.options, region)
     if "uncertainty" in job.outputs and not sheet.knows_uncertainty:
         raise InputError(

@@ -1,52 +1,77 @@
 """The layers of r.contour.dem's sheet, from its options."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from terrainfit import gis
 from terrainfit.clouds.store import PointStore
-from terrainfit.commands.point_input import screened
+from terrainfit.commands.point_input import map_parts, screened
 from terrainfit.commands.vector_input import main_source, zero_as_unknown
 from terrainfit.commands.water_input import read_lakes
 from terrainfit.contours import (
+    ContourSettings,
     Sheet,
     contours_from_bands,
     contours_from_cells,
     height_agreement,
 )
 from terrainfit.contours.constraints.parts import held_or_stored, most_vertices
+from terrainfit.contours.constraints.stored_spots import most_spots
 from terrainfit.errors import InputError
+from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Lines, Points
 from terrainfit.geometry.grid import Grid, Window
 from terrainfit.gis import Region, VectorSource
+from terrainfit.gis.vector.line_reader import Heights
 from terrainfit.tiling import Resources
 from terrainfit.tiling.line_store import LineStore
 from terrainfit.translation import _
 
-RASTER_MARGIN = (
-    400  # cells of rasterised contours beyond the region: the method's reach
-)
+RASTER_MARGIN = 400  # cells that are read beyond the region: the method's reach
 
-# With one of these, a job needs all its contours at once.
-_IN_ONE_PIECE = ("labels", "breaklines", "streams", "lakes", "structure")
 _READS_PER_PART = 4
 _LIKE_CONTOURS = 0.85  # agreement: real sheets have more, even with some blunders
 
 
-def read_sheet(
-    options: dict[str, str], region: Region, resources: Resources | None
-) -> tuple[Sheet, LineStore | None]:
-    """Return the sheet, and its contours apart if they outgrow the ``resources``."""
+class GivenSheet(NamedTuple):
+    """A sheet as it was read, with those layers apart that outgrow the memory."""
 
+    sheet: Sheet
+    contours: LineStore | None
+    spots: PointStore | None
+
+    def heights(self) -> Iterator[Points | Lines]:
+        """Yield the contours, spot heights and breaklines, part by part."""
+        sheet = self.sheet
+        yield from filter(None, (sheet.contours, sheet.points, sheet.breaklines))
+        yield from self.contours.batches(self.contours.bounds) if self.contours else ()
+        yield from self.spots.points() if self.spots else ()
+
+
+def read_sheet(
+    options: dict[str, str],
+    region: Region,
+    settings: ContourSettings,
+    resources: Resources,
+) -> GivenSheet:
     def layer(key: str) -> VectorSource:
         return VectorSource.secondary(options, key)
 
+    def ground() -> Iterator[Points]:
+        layers = Sheet(found.get("contours"), found.get("points"))
+        for part in GivenSheet(layers, stored, spots).heights():
+            yield part.vertices() if isinstance(part, Lines) else part
+
     found: dict[str, Any] = {"sea_level": gis.number(options, "sea_level")}
-    stored = None
+    stored = spots = None
     if options["contours"]:
-        contours = _read_contours(options, region, resources)
+        # Draining, and the ridges and valleys, need all contours at once.
+        in_one_piece = settings.drain or options["streams"] or options["structure"]
+        in_parts = settings.is_banded and not (in_one_piece or options["lakes"])
+        contours = _read_contours(options, region, resources if in_parts else None)
         stored = contours if isinstance(contours, LineStore) else None
         found["contours"] = None if stored else contours
     elif options["input"]:
@@ -54,13 +79,20 @@ def read_sheet(
             options["input"], region
         )
     if options["points"]:
-        points = gis.read_points(
-            layer("points"),
-            region,
-            "labelled" if options["labels"] else "required",
-            must_overlap="contours" not in found,
-        )
-        found["points"] = screened(PointStore([points]), region).whole()
+        source, is_alone = layer("points"), "contours" not in found
+        if options["labels"]:
+            points = gis.read_points(source, region, "labelled", must_overlap=is_alone)
+            store = PointStore([points])
+        else:
+            parts = map_parts(source, region, resources, is_alone)
+            store = PointStore((one.vertices() for one in parts), resources)
+            store = gis.screen_of(source, region).store(store)
+        store = screened(store, region)
+        are_few = options["labels"] or store.count <= most_spots(resources)
+        if are_few or not settings.is_banded:
+            found["points"] = store.whole()
+        else:
+            spots = store
     if options["labels"]:
         found["labels"] = gis.read_labels(
             replace(
@@ -77,10 +109,7 @@ def read_sheet(
     for key in ("streams", "breaklines"):
         if options[key]:
             lines = gis.read_lines(layer(key), region, "optional", must_overlap=False)
-            heights = (found.get("contours") or found.get("points") or Lines.of([])).z
-            found[key] = zero_as_unknown(
-                lines, layer(key), heights[np.abs(heights) > 0]
-            )
+            found[key] = zero_as_unknown(lines, layer(key), _range_off_zero(ground()))
     if options["cliffs"]:
         found["cliffs"] = gis.read_lines(
             layer("cliffs"), region, "ignored", must_overlap=False
@@ -89,12 +118,15 @@ def read_sheet(
         if options[key]:
             found[key] = gis.read_areas(layer(key), region)
     if options["lakes"]:
-        contours = found.get("contours") or Lines.of([])
-        ground = [contours.vertices(), found.get("points")]
         found["lakes"] = read_lakes(
-            options, region, lambda: Points.joined([one for one in ground if one])
+            options, region, lambda: PointStore(ground(), resources)
         )
-    return Sheet(**found), stored
+    return GivenSheet(Sheet(**found), stored, spots)
+
+
+def _range_off_zero(parts: Iterator[Points]) -> Floats:
+    heights = (part.z[np.abs(part.z) > 0] for part in parts)
+    return np.ravel([(one.min(), one.max()) for one in heights if len(one)])
 
 
 def _read_contours(
@@ -112,13 +144,12 @@ def _read_contours(
         return contours_from_bands(
             bands, gis.read_column(source, columns[1], bands.cats)
         )
-    if resources and not any(options[key] for key in _IN_ONE_PIECE):
+    heights: Heights = "labelled" if options["labels"] else "listed"
+    if resources:
         vertices = most_vertices(resources) // _READS_PER_PART
-        parts = gis.read_line_parts(source, region, "listed", vertices)
+        parts = gis.read_line_parts(source, region, heights, vertices)
         return held_or_stored(parts, resources)
-    return gis.read_lines(
-        source, region, "labelled" if options["labels"] else "listed", with_points=True
-    )
+    return gis.read_lines(source, region, heights, with_points=True)
 
 
 def name_a_better_column(options: dict[str, str], region: Region) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from terrainfit.clouds.store import PointStore
 from terrainfit.contours.assess.criteria import Criteria
 from terrainfit.contours.assess.uncertainty import with_uncertainty
 from terrainfit.contours.bands.fitting import LAYERS
@@ -158,7 +159,8 @@ class ContourModel:
 
     :param frame: gives the places in messages their map coordinates
     :param stored: for the module, which keeps very many contours on disk. They suit
-        the default methods, without labels, breaklines or draining
+        the default methods, without draining
+    :param stored_spots: the same for spot heights, with the default methods
     """
 
     sheet: Sheet
@@ -168,6 +170,7 @@ class ContourModel:
     feedback: Feedback = SILENT
     frame: Frame = PLANAR
     stored: LineStore | None = None
+    stored_spots: PointStore | None = None
 
     def blocks(self) -> Iterator[Block]:
         """Yield the DEM's rows as "heights", north first."""

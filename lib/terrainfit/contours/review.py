@@ -1,6 +1,6 @@
 """What the audit expects of a sheet's DEM, and what the report says of the sheet."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,6 @@ from terrainfit.geometry.polylines import subdivided, thinned
 from terrainfit.quality.audit import Audit
 from terrainfit.quality.preview import Preview
 from terrainfit.tiling import lines_within
-from terrainfit.tiling.line_store import LineStore
 
 _METHODS = {
     "auto": "Bands between the contours, refined by a model of real terrain",
@@ -23,14 +22,23 @@ _METHODS = {
 
 
 def expect_sheet(
-    audit: Audit, given: Sheet, stored: LineStore | None, screened: ScreenedSheet
+    audit: Audit,
+    given: Sheet,
+    heights: Iterable[Points | Lines],
+    screened: ScreenedSheet,
 ) -> None:
-    """Give the audit the sheet as it was read, with what the screening left out."""
+    """Give the audit the sheet as it was read, with what the screening left out.
+
+    :param heights: its contours, breaklines and spot heights, part by part
+    """
     settings, interval = screened.settings, screened.controls.height_scale
     # A summit may rise an interval, and draining may cut half of one.
     audit.tolerance = 1.5 * interval
     within = np.inf if settings.smooth else 0.75 * interval
-    for data in _heights_in(given, stored, audit):
+    for data in heights:
+        # An excluded area may cover only the middle of a long segment.
+        if given.exclude and isinstance(data, Lines):
+            data = subdivided(data, audit.lattice.cell_size)
         # The user's own exclusions and limits are no fault of the surface.
         z = data.z.clip(*settings.limits)
         if given.labels:
@@ -46,20 +54,6 @@ def expect_sheet(
         audit.expect(given.lakes.rings, np.inf)
     if given.sea:
         audit.expect(Points.of(given.sea.rings.xy, given.sea_level), np.inf)
-
-
-def _heights_in(
-    sheet: Sheet, stored: LineStore | None, audit: Audit
-) -> Iterator[Points | Lines]:
-    if sheet.points:
-        yield sheet.points
-    for parts in (
-        filter(None, (sheet.contours, sheet.breaklines)),
-        stored.batches(stored.bounds) if stored else (),
-    ):
-        for lines in parts:
-            # An excluded area may cover only the middle of a long segment.
-            yield subdivided(lines, audit.lattice.cell_size) if sheet.exclude else lines
 
 
 def describe_sheet(preview: Preview, job: ScreenedSheet, outcome: SheetResult) -> None:

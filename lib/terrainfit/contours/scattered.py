@@ -1,14 +1,16 @@
 """Ground that only points show, which the engine of r.terrain.fit fills."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
+from terrainfit.clouds.store import PointStore
 from terrainfit.contours.constraints.controls import Controls
 from terrainfit.feedback import Feedback
 from terrainfit.fusion import PointSource, Sources, TerrainModel
 from terrainfit.geometry.arrays import Floats
-from terrainfit.geometry.features import Areas
+from terrainfit.geometry.features import Areas, Points
 from terrainfit.geometry.grid import Grid
 from terrainfit.geometry.polylines import subdivided
 from terrainfit.tiling import Block, Resources
@@ -33,11 +35,14 @@ def scattered_blocks(
     feedback: Feedback,
 ) -> Iterator[Block]:
     """Yield rows of some of the ``LAYERS`` and "sigma", from spot heights alone."""
-    spots = subdivided(controls.spots, grid.cell_size).vertices()
+    held, stored = subdivided(controls.spots, grid.cell_size), controls.stored_spots
+    spots: Points | PointStore = held.vertices()
+    if stored:
+        spots = PointStore(chain([held.vertices()], stored.store.points()), resources)
     west, south, east, north = grid.bounds
     region = Areas.of([[[(west, south), (east, south), (east, north), (west, north)]]])
     sources = Sources([PointSource(spots, label="The spot heights")], boundary=region)
-    room = _ROOM * float(np.ptp(spots.z))
+    room = _ROOM * float(np.ptp(controls.height_range))
     span = np.add(controls.height_range, (-room, room))
     model = TerrainModel(sources, grid, resources, feedback)
     for block in model.blocks("sigma" in layers):

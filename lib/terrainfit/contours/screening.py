@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from terrainfit.clouds.store import PointStore
 from terrainfit.contours.check.doubts import LEAST_AGREEMENT
 from terrainfit.contours.check.notices import announce, counts_of
 from terrainfit.contours.constraints.controls import Controls
 from terrainfit.contours.constraints.parts import prepare_in_parts
 from terrainfit.contours.constraints.preparation import prepare
+from terrainfit.contours.constraints.stored_spots import cleaned_spots
 from terrainfit.contours.learned.refining import can_refine
 from terrainfit.contours.sheet import DEFAULTS, ContourSettings, Sheet
 from terrainfit.contours.water.beds import Bed, sounded_beds
@@ -58,7 +60,7 @@ class ScreenedSheet:
             settings.method == "auto"
             and not (settings.smooth or settings.tension)
             and not any((*lines, controls.creases, sheet.streams, sheet.lakes))
-            and spans_area(controls.spots.xy)
+            and spans_area(controls.sketched_spots.xy)
         )
 
     @property
@@ -81,6 +83,7 @@ def screen_sheet(
     feedback: Feedback = SILENT,
     frame: Frame = PLANAR,
     stored: LineStore | None = None,
+    stored_spots: PointStore | None = None,
 ) -> ScreenedSheet:
     """Clean and check a sheet, and say what was found. See ``ContourModel``."""
     _refuse_impossible(sheet, grid, settings)
@@ -89,13 +92,27 @@ def screen_sheet(
     lagoons: list[int] = []
     if sheet.lakes and sheet.sea and not settings.beds:
         sheet, lagoons = with_lagoons_at_sea_level(sheet, grid.cell_size)
-    reading = sheet, feedback, settings, grid.cell_size
+    spots = None
+    if stored_spots:
+        spots = cleaned_spots(stored_spots, sheet.exclude, feedback)
+    sketched = replace(sheet, points=spots.sketch) if spots else sheet
+    reading = sketched, feedback, settings, grid.cell_size
     controls, findings, counts, agreement = (
-        prepare_in_parts(stored, *reading, resources) if stored else prepare(*reading)
+        prepare_in_parts(stored, *reading, resources, spots)
+        if stored
+        else prepare(*reading, stored=spots)
     )
+    if spots:
+        counts["points"] = spots.store.count
+    if spots and spots.sketch_spacing and len(controls.contours.lines):
+        feedback.note(
+            f"To stay within {resources.memory:g} MB, {len(spots.sketch):,} of the "
+            f"{spots.store.count:,} spot heights are checked against the contours. "
+            "All are fitted"
+        )
     beds: Sequence[Bed] = ()
     if settings.beds:
-        if settings.is_banded and len(controls.spots):
+        if settings.is_banded and len(controls.sketched_spots):
             beds, controls, findings = sounded_beds(
                 sheet, controls, findings, grid, resources, feedback
             )

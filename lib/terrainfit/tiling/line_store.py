@@ -1,6 +1,6 @@
 """Lines in a scratch file, from which each tile reads its own."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -49,10 +49,13 @@ class LineStore:
     :param folder: for the file; None for the system's
     """
 
-    def __init__(self, folder: str | None = None) -> None:
+    def __init__(self, folder: str | None = None, parts: Iterable[Lines] = ()) -> None:
         self.vertices = self.count = 0
         self._xyz = ScratchTable(folder, (float, 3))
         self._runs: list[Runs] = []
+        self.folder = folder
+        for lines in parts:
+            self.add(lines)
 
     def add(self, lines: Lines) -> None:
         """Append lines, which must each have a vertex. None may have been read yet."""
@@ -82,10 +85,12 @@ class LineStore:
     def bounds(self) -> Bounds:
         return Bounds.around(self.runs.boxes.reshape(-1, 2))
 
-    def batches(self, bounds: Bounds, vertices: int = _BATCH) -> Iterator[Lines]:
+    def batches(
+        self, bounds: Bounds, vertices: int = _BATCH, uncut: bool = False
+    ) -> Iterator[Lines]:
         """Yield the stretches near a rectangle, about that many vertices at a time.
 
-        They reach beyond it. A stretch is cut only if it outgrows a batch by itself.
+        They reach beyond it. A stretch that outgrows a batch is cut, unless ``uncut``.
         """
         runs = self.runs.select(self.runs.touching(bounds))
         if not len(runs.starts):
@@ -94,7 +99,7 @@ class LineStore:
         is_first = np.append(True, runs.starts[1:] != ends[:-1] - 1)
         totals = offsets_of(runs.sizes)[:-1]
         along = totals - np.maximum.accumulate(totals * is_first)
-        is_first[1:] |= np.diff(along // vertices) > 0
+        is_first[1:] |= (np.diff(along // vertices) > 0) & (not uncut)
         first = np.flatnonzero(is_first)
         starts, stops = runs.starts[first], ends[np.append(first[1:], len(ends)) - 1]
         cuts = np.flatnonzero(np.diff(totals[first] // vertices, prepend=-1))

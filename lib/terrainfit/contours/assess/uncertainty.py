@@ -13,6 +13,7 @@ from terrainfit.contours.bands.trace import CellSteps, Trace
 from terrainfit.contours.constraints.controls import Controls
 from terrainfit.contours.learned.refining import model_cell
 from terrainfit.contours.screening import ScreenedSheet
+from terrainfit.contours.sheet import as_lone_vertices
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.filters import resampled
@@ -88,6 +89,10 @@ class Uncertainty:
         margin = int(reach) + 2
         around = part.padded(margin)
         lines = lines_within(self._measured, around.bounds)
+        if stored := self._controls.stored_spots:
+            lines = Lines.joined(
+                [lines, as_lone_vertices(stored.within(around.bounds))]
+            )
         if not len(lines):
             return 1.0
         away = find_nearest(
@@ -104,7 +109,13 @@ class Uncertainty:
 
     def _distances(self, part: Grid) -> Floats:
         slack = self._spacing - self._cell  # A sketch may lie that far from its lines.
-        return self._sampled(lambda xy: self._data.query(xy)[0] - slack, part)
+        away = self._sampled(lambda xy: self._data.query(xy)[0] - slack, part)
+        if not (stored := self._controls.stored_spots):
+            return away
+        # A sketch has one spot of a square, which may lie across it from the others.
+        slack = stored.sketch_spacing
+        beside = self._sampled(lambda xy: self._spots.query(xy)[0] - slack, part)
+        return np.minimum(away, beside)
 
     def _beyond(self, part: Grid) -> Floats:
         """Return how far each cell lies outside the hull of the data."""
@@ -122,6 +133,12 @@ class Uncertainty:
         )
 
     @cached_property
+    def _spots(self) -> Any:
+        return KDTree(self._controls.sketched_spots.xy, balanced_tree=False)
+
+    @cached_property
     def _hull(self) -> Floats:
         xy = self._data.data
+        if self._controls.stored_spots:
+            xy = np.vstack((xy, self._spots.data))
         return hull_sides(xy[hull_corners(xy)])

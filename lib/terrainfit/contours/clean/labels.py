@@ -1,5 +1,6 @@
 """Heights from a drawing's text: in a contour's gap, beside a spot, or beside a line."""
 
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from terrainfit.geometry.polylines import (
     lengths_of,
     levels_of,
     steps_of,
+    with_vertices,
 )
 
 _ENDS_TRIED = 8  # around a label: its own two, and those of a bunch beside it
@@ -23,39 +25,57 @@ _STRAY = 4.0  # usual distances from a text to what it labels
 _ROUND_STEPS = np.outer(10.0 ** np.arange(-3, 4), (1, 2, 2.5, 5)).ravel()
 
 
+Batches = Callable[[], Iterable[Lines]]
+"""Yields all contours, each of them whole, in the same order at every call."""
+
+
 def labelled(
-    contours: Lines, spots: Points, labels: Points, feedback: Feedback
-) -> tuple[Lines, Points]:
+    batches: Batches, spots: Points, labels: Points, feedback: Feedback
+) -> tuple[Iterator[Lines], Points]:
     """Give heights to the features that have none. A drawing has 0 there, so 0 is none."""
     labels = labels.select(np.isfinite(labels.z))
     labels = labels.select(np.lexsort((labels.z, *labels.xy.T)))
-    levels = levels_of(contours).copy()
-    levels[np.maximum.reduceat(np.abs(contours.z), contours.offsets[:-1]) == 0] = np.nan
+    outlines = [_outline(one) for one in batches()]
+    stubs = Lines.joined([one[0] for one in outlines])
+    length, takes = (np.concatenate([one[at] for one in outlines]) for at in (1, 2))
     spots = replace(spots, z=np.where(spots.z == 0, np.nan, spots.z))
     is_round = _is_round(labels.z)
-    line, label = _in_gaps(contours, labels.xy, is_round)
+    line, label = _in_gaps(stubs, length, labels.xy, is_round)
     is_free = ~np.isin(np.arange(len(labels)), label)
     spot, text = _beside_spots(spots, labels.xy, is_free)
     spots.z[spot] = np.where(np.isnan(spots.z[spot]), labels.z[text], spots.z[spot])
     is_free[text] = False
-    beside, by = _beside_lines(contours, labels.xy, is_free & is_round)
+    beside, by = _beside_lines(batches, labels.xy, is_free & is_round)
     # A gap ties a label to its line more surely than nearness does.
-    found = _agreed(beside, labels.z[by], len(levels))
-    found = np.where(
-        np.isin(np.arange(len(levels)), line),
-        _agreed(line, labels.z[label], len(levels)),
-        found,
-    )
-    takes = np.isnan(levels)
-    z = np.where(
-        np.repeat(takes, contours.sizes), np.repeat(found, contours.sizes), contours.z
-    )
+    found = _agreed(beside, labels.z[by], len(stubs))
+    found[line] = _agreed(line, labels.z[label], len(stubs))[line]
     unused = np.count_nonzero(is_free) - len(by)
     feedback.note(
         f"Labels give heights to {np.count_nonzero(takes & ~np.isnan(found))} of "
         f"{np.count_nonzero(takes)} contours and to {len(spot)} spots; {unused} label nothing"
     )
-    return replace(contours, z=z), spots
+
+    def named() -> Iterator[Lines]:
+        first = 0
+        for lines in batches():
+            own = first + lines.line_of_vertex()
+            yield replace(lines, z=np.where(takes[own], found[own], lines.z))
+            first += len(lines)
+
+    return named(), spots
+
+
+def _outline(lines: Lines) -> tuple[Lines, Floats, Bools]:
+    """Return each line's first and last segment, its length, and if it lacks a height."""
+    first, last = lines.offsets[:-1], lines.offsets[1:] - 1
+    keep = np.zeros(len(lines.z), bool)
+    keep[
+        np.r_[first, last, np.minimum(first + 1, last), np.maximum(last - 1, first)]
+    ] = True
+    is_blank = np.isnan(levels_of(lines))
+    is_blank |= np.maximum.reduceat(np.abs(lines.z), first) == 0
+    length = np.add.reduceat(lengths_of(steps_of(lines)), first)
+    return with_vertices(lines, keep), length, is_blank
 
 
 def _is_round(values: Floats) -> Bools:
@@ -69,7 +89,9 @@ def _is_round(values: Floats) -> Bools:
     return is_on[best] | (excess[best] < 3 * np.sqrt(chance[best]) + 2)
 
 
-def _in_gaps(contours: Lines, xy: Floats, may_label: Bools) -> tuple[Ints, Ints]:
+def _in_gaps(
+    contours: Lines, length: Floats, xy: Floats, may_label: Bools
+) -> tuple[Ints, Ints]:
     """Return the lines that end at a label, and that label."""
     line = np.tile(np.flatnonzero(~is_closed(contours) & (contours.sizes > 1)), 2)
     if not (len(line) and len(xy)):
@@ -102,7 +124,6 @@ def _in_gaps(contours: Lines, xy: Floats, may_label: Bools) -> tuple[Ints, Ints]
             taken[first] = taken[second] = text
             spans[text] = span[text, which]
     # A label interrupts a short part of its line.
-    length = np.add.reduceat(lengths_of(steps_of(contours)), contours.offsets[:-1])
     longest = min(
         _STRAY * np.median([*spans.values()] or 0), np.quantile(length, 0.9) / 2
     )
@@ -126,23 +147,36 @@ def _beside_spots(spots: Points, xy: Floats, is_free: Bools) -> tuple[Ints, Ints
     return np.flatnonzero(is_pair), free[text[is_pair]]
 
 
-def _beside_lines(contours: Lines, xy: Floats, is_free: Bools) -> tuple[Ints, Ints]:
+def _beside_lines(batches: Batches, xy: Floats, is_free: Bools) -> tuple[Ints, Ints]:
     """Return the lines that are clearly the nearest to a label, and that label."""
-    free, long = np.flatnonzero(is_free), np.flatnonzero(contours.sizes > 1)
-    if not (len(long) and len(free)):
-        return free[:0], free[:0]
-    lines = contours.select(long)
-    tree = shapely.STRtree(
-        shapely.linestrings(lines.xy, indices=lines.line_of_vertex())
-    )
+    free = np.flatnonzero(is_free)
+    if not len(free):
+        return free, free
     texts = shapely.points(xy[free])
-    (_, nearest), away = tree.query_nearest(
-        texts, return_distance=True, all_matches=False
-    )
-    rivals = tree.query(texts, "dwithin", away / _CLEARLY_NEARER)[0]
-    is_clear = np.bincount(rivals, minlength=len(free)) <= 1
-    is_clear &= away <= _STRAY * np.median(away)
-    return long[nearest[is_clear]], free[is_clear]
+    line, away = np.full(len(free), -1), np.full(len(free), np.inf)
+    for tree, numbers in _trees(batches):
+        (_, nearest), distance = tree.query_nearest(
+            texts, return_distance=True, all_matches=False
+        )
+        line = np.where(distance < away, numbers[nearest], line)
+        away = np.minimum(distance, away)
+    rivals = np.zeros(len(free), np.int64)
+    for tree, _ in _trees(batches):
+        near = tree.query(texts, "dwithin", away / _CLEARLY_NEARER)[0]
+        rivals += np.bincount(near, minlength=len(free))
+    is_clear = (line >= 0) & (rivals <= 1) & (away <= _STRAY * np.median(away))
+    return line[is_clear], free[is_clear]
+
+
+def _trees(batches: Batches) -> Iterator[tuple[shapely.STRtree, Ints]]:
+    """Yield an index of each batch's lines, and their numbers among all."""
+    first = 0
+    for batch in batches():
+        if len(long := np.flatnonzero(batch.sizes > 1)):
+            lines = batch.select(long)
+            shapes = shapely.linestrings(lines.xy, indices=lines.line_of_vertex())
+            yield shapely.STRtree(shapes), first + long
+        first += len(batch)
 
 
 def _agreed(line: Ints, values: Floats, count: int) -> Floats:

@@ -1,6 +1,8 @@
 """Shores as contours, and the data that lie under water."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -32,14 +34,15 @@ def shores_of(sheet: Sheet, beds: bool) -> tuple[Lines, Ints]:
 
 
 def warn_of_drowned(
-    sheet: Sheet, contours: Lines, spots: Lines, feedback: Feedback
+    sheet: Sheet, contours: Lines, spots: Iterable[Lines], feedback: Feedback
 ) -> None:
     """Warn of the contours and spot heights that level water will hide."""
-    counts = [0, 0]
-    for water in standing_waters(sheet, with_lakes=True):
-        for which, lines in enumerate((contours, spots)):
+    counts, waters = [0, 0], standing_waters(sheet, with_lakes=True)
+    for lines in chain([contours], spots) if waters else ():
+        which = int(lines is not contours)
+        for water in waters:
             # Five vertices, so that a contour that only grazes the shore is not counted.
-            shares = np.linspace(0.1, 0.9, 5)[:, None]
+            shares = np.linspace(0.1, 0.9, 1 if which else 5)[:, None]
             probes = lines.offsets[:-1] + (shares * lines.sizes).astype(np.int64)
             area = area_of_points(water, lines.xy[probes.ravel()]).reshape(probes.shape)
             is_level = levels_of(lines) == water.z[area[0]]

@@ -1,16 +1,20 @@
 """Breaklines on a sheet: which make pads, and the contours that give way to them."""
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import shapely
 
 from terrainfit.contours.clean.exclusion import outside_shapes
 from terrainfit.contours.constraints.controls import Controls
+from terrainfit.contours.constraints.stored import sketch_of
 from terrainfit.feedback import Feedback
 from terrainfit.geometry.features import Areas, Lines
+from terrainfit.geometry.grid import Bounds
 from terrainfit.geometry.polygons import as_polygons
 from terrainfit.geometry.polylines import canonical, is_closed, levels_of
+from terrainfit.tiling.line_store import LineStore
 
 # How far from a breakline a contour is taken to be a drawing of it, not more data.
 _CLEAR_CELLS, _CLEAR_SPACINGS = 1.5, 0.1
@@ -32,16 +36,34 @@ def with_breaklines(
         feedback.note(f"Breaklines without heights, taken as creases: {len(creases)}")
     if not len(lines):
         return controls
-    contours = controls.contours
-    reach = max(_CLEAR_CELLS * cell_size, _CLEAR_SPACINGS * contours.spacing)
+    reach = max(_CLEAR_CELLS * cell_size, _CLEAR_SPACINGS * controls.contours.spacing)
     shapes = shapely.linestrings(lines.xy, indices=lines.line_of_vertex())
     zones = shapely.buffer(shapes, reach, quad_segs=2)
-    kept = outside_shapes(contours.lines, zones)[0]
-    controls = replace(controls, contours=replace(contours, lines=kept))
+    controls = _cleared(controls, zones)
     pads = _pads(controls, zones)
     if len(pads):
         feedback.note(f"Closed level breaklines, taken as level pads: {len(pads)}")
     return replace(controls, pads=pads)
+
+
+def _cleared(controls: Controls, zones: np.ndarray) -> Controls:
+    """Cut the zones out of the contours, be they in memory or on disk."""
+    if not (stored := controls.stored):
+        kept = outside_shapes(controls.contours.lines, zones)[0]
+        return replace(controls, contours=replace(controls.contours, lines=kept))
+    tree = shapely.STRtree(zones)
+
+    def outside(lines: Lines) -> Lines:
+        near = tree.query(shapely.box(*Bounds.around(lines.xy)))
+        return outside_shapes(lines, zones[near])[0] if len(near) else lines
+
+    batches = map(outside, stored.store.batches(stored.store.bounds))
+    if not (store := LineStore(stored.store.folder, batches)).count:
+        none = replace(controls.contours, lines=Lines.of([]))
+        return replace(controls, contours=none, stored=None)
+    sketch = replace(controls.contours, lines=sketch_of(store, stored.sketch_spacing))
+    stored = replace(stored, store=store, sample=outside(stored.sample))
+    return replace(controls, contours=sketch, stored=stored)
 
 
 def _pads(controls: Controls, beside_lines: np.ndarray) -> Areas:
@@ -55,12 +77,15 @@ def _pads(controls: Controls, beside_lines: np.ndarray) -> Areas:
     areas = Areas.of([[path] for path in rings.paths()], levels_of(rings))
     if not len(areas):
         return areas
-    data = Lines.joined([lines, controls.contours.drawn, controls.spots])
-    tree = shapely.STRtree(shapely.points(data.xy))
-    counts = np.ones(len(data.z), bool)
-    counts[tree.query(beside_lines, "contains")[1]] = False
-    counts[: len(lines.z)] = True
-    ring, held = tree.query(as_polygons(areas), "contains")
-    is_off = np.abs(data.z[held] - areas.z[ring]) > _ON_THE_PAD * interval
-    rings = rings.select(np.bincount(ring, is_off & counts[held], len(areas)) == 0)
+    polygons, bounds = as_polygons(areas), Bounds.around(rings.xy)
+    contours = (one.vertices() for one in controls.contour_parts(bounds))
+    own, is_level = lines.vertices(), np.ones(len(areas), bool)
+    for data in chain([own], contours, controls.spot_parts(bounds)):
+        tree = shapely.STRtree(shapely.points(data.xy))
+        counts = np.ones(len(data), bool)
+        counts[tree.query(beside_lines, "contains")[1]] = data is own
+        ring, held = tree.query(polygons, "contains")
+        is_off = np.abs(data.z[held] - areas.z[ring]) > _ON_THE_PAD * interval
+        is_level[ring[is_off & counts[held]]] = False
+    rings = rings.select(is_level)
     return Areas.of([[path] for path in rings.paths()], levels_of(rings))

@@ -1,13 +1,16 @@
 """All that holds the surface in place, and its part near a grid."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from terrainfit.contours.clean.outline import CutEdge
 from terrainfit.contours.constraints.stored import StoredContours
+from terrainfit.contours.constraints.stored_spots import StoredSpots
 from terrainfit.contours.orient.uphill import OrientedContours
-from terrainfit.geometry.features import Areas, Lines
+from terrainfit.contours.sheet import as_lone_vertices
+from terrainfit.geometry.features import Areas, Lines, Points
 from terrainfit.geometry.grid import Bounds, Grid
 from terrainfit.geometry.polylines import subdivided, thinned, vertex_lengths
 from terrainfit.prior.creases import ties_to
@@ -36,6 +39,7 @@ class Controls:
     :param edge: where the sheet cuts its contours off
     :param streams: those taken from ``water`` whose heights the terrain model may overrule
     :param stored: if given, ``contours`` has only a sketch of these lines
+    :param stored_spots: more of the ``spots``, which are on disk
     """
 
     contours: OrientedContours
@@ -49,6 +53,34 @@ class Controls:
     edge: CutEdge | None = None
     stored: StoredContours | None = None
     streams: Lines = field(default_factory=_no_lines)
+    stored_spots: StoredSpots | None = None
+
+    @property
+    def sketched_spots(self) -> Lines:
+        """The spots in memory, and the sketch of those on disk."""
+        if not self.stored_spots:
+            return self.spots
+        return Lines.joined([self.spots, as_lone_vertices(self.stored_spots.sketch)])
+
+    def spots_within(self, bounds: Bounds) -> Lines:
+        """Return the spots that may touch a rectangle."""
+        held = lines_within(self.spots, bounds)
+        if not self.stored_spots:
+            return held
+        return Lines.joined([held, as_lone_vertices(self.stored_spots.within(bounds))])
+
+    def spot_parts(self, bounds: Bounds | None = None) -> Iterator[Points]:
+        """Yield the vertices of all spots, or of those in a rectangle, part by part."""
+        held = self.spots.vertices()
+        yield held.select(bounds.contains(held.xy)) if bounds else held
+        if self.stored_spots:
+            yield from self.stored_spots.store.points(bounds)
+
+    def contour_parts(self, bounds: Bounds) -> Iterator[Lines]:
+        """Yield the drawn contours with every vertex, at least those in a rectangle."""
+        stored = self.stored
+        for lines in stored.store.batches(bounds) if stored else [self.contours.lines]:
+            yield replace(self.contours, lines=lines).drawn
 
     @property
     def contour_bounds(self) -> Bounds:
@@ -82,18 +114,23 @@ class Controls:
     @property
     def inner(self) -> Lines:
         """All that was measured or drawn between the contours. Water is only estimated."""
-        parts = self.spots, self.cliffs, self.breaklines, self.creases
+        parts = self.sketched_spots, self.cliffs, self.breaklines, self.creases
         return Lines.joined(parts)
 
     @property
     def _measured(self) -> tuple[Lines, ...]:
-        return self.contours.lines, self.spots, self.breaklines
+        return self.contours.lines, self.sketched_spots, self.breaklines
 
     def thinned(self, spacing: float) -> "Controls":
         """Return the controls with contour vertices no closer than ``spacing``."""
         if self.stored and spacing < self.stored.sketch_spacing:
             return replace(self, stored=replace(self.stored, spacing=spacing))
         return self._with_contours(thinned(self.contours.lines, spacing))
+
+    def sparse(self, spacing: float) -> "Controls":
+        """Like :meth:`thinned`, with the spots on disk thinned too."""
+        spots = self.stored_spots and replace(self.stored_spots, spacing=spacing)
+        return replace(self.thinned(spacing), stored_spots=spots)
 
     def near(self, grid: Grid) -> "Controls":
         """Return the part on a grid."""
@@ -104,7 +141,8 @@ class Controls:
             lines = lines_within(self.contours.lines, bounds)
         return replace(
             self._with_contours(lines),
-            spots=lines_within(self.spots, bounds),
+            spots=self.spots_within(bounds),
+            stored_spots=None,
             water=lines_within(self.water, bounds),
             streams=lines_within(self.streams, bounds),
             cliffs=lines_within(self.cliffs, bounds),

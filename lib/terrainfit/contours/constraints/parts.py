@@ -4,45 +4,53 @@ Each part is read like a sheet of its own, and answers for the lines in its core
 margin lets the lines near the core's edge see their neighbours.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from terrainfit.contours.clean.closings import without_closings
+from terrainfit.contours.clean.labels import labelled
 from terrainfit.contours.clean.outline import CutEdge
+from terrainfit.contours.constraints.breaklines import with_breaklines
 from terrainfit.contours.constraints.controls import Controls
 from terrainfit.contours.constraints.preparation import (
     NothingToFitError,
     Prepared,
     prepare,
 )
-from terrainfit.contours.constraints.stored import StoredContours, sketch_of
+from terrainfit.contours.constraints.stored import (
+    EVERYWHERE,
+    StoredContours,
+    is_in,
+    overlapping_parts,
+    sketch_of,
+)
+from terrainfit.contours.constraints.stored_spots import StoredSpots
 from terrainfit.contours.orient.uphill import OrientedContours
 from terrainfit.contours.sheet import ContourSettings, Sheet
 from terrainfit.errors import InputError
 from terrainfit.feedback import Feedback
-from terrainfit.geometry.arrays import Bools, Floats
-from terrainfit.geometry.features import Lines
+from terrainfit.geometry.arrays import Floats
+from terrainfit.geometry.features import Lines, Points
 from terrainfit.geometry.findings import Finding
 from terrainfit.geometry.grid import Bounds
 from terrainfit.geometry.polygons import joined_areas
 from terrainfit.geometry.polylines import canonical, is_closed, lengths_of, steps_of
 from terrainfit.tiling import Resources, lines_within, points_within
-from terrainfit.tiling.line_store import LineStore, Runs
+from terrainfit.tiling.line_store import LineStore
 from terrainfit.tiling.nearby import runs_of
 
 _BYTES_PER_VERTEX = 250  # while a sheet is prepared
 _FEWEST_VERTICES = 20_000  # of a part: with fewer, it would be all edge
-_MARGIN = 0.1  # of a core's shorter side
-_MOST_CUTS = 24  # ends the cutting where many lines lie on one another
 _SKETCH_SHARE = 1 / 8  # of a part's vertices
+_LABELLED_BATCHES = 4  # to a part: few, since each is searched for every label
 _SAMPLE_VERTICES = 200_000
 _FEWEST_LEVELS = 8  # read together, to witness each other's closing stretches
 _CLOSED = 0.9  # of the lines, where an export has closed them
-_EVERYWHERE = Bounds(-np.inf, -np.inf, np.inf, np.inf)
 _INNER = ("spots", "cliffs", "breaklines", "creases")
 
 
@@ -71,14 +79,23 @@ def prepare_in_parts(
     settings: ContourSettings,
     cell_size: float,
     resources: Resources,
+    spots: StoredSpots | None = None,
 ) -> Prepared:
     """Like :func:`prepare`, for stored contours and a sheet with the other layers."""
     most = most_vertices(resources)
     count = given.count
+    if sheet.labels:
+        batches = partial(given.batches, EVERYWHERE, most // _LABELLED_BATCHES, True)
+        points = sheet.points or Points.of([])
+        named, points = labelled(batches, points, sheet.labels, feedback)
+        given, sheet = (
+            LineStore(resources.scratch, named),
+            replace(sheet, points=points),
+        )
     closings: list[Finding] = []
     if settings.doubtful != "use":
         given, closings = _opened(given, resources)
-    parts = list(_parts(given.runs, _EVERYWHERE, given.bounds, most))
+    parts = list(overlapping_parts(given.runs, given.bounds, most))
     feedback.note(
         f"Reading {given.vertices:,} vertices in {len(parts)} parts to stay within "
         f"{resources.memory:g} MB"
@@ -88,7 +105,7 @@ def prepare_in_parts(
     for number, (core, window) in enumerate(parts, 1):
         feedback.progress(number - 1, len(parts))
         said = _PartFeedback(feedback, f"Part {number}")
-        found = _prepared(given, sheet, window, said, settings, cell_size)
+        found = _prepared(given, sheet, window, said, settings, cell_size, spots)
         if found is None:
             continue
         contours = found.controls.contours
@@ -113,7 +130,9 @@ def prepare_in_parts(
     uncut = uncut.select(~np.isnan(uncut.z[uncut.offsets[:-1]]) & (uncut.sizes > 1))
     edge = CutEdge.of(uncut, 2 * cell_size) if len(uncut) else None
     counts = {"contours": count, "points": len(sheet.points or ())}
-    controls = replace(whole.controls, edge=edge, stored=stored)
+    controls = replace(whole.controls, edge=edge, stored=stored, stored_spots=spots)
+    if sheet.breaklines:
+        controls = with_breaklines(controls, sheet.breaklines, cell_size, feedback)
     findings = closings + whole.findings
     return whole._replace(controls=controls, counts=counts, findings=findings)
 
@@ -121,7 +140,7 @@ def prepare_in_parts(
 def _opened(given: LineStore, resources: Resources) -> tuple[LineStore, list[Finding]]:
     """Drop closing stretches, a few levels at a time, as a window would cut the rings."""
     rings, found = 0, []
-    for lines in given.batches(_EVERYWHERE):
+    for lines in given.batches(EVERYWHERE):
         rings += int(is_closed(lines).sum())
         found.append(np.unique(_levels(lines)))
     levels = np.unique(np.concatenate(found))
@@ -133,7 +152,7 @@ def _opened(given: LineStore, resources: Resources) -> tuple[LineStore, list[Fin
     for group in range(groups):
         own = levels[group::groups]
         own = own[np.isfinite(own)]
-        batches = given.batches(_EVERYWHERE)
+        batches = given.batches(EVERYWHERE)
         lines = Lines.joined(
             [one.select(np.isin(_levels(one), own)) for one in batches]
         )
@@ -143,7 +162,7 @@ def _opened(given: LineStore, resources: Resources) -> tuple[LineStore, list[Fin
             findings += closings
     if not findings:
         return given, []
-    for lines in given.batches(_EVERYWHERE):
+    for lines in given.batches(EVERYWHERE):
         store.add(lines.select(~np.isfinite(_levels(lines))))
     return store, findings
 
@@ -153,24 +172,6 @@ def _levels(lines: Lines) -> Floats:
     first = lines.offsets[:-1]
     low, high = np.minimum.reduceat(lines.z, first), np.maximum.reduceat(lines.z, first)
     return np.where(low == high, low, np.nan)
-
-
-def _parts(
-    runs: Runs, core: Bounds, data: Bounds, most: int, cuts: int = 0
-) -> Iterator[tuple[Bounds, Bounds]]:
-    """Yield cores that cover the plane, each with the window that is read for it."""
-    low, high = np.maximum(core[:2], data[:2]), np.minimum(core[2:], data[2:])
-    window = core.grown(_MARGIN * float((high - low).min()))
-    runs = runs.select(runs.touching(window))
-    # A run that only grazes the window is cut to it, so its middle decides.
-    middles = (runs.boxes[:, :2] + runs.boxes[:, 2:]) / 2
-    if runs.sizes[window.contains(middles)].sum() <= most or cuts == _MOST_CUTS:
-        yield core, window
-        return
-    axis = int(np.argmax(high - low))
-    at = (low[axis] + high[axis]) / 2
-    for side in (("east", "west"), ("north", "south"))[axis]:
-        yield from _parts(runs, core._replace(**{side: at}), data, most, cuts + 1)
 
 
 @dataclass
@@ -195,6 +196,7 @@ def _prepared(
     feedback: Feedback,
     settings: ContourSettings,
     cell_size: float,
+    spots: StoredSpots | None,
 ) -> Prepared | None:
     none = Lines.of([])
     part = replace(
@@ -203,17 +205,11 @@ def _prepared(
             [none, *(lines_within(one, window) for one in given.batches(window))]
         ),
         points=sheet.points and points_within(sheet.points, window),
-        cliffs=sheet.cliffs and lines_within(sheet.cliffs, window),
     )
     try:
-        return prepare(part, feedback, settings, cell_size, window)
+        return prepare(part, feedback, settings, cell_size, window, spots)
     except NothingToFitError:
         return None
-
-
-def _is_in(core: Bounds, xy: Floats) -> Bools:
-    """Each place lies in one core."""
-    return np.logical_and.reduce((xy >= core[:2]) & (xy < core[2:]), axis=1)
 
 
 def _owned(lines: Lines, core: Bounds) -> Lines:
@@ -221,11 +217,11 @@ def _owned(lines: Lines, core: Bounds) -> Lines:
     if not len(lines):
         return lines
     joined = np.zeros(len(lines.z) + 1, bool)  # to the vertex before
-    joined[1:-1] = _is_in(core, (lines.xy[1:] + lines.xy[:-1]) / 2)
+    joined[1:-1] = is_in(core, (lines.xy[1:] + lines.xy[:-1]) / 2)
     joined[lines.offsets] = False
     keep = joined[:-1] | joined[1:]
     lone = lines.offsets[:-1][lines.sizes == 1]
-    keep[lone] = _is_in(core, lines.xy[lone])
+    keep[lone] = is_in(core, lines.xy[lone])
     return runs_of(lines, keep, joined)
 
 
@@ -239,7 +235,7 @@ def _without_lines(found: Prepared, core: Bounds) -> Prepared:
     places = np.reshape([one[:2] for one in found.findings], (-1, 2))
     return found._replace(
         controls=replace(controls, contours=contours, **inner),
-        findings=list(compress(found.findings, _is_in(core, places))),
+        findings=list(compress(found.findings, is_in(core, places))),
     )
 
 

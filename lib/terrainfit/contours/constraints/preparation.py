@@ -18,6 +18,7 @@ from terrainfit.contours.constraints.breaklines import with_breaklines
 from terrainfit.contours.constraints.controls import Controls
 from terrainfit.contours.constraints.interpretation import Kind, Reading, interpret
 from terrainfit.contours.constraints.steps import carried_on, implied_breaklines
+from terrainfit.contours.constraints.stored_spots import StoredSpots
 from terrainfit.contours.orient.rays import look_around
 from terrainfit.contours.orient.segment_index import SegmentIndex
 from terrainfit.contours.orient.uphill import OrientedContours
@@ -57,16 +58,21 @@ def prepare(
     settings: ContourSettings = DEFAULTS,
     cell_size: float = 0.0,
     window: Bounds | None = None,
+    stored: StoredSpots | None = None,
 ) -> Prepared:
     """Return a sheet's controls, but for its streams and lakes.
 
-    :param window: where the sheet ends, if it is a part of a larger one
+    :param window: where the sheet ends, if it is a part of a larger one. Labels and
+        breaklines are then left to the caller, as they act on whole lines
+    :param stored: the spot heights, of which the sheet's are then only a sketch
     """
     none = Lines.of([])
     lines, given = sheet.contours or none, sheet.points or Points.of([])
     lines = lines.select(lines.sizes > 0) if not lines.sizes.all() else lines
-    if sheet.labels:
-        lines, given = labelled(lines, given, sheet.labels, feedback)
+    if sheet.labels and not window:
+        unnamed = [lines]
+        named, given = labelled(lambda: unnamed, given, sheet.labels, feedback)
+        [lines] = named
     is_blank = ~_has_heights(lines) & (lines.sizes > 1)
     blank = _distinct(
         replace(lines, z=0 * lines.xy[:, 0]).select(is_blank), "contours", feedback
@@ -84,20 +90,25 @@ def prepare(
     if (lines.sizes == 1).any() or len(chains) == len(drawn):
         chains = _chained(chains, sheet.contour_grid, feedback)
     drawn = drawn.select(drawn.sizes > 1)
-    spots = Lines.joined([points, sloping, chains.select(chains.sizes == 1)])
+    held = none if stored else points
+    spots = Lines.joined([held, sloping, chains.select(chains.sizes == 1)])
     chains = chains.select(chains.sizes > 1)
     breaklines = sheet.breaklines or none
-    if not (len(drawn) or len(chains) or len(spots) or _has_heights(breaklines).any()):
+    if not (drawn or chains or spots or points or _has_heights(breaklines).any()):
         raise NothingToFitError("There are no contours and no spot heights to fit")
     counts = {"contours": len(drawn) + len(chains), "points": len(points)}
     if not settings.beds:
-        warn_of_drowned(sheet, Lines.joined([drawn, chains]), points, feedback)
+        every = (
+            map(as_lone_vertices, stored.store.points(window)) if stored else [points]
+        )
+        warn_of_drowned(sheet, Lines.joined([drawn, chains]), every, feedback)
 
     shores, land_side = shores_of(sheet, settings.beds)
+    cliffs = canonical(sheet.cliffs) if sheet.cliffs else none
     if window:
+        cliffs, breaklines = lines_within(cliffs, window), none
         shores = lines_within(replace(shores, cats=np.arange(len(shores))), window)
         land_side = land_side[shores.cats]
-    cliffs = canonical(sheet.cliffs) if sheet.cliffs else none
     reading = Reading(OrientedContours.none(), [], 1.0)
     if len(drawn) or len(chains) or len(shores):
         blank = replace(blank, z=blank.z + np.nan).select(blank.sizes > 1)
@@ -109,8 +120,10 @@ def prepare(
             return interpret(parts, land_side, points.vertices(), *choices)
 
         reading = read(cliffs)
-        if not (len(breaklines) or len(cliffs)):  # Else the user has drawn the steps.
-            breaklines = implied_breaklines(points.vertices(), reading.contours)
+        if not (sheet.breaklines or sheet.cliffs):  # Else the user has drawn the steps.
+            whole = [(points.vertices(), np.ones(len(points), bool))]
+            patches = stored.patches(window) if stored else whole
+            breaklines = implied_breaklines(patches, reading.contours)
             if len(breaklines):
                 feedback.note(
                     f"Rows of spot heights along steps, joined into breaklines: {len(breaklines)}"
@@ -119,7 +132,12 @@ def prepare(
                 reading = read(Lines.joined([breaklines, cliffs]))
     limits = settings.limits
     controls = Controls(
-        reading.contours.within(*limits), spots, none, cliffs, limits=limits
+        reading.contours.within(*limits),
+        spots,
+        none,
+        cliffs,
+        limits=limits,
+        stored_spots=stored,
     )
     if len(reading.contours.lines) and cell_size and not window:
         controls = replace(
@@ -196,7 +214,8 @@ def _without_excluded(
 ) -> tuple[Lines, Lines]:
     contours, cut = outside_areas(contours, areas)
     points, dropped = outside_areas(points, areas)
-    feedback.note(f"Excluded areas cut {cut} contours and drop {dropped} spot heights")
+    more = f" and drop {dropped} spot heights" if dropped else ""
+    feedback.note(f"Excluded areas cut {cut} contours{more}")
     return contours, points
 
 

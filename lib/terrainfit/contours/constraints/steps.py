@@ -4,6 +4,7 @@ A row of spots along a top and another along its foot are breaklines in all but 
 Taken one by one, they would make a smooth surface ring on both sides.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy.spatial import KDTree
 from terrainfit.contours.clean.linking import link_points
 from terrainfit.contours.orient.segment_index import SegmentIndex
 from terrainfit.contours.orient.uphill import OrientedContours
-from terrainfit.geometry.arrays import Ints
+from terrainfit.geometry.arrays import Bools, Ints
 from terrainfit.geometry.features import Lines, Points
 from terrainfit.geometry.grid import Bounds
 from terrainfit.geometry.polylines import is_closed, lengths_of, steps_of
@@ -25,16 +26,25 @@ _FEWEST_SPOTS = 3  # in a row; two may be a summit and its neighbour
 _LONGEST_LINK = 3.0  # widths of a band on the open ground
 
 
-def implied_breaklines(spots: Points, contours: OrientedContours) -> Lines:
-    """Return the tops and feet of steps, each carried on for one link beyond its ends."""
-    if len(spots) < 2 * _FEWEST_SPOTS or not contours.open_spacing:
+def implied_breaklines(
+    patches: Iterable[tuple[Points, Bools]], contours: OrientedContours
+) -> Lines:
+    """Return the tops and feet of steps, each carried on for one link beyond its ends.
+
+    :param patches: overlapping parts of the spots, and those that each answers for
+    """
+    sides: tuple[list[Points], list[Points]] = [], []
+    index = None
+    for spots, is_own in patches if contours.open_spacing else ():
+        if len(spots) >= 2 * _FEWEST_SPOTS:
+            index = index or SegmentIndex(contours.lines)
+            order = np.lexsort(spots.xy.T[::-1])
+            ends = _tops_and_feet(spots.select(order), contours, index)
+            for side, end in zip(sides, ends, strict=True):
+                side.append(spots.select(order[end][is_own[order[end]]]))
+    if index is None:
         return Lines.of([])
-    spots = spots.select(np.lexsort(spots.xy.T[::-1]))
-    index = SegmentIndex(contours.lines)
-    rows = [
-        _rows_of(spots.select(np.unique(side)), contours, index)
-        for side in _tops_and_feet(spots, contours, index)
-    ]
+    rows = [_rows_of(Points.joined(side), contours, index) for side in sides]
     if not all(map(len, rows)):
         return Lines.of([])
     found = Lines.joined(rows)
@@ -99,6 +109,7 @@ def _rows_of(spots: Points, contours: OrientedContours, index: SegmentIndex) -> 
     """Link spots into rows, and keep those that are even and agree with the contours."""
     if len(spots) < _FEWEST_SPOTS:
         return Lines.of([])
+    spots = spots.select(np.lexsort(spots.xy.T[::-1]))
     rows = link_points(replace(spots, z=0 * spots.z))
     off, spot = KDTree(spots.xy).query(rows.xy)
     rows, steps = replace(rows, z=spots.z[spot]), steps_of(rows)

@@ -1,15 +1,21 @@
 """Contours that stay on disk, because they have too many vertices for the memory."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Bounds
 from terrainfit.geometry.polylines import is_closed, thinned, with_vertices
 from terrainfit.tiling import lines_within
-from terrainfit.tiling.line_store import LineStore
+from terrainfit.tiling.line_store import LineStore, Runs
 
+EVERYWHERE = Bounds(-np.inf, -np.inf, np.inf, np.inf)
+
+_MARGIN = 0.1  # of a core's shorter side
+_MOST_CUTS = 24  # ends the cutting where many lines lie on one another
 _SPECK_VERTICES = 8  # keep most of a small ring's area
 _SPECK_SPACINGS = 2  # across: a smaller ring would collapse
 
@@ -58,3 +64,27 @@ def sketch_of(store: LineStore, spacing: float) -> Lines:
         keep[lines.offsets[1:] - 1] = True
         parts.append(thinned(with_vertices(lines, keep), spacing))
     return Lines.joined(parts)
+
+
+def overlapping_parts(
+    runs: Runs, data: Bounds, most: int, core: Bounds = EVERYWHERE, cuts: int = 0
+) -> Iterator[tuple[Bounds, Bounds]]:
+    """Yield cores that cover the plane, each with the window that is read for it."""
+    low, high = np.maximum(core[:2], data[:2]), np.minimum(core[2:], data[2:])
+    window = core.grown(_MARGIN * float((high - low).min()))
+    runs = runs.select(runs.touching(window))
+    # A run that only grazes the window is cut to it, so its middle decides.
+    middles = (runs.boxes[:, :2] + runs.boxes[:, 2:]) / 2
+    if runs.sizes[window.contains(middles)].sum() <= most or cuts == _MOST_CUTS:
+        yield core, window
+        return
+    axis = int(np.argmax(high - low))
+    at = (low[axis] + high[axis]) / 2
+    for side in (("east", "west"), ("north", "south"))[axis]:
+        half = core._replace(**{side: at})
+        yield from overlapping_parts(runs, data, most, half, cuts + 1)
+
+
+def is_in(core: Bounds, xy: Floats) -> Bools:
+    """Each place lies in one core."""
+    return np.logical_and.reduce((xy >= core[:2]) & (xy < core[2:]), axis=1)

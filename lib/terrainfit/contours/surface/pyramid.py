@@ -41,9 +41,8 @@ from terrainfit.tiling.stitching import cropped_to
 _COARSENING = 4  # the coarser grids then add only a fifteenth to the work
 _COARSEST_SIDE = 200  # cells: small enough to search whole
 _BYTES_PER_CELL = 280
-_BYTES_PER_VERTEX = (
-    150  # counted for stored contours, which may be far denser than cells
-)
+# Counted for stored contours and spots, which may be far denser than cells.
+_BYTES_PER_VERTEX, _BYTES_PER_SPOT = 150, 300
 _FEATHER = 16  # cells: wider than the plate's smoothing, so no seam shows
 _COARSE_STIFFNESS = 6.0  # coarse cells cannot follow every bend
 # Cells between contour vertices. On the finest grid, no cell may change sides.
@@ -134,10 +133,11 @@ class _Pyramid:
         return cropped_to(blocks, Window(-window.row, -window.col, *grid.shape))
 
     def _bytes_per_cell(self, controls: Controls, grid: Grid) -> float:
-        if not controls.stored:
-            return _BYTES_PER_CELL
         cells = math.prod(grid.window_over(self._data).shape)
-        return _BYTES_PER_CELL + _BYTES_PER_VERTEX * controls.stored.vertices / cells
+        vertices = controls.stored.vertices if controls.stored else 0
+        spots = controls.stored_spots.count_for(cells) if controls.stored_spots else 0
+        stored = _BYTES_PER_VERTEX * vertices + _BYTES_PER_SPOT * spots
+        return _BYTES_PER_CELL + (stored and stored / cells)
 
     def _coarser(self, controls: Controls, grid: Grid, style: Style) -> LayerStore:
         # Its cells are laid out from the data's corner, whatever the region is.
@@ -155,7 +155,7 @@ class _Pyramid:
             tension=stretched / (stretched + 1 - style.tension),
             stiffness=_COARSE_STIFFNESS,
         )
-        sparse = controls.thinned(_COARSE_SPACING * coarse.cell_size)
+        sparse = controls.sparse(_COARSE_SPACING * coarse.cell_size)
         blocks = self.blocks(sparse, coarse, style, TileRecipe())
         return LayerStore(blocks, coarse, self._resources)
 

@@ -4,7 +4,7 @@ No band bounds such a bed closely. The engine of r.terrain.fit fills it, with th
 a breakline, and it is levelled off where it would leave the soundings' range.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,12 +13,13 @@ import shapely
 
 from terrainfit.contours.clean.shores import standing_waters
 from terrainfit.contours.constraints.controls import Controls
+from terrainfit.contours.constraints.stored_spots import StoredSpots
 from terrainfit.contours.scattered import levelled_off
 from terrainfit.contours.sheet import Sheet
 from terrainfit.drainage import strips_of
 from terrainfit.feedback import UNHEARD, Feedback
 from terrainfit.fusion import PointSource, Sources, TerrainModel
-from terrainfit.geometry.arrays import Floats, as_xy
+from terrainfit.geometry.arrays import Bools, Floats, Ints, as_xy
 from terrainfit.geometry.features import Areas, Lines, Points
 from terrainfit.geometry.findings import Finding
 from terrainfit.geometry.grid import Bounds, Grid
@@ -56,43 +57,67 @@ def sounded_beds(
 ) -> tuple[list[Bed], Controls, list[Finding]]:
     """Return the beds that only soundings show, and what is left for the bands."""
     waters = joined_areas(standing_waters(sheet, with_lakes=True))
-    spots, beds = controls.spots.vertices(), []
-    water_of_spot = area_of_points(waters, spots.xy)
-    drawn = Lines.joined(
-        [controls.contours.drawn, controls.breaklines, controls.cliffs]
-    )
-    water = area_of_points(waters, drawn.xy)
-    is_under = (water >= 0) & ~np.isclose(drawn.z, waters.z[water], rtol=1e-9)
-    line = drawn.line_of_vertex()
-    # A contour of the land may graze the shore.
-    is_sunken = 2 * np.bincount(line, is_under, len(drawn)) > drawn.sizes
-    charted = water[is_under & is_sunken[line]]
-    sounded = np.setdiff1d(water_of_spot[water_of_spot >= 0], charted)
-    is_broken = is_under & is_sunken[line] & (line >= len(controls.contours.drawn))
-    for index in np.setdiff1d(water_of_spot[water_of_spot >= 0], water[is_broken]):
+    counts = np.zeros(len(waters) + 1, np.int64)
+    for part in controls.spot_parts():
+        counts += np.bincount(
+            area_of_points(waters, part.xy) + 1, minlength=len(counts)
+        )
+    with_spots, beds = np.flatnonzero(counts[1:]), []
+    broken = Lines.joined([controls.breaklines, controls.cliffs])
+    with_breaks = _sunken(broken, waters)[1]
+    contours, water_of_line = _sunken(controls.contours.drawn, waters)
+    sounded = np.setdiff1d(with_spots, np.r_[with_breaks, water_of_line])
+    for index in np.setdiff1d(with_spots, with_breaks):
         rings = waters.rings.select(waters.area_of_ring == index)
-        own: Areas | None = Areas.of([list(rings.paths())], waters.z[index])
-        if index in charted:
-            contours = drawn.select(np.unique(line[is_sunken[line] & (water == index)]))
-            soundings = spots.select(water_of_spot == index)
-            own = _floor(waters.z[index], contours, soundings, controls.height_scale)
-        if own and (part := _cells_around(own, grid)):
-            soundings = spots.select(water_of_spot == index)
-            soundings = soundings.select(area_of_points(own, soundings.xy) >= 0)
-            heard = feedback if len(soundings) > _TOLD_OF * len(spots) else UNHEARD
-            rows = _bed(own, soundings, part, controls.limits, resources, heard)
-            beds.append(Bed(part, LayerStore(rows, part, resources)))
-    is_dry = ~np.isin(water_of_spot, sounded)
-    kept = np.unique(controls.spots.line_of_vertex()[is_dry])
-    is_wet = np.isin(
-        area_of_points(waters, as_xy([one[:2] for one in findings])), sounded
-    )
+        water = Areas.of([list(rings.paths())], waters.z[index])
+        own: Areas | None = water
+        soundings = _spots_in(controls.spot_parts(Bounds.around(rings.xy)), water)
+        if index in water_of_line:
+            stored = StoredSpots.of(soundings, resources)
+            charted = contours.select(water_of_line == index)
+            own = _floor(water.z[0], charted, stored.sketch, controls.height_scale)
+            soundings = _spots_in(stored.store.points(), own or water)
+        if own and (cells := _cells_around(own, grid)):
+            level = own.z[0]
+            depths = StoredSpots.of(
+                (replace(one, z=one.z - level) for one in soundings), resources
+            )
+            heard = (
+                feedback if depths.store.count > _TOLD_OF * counts.sum() else UNHEARD
+            )
+            rows = _bed(own, depths, cells, controls.limits, resources, heard)
+            beds.append(Bed(cells, LayerStore(rows, cells, resources)))
+
+    def is_dry(xy: Floats) -> Bools:
+        return ~np.isin(area_of_points(waters, xy), sounded)
+
+    kept = np.unique(controls.spots.line_of_vertex()[is_dry(controls.spots.xy)])
+    controls = replace(controls, spots=controls.spots.select(kept))
+    if controls.stored_spots and len(sounded):
+        parts = controls.stored_spots.store.points()
+        dry = StoredSpots.of((one.select(is_dry(one.xy)) for one in parts), resources)
+        controls = replace(controls, stored_spots=dry if dry.store.count else None)
+    are_dry = is_dry(as_xy([one[:2] for one in findings]))
     findings = [
         one
-        for one, wet in zip(findings, is_wet, strict=True)
-        if not (wet and one.kind == "spot_outside_band")
+        for one, on_land in zip(findings, are_dry, strict=True)
+        if on_land or one.kind != "spot_outside_band"
     ]
-    return beds, replace(controls, spots=controls.spots.select(kept)), findings
+    return beds, controls, findings
+
+
+def _sunken(lines: Lines, waters: Areas) -> tuple[Lines, Ints]:
+    """Return the lines that lie under water, once for each water, and that water."""
+    water, line = area_of_points(waters, lines.xy), lines.line_of_vertex()
+    is_under = (water >= 0) & ~np.isclose(lines.z, waters.z[water], rtol=1e-9)
+    # A contour of the land may graze the shore.
+    is_sunken = 2 * np.bincount(line, is_under, len(lines)) > lines.sizes
+    pairs = np.unique((line * len(waters) + water)[is_under & is_sunken[line]])
+    return lines.select(pairs // len(waters)), pairs % len(waters)
+
+
+def _spots_in(parts: Iterable[Points], area: Areas) -> Iterator[Points]:
+    return (part.select(area_of_points(area, part.xy) >= 0) for part in parts)
 
 
 def _floor(
@@ -141,26 +166,25 @@ def _cells_around(water: Areas, region: Grid) -> Grid | None:
 
 def _bed(
     water: Areas,
-    soundings: Points,
+    depths: StoredSpots,
     grid: Grid,
     limits: tuple[float, float],
     resources: Resources,
     feedback: Feedback,
 ) -> Iterator[Block]:
-    level = water.z[0]
+    level, sketch = water.z[0], depths.sketch
     # A sea may reach far beyond both the survey and the region.
-    wanted = Bounds.around(np.vstack((soundings.xy, np.reshape(grid.bounds, (2, 2)))))
+    wanted = Bounds.around(np.vstack((sketch.xy, np.reshape(grid.bounds, (2, 2)))))
     margin = max(wanted.east - wanted.west, wanted.north - wanted.south) / 4
     shore = lines_within(water.rings, wanted.grown(margin))
-    if not spans_area(np.vstack((soundings.xy, shore.xy))):
+    if not spans_area(np.vstack((sketch.xy, shore.xy))):
         shore = water.rings
     sources = Sources(
-        [PointSource(replace(soundings, z=soundings.z - level), label="The soundings")],
+        [PointSource(depths.store, label="The soundings")],
         breaklines=replace(shore, z=np.zeros(len(shore.z))) or None,
         boundary=water,
     )
-    span = np.array([min(soundings.z.min(), level), max(soundings.z.max(), level)])
-    span -= level
+    span = np.array([min(sketch.z.min(), 0), max(sketch.z.max(), 0)])
     shoal = _SHOAL * np.ptp(span) * (span == 0)
     room, span = _BEYOND * np.abs(span) + shoal, span + shoal * (1, -1)
     for block in TerrainModel(sources, grid, resources, feedback).blocks():

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -146,8 +147,6 @@ class Waters:
 
         Water leaves where the data end: a guess beyond them must not dam the sheet.
         """
-        xy = np.vstack((self._contours.xy, self._controls.spots.xy))
-        measured = np.unique(terrain.lattice.cell_at(xy))
         for strip in strips_of(self._grid):
             heights, beyond = fit.read("before", strip), np.zeros(strip.shape, bool)
             if self._outline is not None:
@@ -158,7 +157,9 @@ class Waters:
                 terrain.write(name, strip, finite(fit.read(f"fit_{name}", strip)))
             terrain.write("weights", strip, np.ones(strip.shape))
             yield np.where(beyond, np.nan, heights)
-        terrain.put("weights", measured, np.full(len(measured), _CONTOUR_COST))
+        for data in chain([self._contours.vertices()], self._controls.spot_parts()):
+            measured = np.unique(terrain.lattice.cell_at(data.xy))
+            terrain.put("weights", measured, np.full(len(measured), _CONTOUR_COST))
 
     def _with_beyond(self, fit: Terrain, sheet: Terrain) -> Terrain:
         """Return the drained sheet together with the fit beyond it."""
@@ -178,8 +179,8 @@ class Waters:
         return terrain
 
     def _network(self, streams: Lines, terrain: Terrain) -> drainage.Network:
-        spots = self._controls.spots.vertices()
-        known = [drainage.points_on(streams, spots, _ON_STREAM * self._grid.cell_size)]
+        reach, spots = _ON_STREAM * self._grid.cell_size, self._controls.spot_parts()
+        known = [drainage.points_on(streams, part, reach) for part in spots]
         if len(self._contours):
             known.append(drainage.crossing_heights(streams, self._contours))
         vertices = Lines.joined([as_lone_vertices(one) for one in known]).vertices()

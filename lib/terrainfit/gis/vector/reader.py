@@ -187,7 +187,11 @@ def _read(
 
 
 def read_line_parts(
-    source: VectorSource, region: Region, heights: Heights, vertices: int
+    source: VectorSource,
+    region: Region,
+    heights: Heights,
+    vertices: int,
+    must_overlap: bool = True,
 ) -> Iterator[Lines]:
     """Yield a main input's points and lines, about that many vertices at a time.
 
@@ -204,7 +208,7 @@ def read_line_parts(
                 yield kept
     if len(corners) > 2:  # The last part stands for the spacing of all.
         lines = Lines.joined([lines, Lines.of(corners)])
-    _check_overlap(source, lines, region, must_overlap=True)
+    _check_overlap(source, lines, region, must_overlap)
 
 
 def _check_overlap(
