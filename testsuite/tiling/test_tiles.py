@@ -162,3 +162,20 @@ def test_lines_are_cut_to_the_runs_near_a_rectangle():
 def test_points_on_the_border_are_within():
     points = Points.of([(0, 0), (4, 1), (3, 3)])
     assert points_within(points, Bounds(0, 0, 3, 3)).cats.tolist() == [1, 3]
+
+
+@pytest.mark.parametrize(
+    ("shape", "memory", "count"),
+    [((1001, 900), 100, 2), ((100, 90), 100, 1), ((20, 50_000), 100, 1)],
+)
+def test_only_a_large_job_with_room_is_halved(shape, memory, count):
+    grid = grid_of(*shape)
+    options = {"overlap": 8, "feather": 4, "align": 8, "halve": True}
+    plan = plan_tiles(grid, Resources(memory), bytes_per_cell=50, **options)
+    assert len(plan) == plan.at_once == count
+    assert all(tile.window.row % 8 == 0 for tile in plan.tiles)
+    values = np.random.default_rng(0).normal(size=shape)
+    blocks = run_blocks(
+        plan, lambda part: {"same": part}, lambda tile: (values[tile.window.slices],)
+    )
+    assert np.allclose(collect(blocks, grid)["same"], values)

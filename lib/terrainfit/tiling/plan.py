@@ -13,6 +13,7 @@ _SMALLEST_CORE = 16  # cells a side: smaller tiles are all overhead
 _FLAT_TILE_ROWS = 400  # flat tiles let rows be written early
 _FLAT_TILE_OVERLAPS = 32  # keeps the repeated rows to a sixteenth
 _TOLERABLE_REPEAT = 1.2  # cells computed per cell kept
+_WORTH_HALVING = 800_000  # cells: about two seconds of work
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,7 @@ def plan_tiles(
     feather: int = 0,
     align: int = 1,
     reserved: float = 0,
+    halve: bool = False,
 ) -> Plan:
     """Return one tile if the job fits the budget, else several of about equal size.
 
@@ -100,16 +102,22 @@ def plan_tiles(
     :param feather: how many of those are blended with the neighbour; 0 crops
     :param align: cores and windows start at multiples of this many cells
     :param reserved: bytes held throughout, such as the data or a coarse pass
+    :param halve: cut a large job that fits in two all the same, so that the steps which
+        have only one thread leave no core idle
     """
     if not 0 <= feather <= overlap or align < 1:
         raise InputError("Tiles need 0 <= feather <= overlap, and align >= 1")
     # Data that outgrow the budget are held anyway; tiny tiles would only cost time.
     free = max(resources.budget - reserved, resources.budget / 4)
+    cutter = _Cutter(grid, math.ceil(overlap / align) * align, feather, align)
+    if halve and grid.cells >= _WORTH_HALVING and grid.rows > 4 * cutter.overlap:
+        tiles = cutter.halves()
+        cells = sum(tile.grid.cells for tile in tiles)
+        if cells <= min(free / bytes_per_cell, _TOLERABLE_REPEAT * grid.cells):
+            return Plan(grid, tiles, resources, feather, at_once=2)
     if grid.cells * bytes_per_cell <= free:
         whole = Window(0, 0, *grid.shape)
         return Plan(grid, (Tile(whole, whole, whole, grid),), resources)
-    overlap = math.ceil(overlap / align) * align
-    cutter = _Cutter(grid, overlap, feather, align)
     cells = free * (1 - _STITCHING_SHARE) / bytes_per_cell
     tiles = cutter.tiles_for(cells)
     largest = max(tile.grid.cells for tile in tiles)
@@ -136,6 +144,14 @@ class _Cutter:
             self._tile(Window(top, left, bottom - top, right - left))
             for top, bottom in pairwise(rows)
             for left, right in pairwise(cols)
+        )
+
+    def halves(self) -> tuple[Tile, ...]:
+        rows, cols = self.grid.shape
+        edges = 0, rows // (2 * self.align) * self.align, rows
+        return tuple(
+            self._tile(Window(top, 0, bottom - top, cols))
+            for top, bottom in pairwise(edges)
         )
 
     def _edges(self, cells: float) -> tuple[list[int], list[int]]:

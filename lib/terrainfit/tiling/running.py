@@ -65,5 +65,5 @@ def announce(plan: Plan, feedback: Feedback) -> None:
             f"This job cannot be cut small enough for {memory:g} MB of memory. "
             f"It will use about {plan.least_memory} MB"
         )
-    elif len(plan) > 1:
+    elif len(plan) > plan.at_once:
         feedback.note(f"Working in {len(plan):,} tiles to stay within {memory:g} MB")

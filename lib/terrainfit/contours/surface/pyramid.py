@@ -107,6 +107,7 @@ class _Pyramid:
             bytes_per_cell=self._bytes_per_cell(controls, grid) if coarser else 1e-3,
             overlap=MARGIN,
             feather=_FEATHER,
+            halve=True,
             reserved=bytes_held(
                 padded.cells / _COARSENING**2, len(LAYERS), self._resources
             )

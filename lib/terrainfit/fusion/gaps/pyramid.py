@@ -70,6 +70,7 @@ def _level(
         feather=_FEATHER,
         align=STRIDE,
         reserved=_STORED_SHARE * evidence.resources.budget,
+        halve=True,
     )
 
     def arguments_of(tile: Tile) -> tuple[Any, ...]:
