@@ -158,6 +158,26 @@ def test_closed_lines_make_areas_with_holes():
     assert (areas.area_of_ring.tolist(), areas.z.tolist(), unclosed) == ([0, 0], [7], 1)
 
 
+@pytest.mark.parametrize("with_stream", [False, True])
+def test_draining_leaves_the_basins_of_a_bed_alone(with_stream):
+    """Water crosses a lake at its surface, so the bed under it need not drain."""
+    rings = [ring(x, 505, 80) for x in (500, 770)] + [ring(635, 505, 400)]
+    sheet = Sheet(
+        Lines.of(rings, [95, 95, 105]),
+        Points.of([[500, 505], [770, 505]], [91, 93]),
+        lakes=Areas.of([[ring(635, 505, 300)]], 100),
+    )
+    bed = fit_contours(sheet, GRID, ContourSettings(beds=True)).heights
+    stream = Lines.of([[[200, 505], [1100, 505]]]) if with_stream else None
+    settings = ContourSettings(beds=True, drain=True)
+    fit = fit_contours(
+        replace(sheet, streams=stream), GRID, settings, feedback=Listener()
+    )
+    is_deep = bed < 98
+    assert is_deep.sum() > 500
+    assert np.abs(fit.heights - bed)[is_deep].max() < 0.3
+
+
 @pytest.mark.parametrize("sense", [-1, 1])
 def test_a_bowl_gets_its_volume_and_a_round_floor(sense):
     """As heights under a level of 0, and as depths."""

@@ -15,6 +15,7 @@ from terrainfit.contours.check.notices import announce, counts_of
 from terrainfit.contours.screening import ScreenedSheet, screen_sheet
 from terrainfit.contours.sheet import DEFAULTS, ContourSettings, Sheet
 from terrainfit.contours.surface.methods import sketch, surface_blocks
+from terrainfit.contours.water.flooding import flooded, on_land, with_bed
 from terrainfit.contours.water.waters import Waters
 from terrainfit.feedback import SILENT, Feedback
 from terrainfit.geometry.arrays import Floats
@@ -78,11 +79,12 @@ def _fitted(
     if not job.has_drainage:
         outcome = SheetResult(job.findings, job.counts, statistics)
         return surface_blocks(job, controls, layers), outcome
-    waters = Waters(job.sheet, controls, grid, job.feedback, job.resources)
+    wet = job.over_beds
+    waters = Waters(wet or job.sheet, controls, grid, job.feedback, job.resources)
     if job.sheet.streams or job.sheet.lakes:
-        water = waters.survey(sketch(job, controls))
+        water = on_land(waters.survey(flooded(sketch(job, controls), wet, grid)), wet)
         controls = replace(controls, water=Lines.joined([controls.water, water]))
-    surface = surface_blocks(job, controls, LAYERS + layers[3:])
+    surface = flooded(surface_blocks(job, controls, LAYERS + layers[3:]), wet, grid)
     drained = waters.drain(surface, job.settings, measure)
     announce(drained.findings, job.frame, job.feedback)
     findings = job.findings + drained.findings
@@ -93,7 +95,7 @@ def _fitted(
         for row in drained.lakes
     ]
     outcome = SheetResult(findings, counts, statistics | drained.statistics, lakes)
-    return drained.blocks, outcome
+    return map(with_bed, drained.blocks), outcome
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,8 @@ class ScreenedSheet:
     """All that the later stages work from.
 
     :ivar sheet: the layers other than the contours, which the ``controls`` hold
+    :ivar over_beds: the sheet with its lakes and sea, which ``sheet`` lacks if their
+        beds are modelled
     :ivar lagoons: the categories of lakes that join the sea
     :ivar behaves: whether the heights are like those of contours
     """
@@ -37,6 +39,7 @@ class ScreenedSheet:
     sheet: Sheet
     controls: Controls
     beds: Sequence[Bed]
+    over_beds: Sheet | None
     lagoons: list[int]
     findings: list[Finding]
     counts: dict[str, int]
@@ -111,11 +114,13 @@ def screen_sheet(
             "All are fitted"
         )
     beds: Sequence[Bed] = ()
+    over_beds = None
     if settings.beds:
         if settings.is_banded and len(controls.sketched_spots):
             beds, controls, findings = sounded_beds(
                 sheet, controls, findings, grid, resources, feedback
             )
+        over_beds = replace(sheet, contours=None)
         sheet = replace(sheet, lakes=None, sea=None)
     if lagoons:
         feedback.note(
@@ -131,6 +136,7 @@ def screen_sheet(
         sheet=replace(sheet, contours=None),
         controls=controls,
         beds=beds,
+        over_beds=over_beds,
         lagoons=lagoons,
         findings=findings,
         counts=counts | counts_of(findings),
