@@ -154,3 +154,11 @@ def test_tiles_agree_with_one_piece():
     whole = fitted(*rasters).heights
     tiled = fitted(*rasters, resources=Resources(memory=12)).heights
     assert rms(tiled - whole) < 0.05 * rms(whole - TRUTH)
+
+
+def test_an_empty_first_raster_changes_nothing():
+    cells = np.flatnonzero((ROW < 60) & (COL < 60))[::23]
+    points = Points.of(GRID.centres()[cells], TRUTH.ravel()[cells])
+    alone = fitted(fine(TRUTH + 30), points=points)
+    after = fitted(coarse(TRUTH * np.nan), fine(TRUTH + 30), points=points)
+    assert np.allclose(after.heights, alone.heights)

@@ -17,7 +17,7 @@ from terrainfit.fusion.gaps.tile import Treatment
 from terrainfit.fusion.layers import Layer, aligned, anchored, joined, shared, strips
 from terrainfit.fusion.rasters.merging import Mismatch, shifted
 from terrainfit.fusion.rasters.regridding import is_on_lattice
-from terrainfit.fusion.rasters.stack import SEAM, source_row, stacked
+from terrainfit.fusion.rasters.stack import SEAM, Stack, source_row, stacked
 from terrainfit.fusion.rivers.beds import Rivers
 from terrainfit.fusion.rivers.voids import with_level_voids
 from terrainfit.fusion.sources import Sources
@@ -178,11 +178,7 @@ class TerrainModel:
         margin = MARGIN * max(region.cell_width, region.cell_height)
         grid = aligned(lattice, shared(region.bounds.grown(margin), whole))
         stack = stacked(self._sources.rasters, grid, survey.resources, self._feedback)
-        layer = (
-            self._levelled(stack.layer, grid, stack.rows)
-            if survey.clouds
-            else stack.layer
-        )
+        layer = self._levelled(stack, grid) if survey.clouds else stack.layer
         self.table += stack.rows
         if len(self.table) > 1 or survey.lines:
             cell = max(region.cell_size, *(one.grid.cell_size for one in rasters))
@@ -212,13 +208,13 @@ class TerrainModel:
         )
         self._evidence = replace(survey, cells=KnownCells(layer, grid, beyond=beyond))
 
-    def _levelled(self, layer: Layer, grid: Grid, rows: list[dict[str, Any]]) -> Layer:
+    def _levelled(self, stack: Stack, grid: Grid) -> Layer:
         """Take the rasters' offset from the largest survey out, if it is one of datum."""
         cloud = max(self._evidence.clouds, key=lambda one: one.store.count)
+        layer, best, rows = stack.layer, stack.best, stack.rows
         found, is_same_ground = survey_mismatch(cloud.sample, layer, grid)
         if not found.is_measured:
             return layer
-        best = self._sources.rasters[0].raster
         area = self._hull.area if self._hull else 0
         is_spread = area >= _SPREAD * self.grid.cells * grid.cell_size**2
         removed = is_same_ground and found.is_clear

@@ -38,11 +38,13 @@ _SAMPLE_SIDE, _NOISE_SIDE = 256, 72  # cells
 class Stack:
     """The rasters so far.
 
+    :ivar best: the first that has a height in the region
     :ivar rows: what was measured of each, for ``-p``
     :ivar reach: over which distance a change to the best raster should die away
     """
 
     layer: Layer
+    best: Raster
     rows: list[dict[str, Any]]
     reach: float
 
@@ -80,7 +82,7 @@ def stacked(
         reach = SEAM * max(raster.grid.cell_size, grid.cell_size)
         if stack is None:
             row = source_row(raster.label, error, has_error, Mismatch(), False)
-            stack, is_weighed = Stack(layer, [row], reach), has_error
+            stack, is_weighed = Stack(layer, raster, [row], reach), has_error
             continue
         found = mismatch(stack.layer, layer, grid)
         more = 0.0 if has_error else found.unexplained
