@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.filters import blurred
-from terrainfit.prior.unet import doubled, run_stacked
+from terrainfit.prior.unet import doubled, run_stacked, run_unet
 
 VECTORS = (
     2  # the first channels are this many pairs of a southward and an eastward part
@@ -50,13 +50,12 @@ def predict(
 
     :param merged, split: it takes ``merged``² cells at once, and gives ``split``² for them
     """
-    rows, cols = (size // merged for size in channels[0].shape)
-    stacked = np.empty((rows, cols, len(channels), merged, merged), np.float32)
-    for index, channel in enumerate(channels):
-        stacked[:, :, index] = channel.reshape(rows, merged, cols, merged).swapaxes(
-            1, 2
-        )
-    found = run_stacked(weights, stacked.reshape(rows, cols, -1))
+    fields = np.array(channels, np.float32)
+    if merged == 2:
+        found = run_unet(weights, fields, (0, 0))
+    else:
+        found = run_stacked(weights, np.dstack(list(fields)))
+    rows, cols, _ = found.shape
     found = found.reshape(rows, cols, 2, split, split).transpose(2, 0, 3, 1, 4)
     correction, log_sigma = found.reshape(2, rows * split, cols * split)
     return correction / 4, np.exp(log_sigma.clip(max=5) - 1)

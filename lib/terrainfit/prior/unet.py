@@ -8,14 +8,11 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from terrainfit.geometry.arrays import Floats
-from terrainfit.runtime.parallel import for_chunks
+from terrainfit.prior.convolution import arranged, convolved
 
 STRIDE = 8  # cells under one of the coarsest level
-
-_STRIP_CELLS = 1024  # their neighbourhoods, unrolled for BLAS, stay in the cache
 
 
 def run_unet(weights: Path, channels: Floats, offset: tuple[int, int]) -> Floats:
@@ -32,7 +29,7 @@ def run_stacked(weights: Path, inputs: Floats) -> Floats:
     layers = _layers(weights)
 
     def layer(name: str, x: Floats) -> Floats:
-        return _convolved(x, *layers[name])
+        return convolved(x, *layers[name])
 
     def block(name: str, x: Floats) -> Floats:
         result = layer(f"{name}2", _relu(layer(f"{name}1", x)))
@@ -66,13 +63,11 @@ def doubled(x: Floats) -> Floats:
 
 @cache
 def _layers(file: Path) -> dict[str, tuple[Floats, Floats]]:
-    """Return each layer's (rows, cols, inputs, outputs) weights, and its bias."""
+    """Return each layer's weights and its bias."""
     with np.load(file) as stored:
         return {
             name: (
-                np.array(
-                    stored[f"{name}.weight"].transpose(2, 3, 1, 0), "f4", order="C"
-                ),
+                arranged(stored[f"{name}.weight"]),
                 stored[f"{name}.bias"].astype(np.float32),
             )
             for name in {key.partition(".")[0] for key in stored}
@@ -89,25 +84,6 @@ def _unshuffled(channels: Floats, offset: tuple[int, int]) -> Floats:
     count, rows, cols = x.shape
     x = x.reshape(count, rows // 2, 2, cols // 2, 2).transpose(1, 3, 0, 2, 4)
     return x.reshape(rows // 2, cols // 2, 4 * count)
-
-
-def _convolved(x: Floats, weights: Floats, bias: Floats) -> Floats:
-    rows, cols, _ = x.shape
-    size, matrix = len(weights), weights.reshape(-1, len(bias))
-    if size > 1:
-        x = np.pad(x, [(size // 2, size // 2)] * 2 + [(0, 0)])
-    around = sliding_window_view(x, (size, size), (0, 1)).transpose(0, 1, 3, 4, 2)
-    result = np.empty((rows, cols, len(bias)), np.float32)
-    step = max(_STRIP_CELLS // cols, 1)
-
-    def convolve(first: int, last: int) -> None:
-        for row in range(first * step, last * step, step):
-            strip = result[row : row + step].reshape(-1, len(bias))
-            np.matmul(around[row : row + step].reshape(len(strip), -1), matrix, strip)
-            strip += bias
-
-    for_chunks(convolve, -(-rows // step), grain=4)
-    return result
 
 
 def _relu(x: Floats) -> Floats:
