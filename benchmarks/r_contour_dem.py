@@ -20,6 +20,7 @@ from harness import (
     rmse,
     run_parts,
 )
+from large_jobs import contours, highlands
 from terrainfit.geometry import Window
 
 TERRAINS = {
@@ -246,5 +247,23 @@ def speed_peers() -> None:
     print_table("Sagehen, whole process", ["Tool", "Seconds", "÷ r.contour.dem"], rows)
 
 
+def speed_large() -> None:
+    """The 100 m contours of 2000 × 2000 cells of the Scottish Highlands."""
+    with highlands() as (session, crop):
+        crop(4e6)
+        contours(session)
+        ours = rebuild(session, RUNS), _error(session)
+        peer = _gmt(session, 0.35), _error(session)
+    rows = [
+        [name, cost.seconds, cost.seconds / ours[0].seconds, error]
+        for name, (cost, error) in {
+            "r.contour.dem": ours,
+            "GMT, T = 0.35": peer,
+        }.items()
+    ]
+    header = ["Tool", "Seconds", "÷ r.contour.dem", "RMSE (m)"]
+    print_table("Four million cells", header, rows)
+
+
 if __name__ == "__main__":
-    run_parts(peers, methods, robustness, speed_peers)
+    run_parts(peers, methods, robustness, speed_peers, speed_large)
