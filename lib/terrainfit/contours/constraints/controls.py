@@ -127,10 +127,10 @@ class Controls:
             return replace(self, stored=replace(self.stored, spacing=spacing))
         return self._with_contours(thinned(self.contours.lines, spacing))
 
-    def sparse(self, spacing: float) -> "Controls":
-        """Like :meth:`thinned`, with the spots on disk thinned too."""
+    def with_sparse_spots(self, spacing: float) -> "Controls":
+        """Return the controls with one of the spots on disk for each square of a size."""
         spots = self.stored_spots and replace(self.stored_spots, spacing=spacing)
-        return replace(self.thinned(spacing), stored_spots=spots)
+        return replace(self, stored_spots=spots)
 
     def near(self, grid: Grid) -> "Controls":
         """Return the part on a grid."""

@@ -42,7 +42,7 @@ _COARSENING = 4  # the coarser grids then add only a fifteenth to the work
 _COARSEST_SIDE = 200  # cells: small enough to search whole
 _BYTES_PER_CELL = 280
 # Counted for stored contours and spots, which may be far denser than cells.
-_BYTES_PER_VERTEX, _BYTES_PER_SPOT = 150, 300
+_BYTES_PER_VERTEX, _BYTES_PER_SPOT = 150, 400
 _FEATHER = 16  # cells: wider than the plate's smoothing, so no seam shows
 _COARSE_STIFFNESS = 6.0  # coarse cells cannot follow every bend
 # Cells between contour vertices. On the finest grid, no cell may change sides.
@@ -75,6 +75,8 @@ def banded_blocks(
     style = style_of(controls, wanted.smooth, wanted.tension)
     pyramid = _Pyramid(controls.bounds, grid.bounds, resources, feedback)
     fine = controls.thinned(_FINE_SPACING * grid.cell_size)
+    if wanted.refinement and wanted.refinement.makes_guide:
+        fine = fine.with_sparse_spots(_COARSE_SPACING * grid.cell_size)
     return pyramid.blocks(fine, grid, style, wanted, is_finest=True)
 
 
@@ -156,7 +158,8 @@ class _Pyramid:
             tension=stretched / (stretched + 1 - style.tension),
             stiffness=_COARSE_STIFFNESS,
         )
-        sparse = controls.sparse(_COARSE_SPACING * coarse.cell_size)
+        spacing = _COARSE_SPACING * coarse.cell_size
+        sparse = controls.thinned(spacing).with_sparse_spots(spacing)
         blocks = self.blocks(sparse, coarse, style, TileRecipe())
         return LayerStore(blocks, coarse, self._resources)
 
