@@ -13,7 +13,6 @@ from terrainfit.fusion import (
     RasterSource,
     Sources,
     fit_terrain,
-    layers,
 )
 from terrainfit.geometry import Areas, Grid, Lines, Points
 from terrainfit.tiling import Resources
@@ -161,7 +160,7 @@ def test_tiles_agree_with_one_piece(monkeypatch):
     grid = river.grid()
     job = river.sections(), river.outline, grid, river.lidar(grid)
     whole = fitted(*job)
-    monkeypatch.setattr(layers, "_STRIP_CELLS", 20_000)
+    monkeypatch.setattr("terrainfit.geometry.lattices._STRIP_CELLS", 20_000)
     tiled = fitted(*job, resources=Resources(memory=20))
     np.testing.assert_allclose(tiled.heights, whole.heights, atol=0.01)
     np.testing.assert_allclose(tiled.uncertainty, whole.uncertainty, atol=1e-6)

@@ -62,7 +62,7 @@ def test_the_slope_jumps_across_even_a_short_line():
 def test_crossing_lines_share_their_mean_height_and_are_counted():
     lines = Lines.of([[(20, 21), (80, 81)], [(20, 80), (80, 20)]], z=[2, 6])
     surface = fit_surface(WAVES, lines)
-    assert surface.breakline_conflicts == 1
+    assert len(surface.conflicts) == 1
     assert surface.network.heights_at([(49.5, 50.5)]) == pytest.approx(4)
 
 
@@ -77,7 +77,7 @@ def test_reversed_and_repeated_lines_change_nothing():
     ring = np.array([(30, 30, 1), (70, 35, 2), (60, 70, 3), (30, 30, 1)])
     once = fit_surface(WAVES, Lines.of([ring]))
     again = fit_surface(WAVES, Lines.of([ring[::-1], ring[:2]]))
-    assert again.breakline_conflicts == 0
+    assert len(again.conflicts) == 0
     expected = once.network.heights_at(PLACES)
     np.testing.assert_allclose(again.network.heights_at(PLACES), expected, atol=1e-9)
 
@@ -129,7 +129,7 @@ def test_a_line_without_heights_takes_those_of_points_and_lines_that_it_meets():
     surface = fit_surface(points, lines)
     found = surface.heights_at([*on_it, (60, 40)])
     np.testing.assert_allclose(found, [1, 9, 8, 3, 7], atol=1e-9)
-    assert surface.breakline_conflicts == 0
+    assert len(surface.conflicts) == 0
 
 
 def test_the_surveyed_tin_has_a_lines_own_segments_as_edges():

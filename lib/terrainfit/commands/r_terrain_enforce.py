@@ -20,11 +20,11 @@ from terrainfit.drainage import (
     ValleyShape,
     summarise,
 )
-from terrainfit.drainage.basins.terrain import strips_of
 from terrainfit.drainage.resampling import refined
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Lines
+from terrainfit.geometry.lattices import strips_of
 from terrainfit.gis import Region
 from terrainfit.gis.vector.line_reader import EmptyMapError
 from terrainfit.tiling import LOCAL

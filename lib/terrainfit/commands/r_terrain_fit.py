@@ -15,8 +15,8 @@ from terrainfit.commands.vector_input import read_breaklines
 from terrainfit.errors import InputError
 from terrainfit.fusion import PointSource, RasterSource, Sources, TerrainModel
 from terrainfit.fusion.gaps.pyramid import MARGIN
-from terrainfit.fusion.layers import coarsened
 from terrainfit.geometry.arrays import Floats
+from terrainfit.geometry.lattices import coarsened
 from terrainfit.gis.raster.reader import OutsideRegionError
 from terrainfit.quality.calibration import write_calibrated
 from terrainfit.translation import _

@@ -23,7 +23,8 @@ from terrainfit.contours.constraints.stored_spots import most_spots
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Lines, Points
-from terrainfit.geometry.grid import Grid, Window
+from terrainfit.geometry.grid import Grid
+from terrainfit.geometry.lattices import strips_of
 from terrainfit.gis import Region, VectorSource
 from terrainfit.gis.vector.line_reader import Heights
 from terrainfit.tiling import Resources
@@ -174,10 +175,7 @@ def name_a_better_column(options: dict[str, str], region: Region) -> None:
 def read_contour_cells(name: str, region: Region) -> tuple[Lines, Grid]:
     reader = gis.RasterReader(name, region)
     grid = reader.own_cells(RASTER_MARGIN)
-    strips = [
-        grid.part(Window(row, 0, min(512, grid.rows - row), grid.cols))
-        for row in range(0, grid.rows, 512)
-    ]
+    strips = map(grid.part, strips_of(grid))
     cells = Lines.joined([contours_from_cells(reader.read(one), one) for one in strips])
     if not len(cells):
         raise reader.empty_error()

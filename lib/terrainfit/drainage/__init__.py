@@ -4,7 +4,6 @@ from terrainfit.drainage.basins.cutout import Cutout as Cutout
 from terrainfit.drainage.basins.lakes import pools_on as pools_on
 from terrainfit.drainage.basins.terrain import Terrain as Terrain
 from terrainfit.drainage.basins.terrain import plan_for as plan_for
-from terrainfit.drainage.basins.terrain import strips_of as strips_of
 from terrainfit.drainage.basins.water import Water
 from terrainfit.drainage.breaches import Breaches, find_breaches
 from terrainfit.drainage.cells.allowance import Allowance

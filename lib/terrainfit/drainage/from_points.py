@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from terrainfit.drainage.basins.cutout import Cutout
-from terrainfit.drainage.basins.terrain import Terrain, strips_of
+from terrainfit.drainage.basins.terrain import Terrain
 from terrainfit.drainage.cells.allowance import Allowance
 from terrainfit.drainage.cells.channels import Channels
 from terrainfit.drainage.cells.culverts import open_culverts
@@ -35,6 +35,7 @@ from terrainfit.feedback import SILENT, UNHEARD, Feedback
 from terrainfit.geometry.arrays import Floats, Ints, as_xy
 from terrainfit.geometry.features import Lines, Points, require_type
 from terrainfit.geometry.grid import Bounds, Grid
+from terrainfit.geometry.lattices import strips_of
 from terrainfit.geometry.surfaces import HeightField, SlopedField
 from terrainfit.geometry.survey import usual_spacing
 from terrainfit.mnn import CurveNetwork, extend, fit_surface

@@ -15,7 +15,6 @@ from terrainfit.drainage.basins.terrain import (
     BYTES_PER_CELL_WITH_MORE,
     Terrain,
     plan_for,
-    strips_of,
 )
 from terrainfit.drainage.basins.water import Water
 from terrainfit.drainage.cells.allowance import Allowance
@@ -34,6 +33,7 @@ from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.geometry.features import Areas, Lines
 from terrainfit.geometry.findings import Finding, findings_at
 from terrainfit.geometry.grid import Grid
+from terrainfit.geometry.lattices import strips_of
 from terrainfit.geometry.surfaces import CellField
 from terrainfit.runtime.memory import require_memory
 from terrainfit.solvers.graphs import least_of_groups

@@ -11,12 +11,13 @@ from scipy.sparse.csgraph import connected_components
 from terrainfit.clouds.cells import cells_as_points
 from terrainfit.fusion.gaps.evidence import Evidence
 from terrainfit.fusion.gaps.pyramid import Cover
-from terrainfit.fusion.layers import coarsened, joined, strips
+from terrainfit.fusion.layers import joined, strips
 from terrainfit.geometry.arrays import Bools
 from terrainfit.geometry.distances import far_cells
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.filters import nearest_cells
 from terrainfit.geometry.grid import Bounds, Grid
+from terrainfit.geometry.lattices import coarsened
 from terrainfit.geometry.rasters import Raster
 from terrainfit.tiling import Block, Resources
 from terrainfit.tiling.layer_store import LayerStore

@@ -1,19 +1,17 @@
 """Surfaces on the region's lattice that are read by window, however large they are."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.grid import Bounds, Grid, Window
+from terrainfit.geometry.lattices import strips_of
 from terrainfit.prior.unet import STRIDE
 from terrainfit.tiling import Block
 
 Layer = Callable[[Grid], Block]
 """Gives "heights", and mostly "sigma", on any window of a lattice. NaN is unknown."""
-
-_STRIP_CELLS = 500_000
 
 
 def aligned(lattice: Grid, bounds: Bounds) -> Grid:
@@ -30,22 +28,9 @@ def anchored(grid: Grid, data: Bounds) -> Grid:
     return grid.part(grid.window_over(data))
 
 
-def coarsened(lattice: Grid, factor: int) -> Grid:
-    """Return larger cells from the same corner, over at least the same ground."""
-    return replace(
-        lattice,
-        cell_width=factor * lattice.cell_width,
-        cell_height=factor * lattice.cell_height,
-        rows=-(-lattice.rows // factor),
-        cols=-(-lattice.cols // factor),
-    )
-
-
 def strips(grid: Grid) -> Iterator[Grid]:
     """Yield a grid's rows from the north, some at a time."""
-    step = STRIDE * (_STRIP_CELLS // (STRIDE * grid.cols) + 1)
-    for row in range(0, grid.rows, step):
-        yield grid.part(Window(row, 0, min(step, grid.rows - row), grid.cols))
+    return map(grid.part, strips_of(grid, STRIDE))
 
 
 def sampled(layer: Layer, grid: Grid, xy: Floats) -> Floats:

@@ -9,10 +9,11 @@ from terrainfit.fusion.gaps.bins import Binned
 from terrainfit.fusion.gaps.evidence import COARSENING, Evidence
 from terrainfit.fusion.gaps.model import departure
 from terrainfit.fusion.gaps.plate import Pull, fit_plate
-from terrainfit.fusion.layers import aligned, coarsened, shared, strips
+from terrainfit.fusion.layers import aligned, shared, strips
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Bounds, Grid
+from terrainfit.geometry.lattices import coarsened
 from terrainfit.prior.relief import likelier_sense
 from terrainfit.prior.unet import STRIDE
 from terrainfit.tiling import lines_within

@@ -79,11 +79,6 @@ class Surface(SlopedField):
     weighting: str
     tension: float
 
-    @property
-    def breakline_conflicts(self) -> int:
-        """The number of places where breaklines meet at different heights."""
-        return len(self.conflicts)
-
     def surveyed_tin(self) -> Triangles:
         """Return the TIN as CAD builds it, with breaklines that have heights left uncut."""
         if self.breaklines is None:

@@ -5,7 +5,7 @@ the cost and the memory are small however large the job is.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
@@ -16,6 +16,7 @@ from terrainfit.geometry.features import Lines, Points
 from terrainfit.geometry.findings import Finding, findings_at
 from terrainfit.geometry.frame import Frame
 from terrainfit.geometry.grid import Grid, Window
+from terrainfit.geometry.lattices import coarsened
 from terrainfit.geometry.polylines import subdivided
 from terrainfit.geometry.rasters import Raster
 
@@ -107,13 +108,7 @@ class Audit:
         self.grid, self.tolerance, self.zscale = grid, 0.0, 1.0
         self.reach = 0.0
         step = math.ceil(math.sqrt(grid.cells / _MOST_BLOCKS))
-        self.lattice = replace(
-            grid,
-            cell_width=step * grid.cell_width,
-            cell_height=step * grid.cell_height,
-            rows=math.ceil(grid.rows / step),
-            cols=math.ceil(grid.cols / step),
-        ).padded(1)
+        self.lattice = coarsened(grid, step).padded(1)
         self._surface, self._rows_seen = _Extremes(self.lattice.shape), 0
         self._data: dict[float, _Extremes] = {}
         self._may_jump = np.zeros(self.lattice.shape, bool)

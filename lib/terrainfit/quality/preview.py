@@ -11,6 +11,7 @@ import numpy as np
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Grid
+from terrainfit.geometry.lattices import coarsened
 from terrainfit.tiling import Block
 
 _LAYERS = {"heights", "uncertainty", "change"}
@@ -37,13 +38,9 @@ class Preview:
         self._seen: Counter[str] = Counter()
         shift = (step - 1) / 2
         self.grid = replace(
-            full,
+            coarsened(full, step),
             west=full.west - shift * full.cell_width,
             north=full.north + shift * full.cell_height,
-            cell_width=step * full.cell_width,
-            cell_height=step * full.cell_height,
-            rows=math.ceil(full.rows / step),
-            cols=math.ceil(full.cols / step),
         )
 
     def add(self, block: Block) -> None:

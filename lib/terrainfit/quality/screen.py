@@ -129,7 +129,7 @@ class Screen:
         """Return a raster's heights with NaN for the missing ones."""
         missing = np.isin(values, no_data.no_data_codes(values))
         missing |= no_data.false_zero_cells(np.where(missing, np.nan, values))
-        self.report(cells_as_points(values, grid, missing), "cells")
+        self.report(chosen_cells(values, grid, missing), "cells")
         return np.where(missing, np.nan, values)
 
     def report(self, gone: Points, what: str, count: int = 0) -> None:
@@ -153,7 +153,7 @@ class Screen:
         )
 
 
-def cells_as_points(values: Floats, grid: Grid, which: Bools) -> Points:
+def chosen_cells(values: Floats, grid: Grid, which: Bools) -> Points:
     """Return the centres and values of some cells."""
     rows, cols = np.nonzero(which)
     xy = np.column_stack((grid.eastings()[cols], grid.northings()[rows]))

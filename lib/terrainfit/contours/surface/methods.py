@@ -13,12 +13,12 @@ from terrainfit.contours.paper.thin_plate import PLATE_BYTES_PER_CELL, fit_thin_
 from terrainfit.contours.scattered import scattered_blocks
 from terrainfit.contours.screening import ScreenedSheet
 from terrainfit.contours.surface.pyramid import TileRecipe, banded_blocks
-from terrainfit.drainage import strips_of
 from terrainfit.errors import InputError
 from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.filters import nearest_cells, resampled
 from terrainfit.geometry.grid import Grid, Window
+from terrainfit.geometry.lattices import coarsened, strips_of
 from terrainfit.geometry.polygons import area_of_cells
 from terrainfit.geometry.polylines import is_closed
 from terrainfit.runtime.memory import require_memory
@@ -57,9 +57,7 @@ def surface_blocks(
 def sketch(job: ScreenedSheet, controls: Controls) -> Iterator[Block]:
     """Yield a quick surface from cells of twice the size, to lay the water on."""
     grid = job.grid
-    doubled = replace(
-        grid, cell_width=2 * grid.cell_width, cell_height=2 * grid.cell_height
-    )
+    doubled = coarsened(grid, 2)
     half = doubled.part(doubled.window_over(grid.bounds).grown(1))
     resources = replace(job.resources, scheduler="")
     blocks = banded_blocks(controls, half, TileRecipe(), resources)
@@ -81,11 +79,7 @@ def _guide(
     rows, cols = model_cell(controls, grid)
     if rows == cols == 1:
         return None
-    lattice = replace(
-        grid.part(grid.window_over(refinement.anchor)),
-        cell_width=cols * grid.cell_width,
-        cell_height=rows * grid.cell_height,
-    )
+    lattice = coarsened(grid.part(grid.window_over(refinement.anchor)), rows, cols)
     needed = grid.part(working_window(grid, controls.bounds)).bounds
     merged = lattice.part(lattice.window_over(needed).grown(1))
     wanted = TileRecipe(refinement=refinement._replace(makes_guide=True))

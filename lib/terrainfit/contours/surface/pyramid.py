@@ -24,6 +24,7 @@ from terrainfit.contours.constraints.controls import Controls
 from terrainfit.contours.learned.refining import Refinement, refined
 from terrainfit.feedback import UNHEARD, Feedback
 from terrainfit.geometry.grid import Bounds, Grid, Window
+from terrainfit.geometry.lattices import coarsened, covering
 from terrainfit.prior.plate import warned_if_rough
 from terrainfit.runtime.parallel import begin
 from terrainfit.tiling import (
@@ -100,7 +101,7 @@ class _Pyramid:
         if max(whole.shape) > _COARSEST_SIDE:
             window = working_window(grid, self._data)
             coarser = partial(self._coarser, controls, grid.part(window), style)
-        window = _covering(window, Window(0, 0, *grid.shape).grown(1))
+        window = covering(window, Window(0, 0, *grid.shape).grown(1))
         padded = grid.part(window)
         plan = plan_tiles(
             padded,
@@ -144,12 +145,7 @@ class _Pyramid:
 
     def _coarser(self, controls: Controls, grid: Grid, style: Style) -> LayerStore:
         # Its cells are laid out from the data's corner, whatever the region is.
-        corner = grid.window_over(self._data)
-        lattice = replace(
-            grid.part(corner),
-            cell_width=_COARSENING * grid.cell_width,
-            cell_height=_COARSENING * grid.cell_height,
-        )
+        lattice = coarsened(grid.part(grid.window_over(self._data)), _COARSENING)
         coarse = lattice.part(lattice.window_over(grid.bounds).grown(2))
         # The same plate has a larger tension and a smaller β in larger cells.
         stretched = style.tension * _COARSENING**2
@@ -179,12 +175,6 @@ def _fit_tile(
     if not (wanted.refinement and wanted.refinement.makes_guide):
         layers = {name: layers[name] for name in wanted.layers}
     return layers, fit.ending.converged
-
-
-def _covering(one: Window, other: Window) -> Window:
-    row, col = min(one.row, other.row), min(one.col, other.col)
-    row_end, col_end = max(one.row_end, other.row_end), max(one.col_end, other.col_end)
-    return Window(row, col, row_end - row, col_end - col)
 
 
 def _part_over(surface: LayerStore, grid: Grid) -> BandedSurface:

@@ -16,13 +16,13 @@ from terrainfit.contours.constraints.controls import Controls
 from terrainfit.contours.constraints.stored_spots import StoredSpots
 from terrainfit.contours.scattered import levelled_off
 from terrainfit.contours.sheet import Sheet
-from terrainfit.drainage import strips_of
 from terrainfit.feedback import UNHEARD, Feedback
 from terrainfit.fusion import PointSource, Sources, TerrainModel
 from terrainfit.geometry.arrays import Bools, Floats, Ints, as_xy
 from terrainfit.geometry.features import Areas, Lines, Points
 from terrainfit.geometry.findings import Finding
 from terrainfit.geometry.grid import Bounds, Grid
+from terrainfit.geometry.lattices import strips_of
 from terrainfit.geometry.polygons import area_of_cells, area_of_points, joined_areas
 from terrainfit.geometry.polylines import is_closed
 from terrainfit.geometry.survey import spans_area

@@ -33,17 +33,16 @@ def flooded(
         level = {
             name: np.where(is_wet, waters.z[water], block[name]) for name in LAYERS
         }
-        yield block | level | {"bed": np.where(is_wet, heights, np.nan)}
+        yield {**block, **level, "bed": np.where(is_wet, heights, np.nan)}
 
 
 def with_bed(block: Block) -> Block:
-    """Undo :func:`flooded` in the heights."""
-    if (bed := block.pop("bed", None)) is not None:
-        is_wet = ~np.isnan(bed)
-        # A bed's height is its own band.
-        for name in block.keys() & set(LAYERS):
-            block[name] = np.where(is_wet, bed, block[name])
-    return block
+    """Undo :func:`flooded`."""
+    layers = dict(block)
+    if (bed := layers.pop("bed", None)) is not None:
+        for name in LAYERS:  # A bed's height is its own band.
+            layers[name] = np.where(np.isnan(bed), layers[name], bed)
+    return layers
 
 
 def on_land(lines: Lines, sheet: Sheet | None) -> Lines:

@@ -14,12 +14,13 @@ from terrainfit.contours.constraints.controls import Controls
 from terrainfit.contours.sheet import ContourSettings, Sheet, as_lone_vertices
 from terrainfit.contours.water.beyond import drain_beyond, finite
 from terrainfit.contours.water.lakes import LakeCells, lake_levels
-from terrainfit.drainage import Cutout, Terrain, strips_of
+from terrainfit.drainage import Cutout, Terrain
 from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Floats, Ints, as_xy
 from terrainfit.geometry.features import Areas, Lines
 from terrainfit.geometry.findings import Finding
 from terrainfit.geometry.grid import Grid, Window
+from terrainfit.geometry.lattices import strips_of
 from terrainfit.geometry.polygons import area_of_cells, area_of_points
 from terrainfit.geometry.polylines import is_closed, signed_areas
 from terrainfit.runtime.jit import kernel

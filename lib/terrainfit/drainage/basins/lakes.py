@@ -7,11 +7,12 @@ import numpy as np
 from terrainfit.clouds.cells import cells_as_points
 from terrainfit.clouds.falling_water import Pools, in_pools
 from terrainfit.drainage.basins.cutout import Cutout
-from terrainfit.drainage.basins.terrain import Terrain, strips_of
+from terrainfit.drainage.basins.terrain import Terrain
 from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.geometry.features import Areas, Lines, Points
 from terrainfit.geometry.grid import Bounds, Window
+from terrainfit.geometry.lattices import strips_of
 from terrainfit.solvers.graphs import least_of_groups
 
 

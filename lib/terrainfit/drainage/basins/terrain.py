@@ -15,6 +15,7 @@ from terrainfit.drainage.basins.water import Water, placed_outlets
 from terrainfit.feedback import UNHEARD, Feedback
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.geometry.grid import Grid, Window
+from terrainfit.geometry.lattices import strips_of
 from terrainfit.solvers.isotonic import least_step
 from terrainfit.tiling import LOCAL, Plan, Resources, Tile, plan_tiles, run_tiles
 from terrainfit.tiling.cell_store import CellStore
@@ -27,7 +28,6 @@ BYTES_PER_CELL = 60
 BYTES_PER_CELL_WITH_MORE = 150  # with streams, lakes or bounds
 _MOST_CELLS = 2**30  # of a tile, whose cells are numbered with 32 bits
 _OVERLAP = 64  # cells: what most steps look at around a tile
-_STRIP = 1 << 19  # cells in a block of rows
 _BAND_ROWS = 400
 _SAMPLE_ROWS = 200  # enough for a mean
 _KINDS = {
@@ -52,13 +52,6 @@ def plan_for(
         align=BLOCK,
         reserved=reserved,
     )
-
-
-def strips_of(grid: Grid, least_rows: int = 1) -> Iterator[Window]:
-    """Yield blocks of whole rows, north first."""
-    step = max(_STRIP // grid.cols, least_rows)
-    for row in range(0, grid.rows, step):
-        yield Window(row, 0, min(step, grid.rows - row), grid.cols)
 
 
 class Terrain:

@@ -7,9 +7,10 @@ from typing import Any
 from terrainfit.feedback import UNHEARD, Feedback
 from terrainfit.fusion.gaps.evidence import COARSENING, Evidence
 from terrainfit.fusion.gaps.tile import SEEN, Treatment, fit_tile
-from terrainfit.fusion.layers import aligned, coarsened, joined, shared
+from terrainfit.fusion.layers import aligned, joined, shared
 from terrainfit.geometry.arrays import Bools
 from terrainfit.geometry.grid import Bounds, Grid, Window
+from terrainfit.geometry.lattices import coarsened
 from terrainfit.prior.plate import warned_if_rough
 from terrainfit.prior.unet import STRIDE
 from terrainfit.tiling import Block, Tile, lines_within, plan_tiles, run_tiles, stitch

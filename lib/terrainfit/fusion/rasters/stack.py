@@ -13,7 +13,7 @@ from terrainfit.feedback import Feedback
 from terrainfit.fusion.gaps.evidence import Evidence, KnownCells
 from terrainfit.fusion.gaps.pyramid import MARGIN, surface_blocks
 from terrainfit.fusion.gaps.tile import Treatment
-from terrainfit.fusion.layers import Layer, aligned, coarsened, shared, strips
+from terrainfit.fusion.layers import Layer, aligned, shared, strips
 from terrainfit.fusion.noise import Character, character_of
 from terrainfit.fusion.rasters.merging import (
     Mismatch,
@@ -26,6 +26,7 @@ from terrainfit.fusion.rasters.regridding import hides_detail, regridded, sense_
 from terrainfit.fusion.sources import RasterSource
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.grid import Grid, Window
+from terrainfit.geometry.lattices import coarsened
 from terrainfit.geometry.rasters import Raster
 from terrainfit.tiling import Block, Resources
 from terrainfit.tiling.layer_store import LayerStore

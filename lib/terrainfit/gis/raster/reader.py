@@ -18,7 +18,7 @@ from terrainfit.gis.session.library import find_map, libgis, mapset_path
 from terrainfit.gis.session.messages import FEEDBACK
 from terrainfit.gis.session.region import Region, grid_of, header_of, region_header
 from terrainfit.quality.no_data import LARGEST_GAP, false_zero_cells, no_data_codes
-from terrainfit.quality.screen import Screen, cells_as_points
+from terrainfit.quality.screen import Screen, chosen_cells
 from terrainfit.runtime.jit import kernel
 from terrainfit.runtime.memory import require_memory
 from terrainfit.translation import _
@@ -101,7 +101,7 @@ class RasterReader:
 
     def _leave_out(self, values: Floats, grid: Grid, missing: Bools) -> None:
         if missing.any():
-            self._missing.add(cells_as_points(values, grid, missing), self.grid)
+            self._missing.add(chosen_cells(values, grid, missing), self.grid)
             values[missing] = np.nan
 
     def _read_raw(self, grid: Grid) -> Floats:

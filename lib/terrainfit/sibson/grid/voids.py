@@ -12,6 +12,7 @@ from scipy import ndimage
 from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats
 from terrainfit.geometry.grid import Grid, Window
+from terrainfit.geometry.lattices import covering
 from terrainfit.geometry.level_voids import level_voids
 from terrainfit.geometry.rasters import ArrayRaster, Raster
 from terrainfit.runtime.memory import require_memory
@@ -132,7 +133,7 @@ def _choose(
     reach = min(math.ceil((distance or 0) / min(cell)), sum(grid.shape + wanted.shape))
     limits = Window(0, 0, *grid.shape)
     if not choice.enclosed:
-        limits = _union(limits, limits.grown(reach).clip(wanted.grown(1)) or limits)
+        limits = covering(limits, limits.grown(reach).clip(wanted.grown(1)) or limits)
     margin = _FIRST_MARGIN + reach
     while True:
         window = limits.clip(wanted.grown(margin)) or Window(0, 0, 1, 1)
@@ -153,12 +154,6 @@ def _choose(
         away = ndimage.distance_transform_edt(missing, cell)
         chosen = chosen & (away <= distance * (1 + 1e-9))
     return window, values, chosen
-
-
-def _union(one: Window, other: Window) -> Window:
-    row, col = min(one.row, other.row), min(one.col, other.col)
-    ends = max(one.row_end, other.row_end), max(one.col_end, other.col_end)
-    return Window(row, col, ends[0] - row, ends[1] - col)
 
 
 def _enclosed(
