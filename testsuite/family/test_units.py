@@ -23,7 +23,8 @@ def test_a_dtm_in_feet_keeps_its_unit_and_gives_true_slopes(new_session, tmp_pat
     session = new_session("EPSG:32633")
     session.set_region(GRID)
     file = write_las(tmp_path / "a.las", XYZ * IN_FEET, FEET)
-    session.run("v.surf.mnn", lidar=file, output="dtm")
+    session.run("v.surf.mnn", lidar=file, output="dtm", report=tmp_path / "a.html")
+    assert "feet, in the vertical datum" in (tmp_path / "a.html").read_text()
     session.run("r.surf.l1spline", input="dtm", output="copy")
     session.run("r.topo.params", input="copy", slope="slope", elevation="metric")
     for name, unit in {"dtm": "feet", "copy": "feet", "metric": "meters"}.items():

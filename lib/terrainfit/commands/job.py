@@ -231,7 +231,8 @@ class Job:
         options, project = self.options, gis.describe_project()
         name = options.get("output") or options.get("elevation")
         report = import_module(_REPORT).SurfaceReport
-        report(self.preview, findings, self.region.frame, project).save(
+        unit = unit_name((height_unit(options) or 0) / self.audit.zscale)
+        report(self.preview, findings, self.region.frame, project, unit).save(
             self.outputs.file("report"),
             f"Elevation model <{name}>" if name else "Elevation model",
             {key: options[key] for key in _INPUTS if options.get(key)},

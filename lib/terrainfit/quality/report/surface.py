@@ -61,6 +61,7 @@ class SurfaceReport:
     """The page on a run: its findings, its surface, its accuracy and its inputs.
 
     :param project: its "crs" and "unit"
+    :param height_unit: the one that the input names; by default the project's
     """
 
     def __init__(
@@ -69,9 +70,12 @@ class SurfaceReport:
         findings: list[Finding],
         frame: Frame,
         project: Mapping[str, str],
+        height_unit: str = "",
     ) -> None:
         self._preview, self._grid, self._frame = preview, preview.grid, frame
         self._crs, self._unit = project["crs"], project["unit"]
+        self._height_unit = height_unit or self._unit
+        self._is_unit_named = bool(height_unit)
         self._kinds: dict[str, list[Finding]] = defaultdict(list)
         # The size of what was left out may be unknown, but it matters.
         for one in sorted(
@@ -114,9 +118,8 @@ class SurfaceReport:
         page.save(path)
 
     def _height(self, value: float, sign: str = "") -> str:
-        """Heights are taken to be in the project's unit, as the page says."""
         digits = max(2 - math.floor(math.log10(abs(value) or 1)), 0)
-        return f"{value:{sign},.{min(digits, 4)}f} {self._unit}".strip()
+        return f"{value:{sign},.{min(digits, 4)}f} {self._height_unit}".strip()
 
     def _accuracy(self, figures: Mapping[str, float]) -> str:
         if figures.get("check_count"):
@@ -139,9 +142,13 @@ class SurfaceReport:
         if "heights" in self._preview and np.isfinite(self._preview["heights"]).any():
             shown = self._preview["heights"]
             heights = (
-                f"About {np.nanmin(shown).round(1) + 0:,.1f} to {np.nanmax(shown):,.1f}, "
-                "in the unit and vertical datum of the input"
-            ) + f", taken to be {self._unit}" * bool(self._unit)
+                f"About {np.nanmin(shown).round(1) + 0:,.1f} to {np.nanmax(shown):,.1f}"
+            )
+            if self._is_unit_named:
+                heights += f" {self._height_unit}, in the vertical datum of the input"
+            else:
+                heights += ", in the unit and vertical datum of the input"
+                heights += f", taken to be {self._unit}" * bool(self._unit)
         return {
             "Coordinate system": self._crs,
             "Extent": f"{west:.9g} to {east:.9g} east, {south:.9g} to {north:.9g} north",
@@ -156,7 +163,7 @@ class SurfaceReport:
         (figure, axes), grid = self._new_map(), self._grid
         extent = grid.west, grid.east, grid.south, grid.north
         image = axes.imshow(values, colours, vmin=least, vmax=most, extent=extent)
-        label += f" ({self._unit})" * bool(self._unit)
+        label += f" ({self._height_unit})" * bool(self._height_unit)
         figure.colorbar(image, shrink=0.7, label=label, extend="max")
         axes.set(xlim=extent[:2], ylim=extent[2:], xticks=[], yticks=[])
         draw_scale(axes, grid, self._unit)
