@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
-from support.hills import Listener, box, contours_of, ring, rms, written
+from support.hills import Listener, box, contours_of, on_cells, ring, rms, written
 from terrainfit.clouds.store import PointStore
 from terrainfit.contours import ContourSettings, Sheet
 from terrainfit.contours.constraints.parts import held_or_stored
 from terrainfit.contours.screening import screen_sheet
+from terrainfit.contours.sheet import DEFAULTS
 from terrainfit.geometry import Areas, Grid, Lines, Points
 from terrainfit.geometry.polylines import is_closed, levels_of, subdivided
 from terrainfit.tiling import Resources
@@ -22,15 +23,13 @@ TERRAIN = 700 * gaussian_filter(NOISE, 12) + 15 * gaussian_filter(NOISE, 2) + 10
 DENSE = subdivided(contours_of(TERRAIN, range(10, 200, 10), GRID), 2.0)
 
 
-def modelled(contours, in_parts, **layers):
+def modelled(contours, in_parts, settings=DEFAULTS, **layers):
     listener, stored = Listener(), None
     if in_parts:
         thirds = (contours.select(np.arange(i, len(contours), 3)) for i in range(3))
         contours, stored = None, held_or_stored(thirds, SMALL)
     sheet, resources = Sheet(contours, **layers), SMALL if in_parts else Resources()
-    model = screen_sheet(
-        sheet, GRID, resources=resources, feedback=listener, stored=stored
-    )
+    model = screen_sheet(sheet, GRID, settings, resources, listener, stored=stored)
     return model, listener
 
 
@@ -98,13 +97,36 @@ def test_labels_reach_along_their_lines_and_breaklines_cut_them_in_every_part():
     assert_alike(parts, whole)
 
 
-def with_spots(xy, z, on_disk, settings=None, **layers):
+def test_streams_rivers_and_draining_meet_the_contours_on_disk():
+    ground = on_cells(
+        lambda x, y: x / 30 + abs(y - 1200) / 10 + 9 * np.sin(y / 90), GRID
+    )
+    contours = subdivided(contours_of(ground, range(10, 200, 5), GRID), 1.5)
+    layers = {
+        "streams": Lines.of([[[1000, 2300], [1000, 1400]]]),
+        "lakes": Areas.of([[box(200, 1170, 2400, 1230)]]),
+    }
+    whole, parts = (
+        modelled(contours, one, ContourSettings(drain=True), **layers)[0]
+        for one in (False, True)
+    )
+    assert parts.controls.stored
+    parts = replace(parts, resources=Resources(60))
+    (expected, whole), (found, parts) = written(whole), written(parts)
+    assert parts.lakes[0]["source"] == "falling" and len(parts.lakes) == len(
+        whole.lakes
+    )
+    assert parts.statistics["pooled_share"] == whole.statistics["pooled_share"]
+    assert rms(found["heights"] - expected["heights"]) < 0.05
+
+
+def with_spots(xy, z, on_disk, settings=DEFAULTS, **layers):
     spots, listener = Points.of(xy, z), Listener()
     chunks = (spots.select(np.arange(i, len(spots), 4)) for i in range(4))
     job = screen_sheet(
         Sheet(points=None if on_disk else spots, **layers),
         GRID,
-        settings or ContourSettings(),
+        settings,
         SMALL if on_disk else Resources(),
         listener,
         stored_spots=PointStore(chunks, SMALL) if on_disk else None,

@@ -69,9 +69,9 @@ def read_sheet(
     found: dict[str, Any] = {"sea_level": gis.number(options, "sea_level")}
     stored = spots = None
     if options["contours"]:
-        # Draining, and the ridges and valleys, need all contours at once.
-        in_one_piece = settings.drain or options["streams"] or options["structure"]
-        in_parts = settings.is_banded and not (in_one_piece or options["lakes"])
+        # These need whole rings, which the parts of a sheet would cut.
+        needs_rings = settings.keep_depressions or (settings.beds and options["lakes"])
+        in_parts = settings.is_banded and not (needs_rings or options["structure"])
         contours = _read_contours(options, region, resources if in_parts else None)
         stored = contours if isinstance(contours, LineStore) else None
         found["contours"] = None if stored else contours

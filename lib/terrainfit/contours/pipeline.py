@@ -161,7 +161,7 @@ class ContourModel:
 
     :param frame: gives the places in messages their map coordinates
     :param stored: for the module, which keeps very many contours on disk. They suit
-        the default methods, without draining
+        the default methods, without ``keep_depressions``
     :param stored_spots: the same for spot heights, with the default methods
     """
 

@@ -112,8 +112,8 @@ def plan_tiles(
     cutter = _Cutter(grid, math.ceil(overlap / align) * align, feather, align)
     if halve and grid.cells >= _WORTH_HALVING and grid.rows > 4 * cutter.overlap:
         tiles = cutter.halves()
-        cells = sum(tile.grid.cells for tile in tiles)
-        if cells <= min(free / bytes_per_cell, _TOLERABLE_REPEAT * grid.cells):
+        both = sum(tile.grid.cells for tile in tiles)
+        if both <= min(free / bytes_per_cell, _TOLERABLE_REPEAT * grid.cells):
             return Plan(grid, tiles, resources, feather, at_once=2)
     if grid.cells * bytes_per_cell <= free:
         whole = Window(0, 0, *grid.shape)

@@ -7,6 +7,7 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 
 from terrainfit import drainage
 from terrainfit.contours.clean.outline import outline_of
@@ -17,11 +18,12 @@ from terrainfit.contours.water.lakes import LakeCells, lake_levels
 from terrainfit.drainage import Cutout, Terrain
 from terrainfit.feedback import Feedback
 from terrainfit.geometry.arrays import Floats, Ints, as_xy
-from terrainfit.geometry.features import Areas, Lines
+from terrainfit.geometry.features import Areas, Lines, Points
 from terrainfit.geometry.findings import Finding
 from terrainfit.geometry.grid import Grid, Window
+from terrainfit.geometry.hulls import hull_corners
 from terrainfit.geometry.lattices import strips_of
-from terrainfit.geometry.polygons import area_of_cells, area_of_points
+from terrainfit.geometry.polygons import area_of_cells, area_of_points, as_polygons
 from terrainfit.geometry.polylines import is_closed, signed_areas
 from terrainfit.runtime.jit import kernel
 from terrainfit.solvers.graphs import least_of_groups
@@ -58,7 +60,6 @@ class Waters:
     ) -> None:
         self._sheet, self._grid, self._feedback = sheet, grid, feedback
         self._controls, self._plan = controls, drainage.plan_for(grid, resources, True)
-        self._contours = lines_within(controls.contours.drawn, grid.bounds)
         self._sinks = as_xy(sheet.sinks.xy if sheet.sinks else ())
         self._given: Floats = sheet.lakes.z if sheet.lakes else np.empty(0)
         self._whole: Ints = np.arange(len(self._given))
@@ -73,8 +74,9 @@ class Waters:
         if self._sheet.lakes:
             # A fit slopes across any lake, from the contour above to the one below.
             least = self._controls.contours.interval or 0.0
+            crossing = _crossing(self._contours(), self._sheet.lakes)
             pools = drainage.pools_on(
-                terrain, self._sheet.lakes, self._feedback, least, self._contours
+                terrain, self._sheet.lakes, self._feedback, least, crossing
             )
             self._sheet, self._given = (
                 replace(self._sheet, lakes=pools.areas),
@@ -135,6 +137,12 @@ class Waters:
         statistics = self._measure(terrain) if measure else {}
         return Drainage(_blocks_of(fit, terrain), findings, statistics, lakes)
 
+    def _contours(self) -> Iterator[Lines]:
+        """Yield the drawn contours on the grid, part by part."""
+        bounds = self._grid.bounds
+        parts = self._controls.contour_parts(bounds)
+        return filter(None, (lines_within(one, bounds) for one in parts))
+
     def _water_on(self, window: Window) -> drainage.Water:
         sheet, grid = self._sheet, self._grid.part(window)
         water = drainage.Water.on(grid, sheet.lakes, sheet.sea, self._sinks)
@@ -158,7 +166,8 @@ class Waters:
                 terrain.write(name, strip, finite(fit.read(f"fit_{name}", strip)))
             terrain.write("weights", strip, np.ones(strip.shape))
             yield np.where(beyond, np.nan, heights)
-        for data in chain([self._contours.vertices()], self._controls.spot_parts()):
+        drawn = map(Lines.vertices, self._contours())
+        for data in chain(drawn, self._controls.spot_parts()):
             measured = np.unique(terrain.lattice.cell_at(data.xy))
             terrain.put("weights", measured, np.full(len(measured), _CONTOUR_COST))
 
@@ -182,8 +191,7 @@ class Waters:
     def _network(self, streams: Lines, terrain: Terrain) -> drainage.Network:
         reach, spots = _ON_STREAM * self._grid.cell_size, self._controls.spot_parts()
         known = [drainage.points_on(streams, part, reach) for part in spots]
-        if len(self._contours):
-            known.append(drainage.crossing_heights(streams, self._contours))
+        known += [drainage.crossing_heights(streams, one) for one in self._contours()]
         vertices = Lines.joined([as_lone_vertices(one) for one in known]).vertices()
         tidy = partial(drainage.tidied, streams, self._grid, vertices, None)
         network = drainage.network_from(tidy, terrain, False, self._feedback)
@@ -255,7 +263,15 @@ class Waters:
             sheet.sinks,
             sheet.streams,
         )
-        xy = np.vstack([one.xy for one in shown if one])
+        places = [one.xy for one in shown if one]
+        # A sketch of what is on disk has a smaller hull.
+        stored: list[Iterable[Lines | Points]] = []
+        if controls.stored:
+            stored.append(controls.contour_parts(controls.contour_bounds))
+        if controls.stored_spots:
+            stored.append(controls.spot_parts())
+        places += [one.xy[hull_corners(one.xy)] for one in chain(*stored) if one]
+        xy = np.vstack(places)
         outline, inside = outline_of(xy, self._grid.cell_size / 2), 0
         for strip in strips_of(self._grid):
             inside += int((area_of_cells(outline, self._grid.part(strip)) >= 0).sum())
@@ -295,6 +311,19 @@ class Waters:
         if streams:
             statistics["following_share"] = shares["following_share"]
         return statistics
+
+
+def _crossing(parts: Iterable[Lines], lakes: Areas) -> Lines:
+    """Return the lines that meet a lake."""
+    tree, found = (
+        shapely.STRtree(shapely.make_valid(as_polygons(lakes))),
+        [Lines.of([])],
+    )
+    for part in parts:
+        if lines := part.select(part.sizes > 1):
+            shapes = shapely.linestrings(lines.xy, indices=lines.line_of_vertex())
+            found.append(lines.select(np.unique(tree.query(shapes, "intersects")[0])))
+    return Lines.joined(found)
 
 
 def _kept(blocks: Iterable[Block], terrain: Terrain) -> Iterator[Floats]:
