@@ -5,7 +5,8 @@ import numpy as np
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.runtime.jit import lean
 from terrainfit.sibson.element.functional import Terms
-from terrainfit.sibson.solve.forces import Data, Rectangles
+from terrainfit.sibson.solve.bending import Rectangles
+from terrainfit.sibson.solve.samples import Data
 
 _OUTLIER = 3.0  # typical terms
 # How a bound on a row of 12 is shared between heights and slopes.
@@ -134,7 +135,7 @@ def bound_steps(
 def _add_bending(
     rectangles: Rectangles, bounds: Floats, row: int, beside: int, steps: Floats
 ) -> None:
-    widths, heights, across, down, gains, _, _ = rectangles
+    widths, heights, across, down, gains = rectangles[:5]
     for part in range(3):
         for right in range(2):
             value, own = 4 * part + 2 * (row - beside) + right, steps[part, row, right:]

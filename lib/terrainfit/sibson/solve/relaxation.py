@@ -49,16 +49,15 @@ def _alternate(sweeper: Sweeper, feedback: Feedback) -> bool:
     slacks = _SLACK_FOR_HEIGHTS if sweeper.finds_heights else _SLACK_FOR_SLOPES
     rounds = len(slacks)
     objective, sizes = sweeper.measure(), np.zeros(sweeper.problem.active.shape)
+    # A plain step carries the multipliers over to new penalties.
+    relaxations = np.append(1.0, np.full(_SWEEPS_PER_ROUND - 1, _OVER_RELAXATION))
     for done in range(_MOST_ROUNDS):
         feedback.progress(min(done, rounds - 0.5), rounds)
         if done < rounds:
             sizes /= _FASTEST_SHRINKING
             np.maximum(sweeper.typical_sizes(), sizes, out=sizes)
             sweeper.set_penalties(sizes, float(slacks[done]))
-        for step in range(_SWEEPS_PER_ROUND):
-            # A plain step carries the multipliers over to new penalties.
-            sweeper.sweep(_OVER_RELAXATION if step else 1.0)
-            sweeper.move()
+        sweeper.alternate(relaxations)
         before, objective = objective, sweeper.measure()
         # The excess falls faster than 1 / rounds, so this overestimates it.
         excess = (before - objective - sweeper.rounding) * (done + 1)

@@ -1,22 +1,17 @@
 """What the sweeps over a problem keep: their arrays, penalties and step lengths."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from terrainfit.geometry.arrays import Floats, as_floats, offsets_of
-from terrainfit.runtime.jit import lean
 from terrainfit.runtime.parallel import for_chunks
-from terrainfit.sibson.element.functional import Terms
-from terrainfit.sibson.solve.forces import (
-    GROUP,
+from terrainfit.sibson.solve.bending import (
     STRIP,
-    BendingTable,
-    Data,
+    Pairs,
     Rectangles,
-    sweep_bending,
-    sweep_samples,
+    aligned_zeros,
+    find_strips,
 )
 from terrainfit.sibson.solve.penalties import (
     add_misfits,
@@ -26,9 +21,10 @@ from terrainfit.sibson.solve.penalties import (
     invert_sizes,
 )
 from terrainfit.sibson.solve.problem import Problem
+from terrainfit.sibson.solve.samples import Data
+from terrainfit.sibson.solve.sweeps import System, alternate, find_l2_forces, measure_l1
 
 _RESOLUTION = 1e-13  # of a height
-_CACHE_LINE = 64  # bytes
 _OUTLIER_ROUNDS = 4
 _ITEMS_PER_THREAD = 12_000
 
@@ -43,44 +39,42 @@ class Sweeper:
         self.largest = float(np.abs(nodes[0]).max()) + 1e-50
         self.rounding = _RESOLUTION * self.largest * problem.smooth * nodes.size
         self.is_l1 = problem.functional.norm == "l1"
-        self.table = _table(problem.functional.terms, self.is_l1)
-        self.rectangles = self._rectangles()
-        self.data = self._data()
-        self.forces = np.zeros((2, *nodes.shape))
+        self.rectangles, self.data = self._rectangles(), self._data()
         self.steps: Floats = np.zeros(nodes.shape)
-        self.grain = _ITEMS_PER_THREAD // nodes.shape[2] + 1
-        self.sample_grain = _ITEMS_PER_THREAD * nodes.shape[1] // (len(self.data.z) + 1)
+        self.grain = (
+            _ITEMS_PER_THREAD * len(problem.y) // (nodes[0].size + len(self.data.z))
+        )
+        pairs = Pairs.of(problem.functional.terms, np.float32 if self.is_l1 else float)
+        strips, states = len(self.rectangles.strips), None
+        if self.is_l1:
+            shape = strips, len(pairs.rows), 2 * STRIP
+            states = aligned_zeros(math.prod(shape), np.float32).reshape(shape)
+        forces = np.zeros((2, *nodes.shape), pairs.rows.dtype)
+        self.system = System(
+            pairs,
+            self.rectangles,
+            self.data,
+            states,
+            forces,
+            self.steps,
+            float(problem.slope_weight),
+            self.finds_heights,
+        )
 
-    def sweep(self, relaxation: float, nodes: Floats | None = None) -> None:
-        """Find the forces on the iterate, or on other nodes."""
-        nodes = self.nodes if nodes is None else nodes
-        rows, rest = len(self.problem.active), (relaxation, self.forces)
-        bending = nodes, self.table, self.rectangles, *rest
-        for_chunks(sweep_bending, rows, *bending, grain=self.grain)
-        if len(self.data.z):
-            sides = self.rectangles.widths, self.rectangles.heights
-            samples = nodes, *sides, self.data, *rest
-            for_chunks(sweep_samples, rows, *samples, grain=self.sample_grain)
-
-    def move(self) -> None:
-        """Take ADMM's step for the nodes."""
-        arguments = self.forces, self.steps, self.problem.slope_weight, self.nodes
-        for_chunks(_move, self.nodes.shape[1], *arguments, grain=self.grain)
+    def alternate(self, relaxations: Floats) -> None:
+        """Take one step of ADMM for each relaxation."""
+        alternate(self.system, self.nodes, relaxations, self.grain)
 
     def l2_forces(self, nodes: Floats) -> Floats:
         """Return minus half the gradient of the l2 objective."""
-        self.sweep(0.0, nodes)
-        forces = self.forces[0] + self.forces[1]
+        find_l2_forces(self.system, nodes, self.grain)
+        forces = self.system.forces[0] + self.system.forces[1]
         forces[1:] -= self.problem.slope_weight * nodes[1:]
         return forces
 
     def measure(self) -> float:
         """Measure the l1 costs and the residuals, and return the objective."""
-        self.sweep(0.0)
-        sums = np.empty(self.nodes.shape[1])
-        arguments = self.nodes, self.problem.slope_weight, self.rectangles.costs, sums
-        for_chunks(_add_up_costs, len(sums), *arguments, grain=self.grain)
-        return float(sums.sum() + self.data.weights @ np.abs(self.data.residuals))
+        return measure_l1(self.system, self.nodes, self.grain)
 
     def typical_sizes(self) -> Floats:
         """Return the mean size of the terms around each rectangle, without outliers."""
@@ -123,14 +117,8 @@ class Sweeper:
         for_chunks(bound_steps, self.steps.shape[1], *arguments, grain=self.grain)
 
     def _rectangles(self) -> Rectangles:
-        problem, weights = self.problem, self.table.weights
-        rows, cols = problem.active.shape
+        problem = self.problem
         across, down = problem.shape_factors()
-        strips = math.ceil(cols / STRIP)
-        size = rows * strips * len(weights) * STRIP * self.is_l1
-        # NumPy leaves clearing the pages to the threads that first touch them.
-        memory = np.zeros(size + _CACHE_LINE, weights.dtype)
-        states = memory[-memory.ctypes.data % _CACHE_LINE // memory.itemsize :][:size]
         # Until the sizes are known, any gain does that avoids overflow.
         gain = 2.0 ** -math.frexp(self.largest)[1] if self.is_l1 else 1.0
         return Rectangles(
@@ -139,8 +127,8 @@ class Sweeper:
             as_floats(across),
             as_floats(down),
             as_floats(problem.active * gain),
-            states.reshape(-1, strips, len(weights), STRIP),
-            np.zeros((rows, cols)),
+            np.zeros(problem.active.shape),
+            *find_strips(problem.active),
         )
 
     def _data(self) -> Data:
@@ -151,52 +139,3 @@ class Sweeper:
         )
         work = np.ones(count), np.zeros(count * self.is_l1), np.zeros(count)
         return Data(offsets_of(sizes), basis, z, weights, *work)
-
-
-def _table(terms: Terms, single_precision: bool) -> BendingTable:
-    """Planes do not bend, so the first three heights drop out of the rows."""
-    precision: Any = np.float32 if single_precision else np.float64
-    padding = 0, -len(terms.rows) % GROUP
-    rows = np.pad(terms.rows[:, 3:], (padding, (0, 0))).astype(precision, order="C")
-    weights = np.pad(terms.weights, padding).astype(precision)
-    return BendingTable(rows, rows.T.copy(), weights, np.pad(terms.kinds, padding))
-
-
-@lean
-def _add_up_costs(
-    start: int,
-    stop: int,
-    nodes: Floats,
-    slope_weight: float,
-    costs: Floats,
-    sums: Floats,
-) -> None:
-    """Sum the cost of each row's slopes, and of the rectangles after it."""
-    for row in range(start, stop):
-        slopes = bending = 0.0
-        for col in range(nodes.shape[2]):
-            slopes += abs(nodes[1, row, col]) + abs(nodes[2, row, col])
-        for col in range(costs.shape[1] if row < len(costs) else 0):
-            bending += costs[row, col]
-        sums[row] = slope_weight * slopes + bending
-
-
-@lean
-def _move(
-    start: int,
-    stop: int,
-    forces: Floats,
-    steps: Floats,
-    slope_weight: float,
-    nodes: Floats,
-) -> None:
-    """Move rows of nodes with their forces, and their slopes towards 0 by ε."""
-    for part in range(3):
-        weight = slope_weight if part else 0.0
-        for row in range(start, stop):
-            after, before = forces[0, part, row], forces[1, part, row]
-            step, values = steps[part, row], nodes[part, row]
-            for col in range(len(values)):
-                moved = values[col] + step[col] * (after[col] + before[col])
-                shrink = step[col] * weight
-                values[col] = moved - min(max(moved, -shrink), shrink)
