@@ -132,4 +132,6 @@ def test_only_optional_packages_are_imported_on_use():
         if not target.startswith(optional) and ".report." not in target
     }
     # These two start before the numeric packages are known to be there.
-    assert {name for name, _ in late} <= {"__main__", "commands"}
+    early = {"__main__", "commands"}
+    # This one reads contours before any thread starts, and seldom needs to.
+    assert {name for name, _ in late} <= {*early, "commands.r_topo_params"}

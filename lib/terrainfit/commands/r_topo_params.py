@@ -13,7 +13,6 @@ from terrainfit.commands.lidar_input import lidar_name
 from terrainfit.commands.point_input import PointInput
 from terrainfit.commands.units import height_scale, height_unit
 from terrainfit.commands.vector_input import JoinedMaps, main_source
-from terrainfit.contours import warn_of_faults
 from terrainfit.errors import InputError
 from terrainfit.formats.units import unit_name
 from terrainfit.geometry.arrays import Floats, Ints
@@ -220,6 +219,9 @@ def read_data(job: Job, within: float) -> Fit:
     job.take(lines, within=within)
     if len(levels := np.unique(lines.z)) > 1:  # A summit may rise an interval or so.
         job.audit.tolerance = 1.5 * abs(job.audit.zscale) * np.median(np.diff(levels))
+    # Imported here, since it brings four families that no other input needs.
+    from terrainfit.contours import warn_of_faults
+
     warn_of_faults(lines, region.frame, feedback)
     shared["smoothings"] = smoothings(lines.cats)
     return partial(topo.fit_contours, lines, feedback=feedback, **shared)

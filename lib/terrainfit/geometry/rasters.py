@@ -40,11 +40,18 @@ class ArrayRaster:
         object.__setattr__(self, "values", self.grid.checked(self.values))
 
     def read(self, grid: Grid) -> Floats:
-        own = self.grid
-        rows = np.floor((own.north - grid.northings()) / own.cell_height).astype(int)
-        cols = np.floor((grid.eastings() - own.west) / own.cell_width).astype(int)
-        held_rows, held_cols = rows.clip(0, own.rows - 1), cols.clip(0, own.cols - 1)
-        values = self.values[np.ix_(held_rows, held_cols)]
-        values[rows != held_rows] = values[:, cols != held_cols] = np.nan
+        values = nearest_cells(self.values, self.grid, grid, np.nan)
         values[np.isinf(values)] = np.nan
         return values
+
+
+def nearest_cells(
+    values: np.ndarray, own: Grid, grid: Grid, beyond: float
+) -> np.ndarray:
+    """Return the values of the cells that hold another grid's centres."""
+    rows = np.floor((own.north - grid.northings()) / own.cell_height).astype(int)
+    cols = np.floor((grid.eastings() - own.west) / own.cell_width).astype(int)
+    held_rows, held_cols = rows.clip(0, own.rows - 1), cols.clip(0, own.cols - 1)
+    found = values[np.ix_(held_rows, held_cols)]
+    found[rows != held_rows] = found[:, cols != held_cols] = beyond
+    return found

@@ -12,6 +12,8 @@ from terrainfit import sibson
 from terrainfit.errors import InputError
 from terrainfit.geometry import Points
 from terrainfit.runtime import parallel
+from terrainfit.sibson.solve.problem import Problem
+from terrainfit.sibson.solve.sweeper import Sweeper
 
 both_solvers = pytest.mark.parametrize("exact", [True, False], ids=["exact", "sweeps"])
 
@@ -151,12 +153,25 @@ def test_units_and_origin_only_scale_the_slopes(exact):
 
 
 def test_threads_do_not_change_the_result():
-    heights, (x, y) = terrain((190, 135)), axes((190, 135))
+    heights, (x, y) = terrain((190, 270)), axes((190, 270))
+    heights[30:110, 100:140] = heights[140:150, 5:250] = np.nan
     results = []
     for threads in (1, 0):
         parallel.set_threads(threads)
         results.append(sibson.interpolate(x, y, heights).nodes)
-    assert np.array_equal(*results)
+    assert np.array_equal(*results, equal_nan=True)
+
+
+@pytest.mark.parametrize("subdivisions", range(2, 11))
+def test_the_pairs_hold_every_term(subdivisions):
+    """One rectangle of random corner values, against the functional built apart."""
+    x, y = np.array([0.0, 2.0]), np.array([0.5, 0.0])
+    nodes = np.random.default_rng(subdivisions).normal(size=(3, 2, 2))
+    functional = sibson.Functional(subdivisions=subdivisions)
+    problem = Problem(x, y, 1.0, functional, nodes[0], np.ones((1, 1), bool))
+    matrix, weights = reference.terms(x, y, subdivisions=subdivisions)
+    expected = weights @ np.abs(matrix @ nodes.ravel())
+    assert Sweeper(problem, nodes).measure() == pytest.approx(expected, rel=1e-5)
 
 
 def test_an_undeclared_no_data_value_stays_local():

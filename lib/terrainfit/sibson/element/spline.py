@@ -164,7 +164,8 @@ def _evaluate_rows(
             own = index if scattered else line
             row, v = down.intervals[own], down.shares[own]
             col, u = across.intervals[index], across.shares[index]
-            if len(values) == 1 and min(row, col) >= 0 and u % 1 == 0 and v % 1 == 0:
+            is_node = (u == 0 or u == 1) and (v == 0 or v == 1)
+            if len(values) == 1 and min(row, col) >= 0 and is_node:
                 # A node's own height, without a trace of rounding.
                 values[0, line, index] = nodes[0, row + int(v), col + int(u)]
                 continue

@@ -15,7 +15,7 @@ from terrainfit.geometry.distances import far_cells
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds, Grid, Window
 from terrainfit.geometry.hulls import HullCover
-from terrainfit.geometry.rasters import Raster
+from terrainfit.geometry.rasters import Raster, nearest_cells
 from terrainfit.geometry.survey import require_area, rounding_distance
 from terrainfit.sibson.solve.problem import NO_SAMPLES, Samples
 
@@ -59,6 +59,10 @@ class GriddedData:
 
     def cover(self, grid: Grid) -> Bools:
         """Return which cells of a grid have their centre in a cell with a height."""
+        own = self.raster.grid
+        if own.cell_size > grid.cell_size:
+            own = own.part(own.window_over(grid.bounds).grown(1))
+            return nearest_cells(~np.isnan(self.raster.read(own)), own, grid, False)
         return ~np.isnan(self.raster.read(grid))
 
 

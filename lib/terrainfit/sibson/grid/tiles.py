@@ -107,7 +107,7 @@ def compute_tile(spline: SibsonSpline | Fit | None, cells: Cells) -> TileResult:
     ):
         slopes /= stretch[:, None]
     if cells.cover is not None:
-        values[:, ~cells.cover] = np.nan
+        np.copyto(values, np.nan, where=~cells.cover)
     checks = cells.checks
     errors = Errors.of(
         spline.heights_at(np.column_stack((checks.x, checks.y))) - checks.z

@@ -15,15 +15,20 @@ _DATA_BALANCE = 0.5, 1.0, 1.0
 
 
 def diagonal_bounds(terms: Terms, with_heights: bool) -> Floats:
-    """Return, by kind of term, a diagonal that exceeds the terms' 12 × 12 matrix."""
-    balance = _BENDING_BALANCE * ((np.arange(12) >= 4) | with_heights)
-    matrices = (
-        (terms.rows.T * terms.weights * (terms.kinds == kind)) @ terms.rows
-        for kind in range(3)
+    """Return, by kind of term, a diagonal that exceeds the terms' 12 × 12 matrix.
+
+    A fourth row is by how much their sum is more than all kinds need together.
+    """
+    is_unknown = (np.arange(12) >= 4) | with_heights
+    rows = terms.rows * is_unknown
+    matrices = np.array(
+        [(rows.T * terms.weights * (terms.kinds == kind)) @ rows for kind in range(3)]
     )
-    return (
-        np.array([np.abs(matrix) @ balance for matrix in matrices]) / _BENDING_BALANCE
-    )
+    bounds = np.abs(matrices) @ _BENDING_BALANCE / _BENDING_BALANCE
+    total = bounds.sum(axis=0)
+    scale = np.sqrt(np.where(is_unknown, total, 1))
+    needed = np.linalg.eigvalsh(matrices.sum(axis=0) / np.outer(scale, scale))[-1]
+    return np.vstack((bounds, (1 - needed) * total))
 
 
 @lean
@@ -140,11 +145,16 @@ def _add_bending(
         for right in range(2):
             value, own = 4 * part + 2 * (row - beside) + right, steps[part, row, right:]
             scale = heights[beside] ** 2 if part == 2 else 1.0
-            xx = scale * down[0, beside] * bounds[0, value]
-            xy = scale * down[1, beside] * bounds[1, value]
-            yy = scale * down[2, beside] * bounds[2, value]
+            weights = bounds[0, value], bounds[1, value], bounds[2, value]
+            spare = bounds[3, value]
             for col in range(len(widths)):
-                share = xx * across[0, col] + xy * across[1, col] + yy * across[2, col]
+                xx, xy = (
+                    down[0, beside] * across[0, col],
+                    down[1, beside] * across[1, col],
+                )
+                yy = down[2, beside] * across[2, col]
+                share = xx * weights[0] + xy * weights[1] + yy * weights[2]
+                share = scale * (share - min(xx, xy, yy) * spare)
                 side = widths[col] if part == 1 else 1.0
                 own[col] += share * gains[beside, col] * side * side
 

@@ -21,7 +21,7 @@ _MOST_ROUNDS = 60  # a guard; the run warns if it is reached
 _SLACK_FOR_SLOPES = np.geomspace(3.0, 0.4, 5)
 _SLACK_FOR_HEIGHTS = np.geomspace(20.0, 1.0, 7)
 _ROUNDS_OF_MOMENTUM = 6  # a start for the sweeps, which need not be exact
-_OVER_RELAXATION = 1.8  # ADMM is quickest a little under 2
+_OVER_RELAXATION = 1.9  # ADMM is quickest a little under 2
 _FASTEST_SHRINKING = 3.0  # of the typical term, from one round to the next
 _SETTLED_L1 = 1.2e-3  # of the objective: further gains do not show in the heights
 _SETTLED_L2, _TOLERABLE_L2 = 1e-11, 1e-7  # of the first residual
@@ -47,10 +47,13 @@ def relax(problem: Problem, start: Floats, feedback: Feedback = SILENT) -> Sibso
 
 def _alternate(sweeper: Sweeper, feedback: Feedback) -> bool:
     slacks = _SLACK_FOR_HEIGHTS if sweeper.finds_heights else _SLACK_FOR_SLOPES
-    rounds = len(slacks)
+    rounds, effort = len(slacks), sweeper.effort()
+    if not sweeper.finds_heights:  # Longer steps leave room to settle more tightly.
+        slacks = slacks * effort ** (2 * np.linspace(0, 1, rounds) ** 3)
     objective, sizes = sweeper.measure(), np.zeros(sweeper.problem.active.shape)
     # A plain step carries the multipliers over to new penalties.
-    relaxations = np.append(1.0, np.full(_SWEEPS_PER_ROUND - 1, _OVER_RELAXATION))
+    relaxations = np.full(round(_SWEEPS_PER_ROUND * effort), _OVER_RELAXATION)
+    relaxations[0] = 1
     for done in range(_MOST_ROUNDS):
         feedback.progress(min(done, rounds - 0.5), rounds)
         if done < rounds:
@@ -61,6 +64,8 @@ def _alternate(sweeper: Sweeper, feedback: Feedback) -> bool:
         before, objective = objective, sweeper.measure()
         # The excess falls faster than 1 / rounds, so this overestimates it.
         excess = (before - objective - sweeper.rounding) * (done + 1)
+        if done < rounds:  # Some of the gain comes from the new penalties.
+            excess *= effort
         settled = excess <= _SETTLED_L1 * objective
         if done + 1 >= rounds and (settled or sweeper.finds_heights):
             return bool(np.isfinite(objective))

@@ -40,6 +40,7 @@ class Sweeper:
         self.rounding = _RESOLUTION * self.largest * problem.smooth * nodes.size
         self.is_l1 = problem.functional.norm == "l1"
         self.rectangles, self.data = self._rectangles(), self._data()
+        self.bounds = diagonal_bounds(problem.functional.terms, self.finds_heights)
         self.steps: Floats = np.zeros(nodes.shape)
         self.grain = (
             _ITEMS_PER_THREAD * len(problem.y) // (nodes[0].size + len(self.data.z))
@@ -104,17 +105,29 @@ class Sweeper:
 
     def set_steps(self) -> None:
         """Bound the penalised normal matrix by a diagonal, and step by its inverse."""
-        bounds = diagonal_bounds(self.problem.functional.terms, self.finds_heights)
         damping = 0.0 if self.is_l1 else self.problem.slope_weight
         arguments = (
             self.rectangles,
             self.data,
-            bounds,
+            self.bounds,
             damping,
             self.unknowns,
             self.steps,
         )
         for_chunks(bound_steps, self.steps.shape[1], *arguments, grain=self.grain)
+
+    def effort(self) -> float:
+        """Return the share of sweeps that the usual rectangle's shape asks for.
+
+        The nearer it is to a square, the tighter the bound, and the longer the steps.
+        That does not hold for the samples' part.
+        """
+        if len(self.data.z):
+            return 1.0
+        across, down = self.rectangles.across, self.rectangles.down
+        shapes = np.median(across, axis=1) * np.median(down, axis=1)
+        sums = self.bounds.sum(axis=1)
+        return float(1 - shapes.min() * sums[3] / (shapes @ sums[:3]))
 
     def _rectangles(self) -> Rectangles:
         problem = self.problem

@@ -6,6 +6,7 @@ narrow with each sweep, and then the wedges between them. Every node gets the sa
 in any case.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,8 @@ from terrainfit.sibson.solve.bending import (
 )
 from terrainfit.sibson.solve.samples import Data, add_sample_forces
 
-_AT_ONCE = 10  # sweeps
+_AT_ONCE = 12  # sweeps
+_Band = tuple[int, int, int]  # the first arguments of _sweep_band
 
 
 class System(NamedTuple):
@@ -67,18 +69,19 @@ def measure_l1(system: System, nodes: Floats, grain: int) -> float:
 def alternate(system: System, nodes: Floats, relaxations: Floats, grain: int) -> None:
     """Take one step of ADMM for each relaxation."""
     rows, threads = nodes.shape[1] - 1, thread_count()
-    bands = min(rows // max(grain, 2 * _AT_ONCE), 4 * threads) if threads > 1 else 1
-    inner = [rows * band // bands for band in range(1, bands)]
+    count = min(rows // max(grain, 2 * _AT_ONCE), 4 * threads) if threads > 1 else 1
+    inner = [rows * band // count for band in range(1, count)]
     edges = [-_AT_ONCE, *inner, rows + _AT_ONCE]
+    bands = [(top, end, 1) for top, end in pairwise(edges)]
+    wedges = [(edge, edge, -1) for edge in inner]
 
-    def run(start: int, stop: int, tops: list[int], ends: list[int], *more: object):
-        for top, end in zip(tops[start:stop], ends[start:stop], strict=True):
-            _sweep_band(top, end, *more, nodes, system, *_room(system))
+    def run(start: int, stop: int, parts: list[_Band], some: Floats) -> None:
+        for part in parts[start:stop]:
+            _sweep_band(*part, some, nodes, system, *_room(system))
 
     for first in range(0, len(relaxations), _AT_ONCE):
-        some = relaxations[first : first + _AT_ONCE]
-        for_chunks(run, len(edges) - 1, edges[:-1], edges[1:], 1, some)
-        for_chunks(run, len(inner), inner, inner, -1, some)
+        for parts in (bands, wedges):
+            for_chunks(run, len(parts), parts, relaxations[first : first + _AT_ONCE])
 
 
 def _room(system: System) -> tuple[Floats, Floats]:
