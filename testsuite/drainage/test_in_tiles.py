@@ -166,3 +166,30 @@ def test_limits_hold_and_what_they_leave_is_listed(seed, small_windows):
     assert (heights - result.heights).max() <= 0.5 + 1e-9
     assert streams or (result.heights - heights).max() <= 0.51
     assert stalls(result.heights).sum() == len(result.drained.ends) > 0
+
+
+@pytest.mark.parametrize("has_dam", [True, False])
+def test_a_dam_far_from_the_deepest_place_is_cut_and_a_pit_is_filled(
+    has_dam, small_windows
+):
+    heights = 100 + 0.002 * np.abs(X - 60.5) + 0.06 * np.abs(Y - 165.5)
+    heights[:, :50] = 200
+    heights[:, 385:395] = 104
+    heights[:, 395:] = (100 if has_dam else 103) - 0.01 * (X[:, 395:] - 395)
+    whole, tiled = both_ways(heights, max_length=80)
+    assert not stalls(tiled.heights).any()
+    assert moved(tiled) < 1.05 * moved(whole)
+    assert tiled.counts["pits"] == whole.counts["pits"] == (not has_dam)
+    assert 0 < (tiled.heights < heights - 1).sum() < 20 or not has_dam
+    assert (tiled.heights > heights - 0.1).all() or has_dam
+
+
+def test_threads_share_a_large_terrain_in_one_piece(monkeypatch):
+    heights = hills(np.random.default_rng(2))
+    heights[100:130], settings = 299, DrainageSettings(remove_pools=True)
+    whole = enforce_on_dem(heights, GRID, None, settings)
+    monkeypatch.setattr(depressions, "_SHARED_SIDE", 96)
+    monkeypatch.setattr(depressions, "_LEAST_SPAN", 4)
+    shared = enforce_on_dem(heights, GRID, None, settings)
+    assert not stalls(shared.heights).any()
+    assert moved(whole) != moved(shared) < 1.05 * moved(whole)

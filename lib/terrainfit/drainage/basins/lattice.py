@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from terrainfit.geometry.arrays import Bools, Floats, Ints, as_floats, as_ints
+from terrainfit.geometry.arrays import Bools, Floats, Ints, as_ints
 from terrainfit.geometry.grid import Grid
-from terrainfit.runtime.jit import inlined, kernel
+from terrainfit.runtime.jit import kernel
+from terrainfit.runtime.parallel import for_chunks
 
 ENOUGH = 0.98  # of a step, so that rounding moves nothing that descends already
+_BAND, _RUN = 1 << 16, 512  # cells for a thread, and for the fastest cache
 _ROWS = np.array([0, 1, 0, -1, 1, 1, -1, -1])
 _COLS = np.array([1, 0, -1, 0, 1, -1, -1, 1])
 
@@ -82,24 +84,30 @@ class Lattice:
             grown[:-step] |= before[step:]
         return grown
 
-    def steepest(self, heights: Floats, cells: Ints) -> Ints:
-        """Return each cell's neighbour of steepest descent (D8), or the cell itself."""
-        return _steepest(as_floats(heights), as_ints(cells), self.steps, self.distances)
-
-
-@inlined
-def steepest_from(heights: Floats, cell: int, steps: Ints, distances: Floats) -> int:
-    found, best = cell, 0.0
-    for side in range(8):
-        slope = (heights[cell] - heights[cell + steps[side]]) / distances[side]
-        found = cell + steps[side] if slope > best else found
-        best = slope if slope > best else best
-    return found
+    def receivers(self, heights: Floats) -> Ints:
+        """Return each flat cell's neighbour of steepest descent (D8), or -1."""
+        found, first = np.empty(len(heights), np.int32), self.stride + 1
+        found[:first] = found[-first:] = -1
+        sides = self.steps[: self.neighbors], self.distances
+        for_chunks(
+            _point_down, len(found) - 2 * first, heights, *sides, found, grain=_BAND
+        )
+        return found
 
 
 @kernel
-def _steepest(heights: Floats, cells: Ints, steps: Ints, distances: Floats) -> Ints:
-    found = cells.copy()
-    for index in range(len(cells)):
-        found[index] = steepest_from(heights, cells[index], steps, distances)
-    return found
+def _point_down(
+    start: int, stop: int, heights: Floats, steps: Ints, distances: Floats, found: Ints
+) -> None:
+    """Runs of cells take one side at a time, so that the loop fills vector units."""
+    first, steepest = steps[1] + 1, np.empty(_RUN)
+    for head in range(first + start, first + stop, _RUN):
+        tail = min(head + _RUN, first + stop)
+        own, lowest = heights[head:tail], found[head:tail]
+        steepest[:], lowest[:] = 0, -1
+        for side, step in enumerate(steps):
+            other, nearness = heights[head + step : tail + step], 1 / distances[side]
+            for index in range(len(own)):
+                slope, best = (own[index] - other[index]) * nearness, steepest[index]
+                lowest[index] = head + step + index if slope > best else lowest[index]
+                steepest[index] = slope if slope > best else best

@@ -16,6 +16,7 @@ from terrainfit.feedback import UNHEARD, Feedback
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.geometry.grid import Grid, Window
 from terrainfit.geometry.lattices import strips_of
+from terrainfit.runtime.parallel import thread_count
 from terrainfit.solvers.isotonic import least_step
 from terrainfit.tiling import LOCAL, Plan, Resources, Tile, plan_tiles, run_tiles
 from terrainfit.tiling.cell_store import CellStore
@@ -246,7 +247,9 @@ class Terrain:
         plan = replace(
             plan,
             tiles=tuple(Tile(core, core, core, self.grid) for core in cores),
-            at_once=int(np.clip(room // largest, 1, max(min(len(cores), 64), 1))),
+            at_once=int(
+                np.clip(room // largest, 1, min(len(cores) or 1, thread_count() + 1))
+            ),
             resources=plan.resources
             if remote
             else replace(plan.resources, scheduler=""),

@@ -3,9 +3,8 @@
 import numpy as np
 
 from terrainfit.drainage.basins.cutout import NULL, SEA, WAY_OUT
-from terrainfit.drainage.basins.lattice import steepest_from
 from terrainfit.drainage.basins.terrain import Terrain
-from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.geometry.arrays import Ints
 from terrainfit.geometry.grid import Window
 from terrainfit.runtime.jit import kernel
 
@@ -28,13 +27,17 @@ def ways_down(terrain: Terrain, starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
             block = Window(top * _SIDE, left * _SIDE, _SIDE, _SIDE)
             block = terrain.grid.clip(block) or block
             cutout = terrain.cutout(["heights", "marks", "lake"], block)
-            lattice, is_end = cutout.lattice, cutout.has(WAY_OUT | SEA)
-            is_end |= cutout.flat("lake") >= 0
-            is_end[cutout.from_whole(stops[terrain.within(stops, block)])] = True
-            is_end[cutout.ring(-1)] = True
+            receiver = cutout.lattice.receivers(cutout.flat("heights"))
+            receiver[cutout.has(WAY_OUT | SEA) | (cutout.flat("lake") >= 0)] = -1
+            receiver[cutout.from_whole(stops[terrain.within(stops, block)])] = -1
+            receiver[cutout.ring(-1)] = -1
             own = cutout.from_whole(cells[(row == top) & (col == left)])
-            sides = lattice.steps, lattice.distances
-            steps, last = _walked(cutout.flat("heights"), is_end, own, *sides)
+            reached = _reached(receiver, own)
+            sources, last = (
+                reached[receiver[reached] >= 0],
+                reached[receiver[reached] < 0],
+            )
+            steps = np.column_stack((sources, receiver[sources]))
             pairs.append(cutout.to_whole(steps))
             goes_on = np.isin(last, cutout.ring(-1))
             ends.append(cutout.to_whole(last[~goes_on]))
@@ -46,19 +49,9 @@ def ways_down(terrain: Terrain, starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
 
 
 @kernel
-def _walked(
-    heights: Floats, is_end: Bools, starts: Ints, steps: Ints, distances: Floats
-) -> tuple[Ints, Ints]:
-    receiver, last = np.full(len(heights), -1), [0][:0]
+def _reached(receiver: Ints, starts: Ints) -> Ints:
+    is_reached = np.zeros(len(receiver), np.bool_)
     for cell in starts:
-        while receiver[cell] < 0:
-            lower = (
-                cell if is_end[cell] else steepest_from(heights, cell, steps, distances)
-            )
-            if lower == cell:
-                last.append(cell)
-                break
-            receiver[cell] = lower
-            cell = lower
-    sources = np.flatnonzero(receiver >= 0)
-    return np.column_stack((sources, receiver[sources])), np.array(last)
+        while cell >= 0 and not is_reached[cell]:
+            is_reached[cell], cell = True, receiver[cell]
+    return np.flatnonzero(is_reached)

@@ -18,7 +18,7 @@ FRINGE = VOID | FORCED  # the whole kind of a cell at which a window was cut off
 class CellGraph(NamedTuple):
     """A lattice's cells. ``level`` never rises from a cell to its ``receiver``.
 
-    A cell that is no outlet and has the receiver -1 is the bottom of a depression.
+    A cell that is no outlet and has a negative receiver is the bottom of a depression.
 
     :ivar slot: room for one index a cell
     :ivar lakes: the LAKE cells, ascending. Each has its number of cells in
@@ -62,31 +62,6 @@ def lake_of(graph: CellGraph, cell: int) -> int:
 def neighbour(graph: CellGraph, cell: int, side: int) -> int:
     other = cell + graph.steps[side] if side < 8 else graph.shores[side - 8]
     return graph.receiver[other] if graph.kind[other] & IN_LAKE else other
-
-
-@lean
-def point_downhill(start: int, stop: int, graph: CellGraph) -> None:
-    """Give each free cell of a range its neighbour of steepest descent, if any."""
-    level, kind, steps = graph.level, graph.kind, graph.steps
-    for cell in range(start, stop):
-        if kind[cell] & (VOID | OUTLET | FORCED | IN_LAKE):
-            continue
-        lowest, steepest = -1, 0.0
-        if kind[cell] & LAKE:
-            first, last = sides_of(graph, cell)
-            for side in range(first, last):
-                other = neighbour(graph, cell, side)
-                if level[cell] - level[other] > steepest:
-                    lowest, steepest = other, level[cell] - level[other]
-        else:
-            for side in range(8):
-                other = cell + steps[side]
-                slope = (level[cell] - level[other]) / graph.distances[side]
-                lowest = other if slope > steepest else lowest
-                steepest = slope if slope > steepest else steepest
-            if lowest >= 0 and kind[lowest] & IN_LAKE:
-                lowest = graph.receiver[lowest]
-        graph.receiver[cell] = lowest
 
 
 @lean
@@ -149,26 +124,23 @@ def spread_over_marked(graph: CellGraph, queue: Ints, queued: int) -> None:
                 queued += 1
 
 
-@lean
-def order_outlets_first(receiver: Ints, kind: Ints, order: Ints) -> int:
-    """List the cells so that each follows its receiver, and return their number."""
-    count = 0
-    for start in range(len(receiver)):
-        cell, first = start, count
-        while cell >= 0 and not kind[cell] & (VOID | IN_LAKE | MARKED):
-            kind[cell] |= MARKED
-            order[count] = cell
-            count += 1
-            cell = receiver[cell]
-        for index in range((count - first) // 2):
-            one, other = first + index, count - 1 - index
-            order[one], order[other] = order[other], order[one]
-    for cell in range(len(kind)):
-        kind[cell] &= MARKED - 1
+@inlined
+def list_way_down(
+    receiver: Ints, kind: Ints, cell: int, order: Ints, count: int
+) -> int:
+    """Mark the way from a cell to a marked one, and list it upstream after ``count``."""
+    first = count
+    while cell >= 0 and not kind[cell] & (VOID | IN_LAKE | MARKED):
+        kind[cell] |= MARKED
+        order[count] = cell
+        count += 1
+        cell = receiver[cell]
+    for index in range((count - first) // 2):
+        one, other = first + index, count - 1 - index
+        order[one], order[other] = order[other], order[one]
     return count
 
 
 def bottoms_of(graph: CellGraph) -> Ints:
     """Return the cells that are no outlet and have no receiver."""
-    cells = np.flatnonzero(graph.receiver < 0)
-    return cells[graph.kind[cells] & (VOID | OUTLET) == 0]
+    return np.flatnonzero((graph.receiver < 0) & (graph.kind & (VOID | OUTLET) == 0))

@@ -25,7 +25,6 @@ from terrainfit.drainage.breaching.graph import (
     bottoms_of,
     cross_flats,
     lake_of,
-    point_downhill,
     spread_over_marked,
     without_flats_at,
 )
@@ -41,14 +40,12 @@ from terrainfit.drainage.breaching.search import (
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.geometry.grid import Window
 from terrainfit.runtime.jit import lean
-from terrainfit.runtime.parallel import for_chunks, map_threads
+from terrainfit.runtime.parallel import map_threads
 
 # A dam is narrow beside the depression that it holds back, whereas a cut that drains a pit
 # is many times as long as the pit. So a cut's default reach follows the depression's extent.
 _REACH_OF_EXTENT, _LEAST_REACH, _MOST_REACH = 2.0, 30.0, 250.0  # the last two in cells
-_LOW_GROUND = (
-    1 / 3
-)  # of a depression's depth above its bottom: allows for a scoured inlet
+LOW_GROUND = 1 / 3  # of a depression's depth: allows for a scoured inlet
 _EDGE_SHARE = 1 / 8  # of the reach: what lies beyond the edge is unknown, so be wary
 _RUNG = 8  # Each lower level tried for a breach leaves an eighth as many cells to fill.
 _BAND_ROWS, _BAND_ROOM = 128, 512  # rows a thread takes, and cells of its workspace
@@ -69,19 +66,20 @@ def breach_depressions(
     """Give a receiver to every cell that the limits allow, and move ``level`` to suit.
 
     Small depressions go first, in bands of rows that threads share out. The bands are the
-    same for any number of threads. Depressions that need to see beyond the fringe are skipped.
+    same for any number of threads. A depression that needs to see beyond the fringe is skipped,
+    and its bottom gets the receiver AT_FRINGE.
 
     :param idle: cells that may drain in ways that the graph does not show
     :param inner: the rows and columns in which depressions are opened
     :return: the pits that were filled, and the bottoms of the depressions that are left
     """
     cells = len(graph.level)
-    for_chunks(point_downhill, cells, graph, grain=1 << 16)
     bottoms = without_flats_at(graph, bottoms_of(graph), idle)
     bottoms = bottoms[: cross_flats(graph, bottoms)]
     row, col = np.divmod(bottoms, graph.steps[1])
     is_inner = (row >= inner.row) & (row < inner.row_end)
-    bottoms = bottoms[is_inner & (col >= inner.col) & (col < inner.col_end)]
+    is_inner &= (col >= inner.col) & (col < inner.col_end)
+    graph.receiver[bottoms[~is_inner]], bottoms = AT_FRINGE, bottoms[is_inner]
     band = _BAND_ROWS * int(graph.steps[1])
 
     def in_band(start: int) -> Pits:
@@ -92,12 +90,12 @@ def breach_depressions(
         return _filled(pits)
 
     found = list(map_threads(in_band, range(0, cells, band)))
-    pits = _highest_first(graph, bottoms[graph.receiver[bottoms] < 0])
-    done, size = 0, _BAND_ROOM
+    pits = _highest_first(graph, bottoms[graph.receiver[bottoms] == -1])
+    done, size = 0, max(_BAND_ROOM, cells // _GROWTH**3)
     while done < len(pits.bottoms):
         size *= _GROWTH
         done = _open_each(graph, terms, Workspace.of(0, cells, size), pits, done, False)
-    left = pits.bottoms[(graph.receiver[pits.bottoms] < 0) & ~np.isnan(pits.depths)]
+    left = pits.bottoms[graph.receiver[pits.bottoms] == -1]
     return Pits(*map(np.concatenate, zip(*found, _filled(pits), strict=True))), left
 
 
@@ -130,7 +128,9 @@ def _open_each(
             depression, level, found = room.depression[:count], rim, NO_ROOM
             depth = rim - graph.level[pits.bottoms[index]]
             is_pit = False
-            if not np.isnan(rim):
+            if count > _BAND_ROOM and _is_early(graph, room.spill[0], depression[0]):
+                room.spill[0] = AT_FRINGE
+            elif not np.isnan(rim):
                 found = 1
                 if depth > terms.pit_depth and not len(terms.upper):
                     found = _way_to_low_ground(graph, terms, room, depression, rim)
@@ -151,10 +151,20 @@ def _open_each(
             if found != NO_ROUTE or not has_stream:
                 break
         if found == NO_ROOM and room.spill[0] == AT_FRINGE:
-            pits.depths[index] = np.nan
+            graph.receiver[pits.bottoms[index]] = AT_FRINGE
         elif found == NO_ROOM and not skips:
             return index
     return len(pits.bottoms)
+
+
+@lean
+def _is_early(graph: CellGraph, spill: int, bottom: int) -> bool:
+    """Tell whether a depression spills into a higher one that was left for another window."""
+    while spill >= 0 and graph.level[spill] > graph.level[bottom]:
+        spill = graph.receiver[spill]
+        if spill == AT_FRINGE:
+            return True
+    return False
 
 
 @lean
@@ -164,7 +174,7 @@ def _way_to_low_ground(
     """Seek a route at any cost. Behind a dam there is one, and from a pit there is none."""
     reach, bottom = _usual_reach(graph, depression), graph.level[depression[0]]
     reach = terms.max_length if terms.max_length > reach else reach
-    none, low = terms.original[:0], bottom + _LOW_GROUND * (rim - bottom)
+    none, low = terms.original[:0], bottom + LOW_GROUND * (rim - bottom)
     free = BreachTerms(
         none, none, none, none, np.inf, np.inf, reach, terms.step, 0.0, np.inf
     )

@@ -41,36 +41,21 @@ class Workspace(NamedTuple):
     start: int
     stop: int
     keys: Floats
+    lengths: Floats
+    spill: Ints
     items: Ints
     depression: Ints
     seen: Ints
     reached_from: Ints
-    lengths: Floats
     route: Ints
     best_route: Ints
-    spill: Ints
 
     @classmethod
     def of(cls, start: int, stop: int, size: int) -> "Workspace":
         """Return room for ``size`` cells of a depression, and as many of a search."""
-        items, depression, seen, reached_from, route, best = np.empty(
-            (6, size), np.int32
-        )
         keys, lengths = np.empty((2, size))
-        spill = np.empty(1, np.int32)
-        return cls(
-            start,
-            stop,
-            keys,
-            items,
-            depression,
-            seen,
-            reached_from,
-            lengths,
-            route,
-            best,
-            spill,
-        )
+        lists = np.empty((6, size), np.int32)
+        return cls(start, stop, keys, lengths, np.empty(1, np.int32), *lists)
 
 
 @lean
@@ -115,12 +100,20 @@ def flood(
             below = graph.receiver[other]
             if below == cell:
                 waiting = _push(room, waiting, graph.level[other], other)
-            elif spills and not (
-                room.start <= below < room.stop and graph.kind[below] & MARKED
-            ):
+            elif spills and not _comes_first(graph, room, cell, below):
                 key = max(level, graph.level[other]) + _JUST_AFTER * terms.step
                 waiting = _push(room, waiting, key, -other)
     return count, level, ceiling
+
+
+@inlined
+def _comes_first(graph: CellGraph, room: Workspace, cell: int, below: int) -> bool:
+    """Tell whether a flood at a cell has met a neighbour's receiver, which decides for it."""
+    apart = abs(below - cell)
+    is_beside = (apart == 1) | (apart == graph.steps[1])
+    if is_beside | (apart == graph.steps[4]) | (apart == graph.steps[5]):
+        return below >= 0
+    return room.start <= below < room.stop and graph.kind[below] & MARKED > 0
 
 
 @lean

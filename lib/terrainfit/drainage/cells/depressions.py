@@ -1,35 +1,38 @@
 """Removing the depressions of a terrain of any size.
 
 Each tile opens those that lie well inside it. The rest get ever larger windows of their
-own. What fits in none has its dam cut, and is then filled together with the wide flats.
+own. What fits in none has its dams cut, and is then filled together with the wide flats.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import product
+from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from terrainfit.drainage.basins import spilling
 from terrainfit.drainage.basins.cutout import WAY_OUT, Cutout
 from terrainfit.drainage.basins.lakes import lake_exits
-from terrainfit.drainage.basins.terrain import BLOCK, Terrain
+from terrainfit.drainage.basins.terrain import BLOCK, Result, Terrain
 from terrainfit.drainage.basins.ways import ways_down
 from terrainfit.drainage.breaching.costs import BreachTerms
 from terrainfit.drainage.breaching.opening import Pits
 from terrainfit.drainage.cells.allowance import Allowance
+from terrainfit.drainage.cells.dams import chosen, dams_in
 from terrainfit.drainage.cells.windows import BOUNDS, Rules, opened_window
 from terrainfit.feedback import UNHEARD, Feedback
 from terrainfit.geometry.arrays import Bools, Floats, Ints
-from terrainfit.geometry.grid import Window
+from terrainfit.geometry.grid import Grid, Window
 
 _PIT_DEPTH = 10  # usual height steps between cells: far more than noise makes
-_FIRST_MARGIN, _GROWTH = 2, 4  # in blocks, and from one round to the next
-_LEAST_SPAN = 16  # blocks whose depressions share a window
-_LEAST_SIDE = (
-    768  # cells: the longest usual cut must fit on either side of a depression
-)
-_UNDOING_ROUNDS = 10
+_MARGINS = 2, 8, 32, 96, 288  # blocks around a depression, from one round to the next
+_LEAST_SPAN = 32  # blocks whose depressions share a window
+_LEAST_SIDE = 768  # cells: the longest usual cut must fit on either side of a basin
+_UNDOING_ROUNDS = _DAM_ROUNDS = 10
 _MOST_SIDE = 2**15
+_SHARED_SIDE = 1280  # cells: threads share a large terrain in such squares
 _BYTES_PER_CELL = 40  # of a window
 
 
@@ -72,18 +75,19 @@ class Opening:
             for step in (0, *terrain.lattice.steps):
                 is_stalled[self._blocks(changed + step)] = True
         tiles = [tile.core for tile in terrain.plan.tiles]
+        if len(tiles) == 1 and terrain.grid.cells > 4 * _SHARED_SIDE**2:
+            tiles = _squares(terrain.grid, _SHARED_SIDE)
         self._open(
             [t for t in tiles if is_stalled[_under(t)].any()], is_stalled, feedback
         )
-        if len(tiles) == 1 or not self._open_around(is_stalled):
-            return
-        self._fill_exactly()
-        batches = self._batches(is_stalled, self.side // BLOCK // 2)
-        cuts = [self._open(one, is_stalled, more=("filled",)) for one in batches]
-        if any(cuts):
-            self._open_around(is_stalled)
-        if self._with_lakes(is_stalled).any():
-            self._fill_the_rest()
+        # A basin that is lowered may leave others behind dams of their own.
+        for rounds_left in range(_DAM_ROUNDS, -1, -1):
+            if len(tiles) == 1 or not self._open_around(is_stalled):
+                break
+            self._fill_exactly()
+            if not (rounds_left and self._cut_dams(is_stalled)):
+                self._fill_the_rest()
+                break
         terrain.drop("filled", "risen")
 
     def undo_idle_cuts(self) -> None:
@@ -112,21 +116,26 @@ class Opening:
     def side(self) -> int:
         """How many cells wide the largest window is."""
         terrain = self.terrain
+        if len(terrain.plan) == 1:
+            return max(4 * max(terrain.grid.shape), _LEAST_SIDE)
         per_cell = _BYTES_PER_CELL + 8 * len(terrain.layers.keys() & {*BOUNDS, "lake"})
         room = terrain.plan.resources.budget / per_cell
         return int(np.clip(np.sqrt(room), _LEAST_SIDE, _MOST_SIDE))
 
     def _open_around(self, is_stalled: Bools) -> bool:
         """Open ever larger windows, and tell whether any water still stalls."""
-        margin, most = _FIRST_MARGIN, self.side // BLOCK // 2
-        while self._with_lakes(is_stalled).any():
-            margin = most if 2 * margin > most else margin
-            for windows in self._batches(is_stalled, margin):
-                self._open(windows, is_stalled, margin=margin * BLOCK // 2)
-            if margin == most:
-                return bool(self._with_lakes(is_stalled).any())
-            margin *= _GROWTH
-        return False
+        most = self.side // BLOCK // 2
+        margins = [*(one for one in _MARGINS if 2 * one <= most), most]
+        is_tried = np.zeros_like(is_stalled)
+        # Opening one depression may leave another at the window's edge.
+        while (self._with_lakes(is_stalled) & ~is_tried).any():
+            for margin in margins:
+                waiting = self._with_lakes(is_stalled) & ~is_tried
+                is_due = waiting if margin == _MARGINS[0] else _middles(waiting, margin)
+                for windows in self._batches(is_stalled, is_due, margin):
+                    self._open(windows, is_stalled, margin=margin * BLOCK // 2)
+            is_tried |= waiting
+        return bool(is_stalled.any())
 
     def _with_lakes(self, is_stalled: Bools) -> Bools:
         """Mark the middle of each lake that has no way out."""
@@ -141,16 +150,19 @@ class Opening:
             )
         return is_stalled
 
-    def _batches(self, is_stalled: Bools, margin: int) -> Iterator[list[Window]]:
-        """Yield windows around the stalled blocks, in sets that do not overlap."""
+    def _batches(
+        self, is_stalled: Bools, is_due: Bools, margin: int
+    ) -> Iterator[list[Window]]:
+        """Yield windows around the due blocks that still stall, in sets that do not overlap."""
         side, everything = self.side // BLOCK, Window(0, 0, *is_stalled.shape)
-        span = max(min(max(2 * margin, _LEAST_SPAN), side - 2 * margin), side // 8)
+        span = min(max(margin // 2, _LEAST_SPAN), max(side - 2 * margin, side // 8))
         margin = min(margin, (side - span) // 2)
-        corners = np.unique(np.argwhere(is_stalled) // span * span, axis=0).tolist()
+        corners = np.unique(np.argwhere(is_due) // span * span, axis=0).tolist()
         while corners:
             is_taken, windows, waiting = np.zeros_like(is_stalled), [], []
             for top, left in corners:
-                blocks = np.argwhere(is_stalled[top : top + span, left : left + span])
+                own = np.s_[top : top + span, left : left + span]
+                blocks = np.argwhere(is_stalled[own] & is_due[own])
                 if not len(blocks):
                     continue
                 first, size = (
@@ -168,18 +180,10 @@ class Opening:
             yield windows
             corners = waiting
 
-    def _open(
-        self,
-        windows: list[Window],
-        is_stalled: Bools,
-        feedback: Feedback = UNHEARD,
-        more: tuple[str, ...] = (),
-        margin: int = 0,
-    ) -> bool:
-        """Open some windows, and tell whether a dam was cut."""
-        terrain, allowance, ends = self.terrain, self.allowance, self.ends
-        courses, none = self.courses, np.empty(0)
-        terms = BreachTerms(
+    @property
+    def _terms(self) -> BreachTerms:
+        terrain, allowance, none = self.terrain, self.allowance, np.empty(0)
+        return BreachTerms(
             *(none, none, none, none),
             float(allowance.max_cut),
             float(allowance.fill),
@@ -188,6 +192,16 @@ class Opening:
             _PIT_DEPTH * max(terrain.roughness, terrain.step),
             float(allowance.leeway),
         )
+
+    def _map(
+        self,
+        work: Callable[..., Result],
+        cores: list[Window],
+        edge: int,
+        **options: Any,
+    ) -> Iterator[tuple[Window, Result]]:
+        """Run ``work(cutout, terms, rules)``, whose rules have the margin ``edge``."""
+        terrain, courses, ends = self.terrain, self.courses, self.ends
         is_given = ~np.isnan(terrain.water.levels)
         is_end = np.isin(np.arange(len(is_given)), terrain.take("lake", ends))
 
@@ -197,31 +211,64 @@ class Opening:
                 ends[terrain.within(ends, window)],
                 self.uncut[terrain.within(self.uncut, window)],
             )
-            return (Rules(*cells, terrain.lake_sizes, is_given, is_end, margin),)
+            return (Rules(*cells, terrain.lake_sizes, is_given, is_end, edge),)
 
-        has_cut = False
-        pits, left, turned = [self.pits], [self.left], [self.turned]
-        for window, opened in terrain.map(
-            opened_window,
-            ["heights", "marks", "lake", *BOUNDS, *more],
-            terms,
+        return terrain.map(
+            work,
+            ["heights", "marks", "lake", *BOUNDS, *["filled"] * (work is dams_in)],
+            self._terms,
             more=rules,
-            cores=windows,
-            room=self.side**2 // 2,
-            remote=len(terrain.plan) > 1 and len(windows) > 0,
-            feedback=feedback,
+            cores=cores,
+            room=self.side**2 // 2 if len(terrain.plan) > 1 else terrain.grid.cells,
+            remote=len(terrain.plan) > 1 and len(cores) > 0,
+            **options,
+        )
+
+    def _open(
+        self,
+        windows: list[Window],
+        is_stalled: Bools,
+        feedback: Feedback = UNHEARD,
+        margin: int = 0,
+    ) -> None:
+        terrain = self.terrain
+        pits, left, turned = [self.pits], [self.left], [self.turned]
+        for window, opened in self._map(
+            opened_window, windows, margin, feedback=feedback
         ):
             terrain.write("heights", window, opened.heights)
-            terrain.of_lakes.get("heights", none)[opened.lakes] = opened.levels
+            if len(opened.lakes):
+                terrain.of_lakes["heights"][opened.lakes] = opened.levels
             is_stalled[_under(window)] = opened.is_stalled
-            has_cut |= opened.has_cut
             pits.append(opened.pits)
             left.append(opened.left)
             turned.append(opened.turned)
         self.pits = Pits(*map(np.concatenate, zip(*pits, strict=True)))
         self.left, self.turned = np.concatenate(left), np.concatenate(turned)
         if any(map(len, turned[1:])):
-            self.courses = courses[~np.isin(courses[:, 0], self.turned)]
+            self.courses = self.courses[~np.isin(self.courses[:, 0], self.turned)]
+
+    def _cut_dams(self, is_stalled: Bools) -> bool:
+        """Cut one dam of each basin, and tell whether there was any. Else list the pits."""
+        terrain, grid, terms = self.terrain, self.terrain.grid, self._terms
+        reach = np.fmax(terms.max_length / grid.cell_size, _LEAST_SIDE / 3)
+        margin = int(min(self.side / 3, reach))
+        side = max(self.side // 2 - 2 * margin, margin)
+        parts = self._map(dams_in, _squares(grid, side), 0, margin=margin)
+        if "upper" in terrain.layers:
+            terms = terms._replace(pit_depth=np.inf)
+        pits, has_cut = [self.pits], False
+        for dam, is_pit in chosen((dam for _, dams in parts for dam in dams), terms):
+            if is_pit:
+                pits.append(
+                    Pits._make([one] for one in (dam.bottom, dam.rim - dam.floor, side))
+                )
+                continue
+            heights = np.minimum(terrain.take("heights", dam.cut), dam.heights)
+            terrain.put("heights", dam.cut, heights)
+            is_stalled[self._blocks(dam.cut)] = has_cut = True
+        if not has_cut:
+            self.pits = Pits(*map(np.concatenate, zip(*pits, strict=True)))
         return has_cut
 
     def _fill_exactly(self) -> None:
@@ -238,10 +285,10 @@ class Opening:
             terrain.of_lakes["heights"] = before
 
     def _fill_the_rest(self) -> None:
+        """Raise the heights to the layer "filled", where the limits allow, with a slope."""
         terrain, allowance = self.terrain, self.allowance
         names = ["heights", "filled", "lake", "original", "upper"]
         while True:
-            self._fill_exactly()
             parts = terrain.map(
                 _most_overfilled, names, allowance.fill, allowance.leeway
             )
@@ -250,6 +297,7 @@ class Opening:
             if not len(bottoms):
                 break
             self.left = np.r_[self.left, bottoms]
+            self._fill_exactly()
         terrain.update(spilling.seeded, ["filled", "marks"], self.ends)
         if len(terrain.shores):
             levels = np.full(len(terrain.lake_sizes), np.inf)
@@ -275,6 +323,25 @@ class Opening:
         return (row - 1).clip(0, rows - 1) // BLOCK, (col - 1).clip(
             0, cols - 1
         ) // BLOCK
+
+
+def _middles(is_stalled: Bools, margin: int) -> Bools:
+    """Keep only the middle of each wide patch of blocks, if a margin around it holds it."""
+    label, kept = ndimage.label(is_stalled, np.ones((3, 3)))[0], is_stalled.copy()
+    for index, box in enumerate(ndimage.find_objects(label), 1):
+        own = label[box] == index
+        if max(own.shape) > _LEAST_SPAN:
+            blocks = np.argwhere(own)
+            middle = blocks[np.abs(2 * blocks - own.shape).max(axis=1).argmin()]
+            kept[box][own] = False
+            kept[box][tuple(middle)] = max(own.shape) < 2 * margin
+    return kept
+
+
+def _squares(grid: Grid, side: int) -> list[Window]:
+    corners = product(range(0, grid.rows, side), range(0, grid.cols, side))
+    squares = (Window(*corner, side, side) for corner in corners)
+    return [grid.clip(square) or square for square in squares]
 
 
 def _under(window: Window) -> tuple[slice, ...]:

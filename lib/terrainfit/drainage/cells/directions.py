@@ -4,13 +4,12 @@ import numpy as np
 
 from terrainfit.drainage.basins import spilling
 from terrainfit.drainage.basins.cutout import NULL, WAY_OUT, Cutout
-from terrainfit.drainage.basins.lattice import Lattice, steepest_from
+from terrainfit.drainage.basins.lattice import Lattice
 from terrainfit.drainage.basins.terrain import Terrain
-from terrainfit.drainage.breaching.graph import order_outlets_first
+from terrainfit.drainage.breaching.graph import list_way_down
 from terrainfit.geometry.arrays import Floats, Ints
 from terrainfit.geometry.grid import Window
 from terrainfit.runtime.jit import kernel, lean
-from terrainfit.runtime.parallel import for_chunks
 
 # r.watershed counts eighths of a turn from east, counter-clockwise. These are in the
 # order of the lattice's steps.
@@ -86,9 +85,11 @@ def _onward(lattice: Lattice, cells: Ints, codes: Ints) -> Ints:
 def _downhill(cutout: Cutout, is_strict: bool, courses: Ints) -> Ints:
     """:param is_strict: water stops at a way out even if a neighbour is lower"""
     lattice, z = cutout.lattice, cutout.flat("heights")
-    steps, codes = lattice.steps, np.zeros(len(z), np.int8)
-    count = len(z) - 2 * lattice.stride - 2
-    for_chunks(_point, count, z, steps, lattice.distances, codes, grain=1 << 16)
+    steps, codes, moves = lattice.steps, np.zeros(len(z), np.int8), lattice.receivers(z)
+    moves -= np.arange(len(z), dtype=np.int32)
+    moves[: lattice.stride + 1] = 0  # Here -1, for none, is a step away.
+    for step, code in zip(steps[: lattice.neighbors], _CODES, strict=False):
+        codes += (moves == step) * code
     leaving = cutout.in_core(np.flatnonzero(cutout.has(WAY_OUT)))
     leaving = leaving[is_strict | (codes[leaving] == 0)]
     source, to = cutout.from_whole(courses).T
@@ -97,16 +98,6 @@ def _downhill(cutout: Cutout, is_strict: bool, courses: Ints) -> Ints:
         codes[leaving[np.isnan(z[leaving + step])]] = -code
         codes[source[(to - source == step) & (z[source] > z[to])]] = code
     return cutout.cropped(codes)
-
-
-@lean
-def _point(
-    start: int, stop: int, z: Floats, steps: Ints, distances: Floats, codes: Ints
-) -> None:
-    for cell in range(start + steps[1] + 1, stop + steps[1] + 1):
-        move = steepest_from(z, cell, steps, distances) - cell
-        for side in range(7, -1, -1):
-            codes[cell] = _CODES[side] if move == steps[side] else codes[cell]
 
 
 def _seeded(cutout: Cutout, ends: Ints) -> dict[str, Floats]:
@@ -136,9 +127,12 @@ def _reduced(cutout: Cutout, cells: Ints) -> tuple[Ints, Ints, Ints]:
     return cutout.to_whole(held), onward, counts[held].astype(np.int64)
 
 
+@kernel
 def _outlets_first(receiver: Ints) -> Ints:
-    order = np.empty_like(receiver)
-    return order[: order_outlets_first(receiver, np.zeros(len(order), np.uint8), order)]
+    order, kind, count = np.empty_like(receiver), np.zeros(len(receiver), np.uint8), 0
+    for cell in range(len(receiver)):
+        count = list_way_down(receiver, kind, cell, order, count)
+    return order
 
 
 @kernel

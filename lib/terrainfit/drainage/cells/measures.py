@@ -89,11 +89,12 @@ def strays(
     """Tell from which cells water stalls or leaves ``is_near`` before it arrives."""
     lost = np.zeros(len(starts), bool)
     running, cell = np.arange(len(starts)), starts
+    receiver = lattice.receivers(heights) if len(starts) else starts
     for _ in range(FOLLOWED_STEPS):
         going = ~arrived[cell]
         running, cell = running[going], cell[going]
-        lower = lattice.steepest(heights, cell)
-        fails = (lower == cell) | ~(is_near[lower] | arrived[lower])
+        lower = receiver[cell]
+        fails = (lower < 0) | ~(is_near[lower] | arrived[lower])
         lost[running[fails]] = True
         running, cell = running[~fails], lower[~fails]
     return lost

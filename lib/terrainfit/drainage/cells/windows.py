@@ -8,12 +8,12 @@ from terrainfit.drainage.basins.cutout import SEA, WAY_OUT, Cutout
 from terrainfit.drainage.basins.terrain import BLOCK
 from terrainfit.drainage.breaching import graph as kinds
 from terrainfit.drainage.breaching.costs import BreachTerms
-from terrainfit.drainage.breaching.graph import CellGraph
+from terrainfit.drainage.breaching.graph import CellGraph, bottoms_of
 from terrainfit.drainage.breaching.opening import Pits, breach_depressions
 from terrainfit.drainage.breaching.settling import settle
 from terrainfit.geometry.arrays import Bools, Floats, Ints, as_ints, offsets_of
 from terrainfit.geometry.grid import Window
-from terrainfit.runtime.jit import lean
+from terrainfit.solvers.graphs import least_of_groups
 
 BOUNDS = ("original", "lower", "upper", "weights")  # the layers of BreachTerms
 
@@ -43,7 +43,6 @@ class Opened(NamedTuple):
     :ivar is_stalled: which blocks have land that does not drain yet
     :ivar left: the bottoms of the depressions that the limits keep
     :ivar turned: the cells that could not keep to their course
-    :ivar has_cut: the dam of a depression that fits in no window was cut
     """
 
     heights: Floats
@@ -53,42 +52,29 @@ class Opened(NamedTuple):
     pits: Pits
     left: Ints
     turned: Ints
-    has_cut: bool
 
 
 def opened_window(cutout: Cutout, terms: BreachTerms, rules: Rules) -> Opened:
     """Open each depression that can be judged without seeing beyond the window.
 
     Its outermost cells stay as they are, so windows that do not overlap can be opened at
-    the same time. If the cutout has the layer "filled", they are outlets at that height,
-    and only the cuts are kept: that opens the dam of a depression that fits in no window.
+    the same time.
     """
-    z, lake = cutout.flat("heights"), cutout.flat("lake")
-    bounds: dict[str, Any] = {n: cutout.flat(n) for n in BOUNDS if n in cutout.layers}
-    terms = terms._replace(**bounds)
+    z, lake, terms = cutout.flat("heights"), cutout.flat("lake"), bounded(terms, cutout)
     courses, ends = cutout.from_whole(rules.courses), cutout.from_whole(rules.ends)
-    graph, is_partial = _graph_of(cutout, courses, ends, rules)
+    fringe = np.r_[cutout.ring(-1), cutout.ring()]
+    graph, is_partial = graph_of(cutout, rules, ends, fringe[~np.isnan(z[fringe])])
     forced = courses[graph.kind[courses[:, 0]] != kinds.FRINGE, 0]
     nodes = np.where(graph.kind[forced] & kinds.IN_LAKE, graph.receiver[forced], forced)
     forced, nodes = (
         one[graph.kind[nodes] & kinds.FORCED > 0] for one in (forced, nodes)
     )
     mapped, partial = graph.receiver[nodes], graph.lakes[is_partial]
-    partial_levels, has_cut = z[partial], False
-    if "filled" in cutout.layers:
-        stalled = _stalled(cutout, ends, courses[:0])
-        stalled[graph.lakes] = True
-        stalled &= cutout.flat("filled") > z
-        before = z.astype(np.float32)
-        pits, left = _cut_dams(cutout, graph, terms, stalled)
-        has_cut = bool((before - z > terms.step).any())
-        mapped = graph.receiver[nodes]
-    else:
-        idle = np.r_[cutout.ring(1), partial]
-        pits, left = breach_depressions(
-            graph, terms, idle, _inner(cutout, rules.margin)
-        )
-        settle(graph, terms, z)
+    partial_levels, idle = z[partial], np.r_[inside := cutout.ring(1), partial]
+    # The slope that a filled depression gets must not dam the ground beyond the window.
+    graph.kind[inside[graph.kind[inside] != kinds.FRINGE]] |= kinds.NO_FILL
+    pits, left = breach_depressions(graph, terms, idle, _inner(cutout, rules.margin))
+    settle(graph, terms, z)
     whole, lakes = graph.lakes[~is_partial], lake[graph.lakes[~is_partial]]
     if len(graph.lakes):
         wet = np.flatnonzero(graph.kind & kinds.IN_LAKE)
@@ -98,14 +84,19 @@ def opened_window(cutout: Cutout, terms: BreachTerms, rules: Rules) -> Opened:
     is_stalled = np.zeros(-(-np.array(cutout.window.shape) // BLOCK), bool)
     if not cutout.is_whole:
         courses = courses[~np.isin(courses[:, 0], turned)]
-        cells = np.flatnonzero(_stalled(cutout, np.r_[ends, left], courses))
+        cells = np.setdiff1d(np.r_[bottoms_of(graph), cutout.ring()], np.r_[ends, left])
+        cells = _stalled(cutout, cells, courses)
         row, col = np.divmod(cells, cutout.lattice.stride)
         is_stalled[(row - 1) // BLOCK, (col - 1) // BLOCK] = True
     pits = pits._replace(bottoms=cutout.to_whole(pits.bottoms))
     left, turned = cutout.to_whole(left), cutout.to_whole(turned)
-    return Opened(
-        cutout["heights"], is_stalled, lakes, z[whole], pits, left, turned, has_cut
-    )
+    return Opened(cutout["heights"], is_stalled, lakes, z[whole], pits, left, turned)
+
+
+def bounded(terms: BreachTerms, cutout: Cutout) -> BreachTerms:
+    """Return the terms with the cutout's layers of bounds."""
+    bounds: dict[str, Any] = {n: cutout.flat(n) for n in BOUNDS if n in cutout.layers}
+    return terms._replace(**bounds)
 
 
 def _inner(cutout: Cutout, margin: int) -> Window:
@@ -118,73 +109,34 @@ def _inner(cutout: Cutout, margin: int) -> Window:
     )
 
 
-def _cut_dams(
-    cutout: Cutout, graph: CellGraph, terms: BreachTerms, stalled: Bools
-) -> tuple[Pits, Ints]:
-    """Make the cuts that lead on from some cells, and return those that have no way on."""
-    z, ring, none = cutout.flat("heights"), cutout.ring(), np.empty(0, np.int64)
-    if not stalled.any():
-        return Pits(none, np.empty(0), none), none
-    ring = ring[~np.isnan(z[ring])]
-    graph.level[ring] = cutout.flat("filled")[ring]
-    graph.kind[ring] = kinds.OUTLET | kinds.NO_CUT
-    graph.kind[graph.kind == kinds.FRINGE] = kinds.VOID
-    opened = graph.level.copy()
-    pits, left = breach_depressions(graph, terms, none, _inner(cutout, 0))
-    settle(graph, terms, opened)
-    np.fmin(z, opened, out=z, where=_with_ways_on(stalled, graph.receiver))
-    # A cut may be barred by the window's edge alone, so what may be filled is not left.
-    filled, is_left = cutout.flat("filled")[left], np.zeros(len(left), bool)
-    for bound, more in ((terms.original, terms.max_fill), (terms.upper, terms.leeway)):
-        is_left |= filled > bound[left] + more if len(bound) else False
-    pits = Pits._make(one[stalled[pits.bottoms]] for one in pits)
-    return pits, left[is_left & stalled[left]]
-
-
-def _with_ways_on(is_start: Bools, receiver: Ints) -> Bools:
-    extended, cells = is_start.copy(), np.flatnonzero(is_start)
-    while len(cells):
-        cells = np.unique(receiver[cells])
-        cells = cells[(cells >= 0) & ~extended[cells]]
-        extended[cells] = True
-    return extended
-
-
-def _stalled(cutout: Cutout, ends: Ints, courses: Ints) -> Bools:
-    """Tell which land has no lower neighbour as a 32-bit float, or none on its course."""
-    z = cutout.flat("heights").astype(np.float32)
-    is_stalled = cutout.lattice.flat(cutout["lake"] < 0, False)
-    is_stalled &= ~(cutout.has(WAY_OUT | SEA) | np.isnan(z))
-    is_stalled[ends] = False
-    _keep_stalled(z, cutout.lattice.steps, is_stalled)
-    is_stalled[courses[z[courses[:, 0]] <= z[courses[:, 1]], 0]] = True
-    return is_stalled
-
-
-@lean
-def _keep_stalled(z: Floats, steps: Ints, is_stalled: Bools) -> None:
-    start, stop = steps[1] + 1, len(z) - steps[1] - 1
-    own, kept = z[start:stop], is_stalled[start:stop]
-    for step in steps:
-        other = z[start + step : stop + step]
-        for cell in range(len(own)):
-            kept[cell] &= not other[cell] < own[cell]
-
-
-def _graph_of(
-    cutout: Cutout, courses: Ints, ends: Ints, rules: Rules
-) -> tuple[CellGraph, Bools]:
-    """Return the window's graph, and which of its lakes reach beyond it."""
-    lattice, level, lake = (
-        cutout.lattice,
-        cutout.flat("heights").copy(),
-        cutout.flat("lake"),
+def _stalled(cutout: Cutout, cells: Ints, courses: Ints) -> Ints:
+    """Return the land among some cells, and the courses, that do not fall as 32-bit floats."""
+    z, is_out = (
+        cutout.flat("heights"),
+        cutout.flat("marks")[cells] & (WAY_OUT | SEA) > 0,
     )
-    fringe = np.r_[cutout.ring(-1), cutout.ring()]
-    fringe = fringe[~np.isnan(level[fringe])]
+    cells = cells[~(is_out | np.isnan(z[cells])) & (cutout.flat("lake")[cells] < 0)]
+    for step in cutout.lattice.steps:
+        cells = cells[
+            ~(z[cells + step].astype(np.float32) < z[cells].astype(np.float32))
+        ]
+    upper, lower = z[courses].astype(np.float32).T
+    return np.r_[cells, courses[upper <= lower, 0]]
+
+
+def graph_of(
+    cutout: Cutout, rules: Rules, ends: Ints, fringe: Ints
+) -> tuple[CellGraph, Bools]:
+    """Return the graph of steepest descent, and which of its lakes reach beyond the window.
+
+    :param ends: the cells that take water, besides the ways out and the sea
+    :param fringe: the cells that no search may reach
+    """
+    lattice, lake = cutout.lattice, cutout.flat("lake")
+    level, courses = cutout.flat("heights").copy(), cutout.from_whole(rules.courses)
     level[fringe] = np.nan
-    is_void = np.isnan(level)
-    kind, receiver = np.zeros(len(level), np.uint8), np.full(len(level), -1, np.int32)
+    is_void, receiver = np.isnan(level), lattice.receivers(level)
+    kind = is_void * np.uint8(kinds.VOID)
     wet = np.flatnonzero((lake >= 0) & ~is_void if "lake" in cutout.layers else [])
     held, first, sizes = np.unique(lake[wet], return_index=True, return_counts=True)
     node_of = np.zeros(len(rules.lake_sizes) + 1, np.int64)
@@ -196,30 +148,33 @@ def _graph_of(
     order = np.argsort(first)
     held, sizes, lakes = held[order], sizes[order], as_ints(wet[first[order]])
     is_partial = sizes < rules.lake_sizes[held]
-    kind[wet], receiver[wet] = kinds.IN_LAKE, node(wet)
-    kind[lakes], receiver[lakes] = kinds.LAKE | kinds.NO_CUT, -1
-    kind[lakes[rules.is_given[held] | is_partial]] |= kinds.NO_FILL
-    kind[node(np.flatnonzero(cutout.has(WAY_OUT)))] |= kinds.OUTLET
-    for cells in (cutout.has(SEA), node(ends), lakes[rules.is_end[held]]):
-        kind[cells] |= kinds.OUTLET | kinds.NO_CUT
-    kind[cutout.from_whole(rules.uncut)] |= kinds.NO_CUT
-    source, to = node(courses[~is_void[courses].any(axis=1)]).T
-    kind[source] = kind[source] & ~np.uint8(kinds.OUTLET) | kinds.FORCED
-    receiver[source] = to
-    kind[is_void], kind[fringe] = kinds.VOID, kinds.FRINGE
-    inner, outer = [], []
+    pairs = [np.empty(0, np.int64)]
     for step in lattice.steps:
         shore = wet[(lake[wet + step] != lake[wet]) | is_void[wet + step]]
-        inner.append(np.searchsorted(lakes, node(shore)))
-        outer.append(shore + step)
-    which, shores = np.divmod(
-        np.unique(np.concatenate(inner) * len(kind) + np.concatenate(outer)), len(kind)
-    )
+        pairs.append(np.searchsorted(lakes, node(shore)) * len(kind) + shore + step)
+    which, shores = np.divmod(np.unique(np.concatenate(pairs)), len(kind))
+    draining = shores[receiver[shores] >= 0]
+    receiver[draining] = node(receiver[draining])
+    kind[wet], receiver[wet] = kinds.IN_LAKE, node(wet)
+    exits = shores[least_of_groups(which, level[shores])]
+    kind[lakes] = kinds.LAKE | kinds.NO_CUT
+    receiver[lakes] = np.where(level[exits] < level[lakes], node(exits), -1)
+    kind[lakes[rules.is_given[held] | is_partial]] |= kinds.NO_FILL
+    kind[cutout.from_whole(rules.uncut)] |= kinds.NO_CUT
+    outlets = np.flatnonzero(cutout.has(WAY_OUT | SEA))
+    sea = outlets[cutout.flat("marks")[outlets] & SEA > 0]
+    ends = np.r_[sea, node(ends), lakes[rules.is_end[held]]]
+    kind[ends] |= kinds.NO_CUT
+    outlets = np.r_[node(outlets), ends]
+    kind[outlets], receiver[outlets] = kind[outlets] | kinds.OUTLET, -1
+    source, to = node(courses[~is_void[courses].any(axis=1)]).T
+    kind[source] = kind[source] & ~np.uint8(kinds.OUTLET) | kinds.FORCED
+    receiver[source], kind[fringe] = to, kinds.FRINGE
     return CellGraph(
         level,
         receiver,
         kind,
-        np.zeros(len(kind), np.int32),
+        np.empty(len(kind), np.int32),
         lattice.steps,
         lattice.distances,
         lakes,
