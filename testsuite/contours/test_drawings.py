@@ -158,14 +158,16 @@ def test_closed_lines_make_areas_with_holes():
     assert (areas.area_of_ring.tolist(), areas.z.tolist(), unclosed) == ([0, 0], [7], 1)
 
 
+@pytest.mark.parametrize("water", ["lakes", "sea"])
 @pytest.mark.parametrize("with_stream", [False, True])
-def test_draining_leaves_the_basins_of_a_bed_alone(with_stream):
+def test_draining_leaves_the_basins_of_a_bed_alone(with_stream, water):
     """Water crosses a lake at its surface, so the bed under it need not drain."""
     rings = [ring(x, 505, 80) for x in (500, 770)] + [ring(635, 505, 400)]
     sheet = Sheet(
         Lines.of(rings, [95, 95, 105]),
         Points.of([[500, 505], [770, 505]], [91, 93]),
-        lakes=Areas.of([[ring(635, 505, 300)]], 100),
+        sea_level=100,
+        **{water: Areas.of([[ring(635, 505, 300)]], 100)},
     )
     bed = fit_contours(sheet, GRID, ContourSettings(beds=True)).heights
     stream = Lines.of([[[200, 505], [1100, 505]]]) if with_stream else None

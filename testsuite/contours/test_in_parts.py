@@ -159,6 +159,11 @@ def test_spot_heights_on_disk_give_the_surface_of_those_in_memory(layers):
     assert_alike(parts, whole, GRID.cells_under(whole.controls.spots.xy))
 
 
+def test_a_heap_of_spot_heights_at_one_place_counts_once():
+    job = with_spots(np.full((6000, 2), 500.0), 100, True, contours=SPARSE)
+    assert job.counts["points"] == 1
+
+
 def test_rows_along_a_step_are_found_among_spot_heights_on_disk():
     eastings = np.r_[200:1300:200, 1400:2500:200]
     lines = [[[x, 0], [x, 2400]] for x in eastings]

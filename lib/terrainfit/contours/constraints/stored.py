@@ -75,7 +75,8 @@ def overlapping_parts(
     runs = runs.select(runs.touching(window))
     # A run that only grazes the window is cut to it, so its middle decides.
     middles = (runs.boxes[:, :2] + runs.boxes[:, 2:]) / 2
-    if runs.sizes[window.contains(middles)].sum() <= most or cuts == _MOST_CUTS:
+    fits = runs.sizes[window.contains(middles)].sum() <= most
+    if fits or cuts == _MOST_CUTS or (high == low).all():
         yield core, window
         return
     axis = int(np.argmax(high - low))
