@@ -197,8 +197,11 @@ def false_zero_vertices(along: Floats, z: Floats) -> Bools:
     return false
 
 
-def false_zero_cells(values: Floats) -> Bools:
-    """Tell which cells lie in a small patch of 0, within ground that is far from 0."""
+def false_zero_cells(values: Floats, *, is_part: bool = False) -> Bools:
+    """Tell which cells lie in a small patch of 0, within ground that is far from 0.
+
+    :param is_part: the map goes on, so tell which cells may turn out to be such
+    """
     is_zero = values == 0
     false = np.zeros_like(is_zero)
     if not is_zero.any():
@@ -211,6 +214,8 @@ def false_zero_cells(values: Floats) -> Bools:
             own = patches[box] == label
             rim = values[box][ndimage.binary_dilation(own, np.ones((3, 3))) & ~own]
             known = rim[~np.isnan(rim)]
-            if 2 * len(known) > len(rim) and is_far_from_zero(known):
+            if is_part:  # More of the rim can only bring it nearer to 0.
+                false[box] |= own & (len(set(known)) < 2 or is_far_from_zero(known))
+            elif 2 * len(known) > len(rim) and is_far_from_zero(known):
                 false[box] |= own
     return false

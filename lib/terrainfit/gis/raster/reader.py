@@ -83,8 +83,13 @@ class RasterReader:
 
     def _false_zeros(self, values: Floats, grid: Grid) -> Bools:
         """Judge patches of 0 whole and on the map's own cells, whatever part is read."""
-        false = np.zeros(grid.shape, bool)
-        rows, cols = np.nonzero(values == 0)
+        false, doubtful = np.zeros(grid.shape, bool), values == 0
+        cell = self.grid.cell_width, self.grid.cell_height
+        if np.allclose((grid.cell_width, grid.cell_height), cell, 1e-9, 0):
+            doubtful = false_zero_cells(values, is_part=True)  # spares most a new read
+        if not doubtful.any():
+            return false
+        rows, cols = np.nonzero(doubtful)
         xy = np.column_stack((grid.eastings()[cols], grid.northings()[rows]))
         step = int(
             _CELLS_JUDGED / self.grid.cols * self.grid.cell_height / grid.cell_height

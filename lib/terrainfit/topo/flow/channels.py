@@ -11,6 +11,7 @@ import numpy as np
 
 from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.runtime.jit import inlined, kernel
+from terrainfit.runtime.parallel import for_chunks
 
 PIT = -2
 """The receiver of a cell that water cannot leave."""
@@ -40,9 +41,9 @@ def find_channels(
     :param flat: the gradient at or below which a path ends
     :param of_data: see :class:`ChannelTree`; level ground is then crossed too
     """
-    tree = ChannelTree(heights, np.empty(len(heights), np.int32), of_data)
+    tree = ChannelTree(heights, np.full(len(heights), -1, np.int32), of_data)
     if len(heights):
-        _descend(tree, barrier, sizes, flat)
+        for_chunks(_descend, len(sizes), tree, barrier, sizes, flat, grain=64)
         if of_data and not flat:
             _cross_level(tree, barrier, len(sizes))
     return tree
@@ -58,12 +59,16 @@ def _is_open(barrier: Bools, cols: int, cell: int, down: int, right: int) -> boo
 
 
 @kernel
-def _descend(tree: ChannelTree, barrier: Bools, sizes: Floats, flat: float) -> None:
-    """Find the steepest descent. Paths end at the outermost cells, before a barrier, and in a pit."""
+def _descend(
+    start: int, stop: int, tree: ChannelTree, barrier: Bools, sizes: Floats, flat: float
+) -> None:
+    """Find the steepest descent from some rows of cells.
+
+    Paths end at the outermost cells, before a barrier, and in a pit.
+    """
     heights, receiver, rows = tree.heights, tree.receiver, len(sizes)
     cols = len(heights) // rows
-    receiver[:] = -1
-    for row in range(1, rows - 1):
+    for row in range(max(start, 1), min(stop, rows - 1)):
         width, height = sizes[row, 0], sizes[row, 1]
         inverse = 0.0, 1 / width, 1 / height, 1 / math.hypot(width, height)
         for cell in range(row * cols + 1, (row + 1) * cols - 1):

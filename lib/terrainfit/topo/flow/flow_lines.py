@@ -18,13 +18,11 @@ from terrainfit.runtime.jit import kernel, lean
 from terrainfit.runtime.parallel import for_chunks, map_threads
 from terrainfit.solvers.grouping import as_index
 from terrainfit.topo.flow.channels import ChannelTree
-from terrainfit.topo.flow.tracing import FlowLattice, trace
+from terrainfit.topo.flow.lanes import trace_legs
+from terrainfit.topo.flow.tracing import FRESH, RESUMED, FlowLattice, trace
 
 _CELLS_PER_JOB = 20_000  # then progress and Ctrl-C get their turn
 UNBOUNDED = 2**62
-# numba types True and False as two literals, and would compile the tracer for each.
-_RESUMED: Any = np.True_
-_FRESH: Any = np.False_
 
 
 class _Paths(NamedTuple):
@@ -54,7 +52,7 @@ def from_every_cell(
         return stop
 
     def run(start: int) -> int:
-        return counting(start, min(start + _CELLS_PER_JOB, cells), _trace_legs, legs)
+        return counting(start, min(start + _CELLS_PER_JOB, cells), trace_legs, *legs)
 
     for done in map_threads(run, range(0, cells, _CELLS_PER_JOB)):
         feedback.progress(done, cells)
@@ -99,7 +97,7 @@ def _follow(
     length, segments, one = 0.0, 0, as_index(1)
     while cell >= 0 and segments < bound:
         left, rest = bound - segments, path[segments:]
-        leg = trace(lattice, channels, cell, _RESUMED, left, counts, one, rest)
+        leg = trace(lattice, channels, cell, RESUMED, left, counts, one, rest)
         length, segments = length + leg.length, segments + leg.vertices - 1
         cell = leg.onward
     return length, segments
@@ -120,29 +118,13 @@ def _trace_paths(
     counts, bound, one = np.empty(0, np.int32), lattice.bound, as_index(1)
     for line in range(start, stop):
         path = paths[offsets[line] : offsets[line + 1]]
-        leg = trace(lattice, channels, cells[line], _FRESH, bound, counts, one, path)
+        leg = trace(lattice, channels, cells[line], FRESH, bound, counts, one, path)
         done = max(leg.vertices - 1, 0)
         rest = _follow(lattice, channels, leg.onward, bound - done, counts, path[done:])
         lengths[line], sizes[line] = leg.length + rest[0], leg.vertices + rest[1]
         # The smooth surface may climb where the cells descend.
         for vertex in range(max(done, 1), len(path) if leg.onward >= 0 else 0):
             path[vertex, 2] = min(path[vertex, 2], path[vertex - 1, 2])
-
-
-@kernel
-def _trace_legs(
-    start: int,
-    stop: int,
-    lattice: FlowLattice,
-    channels: ChannelTree,
-    counts: Ints,
-    legs: _Paths,
-) -> None:
-    no_path, bound, one = np.empty((0, 3)), lattice.bound, as_index(1)
-    for cell in range(start, stop):
-        leg = trace(lattice, channels, cell, _FRESH, bound, counts, one, no_path)
-        legs.lengths[cell], legs.segments[cell] = leg.length, leg.vertices - 1
-        legs.onward[cell] = leg.onward
 
 
 @kernel
@@ -164,7 +146,7 @@ def _measure(
         # The end of the order is free, and holds the cells on the way down.
         cell, top = as_index(start), len(order)
         while cell >= 0 and segments[cell] < 0:
-            leg = trace(lattice, channels, cell, _RESUMED, bound, counts, one, path)
+            leg = trace(lattice, channels, cell, RESUMED, bound, counts, one, path)
             lengths[cell], segments[cell] = leg.length, leg.vertices - 1
             top -= 1
             order[top], onward[cell], cell = cell, leg.onward, leg.onward
@@ -227,4 +209,4 @@ def _count_courses(
     no_path, bound = np.empty((0, 3)), as_index(UNBOUNDED)
     for found in order[start:stop]:
         cell, lines = as_index(found), as_index(joining[found])
-        trace(lattice, channels, cell, _RESUMED, bound, counts, lines, no_path)
+        trace(lattice, channels, cell, RESUMED, bound, counts, lines, no_path)

@@ -1,27 +1,34 @@
-"""Tracing one flow line from edge to edge of the lattice of cell centres.
+"""Tracing one flow line, segment by segment, until it ends or stalls.
 
-As in Mitášová and Hofierka (1993), the gradient is interpolated linearly along each
-edge. The paper leaves an edge in the direction found there. Here each segment runs
-along the mean of the gradients at its two ends (the trapezoidal rule), which is exact
-to second order and does not zigzag across narrow valleys. Its end solves a quadratic.
-
-Lengths are in cells, x runs along a row and y down a column. Lines always descend: the
-caller negates the surface to trace upslope. A line that stalls goes on as :mod:`flow_lines` says.
+A line that stalls goes on as :mod:`flow_lines` says.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from terrainfit.geometry.arrays import Bools, Floats, Ints
-from terrainfit.runtime.jit import inlined, kernel, lean
+from terrainfit.runtime.jit import inlined, lean
 from terrainfit.solvers.grouping import as_index
 from terrainfit.topo.flow.channels import PIT, ChannelTree
+from terrainfit.topo.flow.segments import (
+    OFF_CORNER,
+    Corners,
+    Node,
+    Vertex,
+    cross_square,
+    descends,
+    distance,
+    heading,
+    is_short,
+    is_steep,
+)
 
-_OFF_CORNER = 1e-7  # Vertices keep this far from a node, so each lies on just one edge.
-_SHORT = 1e-4  # A step this short only clips a corner, and is no segment.
 _MOST_SHORT_STEPS = 4  # once round a node
+# numba types True and False as two literals, and would compile the tracer for each.
+RESUMED: Any = np.True_
+FRESH: Any = np.False_
 
 
 class FlowLattice(NamedTuple):
@@ -55,104 +62,34 @@ class Leg(NamedTuple):
     onward: int
 
 
-class _Vertex(NamedTuple):
-    """A position ``share`` of the way from a node to its neighbour along x or along y."""
-
-    row: int
-    col: int
-    along_x: bool
-    share: float
-
-
-@kernel
-def _root(start: float, slope: float, bend: float) -> float:
-    """Return where start + slope·s + bend·s² falls through zero."""
-    spread = math.sqrt(max(slope * slope - 4 * start * bend, 0.0))
-    share = (
-        2 * start / (spread - slope) if slope < 0 else (slope + spread) / (-2 * bend)
-    )
-    return min(max(share, _OFF_CORNER), 1 - _OFF_CORNER)
-
-
 @inlined
-def _sample(nodes: Floats, cols: int, vertex: _Vertex) -> tuple[float, float, float]:
-    """Return the height (cubic along the edge), and the falls along x and along y."""
-    first = np.uint64(vertex.row * cols + vertex.col)
-    second = first + np.uint64(1 if vertex.along_x else cols)
-    share, rest = vertex.share, 1 - vertex.share
-    along = np.uint64(1 if vertex.along_x else 2)
-    rise = nodes[second, 0] - nodes[first, 0]
-    sag = (nodes[second, along] + rise) * share - (nodes[first, along] + rise) * rest
-    return (
-        nodes[first, 0] + share * (rise + rest * sag),
-        nodes[first, 1] * rest + nodes[second, 1] * share,
-        nodes[first, 2] * rest + nodes[second, 2] * share,
-    )
+def square_ahead(lattice: FlowLattice, vertex: Vertex) -> tuple[int, int, int, int]:
+    """Return the nodes of the square that a line enters, in the order of ``Corners``.
 
-
-@inlined
-def _cross_cell(
-    lattice: FlowLattice, vertex: _Vertex, fall_x: float, fall_y: float, squeeze: float
-) -> _Vertex:
-    """Return where the line leaves the cell that it enters; row -1 if there is none.
-
-    The cell is seen from its entry edge: ``forward`` leads across it, and ``side``
-    along that edge. The sought point P makes P − entry parallel to the sum of the two
-    velocities, so the sign of their cross product at the corners tells its edge.
+    At the lattice's edge there is none, and all four are the same.
     """
-    nodes, cols = lattice.nodes, lattice.cols
-    row, col, along_x, share = vertex
-    sign = 1 if (fall_y if along_x else fall_x) >= 0 else -1
-    beyond = (row if along_x else col) + sign
-    if beyond < 0 or beyond >= (len(lattice.sizes) if along_x else cols):
-        return _Vertex(-1, 0, False, 0.0)
-    forward, side = np.uint64(2 if along_x else 1), np.uint64(1 if along_x else 2)
-    forward_scale = sign * (1.0 if along_x else squeeze)
-    side_scale = squeeze if along_x else 1.0
-    entry_forward, entry_side = (fall_y, fall_x) if along_x else (fall_x, fall_y)
-    near, side_step = row * cols + col, 1 if along_x else cols
-    far = near + sign * (cols if along_x else 1)
-    low, high = np.uint64(far), np.uint64(far + side_step)
-    forward_low = (nodes[low, forward] + entry_forward) * forward_scale
-    forward_high = (nodes[high, forward] + entry_forward) * forward_scale
-    side_low = (nodes[low, side] + entry_side) * side_scale
-    side_high = (nodes[high, side] + entry_side) * side_scale
-    at_low = side_low + share * forward_low
-    at_high = side_high - (1 - share) * forward_high
-    if math.isnan(at_low + at_high):
-        return _Vertex(-1, 0, False, 0.0)
-    if at_low > 0 and at_high < 0:
-        bend = forward_low - forward_high
-        end = _root(at_low, at_high - at_low - bend, bend)
-        return _Vertex(
-            beyond if along_x else row, col if along_x else beyond, along_x, end
-        )
+    cols, sign = lattice.cols, int(heading(vertex))
+    row, col, along_x = int(vertex.row), int(vertex.col), int(vertex.along_x)
+    # Sums in place of choices, which the processor could not foresee.
+    beyond = col + along_x * (row - col) + sign
+    inside = (beyond >= 0) & (beyond < cols + along_x * (len(lattice.sizes) - cols))
+    side, forward = cols - along_x * (cols - 1), sign * (1 + along_x * (cols - 1))
+    near = row * cols + col
+    side, forward = side * inside, forward * inside
+    return near, near + side, near + forward, near + forward + side
 
-    upper = at_low > 0 or (at_high >= 0 and entry_side > 0)
-    corner = np.uint64(near + side_step if upper else near)
-    turn, reach = (-1.0, 1 - share) if upper else (1.0, share)
-    forward_near = (nodes[corner, forward] + entry_forward) * forward_scale
-    if forward_near < 0:  # The line turns back through its entry edge.
-        twice = 2 * entry_forward * forward_scale
-        back = share - turn * reach * twice / (twice - forward_near)
-        return _Vertex(row, col, along_x, back)
-    side_near = (nodes[corner, side] + entry_side) * side_scale
-    bend = turn * ((side_high if upper else side_low) - side_near)
-    at_near, at_far = reach * forward_near, turn * (at_high if upper else at_low)
-    end = _root(at_near, at_far - at_near - bend, bend)
-    end = end if sign > 0 else 1 - end
-    back_step, side_shift = min(sign, 0), int(upper)
-    if along_x:
-        return _Vertex(row + back_step, col + side_shift, False, end)
-    return _Vertex(row + side_shift, col + back_step, True, end)
+
+@inlined
+def node_at(nodes: Floats, index: int) -> Node:
+    own = np.uint64(index)
+    return nodes[own, 0], nodes[own, 1], nodes[own, 2]
 
 
 @lean
-def _step_to_pit(
-    nodes: Floats, cols: int, vertex: _Vertex, fall_x: float, fall_y: float
-) -> tuple[float, float]:
+def _step_to_pit(nodes: Floats, cols: int, vertex: Vertex) -> tuple[float, float]:
     """Return Newton's step to a pit in the cell ahead, or NaN if it holds none."""
-    row, col, along_x, share = vertex
+    row, col, along_x = int(vertex.row), int(vertex.col), vertex.along_x > 0
+    share, fall_x, fall_y = vertex.share, vertex.fall_x, vertex.fall_y
     back_x, back_y = int(not along_x and fall_x < 0), int(along_x and fall_y < 0)
     first = (row - back_y) * cols + col - back_x
     a, b, c, d = first, first + 1, first + cols, first + cols + 1
@@ -172,16 +109,21 @@ def _step_to_pit(
 
 
 @inlined
-def _first_vertex(lattice: FlowLattice, row: int, col: int) -> _Vertex:
-    """Return a start on the edge that leads into the cell ahead."""
-    node = row * lattice.cols + col
-    fall_x, fall_y = lattice.nodes[node, 1], lattice.nodes[node, 2]
+def first_vertex(lattice: FlowLattice, cell: int) -> Vertex:
+    """Return a start at a cell's centre, on the edge that leads into the square ahead."""
+    row, col = divmod(cell, lattice.cols)
+    z, fall_x, fall_y = node_at(lattice.nodes, cell)
     along_x = abs(fall_x) < abs(fall_y)
-    if along_x and col > 0 and (fall_x < 0 or col == lattice.cols - 1):
-        return _Vertex(row, col - 1, True, 1 - _OFF_CORNER)
-    if not along_x and row > 0 and (fall_y < 0 or row == len(lattice.sizes) - 1):
-        return _Vertex(row - 1, col, False, 1 - _OFF_CORNER)
-    return _Vertex(row, col, along_x, _OFF_CORNER)
+    left = along_x and col > 0 and (fall_x < 0 or col == lattice.cols - 1)
+    up = not along_x and row > 0 and (fall_y < 0 or row == len(lattice.sizes) - 1)
+    x, y, share = float(col), float(row), 1 - OFF_CORNER if left or up else OFF_CORNER
+    return Vertex(y - up, x - left, 1.0 * along_x, share, x, y, z, fall_x, fall_y)
+
+
+@inlined
+def _drawn_at(vertex: Vertex, x: float, y: float, z: float) -> Vertex:
+    row, col, along_x, share, _, _, _, fall_x, fall_y = vertex
+    return Vertex(row, col, along_x, share, x, y, z, fall_x, fall_y)
 
 
 @inlined
@@ -218,70 +160,90 @@ def trace(
     :param counts: each cell that the line enters gains ``weight``; may be empty
     :param path: takes x, y and height of as many vertices as it has rows
     """
+    vertex = first_vertex(lattice, cell)
+    if len(path):
+        path[0, 0], path[0, 1], path[0, 2] = vertex.x, vertex.y, vertex.z
+    so_far = Leg(0.0, 1, -1)
+    return carry_on(
+        lattice, channels, vertex, so_far, resumed, bound, counts, weight, path
+    )
+
+
+@lean
+def carry_on(
+    lattice: FlowLattice,
+    channels: ChannelTree,
+    vertex: Vertex,
+    so_far: Leg,
+    resumed: bool,
+    bound: int,
+    counts: Ints,
+    weight: int,
+    path: Floats,
+) -> Leg:
+    """Like :func:`trace`, from the last vertex of a leg that has begun."""
     nodes, barrier, sizes, cols, flat, _, height_weight = lattice
     heights, receiver, of_data = channels
-    row, col = divmod(cell, cols)
+    row, col = int(vertex.y + 0.5), int(vertex.x + 0.5)
+    cell = row * cols + col
     if len(barrier) and barrier[cell]:
         return Leg(0.0, 0, -1)
-    x, y = float(col), float(row)
-    z, fall_x, fall_y = nodes[cell, 0], nodes[cell, 1], nodes[cell, 2]
-    if len(path):
-        path[0, 0], path[0, 1], path[0, 2] = x, y, z
-    vertex = _first_vertex(lattice, row, col)
-    length, vertices, short_steps, ended = 0.0, 1, 0, False
+    length, vertices, short_steps, ended = so_far.length, so_far.vertices, 0, False
     while vertices <= bound and short_steps < _MOST_SHORT_STEPS and not ended:
         width, height = sizes[row, 0], sizes[row, 1]
         squeeze = (height / width) ** 2
-        if not squeeze * fall_x**2 + fall_y**2 > (flat * height) ** 2:
+        if not is_steep(vertex, squeeze, flat * height):
             break
-        ahead = _cross_cell(lattice, vertex, fall_x, fall_y, squeeze)
-        if ahead.row < 0:
+        a, b, c, d = square_ahead(lattice, vertex)
+        corners: Corners = (
+            node_at(nodes, a),
+            node_at(nodes, b),
+            node_at(nodes, c),
+            node_at(nodes, d),
+        )
+        if a == d or math.isnan(corners[2][1] + corners[3][1]):
             return Leg(length, vertices, -1)
-        new_x = ahead.col + (ahead.share if ahead.along_x else 0.0)
-        new_y = ahead.row + (0.0 if ahead.along_x else ahead.share)
-        new_z, new_fall_x, new_fall_y = _sample(nodes, cols, ahead)
-        if abs(new_x - x) + abs(new_y - y) < _SHORT:
-            vertex, fall_x, fall_y = ahead, new_fall_x, new_fall_y
+        ahead = cross_square(vertex, corners, squeeze)
+        if is_short(vertex, ahead):
+            vertex = _drawn_at(ahead, vertex.x, vertex.y, vertex.z)
             short_steps += 1
             continue
-        if not (new_z < z and squeeze * fall_x * new_fall_x + fall_y * new_fall_y > 0):
-            step_x, step_y = _step_to_pit(nodes, cols, vertex, fall_x, fall_y)
+        if not descends(vertex, ahead, squeeze):
+            step_x, step_y = _step_to_pit(nodes, cols, vertex)
             ended = abs(step_x) + abs(step_y) >= 0
             if ended:
-                new_x, new_y = x + step_x, y + step_y
-                new_z = z - (step_x * fall_x + step_y * fall_y) / 2
-            if not new_z < z:
+                z = vertex.z - (step_x * vertex.fall_x + step_y * vertex.fall_y) / 2
+                ahead = _drawn_at(ahead, vertex.x + step_x, vertex.y + step_y, z)
+            if not ahead.z < vertex.z:
                 break
-        new_row, new_col = int(new_y + 0.5), int(new_x + 0.5)
-        if resumed and not _keeps_down(channels, cell, new_row * cols + new_col, new_z):
+        new_row, new_col = int(ahead.y + 0.5), int(ahead.x + 0.5)
+        new_cell = new_row * cols + new_col
+        if resumed and not _keeps_down(channels, cell, new_cell, ahead.z):
             ended = False
             break
         row, col = new_row, new_col
-        if row * cols + col != cell:
+        if new_cell != cell:
             if len(barrier) and _blocked(barrier, cols, row, col, cell):
                 return Leg(length, vertices, -1)
-            cell = row * cols + col
+            cell = new_cell
             if len(counts):
                 counts[cell] += weight
-        run = ((new_x - x) * width) ** 2 + ((new_y - y) * height) ** 2
-        length += math.sqrt(run + height_weight * (new_z - z) ** 2)
-        x, y, z = new_x, new_y, new_z
-        vertex, fall_x, fall_y, short_steps = ahead, new_fall_x, new_fall_y, 0
+        to = ahead.x, ahead.y, ahead.z
+        length += distance(vertex, to, width, height, height_weight)
+        vertex, short_steps = ahead, 0
         if vertices < len(path):
-            path[vertices, 0], path[vertices, 1], path[vertices, 2] = x, y, z
+            path[vertices, 0], path[vertices, 1], path[vertices, 2] = to
         vertices += 1
     if not len(receiver) or receiver[cell] < 0 or vertices > bound:
         return Leg(length, vertices, -1)
     other = as_index(receiver[cell])
     is_same_pit = ended and receiver[other] == PIT  # The line found it more exactly.
-    if is_same_pit or not (of_data or heights[other] < z):
+    if is_same_pit or not (of_data or heights[other] < vertex.z):
         return Leg(length, vertices, -1)
-    run = ((other % cols - x) * sizes[row, 0]) ** 2
-    run += ((other // cols - y) * sizes[row, 1]) ** 2
-    length += math.sqrt(run + height_weight * (heights[other] - z) ** 2)
+    to = float(other % cols), float(other // cols), heights[other]
+    length += distance(vertex, to, sizes[row, 0], sizes[row, 1], height_weight)
     if len(counts):
         counts[other] += weight
     if vertices < len(path):
-        path[vertices, 0], path[vertices, 1] = other % cols, other // cols
-        path[vertices, 2] = heights[other]
+        path[vertices, 0], path[vertices, 1], path[vertices, 2] = to
     return Leg(length, vertices + 1, other)

@@ -10,6 +10,7 @@ from terrainfit.feedback import SILENT, UNHEARD, Feedback
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds, Grid, Window
+from terrainfit.runtime.parallel import thread_count
 from terrainfit.topo.raster.gaussians import sum_gaussians
 from terrainfit.topo.raster.response import Response, angles_of
 from terrainfit.topo.raster.trend import QuadricTrend
@@ -65,12 +66,18 @@ class NodePatch:
         heights, shape = filled(self.means), self.grid.shape
         if self.cells:
             settle(heights, self.means.share == 0, self.cells, self.response)
-        spectrum, (down, across) = fft.rfft2(heights), angles_of(shape)
+        threads, (down, across) = thread_count(), angles_of(shape)
+        spectrum = fft.rfft2(heights, workers=threads)
         del heights
         # The gains are the same northward and southward.
         gains = self.response.gains(down[: shape[0] // 2 + 1], across)
         mirror = np.minimum(np.arange(shape[0]), np.arange(shape[0], 0, -1))
-        return [fft.irfft2(spectrum * gain[mirror], shape) for gain in gains]
+        return [
+            fft.irfft2(
+                spectrum * gain[mirror], shape, overwrite_x=True, workers=threads
+            )
+            for gain in gains
+        ]
 
 
 def with_unasked(fields: Floats) -> Derivatives:

@@ -50,8 +50,8 @@ class Means(NamedTuple):
 def filled(means: Means, level: int = 0) -> Floats:
     """Return a height on every node, by local quadrics from coarse to fine."""
     rows, cols = means.z.shape
-    if rows * cols == 1:
-        return means.z
+    if rows * cols == 1 or means.share.min() >= _WHOLE:
+        return means.z.copy()
     coarse = Means(*np.zeros((4, (rows + 1) // 2, (cols + 1) // 2)))
     _halve(means, coarse)
     guess, heights = np.empty((2, rows, cols))
