@@ -120,14 +120,13 @@ class Sweeper:
         """Return the share of sweeps that the usual rectangle's shape asks for.
 
         The nearer it is to a square, the tighter the bound, and the longer the steps.
-        That does not hold for the samples' part.
+        Samples take a third of that gain, since their part of the bound stays.
         """
-        if len(self.data.z):
-            return 1.0
         across, down = self.rectangles.across, self.rectangles.down
         shapes = np.median(across, axis=1) * np.median(down, axis=1)
         sums = self.bounds.sum(axis=1)
-        return float(1 - shapes.min() * sums[3] / (shapes @ sums[:3]))
+        gain = float(shapes.min() * sums[3] / (shapes @ sums[:3]))
+        return 1 - gain * (2 / 3 if len(self.data.z) else 1)
 
     def _rectangles(self) -> Rectangles:
         problem = self.problem
