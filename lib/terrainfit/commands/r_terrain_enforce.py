@@ -20,6 +20,7 @@ from terrainfit.drainage import (
     ValleyShape,
     summarise,
 )
+from terrainfit.drainage.basins.terrain import STRIP_ROWS
 from terrainfit.drainage.resampling import refined
 from terrainfit.errors import InputError
 from terrainfit.geometry.arrays import Floats
@@ -82,7 +83,7 @@ def read_dem(reader: gis.RasterReader, name: str, job: Job) -> Iterator[Floats]:
             ).format(label=reader.label, ratio=ratio, name=name)
         )
     raster, is_empty = averaged(reader, grid), True
-    for part in map(grid.part, strips_of(grid)):
+    for part in map(grid.part, strips_of(grid, STRIP_ROWS)):
         under = own.clip(own.window_over(part.bounds).grown(REFINING_MARGIN))
         if ratio < FINER or under is None:
             heights = raster.read(part)

@@ -13,6 +13,7 @@ from terrainfit.drainage.basins.lakes import pools_on
 from terrainfit.drainage.basins.terrain import (
     BYTES_PER_CELL,
     BYTES_PER_CELL_WITH_MORE,
+    STRIP_ROWS,
     Terrain,
     plan_for,
 )
@@ -179,7 +180,7 @@ class Enforced(CellField):
         :param layers: "direction" and "change" add those
         """
         terrain = self.directed() if "direction" in layers else self.terrain
-        for strip in strips_of(self.grid):
+        for strip in strips_of(self.grid, STRIP_ROWS):
             block = {"heights": terrain.result(strip)}
             if "change" in layers:
                 block["change"] = block["heights"] - terrain.read("before", strip)

@@ -29,6 +29,7 @@ BYTES_PER_CELL = 60
 BYTES_PER_CELL_WITH_MORE = 150  # with streams, lakes or bounds
 _MOST_CELLS = 2**30  # of a tile, whose cells are numbered with 32 bits
 _OVERLAP = 64  # cells: what most steps look at around a tile
+STRIP_ROWS = 64  # the fewest that scratch files read and write well
 _BAND_ROWS = 400
 _SAMPLE_ROWS = 200  # enough for a mean
 _KINDS = {
