@@ -188,7 +188,7 @@ def growth() -> None:
 
 
 def county() -> None:
-    """It needs 30 GB in the temporary folder."""
+    """It needs 20 GB in the temporary folder."""
     print_table("A county", SIZE_HEADER, [at_size(32, 3000)])
 
 

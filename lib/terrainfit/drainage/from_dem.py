@@ -169,11 +169,9 @@ def _beds(
     _: ValleyShape,
 ) -> dict[str, Floats]:
     """Return the heights that the beds start from, those to be held, and the weights."""
-    before, is_wet, is_bed = (
-        cutout["unshaped"],
-        cutout.is_wet(),
-        cutout["marks"] & STREAM > 0,
-    )
+    before = cutout["unshaped"]
+    is_wet = cutout.is_wet()
+    is_bed = cutout["marks"] & STREAM > 0
     layers = {"heights": before.copy(), "lower": np.where(is_wet, np.nan, before)}
     if has_weights:
         layers["weights"] = np.ones(before.shape)
@@ -199,10 +197,8 @@ def _sides(
     if not (is_bed.any() and len(network.edges)):
         return {}
     before, heights = cutout["unshaped"].copy(), cutout["heights"].copy()
-    around, slack = (
-        Surroundings(is_bed, grid),
-        np.hypot(grid.cell_width, grid.cell_height),
-    )
+    around = Surroundings(is_bed, grid)
+    slack = np.hypot(grid.cell_width, grid.cell_height)
     is_side = (around.distance <= width + slack) & ~np.isnan(before)
     near = Feet.of(network, grid).corridor(is_side & ~is_bed & ~cutout.is_wet())
     rows = np.flatnonzero(near.distance < width)

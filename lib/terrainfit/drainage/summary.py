@@ -109,10 +109,8 @@ def _counted(
     cutout: Cutout, layer: str, deeper: float, streams: Lines
 ) -> dict[str, Any]:
     lattice, heights = cutout.lattice, cutout.flat(layer)
-    is_wet, is_known = (
-        cutout.has(SEA) | (cutout.flat("lake") >= 0),
-        ~cutout.has(NULL | HOLE),
-    )
+    is_wet = cutout.has(SEA) | (cutout.flat("lake") >= 0)
+    is_known = ~cutout.has(NULL | HOLE)
     is_stream = lattice.flat(stream_cells(streams, cutout.grid), False) & ~is_wet
     cells = cutout.in_core(np.flatnonzero(is_stream))
     starts, is_pooled = cells[is_known[cells]], cutout.flat("filled") - heights > deeper

@@ -100,10 +100,8 @@ def _passes(
     start: int, stop: int, heights: Floats, basin: Ints, steps: Ints
 ) -> tuple[Ints, Floats]:
     """Return pairs of basins that touch, and the height at which they do."""
-    pairs, crests = (
-        np.empty((8 * (stop - start), 2), np.int32),
-        np.empty(8 * (stop - start)),
-    )
+    pairs = np.empty((8 * (stop - start), 2), np.int32)
+    crests = np.empty(8 * (stop - start))
     recent, count = np.full(_RECENT, -1), 0
     for cell in range(start, stop):
         own = basin[cell]
@@ -150,10 +148,8 @@ def _spills(order: Ints, pairs: Ints, crests: Floats, count: int) -> Floats:
     """Join basins over rising passes. Each spills at the one that joins it to the first."""
     group, ring, spills = np.arange(count), np.arange(count), np.full(count, -np.inf)
     for index in order:
-        one, other = (
-            root_of(group, pairs[2 * index]),
-            root_of(group, pairs[2 * index + 1]),
-        )
+        one = root_of(group, pairs[2 * index])
+        other = root_of(group, pairs[2 * index + 1])
         one, other = min(one, other), max(one, other)
         if one == other:
             continue

@@ -92,7 +92,7 @@ def rise(terrain: Terrain, over: str, step: float | None, courses: Ints) -> None
     while is_due.any():
         due, is_due = np.flatnonzero(is_due), np.zeros(len(cores), bool)
         for core, (risen, changed, lakes, levels) in terrain.map(
-            _risen,
+            risen_in,
             names,
             over,
             step,
@@ -112,10 +112,10 @@ def rise(terrain: Terrain, over: str, step: float | None, courses: Ints) -> None
                 is_due |= [len(terrain.within(shores, one)) > 0 for one in cores]
 
 
-def _risen(
+def risen_in(
     cutout: Cutout, over: str, step: float | None, courses: Ints
 ) -> tuple[Floats, Window | None, Ints, Floats]:
-    """Return the new values, the window of those that changed, and the lakes among them."""
+    """Do :func:`rise` in a cutout. Return the values, the window and the lakes that changed."""
     risen, level, lake = cutout.flat("risen"), cutout.flat(over), cutout.flat("lake")
     before = cutout["risen"].copy()
     # -1 is free, and -2 is not to be changed.

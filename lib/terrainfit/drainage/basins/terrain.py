@@ -88,10 +88,8 @@ class Terrain:
         has_more: bool = True,
     ) -> "Terrain":
         """Take arrays of the whole grid."""
-        terrain, water = (
-            cls(plan_for(grid, resources, has_more)),
-            water or Water.on(grid),
-        )
+        terrain = cls(plan_for(grid, resources, has_more))
+        water = water or Water.on(grid)
         terrain.load([grid.checked(heights)])
         terrain.add_water(water.part)
         return terrain

@@ -33,10 +33,8 @@ def ways_down(terrain: Terrain, starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
             receiver[cutout.ring(-1)] = -1
             own = cutout.from_whole(cells[(row == top) & (col == left)])
             reached = _reached(receiver, own)
-            sources, last = (
-                reached[receiver[reached] >= 0],
-                reached[receiver[reached] < 0],
-            )
+            sources = reached[receiver[reached] >= 0]
+            last = reached[receiver[reached] < 0]
             steps = np.column_stack((sources, receiver[sources]))
             pairs.append(cutout.to_whole(steps))
             goes_on = np.isin(last, cutout.ring(-1))

@@ -59,22 +59,18 @@ def dams_in(cutout: Cutout, terms: BreachTerms, rules: Rules) -> list[Dam]:
         breach_depressions(graph, terms, ring[:0], Window(1, 1, *cutout.window.shape))
     deepest = bottoms[least_of_groups(basin, z[bottoms])]
     starts = bottoms[least_of_groups(basin, graph.level[bottoms])]
-    levels, dams = graph.level[starts], []
+    levels, receiver, dams = graph.level[starts], graph.receiver, []
     settle(graph, terms, opened)
     for rim, level, bottom, cell in zip(rims, levels, deepest, starts, strict=True):
         way = [cell]
-        while graph.receiver[cell] >= 0 and (
-            filled[cell] >= rim or opened[cell] < z[cell]
-        ):
-            way.append(cell := graph.receiver[cell])
+        while receiver[cell] >= 0 and (filled[cell] >= rim or opened[cell] < z[cell]):
+            way.append(cell := receiver[cell])
         cut = as_ints(way)[(opened[way] < z[way]) & (cutout.flat("lake")[way] < 0)]
         is_out = filled[cell] < rim or graph.kind[cell] & OUTLET
         level = level if len(cut) and is_out else rim
         stages = _stages(cutout.cropped(z)[cutout.cropped(filled) == rim], rim)
-        cells, volume = (
-            cutout.to_whole(np.r_[bottom, cut]),
-            (z[cut] - opened[cut]).sum(),
-        )
+        cells = cutout.to_whole(np.r_[bottom, cut])
+        volume = (z[cut] - opened[cut]).sum()
         dams.append(
             Dam(rim, level, volume, z[bottom], cells[0], cells[1:], opened[cut], stages)
         )
@@ -96,7 +92,9 @@ def chosen(offers: Iterable[Dam], terms: BreachTerms) -> Iterator[tuple[Dam, boo
         deepest = min(parts, key=lambda dam: dam.floor)
         depth = rim - deepest.floor
         dams = [dam for dam in parts if dam.level < rim - _LEAST_GAIN * depth]
-        is_dammed = any(dam.floor <= deepest.floor + LOW_GROUND * depth for dam in dams)
+        # Only a window that sees the bottom can tell a pit by itself.
+        low = deepest.floor + LOW_GROUND * depth
+        is_dammed = any(dam.level <= low or dam.floor == deepest.floor for dam in dams)
         if terms.pit_depth < depth <= terms.max_fill and not is_dammed:
             yield deepest, True
         elif dams:

@@ -145,9 +145,8 @@ class Opening:
         drained = terrain.take("lake", np.r_[ends, lake_exits(terrain)[:, 0]])
         for closed in np.setdiff1d(lake, drained):
             row, col = self._blocks(shores[lake == closed])
-            is_stalled[(row.min() + row.max()) // 2, (col.min() + col.max()) // 2] = (
-                True
-            )
+            middle = (row.min() + row.max()) // 2, (col.min() + col.max()) // 2
+            is_stalled[middle] = True
         return is_stalled
 
     def _batches(
@@ -165,10 +164,8 @@ class Opening:
                 blocks = np.argwhere(is_stalled[own] & is_due[own])
                 if not len(blocks):
                     continue
-                first, size = (
-                    np.add(blocks.min(axis=0), (top, left)),
-                    np.ptp(blocks, axis=0) + 1,
-                )
+                first = np.add(blocks.min(axis=0), (top, left))
+                size = np.ptp(blocks, axis=0) + 1
                 around = Window(*first.tolist(), *size.tolist()).grown(margin)
                 around = everything.clip(around) or around
                 if is_taken[around.slices].any():
@@ -260,9 +257,8 @@ class Opening:
         pits, has_cut = [self.pits], False
         for dam, is_pit in chosen((dam for _, dams in parts for dam in dams), terms):
             if is_pit:
-                pits.append(
-                    Pits._make([one] for one in (dam.bottom, dam.rim - dam.floor, side))
-                )
+                pit = dam.bottom, dam.rim - dam.floor, side
+                pits.append(Pits._make([one] for one in pit))
                 continue
             heights = np.minimum(terrain.take("heights", dam.cut), dam.heights)
             terrain.put("heights", dam.cut, heights)
@@ -320,9 +316,7 @@ class Opening:
     def _blocks(self, cells: Ints) -> tuple[Ints, Ints]:
         row, col = np.divmod(cells, self.terrain.lattice.stride)
         rows, cols = self.terrain.grid.shape
-        return (row - 1).clip(0, rows - 1) // BLOCK, (col - 1).clip(
-            0, cols - 1
-        ) // BLOCK
+        return (row.clip(1, rows) - 1) // BLOCK, (col.clip(1, cols) - 1) // BLOCK
 
 
 def _middles(is_stalled: Bools, margin: int) -> Bools:

@@ -167,10 +167,8 @@ def _hold_banks(opening: Opening, channels: Channels) -> None:
 
     channels = channels.with_cells(terrain, courses.ravel())
     source, to = channels.nodes_of(courses).T
-    is_channel, receiver = (
-        channels.is_channel.copy(),
-        np.full_like(channels.receiver, -1),
-    )
+    is_channel = channels.is_channel.copy()
+    receiver = np.full_like(channels.receiver, -1)
     is_channel[source] = is_channel[to] = True
     receiver[source] = to
     ground = Ground(terrain, channels, opening.allowance)

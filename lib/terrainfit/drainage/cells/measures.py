@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from terrainfit.drainage.basins.flood import fill_depressions
 from terrainfit.drainage.basins.lattice import Lattice
+from terrainfit.drainage.basins.levels import spill_levels
 from terrainfit.drainage.basins.water import Water, flat_heights
 from terrainfit.drainage.cells.tracing import cells_under
 from terrainfit.drainage.streams.noding import clipped
@@ -40,7 +40,8 @@ def pool_depths(heights: ArrayLike, grid: Grid, water: Water | None = None) -> F
     lattice = Lattice(grid, water.neighbors)
     flat = flat_heights(lattice, heights)
     ends = water.ways_out(lattice, np.isnan(flat)) | lattice.flat(water.is_wet, False)
-    return lattice.unflat(fill_depressions(lattice, flat, ends) - flat)
+    filled = spill_levels(flat, ends | np.isnan(flat), lattice.steps)
+    return lattice.unflat(filled - flat)
 
 
 def pooled_share(

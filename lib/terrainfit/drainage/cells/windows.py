@@ -111,10 +111,8 @@ def _inner(cutout: Cutout, margin: int) -> Window:
 
 def _stalled(cutout: Cutout, cells: Ints, courses: Ints) -> Ints:
     """Return the land among some cells, and the courses, that do not fall as 32-bit floats."""
-    z, is_out = (
-        cutout.flat("heights"),
-        cutout.flat("marks")[cells] & (WAY_OUT | SEA) > 0,
-    )
+    z = cutout.flat("heights")
+    is_out = cutout.flat("marks")[cells] & (WAY_OUT | SEA) > 0
     cells = cells[~(is_out | np.isnan(z[cells])) & (cutout.flat("lake")[cells] < 0)]
     for step in cutout.lattice.steps:
         cells = cells[

@@ -92,11 +92,9 @@ def network_from(
 ) -> Network:
     """Do the part of :func:`build_network` that needs the terrain."""
     streams, segments, snap, counts = tidy()
-    grid, water, shores = (
-        terrain.grid,
-        terrain.water,
-        Shores(terrain, snap, has_heights),
-    )
+    grid = terrain.grid
+    water = terrain.water
+    shores = Shores(terrain, snap, has_heights)
     segments, is_given, into_water = _on_land(segments, shores, grid)
     counts = counts | {"ends_snapped": counts["ends_snapped"] + into_water}
     lake_level = np.r_[water.levels, np.nan][shores.lake_at(segments.xy)]

@@ -8,7 +8,6 @@ from scipy.spatial import KDTree
 
 from terrainfit.drainage.basins import spilling
 from terrainfit.drainage.basins.cutout import NULL, SEA, WAY_OUT, Cutout
-from terrainfit.drainage.basins.flood import steps_to_spillways
 from terrainfit.drainage.basins.terrain import Terrain
 from terrainfit.drainage.streams.orientation import EDGE, JUNCTION, LOOSE_END, Outlets
 from terrainfit.drainage.streams.segments import Segments
@@ -44,11 +43,9 @@ class Shores:
 
     def __init__(self, terrain: Terrain, snap: float, has_heights: bool) -> None:
         grid = terrain.grid
-        self._terrain, self._water, self._lattice = (
-            terrain,
-            terrain.water,
-            terrain.lattice,
-        )
+        self._terrain = terrain
+        self._water = terrain.water
+        self._lattice = terrain.lattice
         self._reach = snap + np.hypot(grid.cell_width, grid.cell_height) / 2
         self._snaps, self._has_heights = snap > 0, has_heights
 
@@ -179,6 +176,7 @@ def _steps_to_spillways(cutout: Cutout, xy: Floats) -> Ints:
     """A depression that spills beyond the window counts as far from its spillway."""
     lattice, filled = cutout.lattice, cutout.flat("filled")
     filled[cutout.ring(-1)] = np.nan
-    cells, is_outlet = lattice.cell_at(xy), cutout.has(NULL | SEA | WAY_OUT)
-    heights = cutout.flat("heights")
-    return steps_to_spillways(lattice, heights, is_outlet, filled, cells, _FAR_STEPS)
+    leaves = cutout.has(NULL | SEA | WAY_OUT) | (lattice.receivers(filled) >= 0)
+    steps = cutout.layers["risen"] = np.where(leaves, 0.0, np.inf)
+    spilling.risen_in(cutout, "filled", None, np.empty((0, 2), np.int64))
+    return np.minimum(steps[lattice.cell_at(xy)], _FAR_STEPS).astype(np.int64)
