@@ -215,14 +215,13 @@ def read_data(job: Job, within: float) -> Fit:
     maps = JoinedMaps(
         gis.read_lines, main_source(options, key), region, with_points=True
     )
-    lines = maps.features
+    # Imported here, since it brings four families that no other input needs.
+    from terrainfit.contours.faults import without_faults
+
+    lines = without_faults(maps.features, region.frame, feedback)
     job.take(lines, within=within)
     if len(levels := np.unique(lines.z)) > 1:  # A summit may rise an interval or so.
         job.audit.tolerance = 1.5 * abs(job.audit.zscale) * np.median(np.diff(levels))
-    # Imported here, since it brings four families that no other input needs.
-    from terrainfit.contours import warn_of_faults
-
-    warn_of_faults(lines, region.frame, feedback)
     shared["smoothings"] = smoothings(lines.cats)
     return partial(topo.fit_contours, lines, feedback=feedback, **shared)
 

@@ -152,6 +152,24 @@ def test_any_field_gives_descending_lines_inside_the_grid(seed, rows, cols, whol
     assert np.nansum(counts) <= len(lines.segment_starts())
 
 
+@pytest.mark.parametrize("bound", [None, 7])
+def test_lines_side_by_side_equal_those_traced_alone(bound, hills, centres):
+    grid, random = Grid(0, 0, 20, 14, 60, 70), np.random.default_rng(0)
+    z = hills(centres(grid)).reshape(grid.shape)
+    z[random.random(grid.shape) < 0.002] = np.nan
+    south, east = np.gradient(z, 14, 20)
+    flow = field(z, east, -south, grid, upslope=True, in_3d=True, bound=bound)
+    flow.set_barrier(random.random(grid.shape) < 0.01)
+    lengths, counts = flow.lengths_and_counts()
+    lines, of_lines = flow.lines(1)
+    np.testing.assert_array_equal(lengths[lengths > 0], of_lines)
+    rows, cols, _ = grid.cells_at(lines.xy)
+    cells, starts = rows * grid.cols + cols, lines.segment_starts()
+    entered = cells[starts + 1][cells[starts + 1] != cells[starts]]
+    expected = np.bincount(entered, minlength=grid.cells).reshape(grid.shape)
+    assert expected.max() > 10 and (counts == expected)[counts >= 0].all()
+
+
 def test_threads_change_nothing(hills, centres):
     grid = Grid(0, 0, 8, 8, 200, 220)
     flow = topo.FlowField(grid)

@@ -1,10 +1,13 @@
 """Cross-validation, and the contours and tracks that it must take care with."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from terrainfit import topo
 from terrainfit.contours import warn_of_faults
+from terrainfit.contours.faults import without_faults
 from terrainfit.geometry import PLANAR, Grid, Lines, Points
 from terrainfit.topo.tuning.cross_validation import Fold
 
@@ -138,3 +141,14 @@ def test_wrong_and_crossing_contours_are_reported(listener):
     stray = Lines.of([[(80, 1), (120, 1)]], 115, 99)
     warn_of_faults(Lines.joined([cone(), stray]), PLANAR, listener)
     assert "crosses" in listener.text
+
+
+def test_a_mistyped_contour_is_left_out_but_not_others_of_its_category(listener):
+    right = cone()
+    assert without_faults(right, PLANAR, listener) is right and not listener.text
+    levels = right.z[right.offsets[:-1]]
+    typed = np.where(np.arange(len(right)) == 4, 10 * levels, levels)
+    wrong = replace(right, z=typed.repeat(right.sizes), cats=0 * right.cats)
+    kept = without_faults(Lines.joined([wrong, wrong]), PLANAR, listener)
+    assert set(kept.z) == set(np.delete(levels, 4)) and "left out" in listener.text
+    assert np.abs(surface(kept).z - surface(right).z).max() < 0.3 * np.ptp(levels[:2])

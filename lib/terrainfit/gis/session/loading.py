@@ -17,8 +17,7 @@ if not {"PROJ_DATA", "PROJ_LIB"} & set(os.environ):
             os.environ["PROJ_DATA"] = str(_prefix / "share" / "proj")
             break
 
-# ZSTD, which is GRASS's default, takes most of the time of writing a computed surface,
-# and saves a tenth of its size. LZ4 packs level ground and NULL cells nearly as well.
+# GRASS's default, ZSTD, doubles the time of writing, and computed heights hardly compress.
 os.environ.setdefault("GRASS_COMPRESSOR", "LZ4")
 
 # Before NumPy, which would load the system's C++ runtime: conda's GRASS needs its own.
