@@ -221,7 +221,8 @@ def read_data(job: Job, within: float) -> Fit:
     lines = without_faults(maps.features, region.frame, feedback)
     job.take(lines, within=within)
     if len(levels := np.unique(lines.z)) > 1:  # A summit may rise an interval or so.
-        job.audit.tolerance = 1.5 * abs(job.audit.zscale) * np.median(np.diff(levels))
+        interval = float(np.median(np.diff(levels)))
+        job.audit.tolerance = 1.5 * abs(job.audit.zscale) * interval
     shared["smoothings"] = smoothings(lines.cats)
     return partial(topo.fit_contours, lines, feedback=feedback, **shared)
 

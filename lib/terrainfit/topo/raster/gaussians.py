@@ -52,6 +52,7 @@ def sum_gaussians(
             nodes = first[:, None] + np.arange(4 * (int(2 * reach) // 4 + 1))
             down = _weights(own[:, None] - nodes, gaussian.down, steps[0], order)
             down *= gaussian.weight
+            assert first[0] >= 0 and nodes[-1, -1] < len(size)  # within the margin
             strip = size[first[0] : nodes[-1, -1] + 1]
             halfway = np.empty((order + 1, len(strip), len(cols)))
             for run in across:
