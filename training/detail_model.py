@@ -15,7 +15,7 @@ from terrainfit.geometry.grid import Grid
 
 __all__ = ["BATCH", "CROP", "EXAMPLES", "STEPS", "WEIGHTS", "Network", "example"]
 
-EXAMPLES, STEPS, BATCH, CROP = 10_000, (20_000,), 10, 32
+EXAMPLES, STEPS, BATCH, CROP = 10_000, (12_000,), 10, 32
 Network = partial(SampledModel, 6, 1, SPLIT, (64, 64, 64))
 
 _GRID = Grid(0, 40, 1, 1, 40, 40)

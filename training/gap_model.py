@@ -2,8 +2,10 @@
 
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from contourpy import contour_generator
 from sampled import SampledModel, packed
 from scipy import ndimage
 from terrain import some_terrain
@@ -12,33 +14,37 @@ from terrainfit.fusion.gaps.bins import Binned
 from terrainfit.fusion.gaps.model import WEIGHTS, gap_channels
 from terrainfit.fusion.gaps.plate import FIRM, Pull, fit_plate
 from terrainfit.geometry.arrays import Bools, Floats
+from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Grid
+from terrainfit.geometry.polylines import subdivided
 
 __all__ = ["BATCH", "CROP", "EXAMPLES", "STEPS", "WEIGHTS", "Network", "example"]
 
-EXAMPLES, STEPS, BATCH, CROP = 12_000, (26_000, 36_000), 8, 96
+EXAMPLES, STEPS, BATCH, CROP = 14_000, (40_000,), 10, 96
 Network = partial(SampledModel, 9, 2, 2, (32, 64, 96))
 
 _GRID = Grid(0, 112, 1, 1, 112, 112)
 _STIFF = 1000.0  # a spring that leaves no misfit
-_VOIDS, _TRACKS = 0.3, 0.25  # of the examples; the others are scattered points
+_VOIDS, _TRACKS = 0.27, 0.3  # of the examples; the others are scattered points
+_SHORES = 0.16  # of the surveys
 
 
 def example(data: Path, places: dict[str, float], seed: int) -> Floats:
     random = np.random.default_rng(seed)
     while True:
         truth = some_terrain(data, places, _GRID.rows, random)
-        kind = random.random()
-        bins = (
-            _with_voids(truth, random)
-            if kind < _VOIDS
-            else _surveyed(truth, kind < _VOIDS + _TRACKS, random)
-        )
-        if np.count_nonzero(bins.weight) < 20 or not np.nanstd(truth):
+        kind, shore = random.random(), None
+        if kind < _VOIDS:
+            bins = _with_voids(truth, random)
+        else:
+            if random.random() < _SHORES:
+                truth, shore = _with_shore(truth, random)
+            bins = _surveyed(truth, shore, kind < _VOIDS + _TRACKS, random)
+        if np.count_nonzero(bins.z) < 20 or not np.nanstd(truth):
             continue
         distance = ndimage.distance_transform_edt(bins.weight == 0)
         start = Pull(1e-7, np.full(_GRID.shape, bins.z[bins.weight > 0].mean()))
-        plate = fit_plate(bins, _GRID, start, 2e-4 * np.nanstd(truth))[0]
+        plate = fit_plate(bins, _GRID, start, 2e-4 * np.nanstd(truth), shore)[0]
         error = np.where(bins.weight < np.inf, truth - plate, np.nan)
         if np.isfinite(error).sum() > 200:
             return packed(*gap_channels(plate, bins, distance, _GRID), error, 1)
@@ -68,17 +74,37 @@ def _with_voids(truth: Floats, random: np.random.Generator) -> Binned:
     return bins
 
 
-def _surveyed(truth: Floats, on_tracks: bool, random: np.random.Generator) -> Binned:
+def _with_shore(truth: Floats, random: np.random.Generator) -> tuple[Floats, Lines]:
+    """Return a bed, an island or both, and the breakline of their shore at height 0."""
+    side = random.choice([-1, -1, -1, 0, 1, 1])
+    level = np.nanquantile(truth, 0.5 - side * random.uniform(0, 0.45))
+    tracer: Any = contour_generator(_GRID.eastings(), _GRID.northings(), truth)
+    paths = [path for path in tracer.lines(level) if len(path) > 6]
+    heights = truth - level
+    if side < 0 and random.random() < 0.4:  # A scoured bed falls steeply at first.
+        heights = np.sign(heights) * np.abs(heights) ** random.uniform(0.5, 1)
+    is_surveyed = (side * heights > 0) | (side == 0)
+    return np.where(is_surveyed, heights, np.nan), Lines.of(paths, np.zeros(len(paths)))
+
+
+def _surveyed(
+    truth: Floats, shore: Lines | None, on_tracks: bool, random: np.random.Generator
+) -> Binned:
     xy, run = _tracks(random) if on_tracks else _scattered(random)
     if random.random() < 0.2:  # The edge of a survey, a lake or a wood.
         gaps = _blobs(random.uniform(0.05, 0.4), _between(4, 18, random), random)
         kept = ~gaps[_GRID.cells_at(xy)[:2]]
         xy, run = xy[kept], run[kept]
-    z = _GRID.sample(truth, xy)
+    z, parts = _GRID.sample(truth, xy), []
+    if shore:  # A boat keeps its distance.
+        away = _GRID.sample(ndimage.distance_transform_edt(~np.isnan(truth)), xy)
+        z[away < _between(1, 8, random)] = np.nan
+        rim = subdivided(shore, 1)
+        parts.append((rim.xy, rim.z, FIRM))
     xy, run, z = (one[~np.isnan(z)] for one in (xy, run, z))
     most = random.choice([_STIFF, _STIFF, FIRM])
     if random.random() > (0.65 if on_tracks else 0.25):
-        return Binned.of([(xy, z, most)], _GRID, most)
+        return Binned.of([*parts, (xy, z, most)], _GRID, most)
     # The plate's own scale, from the bending at three cells. A survey only estimates it.
     bending = np.nanmean(ndimage.laplace(truth[::3, ::3])[1:-1, 1:-1] ** 2) / 9 + 1e-12
     weight = _between(0.03, 20, random)
@@ -88,7 +114,9 @@ def _surveyed(truth: Floats, on_tracks: bool, random: np.random.Generator) -> Bi
         shared = swell + random.normal(size=run.max(initial=0) + 1)[run]
         noise += shared * random.choice([0, 0, 0.3, 0.6])
     z = z + noise * np.sqrt(np.nan_to_num(bending) / weight)
-    return Binned.of([(xy, z, weight * np.exp(random.normal(0, 0.6)))], _GRID, most)
+    return Binned.of(
+        [*parts, (xy, z, weight * np.exp(random.normal(0, 0.6)))], _GRID, most
+    )
 
 
 def _scattered(random: np.random.Generator) -> tuple[Floats, np.ndarray]:

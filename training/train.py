@@ -24,8 +24,9 @@ from terrainfit.runtime import set_threads
 
 MODELS = ("gap", "detail", "contour", "ground")
 _SLOPE_WEIGHT, _SIGMA_WEIGHT = 0.25, 0.04  # beside the error of the heights
+_RATE, _DECAY = 2e-3, 0.05
 _HELD_OUT = range(10**6, 10**6 + 240)
-_SAVED_EVERY = 1000  # steps
+_SAVED_EVERY = 2000  # steps
 
 
 def examples(
@@ -69,32 +70,54 @@ def cycle(
     span: range,
     given: argparse.Namespace,
 ) -> None:
-    """Raise the learning rate, and lower it to nothing."""
+    """Raise the learning rate, and lower it to nothing. Later cycles rise half as far."""
     steps, saved = len(span), given.work / f"{model.__name__}-{span.stop}.pt"
-    optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.03, fused=True)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(
-        optimiser, 1.5e-3, steps, pct_start=0.04, anneal_strategy="linear"
+    # Muon learns the filters in far fewer steps than AdamW, but takes only matrices.
+    filters = [layer.weight for name, layer in network.layers.items() if name != "head"]
+    matrices = [_as_matrix(one) for one in filters]
+    others = [one for one in network.parameters() if all(one is not f for f in filters)]
+    optimisers = (
+        torch.optim.Muon(matrices, weight_decay=_DECAY, adjust_lr_fn="match_rms_adamw"),
+        torch.optim.AdamW(others, weight_decay=_DECAY, fused=True),
     )
-    parts = network, optimiser, schedule
+    schedules = [
+        torch.optim.lr_scheduler.OneCycleLR(
+            one,
+            _RATE / 2 if span.start else _RATE,
+            steps,
+            pct_start=0.02,
+            anneal_strategy="linear",
+            cycle_momentum=False,
+        )
+        for one in optimisers
+    ]
+    parts = network, *optimisers, *schedules
     if saved.exists():
         for part, state in zip(parts, torch.load(saved), strict=True):
             part.load_state_dict(state)
-    for step in range(schedule.last_epoch + 1, steps + 1):
+    for step in range(schedules[0].last_epoch + 1, steps + 1):
         random = np.random.default_rng(span.start + step)
         heights, slopes, likelihood, _ = network.measures(
             batch_of(model, training, random), not given.float32, step % 8
         )
-        optimiser.zero_grad()
+        network.zero_grad()
         loss = heights + _SLOPE_WEIGHT * slopes + _SIGMA_WEIGHT * likelihood
         loss.mean().backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
-        optimiser.step()
-        schedule.step()
+        for matrix, one in zip(matrices, filters, strict=True):
+            matrix.grad = _as_matrix(one.grad)
+        for part in parts[1:]:
+            part.step()
         if step % _SAVED_EVERY == 0 or step == steps:
             print(f"{model.__name__} {step}: {scored(network, held_out)}", flush=True)
             torch.save([part.state_dict() for part in parts], saved.with_suffix(".new"))
             saved.with_suffix(".new").replace(saved)
             network.save(saved.with_suffix(".npz"))
+
+
+def _as_matrix(filters: torch.Tensor) -> torch.Tensor:
+    """Return a view with a row for each output. The channels lie last in memory."""
+    return filters.detach().permute(0, 2, 3, 1).view(len(filters), -1)
 
 
 def train_ground(given: argparse.Namespace) -> None:
