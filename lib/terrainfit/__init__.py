@@ -3,4 +3,4 @@
 Each method family is a subpackage. Only :mod:`terrainfit.gis` needs GRASS.
 """
 
-__version__ = "1.1.0"
+__version__ = "2.0.0.dev0"

@@ -20,9 +20,10 @@ from support.hills import (
 from terrainfit.contours import Sheet, fit_contours
 from terrainfit.contours.clean.closings import without_closings
 from terrainfit.contours.constraints.parts import held_or_stored, prepare_in_parts
+from terrainfit.contours.faults import without_faults
 from terrainfit.contours.sheet import ContourSettings
-from terrainfit.geometry import Lines
-from terrainfit.geometry.polylines import is_closed, levels_of
+from terrainfit.geometry import PLANAR, Lines
+from terrainfit.geometry.polylines import is_closed, lengths_of, levels_of, steps_of
 from terrainfit.tiling import Resources
 
 LEVELS = np.arange(80, 230, 10)
@@ -169,3 +170,12 @@ TRUE_LINES = {
 def test_true_straight_contours_stay(name):
     kept, findings = without_closings(TRUE_LINES[name])
     assert not findings and kept is TRUE_LINES[name]
+
+
+def test_other_modules_get_the_lines_without_their_chords():
+    closed, lines = by_chords(HILLS), contours_of(HILLS, LEVELS)
+    kept = without_faults(closed, PLANAR, Listener())
+    found, drawn, true = (
+        lengths_of(steps_of(one)).sum() for one in (kept, closed, lines)
+    )
+    assert found == pytest.approx(true, rel=1e-3) and drawn > 1.1 * true
