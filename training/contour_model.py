@@ -1,5 +1,6 @@
 """Examples for the contour model: terrain drawn as a map would show it, and the surface fitted to that."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import shapely
 import torch
 from network import Doubled, UNet, scores
 from scipy import ndimage
+from streams import streams_of
 from terrain import some_terrain
 from torch import Tensor
 from torch.nn import functional
@@ -16,7 +18,7 @@ from torch.nn import functional
 from terrainfit.contours import Sheet
 from terrainfit.contours.bands.fitting import fit_banded, style_of
 from terrainfit.contours.constraints.preparation import prepare
-from terrainfit.contours.learned.inputs import CHANNELS, Scene
+from terrainfit.contours.learned.inputs import CHANNELS, SHAPES, Scene
 from terrainfit.contours.learned.network import WEIGHTS
 from terrainfit.feedback import UNHEARD
 from terrainfit.geometry import Grid, Lines, Points
@@ -24,13 +26,13 @@ from terrainfit.geometry.arrays import Floats
 
 __all__ = ["BATCH", "CROP", "EXAMPLES", "STEPS", "WEIGHTS", "Network", "example"]
 
-EXAMPLES, STEPS, BATCH, CROP = 5000, (24_000,), 6, 128
+EXAMPLES, STEPS, BATCH, CROP = 6000, (28_000, 14_000), 8, 128
 SIDE = 160
-SPACINGS = (2.2, 14.0)  # cells between contours: finer cells are merged before use
+SPACINGS = (2.4, 13.0)  # cells between contours: finer cells are merged before use
 
 # How often a map has each trait.
 _FLOODED, _GENERALISED = 0.1, 0.3
-_FINELY_TRACED, _GAPS, _SPOTS, _SKEWED = 0.4, 0.15, 0.25, 0.1
+_FINELY_TRACED, _GAPS, _SPOTS, _SKEWED, _STREAMS = 0.4, 0.2, 0.2, 0.1, 0.35
 _EXACT = 0.025  # intervals: a smaller error weighs no more, or planes would take over
 
 
@@ -38,8 +40,8 @@ class Network(UNet):
     """That of ``terrainfit.contours.learned.network``."""
 
     def __init__(self) -> None:
-        # Four shapes, two terms of log σ, and two outputs to fill a vector register.
-        super().__init__(4 * CHANNELS, (32, 48, 64), 8)
+        # The shapes, one output to fill a vector register, and two terms of log σ.
+        super().__init__(4 * CHANNELS, (32, 64, 96), SHAPES + 3)
 
     def measures(self, batch: Floats, low: bool, symmetry: int = 0) -> list[Tensor]:
         # Heights keep their sign: valleys are not ridges.
@@ -53,9 +55,9 @@ class Network(UNet):
             torch.from_numpy(np.array(part)) for part in zip(*rows, strict=True)
         )
         out = Doubled.apply(self(functional.pixel_unshuffle(channels, 2), low))
-        mixed = 0.25 * (out[:, :4] * shapes).sum(1)
+        mixed = 0.25 * (out[:, :SHAPES] * shapes).sum(1)
         correction = _smoothed(_smoothed(mixed).transpose(1, 2)).transpose(1, 2)
-        log_sigma = out[:, 4] + out[:, 5] * channels[:, 6] - 2
+        log_sigma = out[:, -2] + out[:, -1] * channels[:, 6] - 2
         on_sheet = truth.isfinite() & (channels[:, 0].abs() + channels[:, 1].abs() > 0)
         on_sheet &= (channels[:, 9] > 0) | (truth.abs() < 0.7)
         return scores(truth, on_sheet, scale, correction, log_sigma, _EXACT)
@@ -83,6 +85,8 @@ def example(data: Path, places: dict[str, float], seed: int) -> Floats:
         controls = prepare(Sheet(lines, spots), UNHEARD, cell_size=1).controls
         if controls.height_scale != 1:
             continue
+        if random.random() < _STREAMS:
+            controls = replace(controls, streams=streams_of(truth, grid, random))
         fit = fit_banded(controls, grid, style_of(controls, 0, 0), None)
         fields = (*Scene.of(fit), truth - fit.surface.heights)
         return np.array(fields, np.float32)
@@ -127,7 +131,7 @@ def _contours(
             if shape.length > shortest
         ]
     if random.random() < _GAPS:
-        gap = detail * int(random.integers(4, 25))
+        gap = detail * int(random.integers(4, 40))
         found = [
             (path[max(start, 0) : start + 11 * gap], level)
             for path, level in found

@@ -12,6 +12,7 @@ from scipy import ndimage
 from support.hills import GRID, contours_of, on_cells, ring, rms
 from terrainfit.contours import ContourModel, ContourSettings, Sheet, fit_contours
 from terrainfit.contours.learned import network
+from terrainfit.drainage import drain
 from terrainfit.geometry import Grid, Lines, Points, Window
 from terrainfit.quality.calibration import rescaling
 from terrainfit.runtime import set_threads
@@ -67,17 +68,17 @@ def plain_network(channels, shapes):
     x = block("d", middle + doubled(layer("up2", x)))
     out = doubled(layer("head", block("e", fine + doubled(layer("up1", x)))))
     mixed = ndimage.correlate(
-        (out[:4] * shapes).sum(axis=0) / 4,
+        (out[:5] * shapes).sum(axis=0) / 4,
         np.outer(*[[1, 2, 1]] * 2) / 16,
         mode="nearest",
     )
-    return mixed, out[4] + out[5] * channels[6] - 2
+    return mixed, out[6] + out[7] * channels[6] - 2
 
 
 def test_the_network_equals_a_plain_one():
-    fields = np.random.default_rng(0).uniform(-1, 1, (14, 72, 104)).astype(np.float32)
-    found = network.predict(fields[:10], fields[10:], (0, 0))
-    assert_allclose(found, plain_network(fields[:10], fields[10:]), atol=2e-4)
+    fields = np.random.default_rng(0).uniform(-1, 1, (17, 72, 104)).astype(np.float32)
+    found = network.predict(fields[:12], fields[12:], (0, 0))
+    assert_allclose(found, plain_network(fields[:12], fields[12:]), atol=2e-4)
     assert network.WEIGHTS.stat().st_size < 2e6
 
 
@@ -97,6 +98,29 @@ def test_unseen_terrain_gains_and_keeps_its_contours_and_bands(interval, sign, m
         refined.statistics["outside_band_share"]
         <= plain.statistics["outside_band_share"] + 1e-5
     )
+
+
+def test_true_streams_lower_the_error():
+    filled = drain(TERRAIN, FAULT).heights
+    steps = np.array([step for step in np.ndindex(3, 3) if step != (1, 1)]) - 1
+    falls = [
+        (filled - np.roll(filled, -step, (0, 1))) / np.hypot(*step) for step in steps
+    ]
+    below = np.arange(FAULT.cells) + steps[np.argmax(falls, 0).ravel()] @ (
+        FAULT.cols,
+        1,
+    )
+    area, inner = (
+        np.ones(FAULT.cells),
+        np.pad(np.ones(np.subtract(FAULT.shape, 2), bool), 1),
+    )
+    order = np.argsort(-filled, None)
+    for cell in order[inner.ravel()[order]]:
+        area[below[cell]] += area[cell]
+    cells, xy = np.flatnonzero((area > 300) & inner.ravel()), FAULT.centres()
+    streams = Lines.of(list(np.stack((xy[cells], xy[below[cells]]), 1)))
+    fit = fit_contours(replace(sheet_of(100), streams=streams), FAULT)
+    assert rms(fit.heights - TERRAIN) < 0.98 * rms(fit_of(100).heights - TERRAIN)
 
 
 @pytest.mark.parametrize("method", ["auto", "bands"])

@@ -35,7 +35,6 @@ _CROSS_SLOPE_STIFFNESS = 0.15  # of that along it; chosen on the benchmark terra
 _DIRECTION_BLUR = 1.5  # cells
 _CLIFF_SHADOW = 4.0  # cells over which a coarser grid smears a cliff
 _WATER_STIFFNESS = 1.0  # far softer than a contour: these heights are estimates
-_STREAM_STIFFNESS = 0.02  # the terrain model will lower the valley too
 _CREASE_STIFFNESS = 0.2  # of the plate under a stream or a shore
 _HINGE_STIFFNESS = 0.002  # under a crease: nearly free to fold
 _TOLERANCE = 1e-3  # of the interval
@@ -132,7 +131,6 @@ def fit_banded(
     for lines in (controls.contours.drawn, controls.spots):
         hang_on(plate, lines, grid, style.stiffness, style.smooth)
     hang_on(plate, controls.water, grid, _WATER_STIFFNESS, style.smooth)
-    hang_on(plate, controls.streams, grid, _STREAM_STIFFNESS, style.smooth)
     fold_along(plate, controls.breaklines, grid, cuts, style.stiffness)
     is_pulled = coarse is not None and cuts is None
     del pull

@@ -37,7 +37,7 @@ class Controls:
     :param pads: areas that are level
     :param limits: the lowest and the highest height allowed
     :param edge: where the sheet cuts its contours off
-    :param streams: those taken from ``water`` whose heights the terrain model may overrule
+    :param streams: those taken from ``water`` that only the terrain model reads
     :param stored: if given, ``contours`` has only a sketch of these lines
     :param stored_spots: more of the ``spots``, which are on disk
     """

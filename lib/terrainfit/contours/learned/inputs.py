@@ -8,10 +8,12 @@ from terrainfit.contours.bands.fitting import BandedFit
 from terrainfit.contours.bands.nearest import find_nearest
 from terrainfit.contours.bands.trace import CellSteps, Trace
 from terrainfit.geometry.arrays import Floats
+from terrainfit.geometry.features import Lines
 from terrainfit.geometry.filters import blurred
+from terrainfit.prior.cuts import Cuts
 from terrainfit.runtime.jit import kernel
 
-CHANNELS = 10
+CHANNELS, SHAPES = 12, 5
 FARTHEST = 40.0  # cells: within the bands' reach, so every tile sees the same
 
 _LEVEL_SLOPE = 0.004  # steps a cell: on gentler ground the direction is noise
@@ -25,8 +27,9 @@ class Scene(NamedTuple):
     :ivar scale: the local step between contours, in intervals
     :ivar phase: the height above the nearest contour in steps, and NaN with no band
     :ivar is_tight: 1 where both limits of the band are sure
-    :ivar to_contour: cells to the nearest contour
+    :ivar to_contour: cells to the nearest contour, but not to a bridge over a gap
     :ivar to_inner: cells to the nearest other height: a spot or a breakline
+    :ivar to_stream: cells to the nearest stream
     """
 
     relief: Floats
@@ -35,30 +38,37 @@ class Scene(NamedTuple):
     is_tight: Floats
     to_contour: Floats
     to_inner: Floats
+    to_stream: Floats
 
     @classmethod
     def of(cls, fit: BandedFit) -> "Scene":
         grid, heights, lower, upper = fit.surface
-        interval = fit.controls.height_scale
-        to_inner = np.full(grid.shape, FARTHEST, np.float32)
-        inner = fit.controls.inner
-        if len(inner):
-            trace, steps = Trace.of(inner, grid), CellSteps.of(grid, None)
-            to_inner = find_nearest(trace, steps, FARTHEST).distance
+        controls, interval = fit.controls, fit.controls.height_scale
+
+        def cells_to(lines: Lines, cuts: Cuts | None = None) -> Floats:
+            if not len(lines):
+                return np.full(grid.shape, FARTHEST, np.float32)
+            trace, steps = Trace.of(lines, grid), CellSteps.of(grid, cuts)
+            return find_nearest(trace, steps, FARTHEST).distance
+
+        to_contour, drawn = fit.distance, controls.contours.drawn
+        if len(drawn) < len(controls.contours.lines):
+            to_contour = cells_to(drawn, controls.cuts(grid))
         fields = (
             (heights - heights.mean()) / interval,
             blurred(np.nan_to_num(fit.step / np.float32(interval), nan=1), _STEP_BLUR),
             (heights - fit.level) / fit.step,
             upper - lower < 1.5 * fit.step,
-            np.minimum(fit.distance, FARTHEST),
-            to_inner,
+            np.minimum(to_contour, FARTHEST),
+            cells_to(controls.inner),
+            cells_to(controls.streams),
         )
         return cls._make(np.ascontiguousarray(one, np.float32) for one in fields)
 
     def channels(self) -> Floats:
         """Return the network's (CHANNELS, rows, cols) input."""
         found = np.empty((CHANNELS, *self.relief.shape), np.float32)
-        sine, cosine, east, north, slope, bend, close, far, inner, tight = found
+        sine, cosine, east, north, slope, bend, close, far, inner, tight = found[:10]
         _differences(self.relief, self.scale, east, north, slope, bend)
         np.log(slope, out=slope)
         slope += 2.5
@@ -71,19 +81,23 @@ class Scene(NamedTuple):
             (close, self.to_contour, 2),
             (far, self.to_contour, 12),
             (inner, self.to_inner, 4),
+            (found[10], self.to_stream, 1.2),
+            (found[11], self.to_stream, 5),
         ):
             np.exp(distance * np.float32(-1 / reach), out=channel)
         tight[:] = self.is_tight
         return found
 
     def shapes(self, channels: Floats) -> Floats:
-        """Return the (4, rows, cols) shapes whose mix is the correction, in steps.
+        """Return the (SHAPES, rows, cols) shapes whose mix is the correction, in steps.
 
         Each is 0 on the data and smooth across them, so no mix leaves a terrace.
         """
-        sine, cosine, bend = channels[0], channels[1], channels[5]
+        sine, cosine, bend, notch = (channels[n] for n in (0, 1, 5, 10))
         away = 1 - np.exp(self.to_contour**2 * np.float32(-1 / 6))
-        found = np.stack((sine, (1 - cosine) / 2, away, away * bend))
+        found = np.stack(
+            (sine, (1 - cosine) / 2, away, away * bend, np.sqrt(away) * notch)
+        )
         free = 1 - np.exp(self.to_inner**2 * np.float32(-1 / 8))
         found *= free * blurred(~np.isnan(self.phase), 2) ** 2
         return found

@@ -29,4 +29,4 @@ def predict(
     for axis in (0, 1):
         mixed = correlate1d(mixed, _BINOMIAL, axis, mode="nearest")
     closeness = channels[6]
-    return mixed / len(shapes), output(4) + output(5) * closeness - 2
+    return mixed / 4, output(-2) + output(-1) * closeness - 2

@@ -12,22 +12,20 @@ from terrainfit.contours.bands.fitting import BandedFit
 from terrainfit.contours.constraints.controls import Controls
 from terrainfit.contours.learned.character import is_upside_down, wildness
 from terrainfit.contours.learned.honouring import honour_data
-from terrainfit.contours.learned.inputs import Scene
+from terrainfit.contours.learned.inputs import FARTHEST, Scene
 from terrainfit.contours.learned.network import predict
-from terrainfit.contours.learned.valleys import valley_floors
 from terrainfit.contours.sheet import ContourSettings
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.filters import blurred, resampled
-from terrainfit.geometry.grid import Bounds, Grid
+from terrainfit.geometry.grid import Bounds, Grid, Window
 from terrainfit.prior.unet import STRIDE
 from terrainfit.tiling import Block
 
 # Cells between contours, at least, after merging: the best on the held-out places.
 _MODEL_SPACING = 4.5
 _REMOTE = 8.0  # cells: wider than half of nearly any band that it was trained on
-_DRAWN_WITHIN = (
-    0.17  # cells: with it, generalised held-out contours are covered to 94 %
-)
+_DRAWN_WITHIN = 0.17  # cells: how far generalised contours stray
+_VALLEY = 6.0  # cells: about the width of a band
 _CROWDED = 1.5, 3.0  # cells between contours, over which merged cells begin to count
 
 
@@ -104,9 +102,17 @@ def _predicted(
     corner = grid.window_over(task.anchor)
     if task.sense < 0:
         scene = scene._replace(relief=-scene.relief, phase=-scene.phase)
-    channels = scene.channels()
-    offset = -corner.row % STRIDE, -corner.col % STRIDE
-    correction, log_sigma = predict(channels, scene.shapes(channels), offset)
+    # Merged cells are few, so there is time to look at them from four sides.
+    views = range(4 if task.makes_guide else 1)
+
+    def answers(shown: Scene) -> Floats:
+        return np.mean([_seen(shown, corner, turns) for turns in views], axis=0)
+
+    correction, log_sigma = answers(scene)
+    if scene.to_stream.min() < FARTHEST:
+        # A stream shapes its valley, but says little of the level of a plain or a lake.
+        dry = scene._replace(to_stream=np.full_like(scene.to_stream, FARTHEST))
+        correction -= blurred(correction - answers(dry)[0], _VALLEY)
     unit = scene.scale * np.float32(interval)
     correction = correction * unit * np.float32(task.sense)
     # Far from any contour it can know a level, but no detail.
@@ -125,6 +131,17 @@ def _predicted(
     if task.strength < 1:
         sigma = np.hypot(sigma, (1 - task.strength) * correction)
     return correction, sigma
+
+
+def _seen(scene: Scene, corner: Window, turns: int) -> Floats:
+    """Return the network's two answers for a scene that is turned by right angles."""
+    row, col = corner.row, corner.col
+    for _ in range(turns):
+        row, col = scene.relief.shape[1] - col, row
+        scene = Scene._make(np.ascontiguousarray(np.rot90(one)) for one in scene)
+    channels = scene.channels()
+    found = predict(channels, scene.shapes(channels), (-row % STRIDE, -col % STRIDE))
+    return np.rot90(found, -turns, (1, 2))
 
 
 def _guide_weight(scene: Scene, fit: BandedFit) -> Floats:
@@ -158,9 +175,6 @@ def _corrected(
     grid, heights, lower, upper = fit.surface
     if task.strength:
         correction *= np.float32(task.strength)
-        if streams := fit.controls.streams:
-            surface, per_cell = heights + correction, sigma / scale
-            correction += valley_floors(surface, per_cell, streams, grid)
         honour_data(correction, fit.controls, grid, scale)
         heights = np.clip(
             heights + correction, np.minimum(lower, heights), np.maximum(upper, heights)

@@ -40,13 +40,16 @@ def surface_blocks(
         rows = scattered_blocks(controls, job.grid, layers, job.resources, job.feedback)
         return _within_shores(job, rows)
     if refinement := plan_refinement(controls, settings, "sigma" in layers):
-        streams = job.sheet.streams
-        if streams and np.isnan(streams.z).all() and refinement.strength:
+        # The model finds a valley's floor better than a stream's guessed heights do.
+        streams, knows_valleys = (
+            job.sheet.streams,
+            refinement.sense * refinement.strength,
+        )
+        if streams and np.isnan(streams.z).all() and knows_valleys > 0.5:
             water, is_shore = controls.water, is_closed(controls.water)
             controls = replace(
                 controls, water=water.select(is_shore), streams=water.select(~is_shore)
             )
-            refinement = refinement._replace(with_sigma=True)
         wanted = replace(
             wanted, refinement=refinement, guide=_guide(job, controls, refinement)
         )
