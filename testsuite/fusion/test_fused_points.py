@@ -89,7 +89,7 @@ def test_a_breakline_makes_a_crease():
 
     xy, ridge = places(300), np.array([(1303, 0, 100), (1303, 2400, 100)], float)
     inside = np.s_[20:-20, 20:-20]
-    rounded = rms((fitted(xy, roof(xy)).heights - on_cells(roof))[inside])
+    rounded = rms((on_cells(RBFInterpolator(xy, roof(xy))) - on_cells(roof))[inside])
     for line, share in ((ridge, 0.02), (ridge[:, :2], 0.2)):
         heights = fitted(xy, roof(xy), breaklines=Lines.of([line])).heights
         assert rms((heights - on_cells(roof))[inside]) < share * rounded
