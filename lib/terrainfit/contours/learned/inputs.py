@@ -14,6 +14,7 @@ from terrainfit.prior.cuts import Cuts
 from terrainfit.runtime.jit import kernel
 
 CHANNELS, SHAPES = 12, 5
+HINTS = [8, 10, 11]  # the channels of inner heights and of streams
 FARTHEST = 40.0  # cells: within the bands' reach, so every tile sees the same
 
 _LEVEL_SLOPE = 0.004  # steps a cell: on gentler ground the direction is noise

@@ -12,7 +12,7 @@ from terrainfit.contours.bands.fitting import BandedFit
 from terrainfit.contours.constraints.controls import Controls
 from terrainfit.contours.learned.character import is_upside_down, wildness
 from terrainfit.contours.learned.honouring import honour_data
-from terrainfit.contours.learned.inputs import FARTHEST, Scene
+from terrainfit.contours.learned.inputs import FARTHEST, HINTS, Scene
 from terrainfit.contours.learned.network import predict
 from terrainfit.contours.sheet import ContourSettings
 from terrainfit.geometry.arrays import Floats
@@ -25,7 +25,7 @@ from terrainfit.tiling import Block
 _MODEL_SPACING = 4.5
 _REMOTE = 8.0  # cells: wider than half of nearly any band that it was trained on
 _DRAWN_WITHIN = 0.17  # cells: how far generalised contours stray
-_VALLEY = 6.0  # cells: about the width of a band
+_BESIDE = 6.0  # cells: about the width of a band
 _CROWDED = 1.5, 3.0  # cells between contours, over which merged cells begin to count
 
 
@@ -105,14 +105,13 @@ def _predicted(
     # Merged cells are few, so there is time to look at them from four sides.
     views = range(4 if task.makes_guide else 1)
 
-    def answers(shown: Scene) -> Floats:
-        return np.mean([_seen(shown, corner, turns) for turns in views], axis=0)
+    def answers(hints: bool) -> Floats:
+        return np.mean([_seen(scene, corner, turns, hints) for turns in views], axis=0)
 
-    correction, log_sigma = answers(scene)
-    if scene.to_stream.min() < FARTHEST:
-        # A stream shapes its valley, but says little of the level of a plain or a lake.
-        dry = scene._replace(to_stream=np.full_like(scene.to_stream, FARTHEST))
-        correction -= blurred(correction - answers(dry)[0], _VALLEY)
+    correction, log_sigma = answers(True)
+    if min(scene.to_stream.min(), scene.to_inner.min()) < FARTHEST:
+        # A stream or a spot shapes the ground beside it, but must not move a whole lake.
+        correction -= blurred(correction - answers(False)[0], _BESIDE)
     unit = scene.scale * np.float32(interval)
     correction = correction * unit * np.float32(task.sense)
     # Far from any contour it can know a level, but no detail.
@@ -133,13 +132,17 @@ def _predicted(
     return correction, sigma
 
 
-def _seen(scene: Scene, corner: Window, turns: int) -> Floats:
-    """Return the network's two answers for a scene that is turned by right angles."""
+def _seen(scene: Scene, corner: Window, turns: int, hints: bool) -> Floats:
+    """Return the network's two answers for a scene that is turned by right angles.
+
+    :param hints: show it where the streams and the inner heights lie
+    """
     row, col = corner.row, corner.col
     for _ in range(turns):
         row, col = scene.relief.shape[1] - col, row
         scene = Scene._make(np.ascontiguousarray(np.rot90(one)) for one in scene)
     channels = scene.channels()
+    channels[HINTS] *= hints
     found = predict(channels, scene.shapes(channels), (-row % STRIDE, -col % STRIDE))
     return np.rot90(found, -turns, (1, 2))
 
