@@ -10,7 +10,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from terrainfit.geometry.arrays import Floats
 from terrainfit.runtime.parallel import for_chunks
 
-_PATCHES = 128  # at a time, which stay in the cache
+# Multiplications in one product. Larger ones leave the cache, and OpenBLAS would start
+# threads for them that compete with ours.
+_SMALL = 250_000
 
 
 def _powers(count: int) -> Floats:
@@ -35,28 +37,31 @@ def arranged(filters: Floats) -> Floats:
 def convolved(x: Floats, weights: Floats, bias: Floats) -> Floats:
     """Return the filters' responses, with zeros beyond the edge."""
     (rows, cols, inputs), outputs = x.shape, len(bias)
+    step = max(_SMALL // (inputs * outputs), 1)
     if len(weights) == 1:
         result = np.empty((rows, cols, outputs), np.float32)
 
         def mix(start: int, stop: int) -> None:
-            for row in range(start, stop):
-                np.add(x[row] @ weights[0], bias, out=result[row])
+            for col in range(0, cols, step):
+                some = np.s_[start:stop, col : col + step]
+                np.matmul(x[some], weights[0], out=result[some])
+            result[start:stop] += bias
 
         for_chunks(mix, rows, grain=16)
         return result
     x = np.pad(x, [(1, 1 + -rows % 4), (1, 1 + -cols % 4), (0, 0)])
-    patches = sliding_window_view(x, (6, 6), (0, 1))[::4, ::4].transpose(0, 3, 4, 1, 2)
-    down, across = len(patches), patches.shape[3]
+    patches = sliding_window_view(x, (6, 6), (0, 1))[::4, ::4].transpose(0, 1, 3, 4, 2)
+    down, across = patches.shape[:2]
     result = np.empty((down, 4, across, 4, outputs), np.float32)
 
     def convolve(start: int, stop: int) -> None:
         for row in range(start, stop):
-            for col in range(0, across, _PATCHES):
-                some = slice(col, col + _PATCHES)
-                found = _OF_CELLS @ patches[row, :, :, some].reshape(36, -1)
-                found = found.reshape(36, -1, inputs) @ weights
-                found = (_TO_CELLS @ found.reshape(36, -1)).reshape(4, 4, -1, outputs)
-                np.add(found.swapaxes(1, 2), bias, out=result[row, :, some])
+            for col in range(0, across, step):
+                some = slice(col, col + step)
+                found = _OF_CELLS @ patches[row, some].reshape(-1, 36, inputs)
+                found = _TO_CELLS @ (found.swapaxes(0, 1) @ weights).swapaxes(0, 1)
+                found = found.reshape(-1, 4, 4, outputs).swapaxes(0, 1)
+                np.add(found, bias, out=result[row, :, some])
 
     for_chunks(convolve, down, grain=4)
     return result.reshape(4 * down, 4 * across, outputs)[:rows, :cols]
