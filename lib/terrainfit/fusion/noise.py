@@ -25,6 +25,8 @@ _PATCH, _PATCHES = 24, 300
 _FEWEST = 8  # points: fewer say nothing of their ground
 _PATCH_SPANS = 1.5  # a patch's radius, so that it reaches across tracks
 _PLATE = 2.0
+# Of the likeliest roughness, on tracks: the error stays the same, with far fewer beads.
+_CALM = 0.5
 _POWERS = (1.0, 1.5, _PLATE, 2.5)  # of distance in the variogram, from rough to smooth
 _RATIOS = 2.0 ** np.arange(-30, 12, 0.5)  # of the noise's variance to the ground's
 # Twice the gain in a patch's log likelihood that shows noise. The plate's own gain must
@@ -90,8 +92,11 @@ def character_of(sample: Points, noise: float | None = None) -> Character:
         patches = _Patches(sample.select(order[:count]), size, span)
     surprise, on_tracks = patches.surprise(), patches is not dense
     if noise is None and (dense.show_noise(on_tracks) or patches.show_noise(on_tracks)):
-        return Character(*patches.noise_and_roughness(), span, surprise)
-    return Character(noise or 0.0, patches.roughness(noise or 0.0), span, surprise)
+        noise, roughness = patches.noise_and_roughness()
+    else:
+        roughness = patches.roughness(noise or 0.0)
+    roughness *= _CALM if on_tracks else 1
+    return Character(noise or 0.0, roughness, span, surprise)
 
 
 class _Patches:
