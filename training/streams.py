@@ -15,7 +15,7 @@ _MISPLACED = (0, 0, 0.4, 0.8)  # cells, as a standard deviation
 
 def streams_of(heights: Floats, grid: Grid, random: np.random.Generator) -> Lines:
     """Return a segment from each cell of a stream to the next."""
-    filled = np.nan_to_num(heights, nan=np.nanmin(heights))
+    filled = np.nan_to_num(heights, nan=float(np.nanmin(heights)))
     order, below = _flow(filled)
     area = np.ones(heights.size + 1)
     for cell in order[:0:-1]:
