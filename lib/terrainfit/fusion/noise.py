@@ -25,8 +25,9 @@ _PATCH, _PATCHES = 24, 300
 _FEWEST = 8  # points: fewer say nothing of their ground
 _PATCH_SPANS = 1.5  # a patch's radius, so that it reaches across tracks
 _PLATE = 2.0
-# Of the likeliest roughness, on tracks: the error stays the same, with far fewer beads.
-_CALM = 0.5
+# Noise over the relief across a span. Under it, the likeliest surface has beads along
+# tracks. Up to half the roughness is then left out, which leaves the error the same.
+_BEADING = 0.09
 _POWERS = (1.0, 1.5, _PLATE, 2.5)  # of distance in the variogram, from rough to smooth
 _RATIOS = 2.0 ** np.arange(-30, 12, 0.5)  # of the noise's variance to the ground's
 # Twice the gain in a patch's log likelihood that shows noise. The plate's own gain must
@@ -95,7 +96,8 @@ def character_of(sample: Points, noise: float | None = None) -> Character:
         noise, roughness = patches.noise_and_roughness()
     else:
         roughness = patches.roughness(noise or 0.0)
-    roughness *= _CALM if on_tracks else 1
+    if noise and on_tracks:
+        roughness = min(max(noise / (_BEADING * span), roughness / 2), roughness)
     return Character(noise or 0.0, roughness, span, surprise)
 
 
