@@ -73,7 +73,7 @@ def test_a_column_of_errors_and_a_boundary(session):
         output="fit",
     )
     errors = session.raster("fit") - heights_on(session.region())
-    assert np.isfinite(errors).sum() == 60 * 60 and np.nanmax(np.abs(errors)) < 2
+    assert np.isfinite(errors).sum() == 60 * 60 and np.nanmax(np.abs(errors)) < 0.5
 
 
 def test_bank_lines_give_a_bed_in_a_lidar_model(tmp_path):

@@ -8,7 +8,7 @@ from scipy import ndimage
 from terrainfit.fusion.gaps.bins import Binned
 from terrainfit.fusion.gaps.evidence import COARSENING, Evidence
 from terrainfit.fusion.gaps.model import departure
-from terrainfit.fusion.gaps.plate import Pull, fit_plate
+from terrainfit.fusion.gaps.plate import FIRM, Pull, fit_plate
 from terrainfit.fusion.layers import aligned, shared, strips
 from terrainfit.geometry.arrays import Floats
 from terrainfit.geometry.features import Lines
@@ -23,6 +23,7 @@ _WIDEST_SPAN = 22  # cells: wider gaps are modelled on a coarser level
 _FOLDS, _ENOUGH = 5, 150  # the latter in blocks
 _HIDDEN_CELLS = 10  # the side of a block among a raster's cells
 _STRENGTHS = 1.0, 0.5
+_POOR = 0.01  # of the usual weight
 _SLIGHT = 0.05  # of the error
 _CLEAR = 2.0  # standard errors
 
@@ -42,6 +43,8 @@ def strength_and_sense(evidence: Evidence, lattice: Grid) -> tuple[float, int]:
     )
     is_free = bins.weight > 0
     is_free[grid.cells_under(evidence.along_lines(grid).xy)] = False
+    if is_free.any():  # Poor points are no test, and would hide the harm to the others.
+        is_free &= bins.weight >= _POOR * min(np.median(bins.weight[is_free]), FIRM)
     row, col = np.indices(grid.shape) // side
     block, rows = row * grid.cols + col, []
     for fold in range(_FOLDS):

@@ -13,6 +13,7 @@ from terrainfit.prior.relief import predict, relief_channels
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
 _REMOTE, _BLUR = (7, 16), 4.0  # cells
+_SOFTEST = 0.01  # spring that it knows: the misfit of poorer points must not mislead it
 _FARTHEST = 60  # cells: no gap that it was trained on is wider
 
 
@@ -24,11 +25,12 @@ def gap_channels(
     :param distance: from each cell to the nearest bin with data, in cells
     """
     channels, roughness = relief_channels(plate)
-    weight = bins.weight.astype(np.float32).clip(0.01, 1000)
+    weight = bins.weight.astype(np.float32).clip(_SOFTEST, 1000)
     firmness = (distance == 0) * (np.log10(weight) + 3) / 6
     misfit = np.zeros_like(roughness)
     at, xy = bins.springs(grid)
     misfit[at] = np.arcsinh((bins.z[at] - grid.sample(plate, xy)) / roughness[at])
+    misfit[at] *= np.minimum(bins.weight[at] / _SOFTEST, 1)
     distance = np.minimum(distance, _FARTHEST, dtype=np.float32)
     channels += [firmness, misfit, np.log1p(distance) / 2]
     return channels, 6 * roughness * (blurred(distance, 1.5) + 0.5) ** 0.8
