@@ -73,6 +73,7 @@ def square_ahead(lattice: FlowLattice, vertex: Vertex) -> tuple[int, int, int, i
     # Sums in place of choices, which the processor could not foresee.
     beyond = col + along_x * (row - col) + sign
     inside = (beyond >= 0) & (beyond < cols + along_x * (len(lattice.sizes) - cols))
+    inside &= min(cols, len(lattice.sizes)) > 1
     side, forward = cols - along_x * (cols - 1), sign * (1 + along_x * (cols - 1))
     near = row * cols + col
     side, forward = side * inside, forward * inside
