@@ -44,7 +44,7 @@ def strength_and_sense(evidence: Evidence, lattice: Grid) -> tuple[float, int]:
     is_free = bins.weight > 0
     is_free[grid.cells_under(evidence.along_lines(grid).xy)] = False
     if is_free.any():  # Poor points are no test, and would hide the harm to the others.
-        is_free &= bins.weight >= _POOR * min(np.median(bins.weight[is_free]), FIRM)
+        is_free &= bins.weight >= _POOR * np.median(bins.weight[is_free]).clip(max=FIRM)
     row, col = np.indices(grid.shape) // side
     block, rows = row * grid.cols + col, []
     for fold in range(_FOLDS):
