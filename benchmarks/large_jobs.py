@@ -174,7 +174,7 @@ def speed_contour_dem() -> None:
     header = ["Cells", "memory=", "nprocs=", "s", "MB", "µs a cell"]
     print_table("r.contour.dem", header, rows)
     share = 100 * difference / INTERVAL
-    print(f"\nTiles differ from one piece by at most {share:.3g} % of the interval.")
+    print(f"\nSmall tiles differ by at most {share:.3g} % of the interval.")
     print(f"The floor is {least:.3g} s.")
 
 
