@@ -18,6 +18,7 @@ from support.hills import (
     ring,
 )
 from terrainfit.contours import Sheet, fit_contours
+from terrainfit.contours.clean.clipped_edge import on_clipped_edge
 from terrainfit.contours.clean.closings import without_closings
 from terrainfit.contours.constraints.parts import held_or_stored, prepare_in_parts
 from terrainfit.contours.faults import without_faults
@@ -89,6 +90,57 @@ def test_a_ragged_sheet_gives_the_surface_of_the_open_lines(close):
         for one in (closed, lines)
     )
     assert np.abs(found - true)[np.isfinite(RAGGED)].max() < 5
+
+
+def lobed(lobes, depth, corners=200):
+    angle = np.linspace(0, 2 * np.pi, corners, endpoint=False)
+    west, south, east, north = GRID.bounds
+    radius = (
+        0.45
+        * min(east - west, north - south)
+        * (1 - depth * np.sin(lobes * angle) ** 2)
+    )
+    places = radius * np.exp(1j * angle) + complex(west + east, south + north) / 2
+    return shapely.Polygon(np.column_stack((places.real, places.imag)))
+
+
+def clipped_to(boundary, heights, levels=LEVELS):
+    """Return the rings of the ground above each level, and the open lines, inside it."""
+    tracer = contourpy.contour_generator(GRID.eastings(), GRID.northings(), heights)
+    found = []
+    for level in levels:
+        parts = zip(*tracer.filled(level, 1e9), strict=True)
+        rings = (np.split(xy, offsets[1:-1]) for xy, offsets in parts)
+        above = shapely.union_all([shapely.Polygon(one[0], one[1:]) for one in rings])
+        drawn = shapely.MultiLineString(tracer.lines(level))
+        found.append(
+            ((above & boundary).boundary or drawn & boundary, drawn & boundary)
+        )
+    return (Lines.from_geometries(one, levels) for one in zip(*found, strict=True))
+
+
+@pytest.mark.parametrize(
+    "boundary",
+    [lobed(0, 0), lobed(2, 0.4), lobed(2, 0.5, 8)],
+    ids=["circle", "lobes", "star"],
+)
+def test_rings_clipped_to_a_boundary_give_the_surface_of_the_open_lines(boundary):
+    found, true = (
+        fit_contours(Sheet(one), GRID, feedback=Listener()).heights
+        for one in clipped_to(boundary, HILLS)
+    )
+    inside = shapely.contains_xy(boundary, GRID.centres()).reshape(GRID.shape)
+    assert np.abs(found - true)[inside].max() < 1
+
+
+def test_the_contours_of_a_sea_cliff_stay():
+    angle = np.linspace(0, 2 * np.pi, 201) % (2 * np.pi)
+    inland = np.maximum(np.sin(angle), 0) ** 2
+    rings = [(500 - 60 * step * inland) * np.exp(1j * angle) for step in range(6)]
+    lines = Lines.of([np.column_stack((one.real, one.imag)) for one in rings], range(6))
+    assert not len(
+        on_clipped_edge(lines, is_closed(lines), lengths_of(steps_of(lines)))
+    )
 
 
 @pytest.mark.parametrize("close", [by_chords, along_frame])

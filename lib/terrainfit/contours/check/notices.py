@@ -22,7 +22,7 @@ _KINDS = {
     "no_height": ("without_height", "Contours without a height", ""),
     "closing": (
         "closings",
-        "Open contours that were closed by a chord or along the frame",
+        "Open contours that were closed by a chord or along the edge",
         "The closing stretches are left out",
     ),
     "crossing": ("crossings", "Places where contours cross", _AS_THEY_ARE),

@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from terrainfit.contours.clean.clipped_edge import on_clipped_edge
 from terrainfit.contours.clean.outline import outline_of
 from terrainfit.contours.clean.ragged_edge import on_ragged_edge
 from terrainfit.geometry.arrays import Bools, Floats, Ints
@@ -27,7 +28,7 @@ _TOUCHING = 0.05  # of that slack: rounded coordinates
 _STEEP = 0.3  # sine at which a cut contour meets the frame; a whole one grazes it
 _FEWEST_LEVELS = 3  # cut by the frame; fewer may be a shore and the cliff above it
 _REASON = (
-    "The contour was closed by a chord or along the frame. That stretch was dropped"
+    "The contour was closed by a chord or along the edge. That stretch was dropped"
 )
 
 
@@ -50,6 +51,8 @@ def without_closings(lines: Lines) -> tuple[Lines, list[Finding]]:
         one[~np.isin(_line_of(lines, one), _line_of(lines, ragged))]
         for one in (along, across)
     )
+    if not len(ragged):
+        ragged = on_clipped_edge(lines, is_ring, lengths)
     suspects = np.unique(np.concatenate((along, across, chords)))
     if not len(suspects):
         return _dropped(lines, _sparing_specks(lines, ragged, lengths, usual))

@@ -15,14 +15,14 @@ from terrainfit.geometry.polylines import steps_of
 _ROUNDING = 0.002  # of the usual segment
 _DIRECTIONS = 4  # a grid's rows, columns and diagonals
 _ON_GRID = 0.9  # of the shared segments
-_CLOSED = 0.9  # of the lines: an export closes them all
+CLOSED = 0.9  # of the lines: an export closes them all
 _FEWEST_LEVELS = 2  # that are cut by the edge, besides the outermost
 
 
 def on_ragged_edge(lines: Lines, is_ring: Bools, lengths: Floats) -> Ints:
     """Return the rings' segments on the edge of the data, by their first vertices."""
     start = np.flatnonzero(np.repeat(is_ring, lines.sizes) & (lengths > 0))
-    if is_ring.mean() >= _CLOSED and len(start):
+    if is_ring.mean() >= CLOSED and len(start):
         steps = steps_of(lines)[start] @ (1, 1j)
         middles = (lines.xy[start] + lines.xy[start + 1]) @ (0.5, 0.5j)
         levels = lines.z[start]
@@ -31,12 +31,12 @@ def on_ragged_edge(lines: Lines, is_ring: Bools, lengths: Floats) -> Ints:
             is_cut = is_edge[1:] != is_edge[:-1]
             cut = levels[1:][is_cut & (np.diff(start) == 1)]
             is_cutting = len(np.unique(cut[cut != outermost])) >= _FEWEST_LEVELS
-            if is_cutting and _is_outside(lines.xy[start[is_edge]], lines.xy):
+            if is_cutting and is_outside(lines.xy[start[is_edge]], lines.xy):
                 return start[is_edge]
     return start[:0]
 
 
-def _is_outside(edge: Floats, xy: Floats) -> bool:
+def is_outside(edge: Floats, xy: Floats) -> bool:
     """Tell if nothing lies beyond an edge on two sides of the sheet, or more."""
     gaps = edge.min(axis=0) - xy.min(axis=0), xy.max(axis=0) - edge.max(axis=0)
     return bool(np.count_nonzero(np.array(gaps) == 0) >= 2)
