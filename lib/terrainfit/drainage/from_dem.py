@@ -87,7 +87,9 @@ def enforce_on_dem(
             flat = nodes_among(streams.line_of_vertex()[np.isnan(streams.z)])
             pits = remove_pits(terrain, streams.select(flat), settings.allowance().fill)
         if pits:
-            feedback.note(f"{len(pits)} pits on streams were filled or kept as sinks")
+            feedback.note(
+                f"Pits on streams that were filled or kept as sinks: {len(pits)}"
+            )
         network = settings.network_of(tidy, terrain, feedback)
         network = _with_cubic_profiles(network, grid, settings)
         network = replace(network, findings=(*network.findings, *pits))

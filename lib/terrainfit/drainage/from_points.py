@@ -51,10 +51,10 @@ _SHORE_MARGIN = 4  # spacings of the points: how far a shore looks for its lake
 _POINT_WEIGHT = 100.0  # how much more a cell with a point resists change
 
 _NOTES = {
-    "points_on_streams": "{} points lie on a stream, and are held only as far as it descends",
-    "sides_too_low": "{} valley sides do not rise from their stream and were not eroded",
-    "knots_moved": "{} knots were moved outwards to keep a side above its stream",
-    "knots_limited": "{} knots were held between the stream and the uneroded terrain",
+    "points_on_streams": "Points on a stream, which are held only as far as it descends: {}",
+    "sides_too_low": "Valley sides that do not rise from their stream and were not eroded: {}",
+    "knots_moved": "Knots moved outwards to keep a side above its stream: {}",
+    "knots_limited": "Knots held between the stream and the uneroded terrain: {}",
 }
 
 

@@ -202,8 +202,8 @@ def _level_and_sloping(lines: Lines, feedback: Feedback) -> tuple[Lines, Lines]:
     levelled = replace(lines, z=np.repeat(levels, lines.sizes))
     if not is_level.all():
         feedback.note(
-            f"{np.count_nonzero(~is_level)} lines are not level, so they count as "
-            "lines of spot heights"
+            "Lines that are not level, and so count as lines of spot heights: "
+            f"{np.count_nonzero(~is_level)}"
         )
         levelled = levelled.select(is_level)
     return levelled, lines.select(~is_level)

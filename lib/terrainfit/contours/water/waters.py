@@ -298,7 +298,9 @@ class Waters:
             rows.append(found[least_of_groups(hollow[at], heights[at])])
         found = np.vstack(rows)
         lowest = found[least_of_groups(found[:, 0].astype(np.int64), found[:, 1]), 2:]
-        self._feedback.note(f"Keeping {len(lowest)} depressions that contours enclose")
+        self._feedback.note(
+            f"Depressions kept, as contours enclose them: {len(lowest)}"
+        )
         return lowest
 
     def _measure(self, terrain: Terrain) -> dict[str, float]:

@@ -43,8 +43,8 @@ def open_culverts(
     opened = len(cut) - 1
     if opened < len(culverts):
         feedback.left_out(
-            f"{len(culverts) - opened} culverts cross no two cells of the terrain and "
-            "were not used"
+            "Culverts that cross no two cells of the terrain and were not used: "
+            f"{len(culverts) - opened}"
         )
     cells, which = np.unique(np.concatenate(cut), return_inverse=True)
     heights = terrain.take("heights", cells)

@@ -131,14 +131,14 @@ def drain_terrain(
     turned = _turned(terrain, courses[np.isin(courses[:, 0], opening.turned)])
     left = _depressions_left(terrain, opening)
     for count, text in (
-        (np.isnan(levels).sum(), "{} lakes hold no cell's centre and were not used"),
-        (len(moved), "{} lakes could not keep their given level"),
-        (len(turned), "{} streams end walled in, and their last cells were turned"),
-        (len(pits), "{} pits have no dam to cut, and were filled"),
-        (len(left), "{} depressions are too deep for the limits and were left"),
+        (np.isnan(levels).sum(), "Lakes that hold no cell's centre and were not used"),
+        (len(moved), "Lakes that could not keep their given level"),
+        (len(turned), "Streams that end walled in, and whose last cells were turned"),
+        (len(pits), "Pits that have no dam to cut, and were filled"),
+        (len(left), "Depressions that are too deep for the limits and were left"),
     ):
         if count:
-            feedback.note(text.format(count))
+            feedback.note(f"{text}: {count}")
     findings = (*moved, *turned, *pits, *left)
     return Drained(terrain, levels, findings, opening.courses, opening.ends)
 

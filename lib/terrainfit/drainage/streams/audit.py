@@ -18,12 +18,12 @@ from terrainfit.solvers.graphs import least_of_groups
 _GIVEN_MOVED, _TERRAIN_MOVED = 0.001, (0.03, 0.25)
 
 _NOTES = {
-    "lines_unused": "{} lines are empty or repeated, or lie outside the terrain",
-    "ends_snapped": "closed {} gaps",
-    "ends_trimmed": "trimmed {} ends that ran past another line",
-    "lines_flipped": "{} lines flow against their digitised direction",
-    "loops_cut": "cut {} loops",
-    "lines_climbing": "{} lines climbed markedly and were made to descend",
+    "lines_unused": "Stream lines that are empty or repeated, or lie outside the terrain",
+    "ends_snapped": "Gaps closed between streams",
+    "ends_trimmed": "Stream ends trimmed where they ran past another line",
+    "lines_flipped": "Stream lines that flow against their digitised direction",
+    "loops_cut": "Loops cut in the streams",
+    "lines_climbing": "Stream lines that climbed markedly and were made to descend",
 }
 
 
@@ -31,7 +31,7 @@ def describe(counts: Mapping[str, int], feedback: Feedback) -> None:
     """Note each count that is not zero."""
     for key, text in _NOTES.items():
         if counts.get(key):
-            feedback.note(f"Streams: {text.format(counts[key])}")
+            feedback.note(f"{text}: {counts[key]}")
 
 
 def network_findings(
