@@ -52,7 +52,11 @@ class Mesh:
         clockwise = signed_areas(points, corners) < 0
         corners[clockwise] = corners[clockwise, ::-1]
         start, end = corners[:, [1, 2, 0]].ravel(), corners[:, [2, 0, 1]].ravel()
-        twin = _find(start * len(points) + end, end * len(points) + start)
+        edge = np.minimum(start, end) * len(points) + np.maximum(start, end)
+        side = 2 * edge + (start < end)
+        # In this order a side's twin is its neighbour, so the search stays in the cache.
+        order, twin = np.argsort(side), np.empty_like(side)
+        twin[order] = _find(side, side[order] ^ 1)
         return cls(points, corners, (twin // 3).reshape(-1, 3))
 
     @cached_property

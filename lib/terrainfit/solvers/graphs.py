@@ -58,10 +58,12 @@ def nodes_among(indices: Ints) -> Ints:
 
 def least_of_groups(group: Ints, value: np.ndarray) -> Ints:
     """Return the index of the least value of each group, in the groups' order."""
-    order = np.lexsort((value, group))
-    is_first = np.ones(len(order), bool)
-    is_first[1:] = group[order[1:]] != group[order[:-1]]
-    return order[is_first]
+    order = np.argsort(group, kind="stable")
+    group, value = group[order], value[order]
+    starts = np.flatnonzero(np.diff(group, prepend=group[:1] - 1))
+    least = np.fmin.reduceat(value, starts).repeat(np.diff(starts, append=len(order)))
+    found = np.flatnonzero((value == least) | np.isnan(least))
+    return order[found[np.searchsorted(found, starts)]]
 
 
 def range_of_groups(group: Ints, value: Floats) -> Floats:

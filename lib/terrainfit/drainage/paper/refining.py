@@ -33,7 +33,7 @@ class Detail(NamedTuple):
 
 def fine_points(streams: Floats, benchmarks: Floats, detail: Detail) -> Floats:
     """Return nested triangular lattices, each twice as coarse and wide as the last."""
-    to_stream, to_benchmark = KDTree(streams), KDTree(benchmarks)
+    to_stream, to_benchmark = KDTree(streams, balanced_tree=False), KDTree(benchmarks)
     west, south, east, north = detail.bounds
     found, spacing, covered = [np.empty((0, 2))], detail.spacing, 0.0
     while covered < math.hypot(east - west, north - south):

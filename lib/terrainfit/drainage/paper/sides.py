@@ -79,7 +79,9 @@ def sections_through(
     The side starts at the nearest stream vertex. It goes on past the point for as far
     as the nearest benchmark is away, so erosion fades out at every benchmark.
     """
-    distance, vertex = KDTree(streams).query(points, workers=thread_count())
+    distance, vertex = KDTree(streams, balanced_tree=False).query(
+        points, workers=thread_count()
+    )
     beyond = KDTree(benchmarks).query(points, workers=thread_count())[0]
     along, feet = distance / (distance + beyond), streams[vertex]
     tops = feet + (points - feet) / along[:, None]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import diags
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu
 
 from terrainfit.drainage.basins.cutout import Cutout
 from terrainfit.drainage.basins.terrain import Terrain
@@ -70,5 +70,7 @@ def _estimated_heights(segments: Segments, ground: Floats | None) -> Floats:
         pull = (pull + pull.T)[free]
         balance = diags(pull @ np.ones(count)) - pull[:, free]
         offsets = pull @ np.where(given, segments.z - base, 0)
-        heights[free] = base[free] + spsolve(balance.tocsc(), offsets)
+        # Lines hardly fill in, so there are no dense panels to gain from.
+        factors = splu(balance.tocsc(), "MMD_AT_PLUS_A", 0, relax=1, panel_size=1)
+        heights[free] = base[free] + factors.solve(offsets)
     return heights

@@ -152,9 +152,11 @@ def _merged(xy: Floats, tolerance: float) -> tuple[Floats, Ints]:
     places, vertex = places[is_new], np.empty(len(order), np.int64)
     vertex[order] = np.cumsum(is_new) - 1
     xy = np.column_stack((places.real, places.imag))
-    # Few places have another at nearly the same easting; only those can be close.
-    tight = np.flatnonzero(np.diff(places.real) <= tolerance)
-    suspects = nodes_among(np.r_[tight, tight + 1])
+    # Few places have another at nearly the same easting, and then the same northing.
+    strip = np.cumsum(np.diff(places.real, prepend=-np.inf) > tolerance)
+    order = np.argsort(strip + 1j * places.imag, kind="stable")
+    is_near = (np.diff(strip) == 0) & (np.diff(places.imag[order]) <= tolerance)
+    suspects = nodes_among(np.r_[order[:-1][is_near], order[1:][is_near]])
     close = KDTree(xy[suspects]).query_pairs(tolerance, output_type="ndarray")
     if not len(close):
         return xy, vertex

@@ -75,7 +75,7 @@ def untangled(network: Network, tolerance: float) -> Outline:
         restored = outline.skipped[np.isin(outline.edge, tangled)]
         if not len(restored):
             return outline._replace(edges=np.unique(outline.edges, axis=0))
-        keep[restored] = True
+        keep[restored] = keep[outline.vertices] = True
 
 
 def tangles(xy: Floats, edges: Ints) -> tuple[Ints, Ints]:
