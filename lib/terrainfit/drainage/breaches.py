@@ -7,7 +7,7 @@ import numpy as np
 from terrainfit.drainage.basins.cutout import Cutout
 from terrainfit.drainage.cells.directions import cells_gathered, positions_in, receivers
 from terrainfit.drainage.results import Enforced
-from terrainfit.geometry.arrays import Floats, Ints, offsets_of
+from terrainfit.geometry.arrays import Floats, Ints, distinct, offsets_of
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.frame import PLANAR, Frame
 from terrainfit.geometry.grid import Window
@@ -46,7 +46,7 @@ def find_breaches(result: Enforced, frame: Frame = PLANAR) -> Breaches:
     terrain, grid = result.directed(), result.grid
     lattice, courses = terrain.lattice, result.drained.courses
     notable = _NOTABLE * max(terrain.roughness, terrain.step)
-    passing, names = np.unique(courses), ["before", "shaped", "heights", "lake"]
+    passing, names = distinct(courses), ["before", "shaped", "heights", "lake"]
 
     def channels(window: Window) -> tuple[Ints, ...]:
         return tuple(
@@ -58,7 +58,7 @@ def find_breaches(result: Enforced, frame: Frame = PLANAR) -> Breaches:
     cells, cut = map(np.concatenate, zip(*(one for _, one in parts), strict=True))
     cells, cut = np.sort(cells), cut[np.argsort(cells)]
     # From here on, cells are numbered among those of the cuts and their neighbours.
-    held = np.unique(np.r_[0, cells, (cells[:, None] + lattice.steps).ravel()])
+    held = distinct(0, cells, cells[:, None] + lattice.steps)
     receiver = positions_in(held, receivers(terrain, held))
     gathered, cells = cells_gathered(terrain, held), np.searchsorted(held, cells)
     line = _chains(cells, receiver, gathered)

@@ -32,7 +32,7 @@ from terrainfit.drainage.streams.network import Network
 from terrainfit.drainage.streams.noding import points_on
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, UNHEARD, Feedback
-from terrainfit.geometry.arrays import Floats, Ints, as_xy
+from terrainfit.geometry.arrays import Floats, Ints, as_xy, distinct
 from terrainfit.geometry.features import Lines, Points, require_type
 from terrainfit.geometry.grid import Bounds, Grid
 from terrainfit.geometry.lattices import strips_of
@@ -199,7 +199,7 @@ def enforce_from_points(
         _rows_of(fit.surface, grid), grid, resources, streams, feedback
     )
     channels = Channels.of(terrain, fit.network)
-    measured = np.unique(terrain.lattice.cell_at(fit.points.xy))
+    measured = distinct(terrain.lattice.cell_at(fit.points.xy))
     terrain.update(
         _weights, [], more=lambda at: (measured[terrain.within(measured, at)],)
     )

@@ -12,7 +12,7 @@ from terrainfit.clouds.cells import cells_as_points
 from terrainfit.fusion.gaps.evidence import Evidence
 from terrainfit.fusion.gaps.pyramid import Cover
 from terrainfit.fusion.layers import joined, strips
-from terrainfit.geometry.arrays import Bools
+from terrainfit.geometry.arrays import Bools, distinct
 from terrainfit.geometry.distances import far_cells
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.filters import nearest_cells
@@ -76,7 +76,7 @@ def with_enclosed(
         done, count = done + strip.rows, max(count, labels.max())
         is_edge[-1] |= done == grid.rows
         if (is_edge := is_edge & (labels > 0)).any():
-            outer = np.unique(labels[is_edge & leads_out(strip)])
+            outer = distinct(labels[is_edge & leads_out(strip)])
             links.append(np.array([outer, 0 * outer]))
         links.append(np.array([above, labels[0]])[:, (above > 0) & (labels[0] > 0)])
         above = labels[-1]

@@ -53,3 +53,17 @@ def spread_runs(sizes: Ints) -> tuple[Ints, Ints]:
     """Return, for runs of the given sizes, each entry's run and its place in it."""
     run = np.repeat(np.arange(len(sizes)), sizes)
     return run, np.arange(len(run)) - offsets_of(sizes)[run]
+
+
+def distinct(*parts: ArrayLike, without: ArrayLike = ()) -> Ints:
+    """Return the integers that are in any of the parts, ascending.
+
+    ``np.unique`` and NumPy's set functions hash them, and take up to 80 times as long.
+    """
+    found = np.sort(np.concatenate(parts, axis=None))
+    is_new = np.ones(len(found), bool)
+    is_new[1:] = found[1:] != found[:-1]
+    found = found[is_new]
+    if np.size(without):
+        return found[~np.isin(found, distinct(without), assume_unique=True)]
+    return found

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from terrainfit.geometry.arrays import Floats
+from terrainfit.geometry.arrays import Floats, distinct
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.grid import Grid
 
@@ -72,7 +72,7 @@ class LatLonFrame(Frame):
         jumps = np.flatnonzero(np.abs(np.diff(xy[:, 0])) > 180 * self._scale()[0]) + 1
         if not jumps.size:
             return Lines(xy, lines.z, lines.offsets, lines.cats)
-        offsets = np.union1d(lines.offsets, jumps)
+        offsets = distinct(lines.offsets, jumps)
         line = np.searchsorted(lines.offsets, offsets[:-1], side="right") - 1
         return Lines(xy, lines.z, offsets, lines.cats[line])
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from terrainfit.geometry.arrays import Bools, Floats
+from terrainfit.geometry.arrays import Bools, Floats, distinct
 from terrainfit.geometry.grid import Window
 
 _BLOCK = 4  # cells a side: a void that holds no such block is too small to judge
@@ -64,7 +64,7 @@ def level_voids(
                 row, col = np.nonzero(cells[top::_BLOCK, left::_BLOCK])
                 row, col = row - -window.row // _BLOCK, col - -window.col // _BLOCK
                 inside = (row < rows) & (col < cols)
-                seen.update(np.unique(labels[row[inside], col[inside]]).tolist())
+                seen.update(distinct(labels[row[inside], col[inside]]).tolist())
                 if found := _water_in(cells, heights):
                     yield LevelVoid(window, cells, *found)
                 break

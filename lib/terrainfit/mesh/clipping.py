@@ -8,7 +8,7 @@ import shapely
 from numpy.typing import ArrayLike
 
 from terrainfit.errors import InputError
-from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.arrays import Floats, Ints, distinct
 from terrainfit.geometry.features import Areas, Points, places_of
 from terrainfit.geometry.polygons import as_polygons
 from terrainfit.geometry.surfaces import HeightField
@@ -52,7 +52,7 @@ class Facets(HeightField):
             cut = Facets.of(xy, triangles[is_cut], heights)
             positions, pieces, levels = cut._pieces_in(inside)
             numbers = np.append(
-                np.unique(triangles[is_cut]),
+                distinct(triangles[is_cut]),
                 len(xy) + np.arange(len(positions) - len(cut.heights)),
             )
             kept = np.vstack((kept, numbers[pieces]))

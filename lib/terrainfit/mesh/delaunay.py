@@ -10,7 +10,7 @@ import shapely
 from numpy.typing import ArrayLike
 
 from terrainfit.errors import InputError
-from terrainfit.geometry.arrays import Floats, Ints, as_ints, as_xy
+from terrainfit.geometry.arrays import Floats, Ints, as_ints, as_xy, distinct
 from terrainfit.geometry.ordering import canonical_order, is_canonical
 from terrainfit.geometry.survey import require_area, rounding_distance
 from terrainfit.mesh.flips import peel_flat_triangles, settle_ties
@@ -93,7 +93,7 @@ def exact_mesh(xy: Floats, segments: Ints, tolerance: float) -> Mesh:
 def _hull_segments(builder: cdt.Triangulation, xy: Floats) -> Ints:
     corners = builder.triangles_array(copy=False)["vertices"]
     lowest = np.minimum(np.minimum(corners[:, 0], corners[:, 1]), corners[:, 2])
-    rim = np.unique(corners[lowest < _ENCLOSING])[_ENCLOSING:].astype(np.int64)
+    rim = distinct(corners[lowest < _ENCLOSING])[_ENCLOSING:].astype(np.int64)
     rim -= _ENCLOSING
     # The height carries each vertex's number through the exact hull algorithm.
     outline = shapely.convex_hull(shapely.linestrings(np.column_stack((xy[rim], rim))))

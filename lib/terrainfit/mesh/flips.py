@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.geometry.arrays import Bools, Floats, Ints, distinct
 from terrainfit.mesh.topology import Mesh
 from terrainfit.runtime.jit import inlined, kernel, lean
 from terrainfit.runtime.parallel import for_chunks
@@ -40,7 +40,7 @@ class Flippable(NamedTuple):
 def constraint_keys(mesh: Mesh) -> Ints:
     """Return the constraints as ascending numbers, closed by one above them all."""
     keys = np.sort(mesh.constraints) @ (_KEY_BASE, 1)
-    return np.append(np.unique(keys), _KEY_BASE**2)
+    return np.append(distinct(keys), _KEY_BASE**2)
 
 
 @lean

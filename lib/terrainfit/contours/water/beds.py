@@ -18,7 +18,7 @@ from terrainfit.contours.scattered import levelled_off
 from terrainfit.contours.sheet import Sheet
 from terrainfit.feedback import UNHEARD, Feedback
 from terrainfit.fusion import PointSource, Sources, TerrainModel
-from terrainfit.geometry.arrays import Bools, Floats, Ints, as_xy
+from terrainfit.geometry.arrays import Bools, Floats, Ints, as_xy, distinct
 from terrainfit.geometry.features import Areas, Lines, Points
 from terrainfit.geometry.findings import Finding
 from terrainfit.geometry.grid import Bounds, Grid
@@ -66,8 +66,8 @@ def sounded_beds(
     broken = Lines.joined([controls.breaklines, controls.cliffs])
     with_breaks = _sunken(broken, waters)[1]
     contours, water_of_line = _sunken(controls.contours.drawn, waters)
-    sounded = np.setdiff1d(with_spots, np.r_[with_breaks, water_of_line])
-    for index in np.setdiff1d(with_spots, with_breaks):
+    sounded = distinct(with_spots, without=np.r_[with_breaks, water_of_line])
+    for index in distinct(with_spots, without=with_breaks):
         rings = waters.rings.select(waters.area_of_ring == index)
         water = Areas.of([list(rings.paths())], waters.z[index])
         own: Areas | None = water
@@ -91,7 +91,7 @@ def sounded_beds(
     def is_dry(xy: Floats) -> Bools:
         return ~np.isin(area_of_points(waters, xy), sounded)
 
-    kept = np.unique(controls.spots.line_of_vertex()[is_dry(controls.spots.xy)])
+    kept = distinct(controls.spots.line_of_vertex()[is_dry(controls.spots.xy)])
     controls = replace(controls, spots=controls.spots.select(kept))
     if controls.stored_spots and len(sounded):
         parts = controls.stored_spots.store.points()
@@ -112,7 +112,7 @@ def _sunken(lines: Lines, waters: Areas) -> tuple[Lines, Ints]:
     is_under = (water >= 0) & ~np.isclose(lines.z, waters.z[water], rtol=1e-9)
     # A contour of the land may graze the shore.
     is_sunken = 2 * np.bincount(line, is_under, len(lines)) > lines.sizes
-    pairs = np.unique((line * len(waters) + water)[is_under & is_sunken[line]])
+    pairs = distinct((line * len(waters) + water)[is_under & is_sunken[line]])
     return lines.select(pairs // len(waters)), pairs % len(waters)
 
 
@@ -137,14 +137,14 @@ def _floor(
     # Soundings at the rim say less about the middle than the contours' slope does.
     basins = [
         one
-        for one in np.setdiff1d(ring, -1)
+        for one in distinct(ring, without=-1)
         if _reach_the_middle(deeper[ring == one], paths[one])
     ]
     if not basins:
         return None
     around = Areas.of([[paths[one]] for one in basins])
     humps = np.flatnonzero(area_of_points(around, rings.xy[rings.offsets[:-1]]) >= 0)
-    return Areas.of([[paths[one] for one in np.union1d(basins, humps)]], rings.z[0])
+    return Areas.of([[paths[one] for one in distinct(basins, humps)]], rings.z[0])
 
 
 def _reach_the_middle(xy: Floats, ring: Floats) -> bool:

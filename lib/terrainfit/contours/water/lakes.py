@@ -9,7 +9,7 @@ import shapely
 
 from terrainfit.contours.orient.uphill import OrientedContours
 from terrainfit.contours.sheet import Sheet
-from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.geometry.arrays import Bools, Floats, Ints, distinct
 from terrainfit.geometry.features import Areas
 from terrainfit.geometry.findings import Finding
 from terrainfit.geometry.grid import Bounds
@@ -55,7 +55,7 @@ def with_lagoons_at_sea_level(
                 if link.length <= reach[lake] and not _meets_land(link, sheet):
                     is_sea[lake] = True
                     waiting.append(shapes[lake])
-    cats = np.unique(lakes.cats[is_sea])
+    cats = distinct(lakes.cats[is_sea])
     is_sea |= np.isin(lakes.cats, cats[cats >= 0]) & np.isnan(lakes.z)
     levelled = replace(lakes, z=np.where(is_sea, sheet.sea_level, lakes.z))
     return replace(sheet, lakes=levelled), cats.tolist()

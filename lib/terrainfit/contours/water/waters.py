@@ -17,7 +17,7 @@ from terrainfit.contours.water.beyond import drain_beyond, finite
 from terrainfit.contours.water.lakes import LakeCells, lake_levels
 from terrainfit.drainage import Cutout, Terrain
 from terrainfit.feedback import Feedback
-from terrainfit.geometry.arrays import Floats, Ints, as_xy
+from terrainfit.geometry.arrays import Floats, Ints, as_xy, distinct
 from terrainfit.geometry.features import Areas, Lines, Points
 from terrainfit.geometry.findings import Finding
 from terrainfit.geometry.grid import Grid, Window
@@ -168,7 +168,7 @@ class Waters:
             yield np.where(beyond, np.nan, heights)
         drawn = map(Lines.vertices, self._contours())
         for data in chain(drawn, self._controls.spot_parts()):
-            measured = np.unique(terrain.lattice.cell_at(data.xy))
+            measured = distinct(terrain.lattice.cell_at(data.xy))
             terrain.put("weights", measured, np.full(len(measured), _CONTOUR_COST))
 
     def _with_beyond(self, fit: Terrain, sheet: Terrain) -> Terrain:
@@ -324,7 +324,7 @@ def _crossing(parts: Iterable[Lines], lakes: Areas) -> Lines:
     for part in parts:
         if lines := part.select(part.sizes > 1):
             shapes = shapely.linestrings(lines.xy, indices=lines.line_of_vertex())
-            found.append(lines.select(np.unique(tree.query(shapes, "intersects")[0])))
+            found.append(lines.select(distinct(tree.query(shapes, "intersects")[0])))
     return Lines.joined(found)
 
 

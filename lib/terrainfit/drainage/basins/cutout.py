@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from terrainfit.drainage.basins.lattice import Lattice
-from terrainfit.geometry.arrays import Bools, Ints
+from terrainfit.geometry.arrays import Bools, Ints, distinct
 from terrainfit.geometry.grid import Grid, Window
 
 # The bits of the layer "marks". Water leaves the terrain from a WAY_OUT. A HOLE is NULL in
@@ -87,7 +87,7 @@ class Cutout:
             (window.col > 0, down * stride + 1 + depth),
             (window.col_end < cols, down * stride + window.cols - depth),
         )
-        return np.unique(np.concatenate([one[: len(one) * cut] for cut, one in sides]))
+        return distinct(*(one[: len(one) * cut] for cut, one in sides))
 
     def to_whole(self, cells: Ints) -> Ints:
         """Return the terrain's numbers of some of the cutout's cells."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from terrainfit.drainage.basins.cutout import NULL, SEA, WAY_OUT
 from terrainfit.drainage.basins.terrain import Terrain
-from terrainfit.geometry.arrays import Ints
+from terrainfit.geometry.arrays import Ints, distinct
 from terrainfit.geometry.grid import Window
 from terrainfit.runtime.jit import kernel
 
@@ -19,7 +19,7 @@ def ways_down(terrain: Terrain, starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
     """
     stride, none = terrain.lattice.stride, starts[:0]
     pairs, ends = [none.reshape(0, 2)], [none]
-    cells = np.unique(starts[terrain.take("marks", starts) & NULL == 0])
+    cells = distinct(starts[terrain.take("marks", starts) & NULL == 0])
     while len(cells):
         row, col = (cells // stride - 1) // _SIDE, (cells % stride - 1) // _SIDE
         onward = [none]
@@ -40,10 +40,10 @@ def ways_down(terrain: Terrain, starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
             goes_on = np.isin(last, cutout.ring(-1))
             ends.append(cutout.to_whole(last[~goes_on]))
             onward.append(cutout.to_whole(last[goes_on]))
-        cells = np.unique(np.concatenate(onward))
+        cells = distinct(*onward)
     steps = np.vstack(pairs)
     first = np.unique(steps[:, 0], return_index=True)[1]
-    return steps[first], np.unique(np.concatenate(ends))
+    return steps[first], distinct(*ends)
 
 
 @kernel

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.arrays import Floats, Ints, distinct
 from terrainfit.runtime.jit import inlined, lean
 
 # The bits of a cell's kind. One LAKE cell stands for the others, which are IN_LAKE.
@@ -98,7 +98,7 @@ def cross_flats(graph: CellGraph, stalled: Ints) -> int:
 def without_flats_at(graph: CellGraph, stalled: Ints, cells: Ints) -> Ints:
     """Return the stalled cells that no level ground joins to some others."""
     graph.kind[stalled] |= MARKED
-    cells = np.unique(cells[graph.kind[cells] & MARKED > 0])
+    cells = distinct(cells[graph.kind[cells] & MARKED > 0])
     graph.kind[cells] ^= MARKED
     graph.slot[: len(cells)] = cells
     spread_over_marked(graph, graph.slot, len(cells))

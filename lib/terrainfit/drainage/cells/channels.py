@@ -11,7 +11,7 @@ from terrainfit.drainage.basins.lattice import Lattice
 from terrainfit.drainage.basins.terrain import Terrain
 from terrainfit.drainage.cells.tracing import trace
 from terrainfit.drainage.streams.network import Network
-from terrainfit.geometry.arrays import Bools, Floats, Ints, as_ints
+from terrainfit.geometry.arrays import Bools, Floats, Ints, as_ints, distinct
 from terrainfit.solvers.graphs import (
     least_of_groups,
     outlets_first,
@@ -60,10 +60,10 @@ class Channels:
         """Trace a network. A cell that is visited twice drains with the longer stream."""
         lattice = terrain.lattice
         source, to, rank = _ranked_steps(lattice, network or Network.empty({}))
-        own = np.union1d(source, terrain.shores)
+        own = distinct(source, terrain.shores)
         own = own[terrain.take("marks", own) & NULL == 0]
         beside = own[:, None] + lattice.steps
-        cells = np.unique(np.r_[0, own, beside.ravel()])
+        cells = distinct(0, own, beside)
         around = np.zeros((len(cells), 8), np.int32)
         around[_among(cells, own)] = np.searchsorted(cells, beside)
         marks, lake = terrain.take("marks", cells), terrain.take("lake", cells)
@@ -92,7 +92,7 @@ class Channels:
 
     def with_cells(self, terrain: Terrain, more: Ints) -> "Channels":
         """Return the same channels among more of the terrain's cells, none inside a lake."""
-        cells = np.union1d(self.cells, more)
+        cells = distinct(self.cells, more)
         place = np.r_[np.searchsorted(cells, self.cells), -1].astype(np.int32)
         around, node = np.zeros((len(cells), 8), np.int32), np.arange(len(cells))
         is_channel, receiver = np.zeros(len(cells), bool), np.full(len(cells), -1)
@@ -117,7 +117,7 @@ class Channels:
     def ending_at(self, cells: Ints, lakes: Ints) -> "Channels":
         """Return the channels with no way on from some of the terrain's cells and lakes."""
         in_lakes = self.node[np.isin(self.lake, lakes[lakes >= 0])]
-        sinks = np.setdiff1d(np.r_[self.nodes_of(cells), in_lakes], 0)
+        sinks = distinct(self.nodes_of(cells), in_lakes, without=0)
         if not len(sinks):
             return self
         receiver = self.receiver.copy()

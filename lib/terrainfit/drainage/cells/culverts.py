@@ -10,7 +10,7 @@ from terrainfit.drainage.cells.tracing import trace
 from terrainfit.drainage.streams.noding import clipped
 from terrainfit.drainage.streams.segments import Segments
 from terrainfit.feedback import Feedback
-from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.arrays import Floats, Ints, distinct
 from terrainfit.geometry.features import Lines
 
 
@@ -63,7 +63,7 @@ def _cells_along(terrain: Terrain, path: Floats) -> Ints:
     if len(cells) < 2:
         return cells
     for _ in range(2):
-        around = np.r_[cells[-1], np.setdiff1d(cells[-1] + lattice.steps, cells)]
+        around = np.r_[cells[-1], distinct(cells[-1] + lattice.steps, without=cells)]
         lowest = np.nanargmin(heights(around))
         cells = np.r_[cells, around[lowest]][::-1] if lowest else cells[::-1]
     return cells if heights(cells[:1]) >= heights(cells[-1:]) else cells[::-1]

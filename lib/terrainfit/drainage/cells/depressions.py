@@ -23,7 +23,7 @@ from terrainfit.drainage.cells.allowance import Allowance
 from terrainfit.drainage.cells.dams import chosen, dams_in
 from terrainfit.drainage.cells.windows import BOUNDS, Rules, opened_window
 from terrainfit.feedback import UNHEARD, Feedback
-from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.geometry.arrays import Bools, Floats, Ints, distinct
 from terrainfit.geometry.grid import Grid, Window
 
 _PIT_DEPTH = 10  # usual height steps between cells: far more than noise makes
@@ -65,7 +65,7 @@ class Opening:
     @property
     def ends(self) -> Ints:
         """The cells that keep their water."""
-        return np.union1d(self.sinks, self.left)
+        return distinct(self.sinks, self.left)
 
     def run(self, changed: Ints | None = None, feedback: Feedback = UNHEARD) -> None:
         """:param changed: if the terrain drained before, the cells that moved since"""
@@ -102,7 +102,9 @@ class Opening:
             parts = (one for _, one in terrain.map(_changed_under_water, names))
             cells, cuts = map(np.concatenate, zip(*parts, strict=True))
             is_free = ~np.isin(cells, self.courses)
-            deep = np.setdiff1d(cells[is_free & (cuts > noise + terrain.step)], undone)
+            deep = distinct(
+                cells[is_free & (cuts > noise + terrain.step)], without=undone
+            )
             if not len(deep):
                 break
             cells, undone = cells[is_free], np.r_[undone, deep]
@@ -143,7 +145,7 @@ class Opening:
         shores, lake = terrain.shores, terrain.shore_lakes
         ends = np.r_[self.ends, shores[terrain.take("marks", shores) & WAY_OUT > 0]]
         drained = terrain.take("lake", np.r_[ends, lake_exits(terrain)[:, 0]])
-        for closed in np.setdiff1d(lake, drained):
+        for closed in distinct(lake, without=drained):
             row, col = self._blocks(shores[lake == closed])
             middle = (row.min() + row.max()) // 2, (col.min() + col.max()) // 2
             is_stalled[middle] = True
@@ -289,7 +291,9 @@ class Opening:
                 _most_overfilled, names, allowance.fill, allowance.leeway
             )
             cells = np.concatenate([one for _, one in parts])
-            bottoms = np.setdiff1d(ways_down(terrain, cells, self.ends)[1], self.ends)
+            bottoms = distinct(
+                ways_down(terrain, cells, self.ends)[1], without=self.ends
+            )
             if not len(bottoms):
                 break
             self.left = np.r_[self.left, bottoms]

@@ -7,7 +7,7 @@ from terrainfit.drainage.basins.cutout import NULL, WAY_OUT, Cutout
 from terrainfit.drainage.basins.lattice import Lattice
 from terrainfit.drainage.basins.terrain import Terrain
 from terrainfit.drainage.breaching.graph import list_way_down
-from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.arrays import Floats, Ints, distinct
 from terrainfit.geometry.grid import Window
 from terrainfit.runtime.jit import kernel, lean
 
@@ -119,7 +119,7 @@ def _reduced(cutout: Cutout, cells: Ints) -> tuple[Ints, Ints, Ints]:
     """Return the cells to hold, the next of them or -1, and how many reach each first."""
     codes = cutout.lattice.flat(cutout["codes"], 0)
     receiver = _onward(cutout.lattice, np.arange(len(codes), dtype=np.int32), codes)
-    held = np.union1d(cutout.from_whole(cells), cutout.ring())
+    held = distinct(cutout.from_whole(cells), cutout.ring())
     is_held = np.zeros(len(codes), bool)
     is_held[held] = is_held[cutout.ring(-1)] = True
     onward, counts = _to_held(receiver, _outlets_first(receiver), is_held)

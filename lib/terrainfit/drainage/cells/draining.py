@@ -21,7 +21,7 @@ from terrainfit.drainage.cells.ground import Ground
 from terrainfit.drainage.cells.windows import BOUNDS
 from terrainfit.drainage.streams.network import Network
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.arrays import Floats, Ints, distinct
 from terrainfit.geometry.features import require_type
 from terrainfit.geometry.findings import Finding, findings_at
 from terrainfit.geometry.grid import Grid
@@ -160,7 +160,7 @@ def _hold_banks(opening: Opening, channels: Channels) -> None:
     exits = lake_exits(terrain)
     exits = exits[is_loose[channels.nodes_of(exits[:, 0])]]
     loose = channels.cells[is_loose & (channels.lake < 0)]
-    stops = np.union1d(courses[:, 0], opening.ends)
+    stops = distinct(courses[:, 0], opening.ends)
     ways = ways_down(terrain, np.r_[loose, exits[:, 1]], stops)[0]
     courses = np.vstack((courses, exits, ways))
     opening.courses = courses[np.argsort(courses[:, 0], kind="stable")]
@@ -187,7 +187,7 @@ def _pits_filled(terrain: Terrain, pits: Pits) -> list[Finding]:
 
 
 def _depressions_left(terrain: Terrain, opening: Opening) -> list[Finding]:
-    if not len(bottoms := np.unique(opening.left)):
+    if not len(bottoms := distinct(opening.left)):
         return []
     spilling.fill(terrain, opening.sinks)
     depths = terrain.take("filled", bottoms) - terrain.take("heights", bottoms)
@@ -198,7 +198,7 @@ def _depressions_left(terrain: Terrain, opening: Opening) -> list[Finding]:
 
 def _turned(terrain: Terrain, courses: Ints) -> list[Finding]:
     """Find the streams whose water had to leave before their loose end."""
-    places = terrain.lattice.centres(np.setdiff1d(*courses.T))
+    places = terrain.lattice.centres(distinct(courses[:, 0], without=courses[:, 1]))
     reason = "The stream's end is walled in by its own branches: water leaves it here"
     return findings_at(places, -1, "turned", reason)
 

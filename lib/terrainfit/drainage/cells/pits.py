@@ -11,7 +11,7 @@ from terrainfit.drainage.cells.allowance import Allowance
 from terrainfit.drainage.cells.depressions import Opening
 from terrainfit.drainage.cells.draining import sinks_of
 from terrainfit.drainage.cells.measures import stream_cells
-from terrainfit.geometry.arrays import Bools, Floats
+from terrainfit.geometry.arrays import Bools, Floats, distinct
 from terrainfit.geometry.features import Lines
 from terrainfit.geometry.findings import Finding, findings_at
 from terrainfit.geometry.grid import Window
@@ -30,7 +30,7 @@ def remove_pits(terrain: Terrain, streams: Lines, max_fill: float) -> list[Findi
     level_lakes(trial, opening.left)
     opening.run()
     sinks, findings = [terrain.water.sinks], []
-    waiting = np.unique(opening.pits.bottoms)
+    waiting = distinct(opening.pits.bottoms)
     while len(waiting):
         row, col = divmod(int(waiting[0]), terrain.lattice.stride)
         window, fill, inside = _pit_at(terrain, trial, row - 1, col - 1, opening.side)

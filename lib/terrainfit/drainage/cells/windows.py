@@ -11,7 +11,14 @@ from terrainfit.drainage.breaching.costs import BreachTerms
 from terrainfit.drainage.breaching.graph import CellGraph, bottoms_of
 from terrainfit.drainage.breaching.opening import Pits, breach_depressions
 from terrainfit.drainage.breaching.settling import settle
-from terrainfit.geometry.arrays import Bools, Floats, Ints, as_ints, offsets_of
+from terrainfit.geometry.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    as_ints,
+    distinct,
+    offsets_of,
+)
 from terrainfit.geometry.grid import Window
 from terrainfit.solvers.graphs import least_of_groups
 
@@ -84,7 +91,7 @@ def opened_window(cutout: Cutout, terms: BreachTerms, rules: Rules) -> Opened:
     is_stalled = np.zeros(-(-np.array(cutout.window.shape) // BLOCK), bool)
     if not cutout.is_whole:
         courses = courses[~np.isin(courses[:, 0], turned)]
-        cells = np.setdiff1d(np.r_[bottoms_of(graph), cutout.ring()], np.r_[ends, left])
+        cells = distinct(bottoms_of(graph), cutout.ring(), without=np.r_[ends, left])
         cells = _stalled(cutout, cells, courses)
         row, col = np.divmod(cells, cutout.lattice.stride)
         is_stalled[(row - 1) // BLOCK, (col - 1) // BLOCK] = True
@@ -150,7 +157,7 @@ def graph_of(
     for step in lattice.steps:
         shore = wet[(lake[wet + step] != lake[wet]) | is_void[wet + step]]
         pairs.append(np.searchsorted(lakes, node(shore)) * len(kind) + shore + step)
-    which, shores = np.divmod(np.unique(np.concatenate(pairs)), len(kind))
+    which, shores = np.divmod(distinct(*pairs), len(kind))
     draining = shores[receiver[shores] >= 0]
     receiver[draining] = node(receiver[draining])
     kind[wet], receiver[wet] = kinds.IN_LAKE, node(wet)

@@ -15,7 +15,7 @@ from terrainfit.drainage.streams.network import Network
 from terrainfit.drainage.streams.noding import near_edges
 from terrainfit.drainage.streams.segments import cross, crossings
 from terrainfit.drainage.streams.simplifying import tangles, untangled
-from terrainfit.geometry.arrays import Bools, Floats, Ints, as_ints
+from terrainfit.geometry.arrays import Bools, Floats, Ints, as_ints, distinct
 from terrainfit.geometry.polylines import even_stops
 from terrainfit.mesh import Mesh, locate, triangulate
 from terrainfit.solvers.graphs import components, positions
@@ -85,7 +85,7 @@ def overlay(
     sides = np.column_stack(
         (vertex[: len(met.edge)].repeat(2), pairs[met.edge].ravel())
     )
-    whole = pairs[np.setdiff1d(kept.edges, met.edge)]
+    whole = pairs[distinct(kept.edges, without=met.edge)]
     mesh = _triangulated(places, np.vstack((profiles.edges, whole, sides)))
     return Overlay(
         mesh,

@@ -11,7 +11,7 @@ from terrainfit.drainage.streams.segments import (
     crossings,
     nearest_shares,
 )
-from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.arrays import Floats, Ints, distinct
 from terrainfit.geometry.features import Lines, Points
 from terrainfit.geometry.grid import Bounds
 from terrainfit.solvers.graphs import least_of_groups, positions
@@ -108,7 +108,7 @@ def points_on(streams: Lines, points: Points, reach: float) -> Points:
     """
     lines = Segments.of(streams)
     ends = lines.xy[lines.edges[lines.lengths() > 0]]
-    return points.select(np.unique(near_edges(ends, points.xy, reach)[0]))
+    return points.select(distinct(near_edges(ends, points.xy, reach)[0]))
 
 
 def near_edges(

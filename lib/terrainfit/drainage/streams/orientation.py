@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from terrainfit.geometry.arrays import Bools, Floats, Ints, as_ints
+from terrainfit.geometry.arrays import Bools, Floats, Ints, as_ints, distinct
 from terrainfit.geometry.disjoint_sets import root_of
 from terrainfit.runtime.jit import kernel
 from terrainfit.solvers.graphs import (
@@ -108,7 +108,7 @@ def flow_as_digitised(
     leaves = part[edges[:, 0]] != part[edges[:, 1]]
     lowest = least_of_groups(part, heights)
     ends = lowest[~np.isin(part[lowest], part[edges[leaves, 0]])]
-    roots = np.union1d(ends, np.flatnonzero(outlets.level == -np.inf))
+    roots = distinct(ends, np.flatnonzero(outlets.level == -np.inf))
     cost = lengths + lengths.sum() * is_link
     return Flow(_cheapest_ways(count, edges, cost, roots), 0.0)
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from terrainfit.errors import InputError
-from terrainfit.geometry.arrays import Floats, Ints, as_floats, as_ints
+from terrainfit.geometry.arrays import Floats, Ints, as_floats, as_ints, distinct
 from terrainfit.mesh import Mesh
 from terrainfit.mnn.network.curve_network import CurveNetwork
 from terrainfit.mnn.network.gradients import graph_gradients
@@ -36,7 +36,7 @@ def fit_network(
     :param creases: edges that are straight, and across which the slope may jump
     """
     check_settings(weighting, tension)
-    values, straight = as_floats(heights), np.unique(as_ints(creases))
+    values, straight = as_floats(heights), distinct(as_ints(creases))
     if values.shape != (len(mesh.xy),) or not np.isfinite(values).all():
         raise InputError("A network needs one finite height for each vertex")
     sectors = mesh.triangles

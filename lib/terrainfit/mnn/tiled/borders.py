@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from terrainfit.errors import InputError
-from terrainfit.geometry.arrays import Bools, Floats, Ints, as_ints
+from terrainfit.geometry.arrays import Bools, Floats, Ints, as_ints, distinct
 from terrainfit.geometry.grid import Bounds
 from terrainfit.mesh import Mesh, triangulate
 from terrainfit.mnn.network.graph import Graph
@@ -44,7 +44,7 @@ class Border(NamedTuple):
         whole, rings = Graph.of(xy, heights, edges), [as_ints(np.flatnonzero(is_kept))]
         for _ in range(RINGS):
             around = whole.neighbours_of(rings[-1])
-            rings.append(np.unique(around[~is_kept[around]]))
+            rings.append(distinct(around[~is_kept[around]]))
             is_kept[rings[-1]] = True
         kept, rank = np.concatenate(rings), np.empty(len(xy), np.int64)
         rank[kept] = np.arange(len(kept))
@@ -82,6 +82,6 @@ def _cross_hull(
         front, edge = mesh.neighbours[front].ravel(), edge.repeat(3)
         depth = ((centre[front] - start[edge]) * along[edge]).imag
         goes_on = (front >= 0) & ~crosses[front] & ~(depth > radius[front])
-        pairs = np.unique(front[goes_on] * len(start) + edge[goes_on])
+        pairs = distinct(front[goes_on] * len(start) + edge[goes_on])
         front, edge = np.divmod(pairs, len(start))
     return crosses

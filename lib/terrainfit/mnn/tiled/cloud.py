@@ -10,7 +10,7 @@ from terrainfit.clouds.merging import merged_strips, neighbour_distance
 from terrainfit.clouds.store import PointStore
 from terrainfit.errors import InputError
 from terrainfit.feedback import SILENT, Feedback
-from terrainfit.geometry.arrays import Floats, as_floats
+from terrainfit.geometry.arrays import Floats, as_floats, distinct
 from terrainfit.geometry.features import Lines, Points
 from terrainfit.geometry.frame import PLANAR, Frame
 from terrainfit.geometry.grid import Bounds, Grid
@@ -164,7 +164,7 @@ def bordered(
 
 def _extremes(points: Points) -> Points:
     ends = points.z.argmin(), points.z.argmax()
-    return points.select(np.union1d(hull_corners(points.xy), ends))
+    return points.select(distinct(hull_corners(points.xy), ends))
 
 
 def own_points(store: PointStore, box: Bounds) -> Points:

@@ -8,7 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from terrainfit.geometry.arrays import Bools, Floats, Ints, as_ints, offsets_of
+from terrainfit.geometry.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    as_ints,
+    distinct,
+    offsets_of,
+)
 from terrainfit.geometry.features import Points
 from terrainfit.geometry.grid import Bounds
 from terrainfit.geometry.survey import require_area
@@ -102,7 +109,7 @@ class Parcels(AbstractContextManager["Parcels"]):
             ahead, added = [as_ints(self._seam.neighbours_of(on_seam))], []
             homes = np.searchsorted(self._starts, on_seam, "right") - 1
             for parcel in sorted(
-                {*np.unique(homes).tolist(), *inner} - {own, len(self._stored)}
+                {*distinct(homes).tolist(), *inner} - {own, len(self._stored)}
             ):
                 (graph, is_taken), (first, stop) = (
                     opened(parcel),
@@ -111,12 +118,12 @@ class Parcels(AbstractContextManager["Parcels"]):
                 front = np.append(
                     on_seam[homes == parcel] - first, inner.get(parcel, homes[:0])
                 )
-                near = np.unique(as_ints(graph.neighbours_of(front)))
+                near = distinct(as_ints(graph.neighbours_of(front)))
                 ahead.append(first + near[near < stop - first])
                 new = inner[parcel] = near[(near >= stop - first) & ~is_taken[near]]
                 is_taken[new] = True
                 added.append(np.column_stack((graph.xy[new], graph.heights[new])))
-            on_seam = np.unique(np.concatenate(ahead))
+            on_seam = distinct(*ahead)
             on_seam = on_seam[~reached[on_seam]]
             reached[on_seam] = True
             added.append(self._xyz[on_seam])

@@ -5,7 +5,7 @@ import shapely
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from terrainfit.geometry.arrays import Floats, offsets_of
+from terrainfit.geometry.arrays import Floats, distinct, offsets_of
 from terrainfit.geometry.features import Lines, Points
 from terrainfit.mesh import Mesh
 from terrainfit.mnn.network.fitting import edges_between_sectors
@@ -47,7 +47,7 @@ def through_points(lines: Lines, points: Points, distance: float) -> tuple[Lines
         offsets_of(np.bincount(line, minlength=len(lines))),
         lines.cats,
     )
-    return joined, len(np.unique(point))
+    return joined, len(distinct(point))
 
 
 def with_crease_heights(mesh: Mesh, heights: Floats) -> Floats:
@@ -55,7 +55,7 @@ def with_crease_heights(mesh: Mesh, heights: Floats) -> Floats:
 
     Each side of a constraint has its own slopes, so planes that meet there are exact.
     """
-    creases = np.unique(mesh.edge_between(mesh.constraints))
+    creases = distinct(mesh.edge_between(mesh.constraints))
     sectors, vertex = find_sectors(mesh, creases)
     edges = edges_between_sectors(mesh, sectors, creases)
     is_free = np.isnan(heights)

@@ -6,7 +6,7 @@ Its arc knows nothing of the terrain between, and the slivers behind it become c
 
 import numpy as np
 
-from terrainfit.geometry.arrays import Floats, Ints
+from terrainfit.geometry.arrays import Floats, Ints, distinct
 from terrainfit.mesh import Mesh
 from terrainfit.mesh.slivers import SplitHull, split_hull_slivers
 from terrainfit.mnn.network.gradients import plane_gradients
@@ -58,7 +58,7 @@ def _surroundings(
     """Return the slope at some vertices, and the lowest and highest height around them."""
     wanted = np.zeros(len(heights), bool)
     wanted[vertices] = True
-    touching = np.unique(np.flatnonzero(np.take(wanted, mesh.triangles, axis=0)) // 3)
+    touching = distinct(np.flatnonzero(np.take(wanted, mesh.triangles, axis=0)) // 3)
     near, triangles = np.unique(mesh.triangles[touching].ravel(), return_inverse=True)
     part = Mesh.of(mesh.xy[near], triangles)
     graph = Graph.of(part.xy, heights[near], part.edges.vertices)

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from terrainfit.feedback import UNHEARD, Feedback
-from terrainfit.geometry.arrays import Bools, Floats, Ints, spread_runs
+from terrainfit.geometry.arrays import Bools, Floats, Ints, distinct, spread_runs
 from terrainfit.mesh import Mesh
 from terrainfit.runtime.memory import machine_memory, require_memory
 from terrainfit.runtime.parallel import map_threads
@@ -136,5 +136,5 @@ def _around(core: Ints, mesh: Mesh, offsets: Ints, corners: Ints) -> Ints:
         triangles = corners[offsets[front][run] + index] // 3
         taken[triangles] = True
         beside = mesh.triangles[triangles].ravel()
-        front = np.unique(beside[~reached[beside]])
+        front = distinct(beside[~reached[beside]])
     return np.flatnonzero(taken)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from terrainfit.feedback import Feedback
-from terrainfit.geometry.arrays import Bools, Floats, Ints
+from terrainfit.geometry.arrays import Bools, Floats, Ints, distinct
 from terrainfit.geometry.features import Lines, Points
 from terrainfit.geometry.hulls import hull_corners
 from terrainfit.geometry.survey import merge_points, require_area, rounding_distance
@@ -82,7 +82,7 @@ def heights_at(data: Points, xy: Floats) -> Floats:
     heights = data.z[nearest[:, 0]]
     between = distances[:, 0] > rounding_distance(data.xy)
     if between.any():
-        near = data.select(np.union1d(nearest[between], hull_corners(data.xy)))
+        near = data.select(distinct(nearest[between], hull_corners(data.xy)))
         linear = interpolate_linear(triangulate(near.xy), near.z, xy[between])
         heights[between] = np.where(np.isnan(linear), heights[between], linear)
     return heights
