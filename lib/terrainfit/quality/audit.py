@@ -30,8 +30,8 @@ _MOST_OF_A_KIND = 1000
 _REASONS = {
     "below_data": "The surface is {size} below the data here",
     "above_data": "The surface is {size} above the data here",
-    "hole": "A hole, {size} below all data around it",
-    "peak": "A peak, {size} above all data around it",
+    "hole": "The surface is {size} below all data around it",
+    "peak": "The surface is {size} above all data around it",
     "step": "A step of {size}, with no data near it",
 }
 _UNSUPPORTED = ("hole", "peak", "step")
