@@ -105,6 +105,7 @@ def bridges() -> None:
             (10, 14, 3.5, 4),
             (120, 12, 8, 0.5),
             (20, 10, 5, 0.5),
+            (10, 14, 3.5, 0.5),
         ):
             shape = scenes.bridge(span, width, height)
             scene = scenes.photographed(shape, density, seed=1)

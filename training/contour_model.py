@@ -8,7 +8,7 @@ import contourpy
 import numpy as np
 import shapely
 import torch
-from network import Doubled, UNet, scores
+from network import Doubled, TerrainModel, scores
 from scipy import ndimage
 from streams import streams_of
 from terrain import some_terrain
@@ -36,7 +36,7 @@ _FINELY_TRACED, _GAPS, _SPOTS, _SKEWED, _STREAMS = 0.4, 0.2, 0.2, 0.1, 0.35
 _EXACT = 0.025  # intervals: a smaller error weighs no more, or planes would take over
 
 
-class Network(UNet):
+class Network(TerrainModel):
     """That of ``terrainfit.contours.learned.network``."""
 
     def __init__(self) -> None:

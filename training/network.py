@@ -8,6 +8,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from terrainfit.geometry.arrays import Floats
+
+_SLOPE_WEIGHT, _SIGMA_WEIGHT = 0.25, 0.04  # beside the error of the heights
+
 
 class UNet(nn.Module):
     """Averaging down and bilinear up, so that level ground in gives no ripple out."""
@@ -63,6 +67,23 @@ class UNet(nn.Module):
             for name, values in self.named_parameters()
         }
         np.savez(file, **arrays)
+
+
+class TerrainModel(UNet):
+    """A network that corrects a surface, and gives the result's standard error."""
+
+    def measures(self, batch: Floats, low: bool, symmetry: int = 0) -> list[Tensor]:
+        """Return the :func:`scores` of a batch, turned by ``symmetry``."""
+        raise NotImplementedError
+
+    def loss(self, batch: Floats, low: bool, symmetry: int = 0) -> Tensor:
+        heights, slopes, likelihood, _ = self.measures(batch, low, symmetry)
+        return (heights + _SLOPE_WEIGHT * slopes + _SIGMA_WEIGHT * likelihood).mean()
+
+    def scored(self, parts: list[Floats]) -> str:
+        found = torch.cat([torch.stack(self.measures(one, False)) for one in parts], 1)
+        ratio, slope, _, covered = found.mean(1).tolist()
+        return f"RMSE x {ratio:.3f}, slope x {slope:.3f}, {covered:.1%} covered"
 
 
 class Doubled(torch.autograd.Function):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import torch
-from network import UNet, masked_mean, scores
+from network import TerrainModel, masked_mean, scores
 from torch import Tensor
 from torch.nn import functional
 
@@ -24,7 +24,7 @@ def packed(channels: list[Floats], unit: Floats, error: Floats, split: int) -> F
     return stacked.clip(-6e4, 6e4).astype(np.float16)
 
 
-class SampledModel(UNet):
+class SampledModel(TerrainModel):
     """The network of ``terrainfit.prior.relief.predict``, with the same arguments."""
 
     def __init__(

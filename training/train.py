@@ -1,9 +1,7 @@
-"""Rebuild the weights of the terrain models. README.md has the command."""
+"""Rebuild the weights of the learned models. README.md has the command."""
 
 import argparse
 import os
-import shutil
-import subprocess
 import sys
 from functools import partial
 from importlib import import_module
@@ -19,11 +17,9 @@ import torch
 from terrain import TRAINING, VALIDATION
 
 from terrainfit.geometry.arrays import Floats
-from terrainfit.ground.filter.review import WEIGHTS as GROUND_WEIGHTS
 from terrainfit.runtime import set_threads
 
 MODELS = ("gap", "detail", "contour", "ground")
-_SLOPE_WEIGHT, _SIGMA_WEIGHT = 0.25, 0.04  # beside the error of the heights
 _RATE, _DECAY = 2e-3, 0.05
 _HELD_OUT = range(10**6, 10**6 + 240)
 _SAVED_EVERY = 2000  # steps
@@ -97,19 +93,18 @@ def cycle(
             part.load_state_dict(state)
     for step in range(schedules[0].last_epoch + 1, steps + 1):
         random = np.random.default_rng(span.start + step)
-        heights, slopes, likelihood, _ = network.measures(
-            batch_of(model, training, random), not given.float32, step % 8
-        )
+        batch = batch_of(model, training, random)
         network.zero_grad()
-        loss = heights + _SLOPE_WEIGHT * slopes + _SIGMA_WEIGHT * likelihood
-        loss.mean().backward()
+        network.loss(batch, not given.float32, step % 8).backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
         for matrix, one in zip(matrices, filters, strict=True):
             matrix.grad = _as_matrix(one.grad)
         for part in parts[1:]:
             part.step()
         if step % _SAVED_EVERY == 0 or step == steps:
-            print(f"{model.__name__} {step}: {scored(network, held_out)}", flush=True)
+            with torch.no_grad():
+                score = network.scored(np.split(np.array(held_out), 24))
+            print(f"{model.__name__} {step}: held-out {score}", flush=True)
             torch.save([part.state_dict() for part in parts], saved.with_suffix(".new"))
             saved.with_suffix(".new").replace(saved)
             network.save(saved.with_suffix(".npz"))
@@ -118,38 +113,6 @@ def cycle(
 def _as_matrix(filters: torch.Tensor) -> torch.Tensor:
     """Return a view with a row for each output. The channels lie last in memory."""
     return filters.detach().permute(0, 2, 3, 1).view(len(filters), -1)
-
-
-def train_ground(given: argparse.Namespace) -> None:
-    """Run those of the ground filter's two rounds that are not done yet."""
-    script = Path(__file__).with_name("bare_earth") / "fit.py"
-    first, last, draft = (given.work / f"ground-{n}.npz" for n in ("1", "2", "draft"))
-    command = [
-        sys.executable,
-        script,
-        given.data,
-        "--cache",
-        given.work,
-        "--output",
-        draft,
-    ]
-    harder = ["--start", first, "--examples", 4300, "--steps", 7000]
-    for result, more in ((first, []), (last, harder)):
-        if not result.exists():
-            words = [*command, *more, *["--float32"] * given.float32]
-            subprocess.run(list(map(str, words)), check=True)
-            draft.replace(result)
-    shutil.copy(last, GROUND_WEIGHTS)
-
-
-def scored(network: Any, held_out: Floats) -> str:
-    with torch.no_grad():
-        parts = (
-            network.measures(np.array(one), False) for one in np.split(held_out, 24)
-        )
-        found = torch.cat([torch.stack(part) for part in parts], 1)
-    ratio, slope, _, covered = found.mean(1).tolist()
-    return f"held-out RMSE x {ratio:.3f}, slope x {slope:.3f}, {covered:.1%} covered"
 
 
 def main() -> None:
@@ -167,10 +130,7 @@ def main() -> None:
     torch.set_num_threads(given.threads)
     torch.set_flush_denormal(True)
     for name in given.models:
-        if name == "ground":
-            train_ground(given)
-        else:
-            train(import_module(f"{name}_model"), given)
+        train(import_module(f"{name}_model"), given)
 
 
 if __name__ == "__main__":

@@ -83,16 +83,18 @@ def test_a_false_patch_under_a_pond_leaves_no_pit(open_water):
 
 
 @pytest.mark.parametrize(
-    "bridge",
+    ("bridge", "density"),
     [
-        scenes.bridge(100, 12),
-        scenes.bridge(20, 10, 5),
-        scenes.bridge(60, 10, river=True),
+        (scenes.bridge(100, 12), 2),
+        (scenes.bridge(20, 10, 5), 2),
+        (scenes.bridge(20, 10, 5), 0.5),
+        (scenes.bridge(10, 14, 3.5), 2),
+        (scenes.bridge(60, 10, river=True), 2),
     ],
-    ids=["overpass", "short", "over water"],
+    ids=["overpass", "short", "sparse", "wider than long", "over water"],
 )
-def test_decks_go_and_embankments_stay(bridge):
-    scene = photographed(bridge, density=2)
+def test_decks_go_and_embankments_stay(bridge, density):
+    scene = photographed(bridge, density=density)
     found = errors(scene)[1]
     assert found[scene.xyz[:, 2] > scene.terrain + 2].mean() < 0.1
     bank = scene.is_ground & (bridge(scene.xyz[:, :2] - scenes.SIDE / 2)[0] > 1)
@@ -191,11 +193,13 @@ def test_the_campus_loses_its_buildings_and_keeps_its_banks():
 def test_a_blurred_town_is_no_worse_on_fine_cells(part):
     heights = softened(model("goteborg_centre_dsm")[0][part])
     terrain = softened(model("goteborg_centre_dtm")[0][part], blur=0, noise=0)
-    fine, coarse = (
-        left_standing(bare_earth(heights[at], size), heights[at], terrain[at])
-        for at, size in ((np.s_[:, :], 0.25), (np.s_[4::8, 4::8], 2))
-    )
-    assert fine <= coarse < 0.05
+    wrong = []
+    for at, size in ((np.s_[:, :], 0.25), (np.s_[4::8, 4::8], 2)):
+        found = bare_earth(heights[at], size)
+        assert left_standing(found, heights[at], terrain[at]) < 0.01
+        # Both ways, or removing the town's hill together with its houses would win.
+        wrong.append(np.mean(abs(found - terrain[at]) > 2))
+    assert wrong[0] <= wrong[1]
 
 
 def test_the_beach_has_no_triangles_to_its_clumps():
@@ -203,6 +207,14 @@ def test_the_beach_has_no_triangles_to_its_clumps():
     grid = Grid(0, 98, 1, 1, 98, 107)
     earth = find_bare_earth(points_of(xyz - xyz.min(axis=0)), grid)
     assert np.isnan(collect(earth.blocks(), grid)["heights"][:30, :25]).all()
+
+
+def test_most_of_a_village_s_decks_go_and_its_ground_stays():
+    las = laspy.read(data_file("lidar/france_village_1km.laz"))
+    is_last = np.array(las.return_number) >= np.array(las.number_of_returns)
+    found = classify_ground(points_of(las.xyz), is_last=is_last) == GROUND
+    assert found[las.classification == 17].mean() < 0.5
+    assert found[las.classification == 2].mean() > 0.98
 
 
 def test_a_supplier_s_false_echoes_need_no_class():

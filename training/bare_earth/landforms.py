@@ -1,8 +1,8 @@
 """What must stay: steep natural forms and earthworks, laid on real terrain."""
 
 import numpy as np
-from canvas import Canvas
 
+from bare_earth.canvas import Canvas
 from terrainfit.geometry.arrays import Floats
 
 

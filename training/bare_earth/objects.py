@@ -1,42 +1,13 @@
-"""What must go: buildings, bridges, woods and smaller plants."""
+"""What must go: buildings, woods and smaller plants."""
 
 import numpy as np
-from canvas import Canvas
-from scipy import ndimage
 
-from terrainfit.geometry.arrays import Bools, Floats
-
-
-def bridge(draw: Canvas, terrain: Floats) -> tuple[Floats, Bools]:
-    """Build the approaches or dig the valley; return the deck, and water under it."""
-    along, across = draw.route()
-    half, span = draw.between(1.2, 16), draw.between(3, 30 if draw.hard else 70)
-    height, slope = draw.between(2.5, 12), draw.random.uniform(0.45, 1)
-    off, beside = abs(along + draw.random.normal(0, 0.3) * across) - span, abs(across)
-    abutment = draw.between(0.5, 10)
-    base = ndimage.uniform_filter(terrain, 41, mode="nearest")
-    if draw.chance(0.5):
-        ramp = draw.chance(0.6) * draw.between(0.02, 0.08) * np.maximum(off, 0)
-        road = base + height - ramp
-        fall = np.maximum(slope * (beside - half - draw.random.uniform(0, 2)), 0)
-        if draw.chance(0.6):
-            fall = np.maximum(fall, -abutment * off)
-        else:  # Wing walls: the embankment ends square.
-            fall -= np.minimum(10 * off, 0)
-        np.maximum(terrain, road - fall, out=terrain)
-        low = (off < 0) & (terrain < base + 0.5)
-    else:
-        road = base
-        terrain -= np.clip(-off * max(abutment, height / span), 0, height)
-        low = terrain < base - 0.85 * height
-    rail = draw.chance(0.4) * (beside > half - 0.5) * draw.between(0.5, 1.5)
-    ends = along < (draw.random.uniform(0, span) if draw.chance(0.1) else np.inf)
-    deck = np.where((beside < half) & (off < 0) & ends, road + rail, -np.inf)
-    return deck, low & (deck < terrain) & draw.chance(0.4)
+from bare_earth.canvas import Canvas
+from terrainfit.geometry.arrays import Floats
 
 
 def buildings(draw: Canvas, terrain: Floats) -> Floats:
-    """Return the roofs of scattered houses, or of a town's blocks and courtyards."""
+    """Return the roofs of scattered houses and halls."""
     roofs = np.full(terrain.shape, -np.inf)
     usual, tall = draw.between(4, 22), draw.between(2.8, 9 if draw.hard else 18)
     angle, pitch = draw.random.uniform(0, 6.3), 2.4 * usual + draw.between(5, 25)
@@ -65,6 +36,37 @@ def buildings(draw: Canvas, terrain: Floats) -> Floats:
                 slope = draw.chance(0.6) * draw.between(0.1, 1.1)
                 roof = eaves + np.minimum(slope * inside, draw.between(2, 7))
                 roofs[at] = np.maximum(roofs[at], np.where(covered, roof, -np.inf))
+    return roofs + draw.chance(0.5) * draw.crowns(0.06, 1.5, 0.3, 2.5)
+
+
+def town(draw: Canvas, terrain: Floats) -> Floats:
+    """Return the roofs of closed blocks, whose courts are open or partly built over."""
+    roofs = np.full(terrain.shape, -np.inf)
+    _, u, v = draw.spot()
+    street, tall = draw.between(5, 20), draw.between(6, 24)
+    sizes = draw.between(32, 70), draw.between(40, 110)
+    (row, u), (col, v) = (
+        np.divmod(one, size + street) for one, size in zip((u, v), sizes, strict=True)
+    )
+    inside = np.minimum(np.minimum(u, sizes[0] - u), np.minimum(v, sizes[1] - v))
+    blocks = row + 1j * col
+    for block in np.unique(blocks[inside > 0]):
+        if draw.chance(0.15):  # a square or a park
+            continue
+        own = (blocks == block) & (inside > 0)
+        floor = np.quantile(terrain[own], draw.random.uniform(0.5, 1))
+        depth = inside[own] - draw.between(7, 15)
+        east, north = u[own] / sizes[0], v[own] / sizes[1]
+        ridge = draw.chance(0.6) * draw.between(0.2, 1)
+        eaves = tall * draw.between(0.6, 1.3)
+        heights = eaves + ridge * np.minimum(inside[own], -depth)
+        heights[depth > 0] = -np.inf
+        for _ in draw.times(1.8):  # wings, sheds and roofed courts
+            (x, y), reach = draw.random.random(2), draw.random.uniform(0.08, 0.6, 2)
+            on = (abs(east - x) < reach[0]) & (abs(north - y) < reach[1])
+            low = eaves if draw.chance(0.3) else draw.between(2.3, 8)
+            heights[on] = np.maximum(heights[on], low)
+        roofs[own] = floor + heights
     return roofs + draw.chance(0.5) * draw.crowns(0.06, 1.5, 0.3, 2.5)
 
 

@@ -3,17 +3,18 @@
 from pathlib import Path
 
 import numpy as np
-from canvas import PIXELS, SIDE, Canvas
-from landforms import add_landforms
-from objects import bridge, buildings, plants
 from scipy import ndimage
 from terrain import real_crop
 
+from bare_earth.canvas import PIXELS, SIDE, Canvas
+from bare_earth.crossings import channel, overpass
+from bare_earth.landforms import add_landforms
+from bare_earth.objects import buildings, plants, town
 from terrainfit.geometry.arrays import Bools, Floats
 from terrainfit.ground.filter.classify import GroundFilter, first_ground
 from terrainfit.ground.filter.review import evidence
 
-FIRST_HARD = 3000  # Seeds from here on give hard scenes.
+_HARD, _TOWN_EVERY = 0.55, 8  # a share of the scenes, and one in so many
 PLACES = {
     "training/tirol_*_5m.tif": 2.0,
     "training/gabilan_1m.tif": 2.0,
@@ -22,22 +23,31 @@ PLACES = {
 }
 
 
-def example(data: Path, seed: int) -> Floats:
-    """Return the network's channels, and last each seed's height above the terrain."""
+def example(data: Path, _: object, seed: int) -> Floats:
+    """Return the network's channels, then each seed's height above the terrain, and
+    whether it is over a deck.
+
+    Only terrain from lidar is fine enough, so all examples come from ``PLACES``.
+    """
     random = np.random.default_rng(seed)
     is_lidar = random.random() < 0.5
     is_dense = random.random() < (0.5 if is_lidar else 0.8)
     cell = 1.0 if is_dense else 2 ** (random.integers(7) / 4)
-    draw = Canvas(random, cell / 2, seed >= FIRST_HARD)
-    terrain = _terrain(draw, data)
+    draw = Canvas(random, cell / 2, random.random() < _HARD)
+    is_town = seed % _TOWN_EVERY == 0
+    terrain = _terrain(draw, data, is_town)
     solid, missing = np.full(terrain.shape, -np.inf), _gaps(draw)
-    for _ in draw.times(1.2 if draw.hard else 0.45):
-        deck, water = bridge(draw, terrain)
-        solid, missing = np.maximum(solid, deck), missing | water
+    for crossing, mean in ((channel, 0.35), (overpass, 0.3)):
+        for _ in draw.times(mean * (1 + draw.hard)):
+            deck, water = crossing(draw, terrain)
+            solid, missing = np.maximum(solid, deck), missing | water
+    is_deck = solid > terrain
     trees, bushes = plants(draw)
     if draw.hard and is_lidar and draw.chance(0.6):  # open land
         trees *= draw.noise(40) > 1
-    if draw.chance(0.5):
+    if is_town:
+        solid = np.maximum(solid, town(draw, terrain))
+    elif draw.chance(0.5):
         solid = np.maximum(solid, buildings(draw, terrain))
     elif is_lidar and draw.chance(0.5):
         trees = np.maximum(trees, draw.crowns(draw.between(0.7, 4), 4, 10, 28))
@@ -58,25 +68,29 @@ def example(data: Path, seed: int) -> Floats:
         echoes = random.random(len(z)) < draw.between(0.0005, 0.02)
         above[echoes] = -random.uniform(1.5, draw.between(4, 80), echoes.sum())
     seen = ~missing[pixel] | (random.random(len(z)) < 0.03 * draw.chance(0.2))
-    rows = np.column_stack((*(at[::-1] + 0.5) * draw.size, z + above, above))[seen]
+    x, y = (at[::-1] + 0.5) * draw.size
+    rows = np.column_stack((x, y, z + above, above, is_deck[pixel]))[seen]
     rows = rows[np.argsort(-rows[:, 2])]
-    lowest = np.full((SIDE, SIDE, 4), np.inf)
+    lowest = np.full((SIDE, SIDE, 5), np.inf)
     lowest[tuple((rows[:, 1::-1] // cell).astype(int).clip(0, SIDE - 1).T)] = rows
     usual = GroundFilter()
     bank, width = np.tan(np.radians(usual.max_slope)), usual.object_width
     earth = first_ground(lowest[..., :3].copy(), cell, width, bank, usual.tolerance)
-    return np.vstack((evidence(earth, width, 1), lowest[None, ..., 3])).astype("f2")
+    truth = np.moveaxis(lowest[..., 3:], 2, 0)
+    return np.vstack((evidence(earth, width, 1), truth)).astype("f2")
 
 
-def _terrain(draw: Canvas, data: Path) -> Floats:
+def _terrain(draw: Canvas, data: Path, is_town: bool) -> Floats:
     terrain = real_crop(data, PLACES, SIDE, 1, draw.random)
     while np.isnan(terrain).any():
         terrain = real_crop(data, PLACES, SIDE, 1, draw.random)
     terrain = ndimage.zoom(terrain, 2, order=2, mode="nearest")
     slope = np.hypot(*np.gradient(terrain, draw.size))
     wanted = draw.between(0.3, 1.1) if draw.chance(0.3) else draw.between(0.005, 0.3)
+    wanted /= 1 + 4 * is_town
     terrain = (terrain - terrain.mean()) * wanted / (np.sqrt(np.mean(slope**2)) + 1e-6)
-    add_landforms(draw, terrain)
+    if not is_town or draw.chance(0.4):
+        add_landforms(draw, terrain)
     if draw.chance(0.3):
         terrain = ndimage.gaussian_filter(terrain, draw.between(0.3, 1) / draw.size)
     for wavelength in (3, 9):

@@ -29,9 +29,10 @@ def on_clipped_edge(lines: Lines, is_ring: Bools, lengths: Floats) -> Ints:
     first = np.flatnonzero(np.diff(ring, prepend=-1))
     before[first] = np.append(first[1:], len(start)) - 1
     is_corner = np.abs(np.angle(steps / steps[before])) > _CORNER
+    usual = float(np.median(lengths[start]))
     for outermost in (levels.min(), levels.max()):
         is_outer = levels == outermost
-        is_edge = _shared(lines.xy, start, is_outer, np.median(lengths[start]))
+        is_edge = _shared(lines.xy, start, is_outer, usual)
         leaves = (is_edge != is_edge[before]) & ~is_outer
         if (
             len(np.unique(levels[leaves])) >= _FEWEST_LEVELS

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from terrainfit.geometry.arrays import Bools, Floats
+from terrainfit.geometry.arrays import Bools, Floats, Ints
 from terrainfit.ground.filter.growth import PLANTS, GroundSeeds
 from terrainfit.ground.filter.opening import (
     covered_area,
@@ -32,11 +32,29 @@ _SURE, _DOUBTFUL = 0.7, -1.5  # beyond likely, as are the next
 _PLANT = 1.8
 _CLEARING = -5.0
 _NO_GROUND = 2.0  # No other point of the cell is ground either.
+_SURELY_DECK, _MAYBE_DECK = 1.0, -1.0  # Decks go in the same way, on cells of any size.
 _WIDE_PENALTY = 12.0
 _DECK = 16.0  # metres: half the width of the widest bridge
-_MOSTLY = 0.6
+_MOSTLY, _NEARLY_ALL = 0.6, 0.9
 _LEVEL = 0.15  # the slope of ground on which a small lump is seldom a rock
 _FEWEST = 12  # cells: smaller patches are plants
+
+
+class _Patches:
+    """Cells that touch. Each cell gets the figure of its patch, or 0 if it has none."""
+
+    def __init__(self, cells: Bools, ground: Bools) -> None:
+        self._patch, self._last = ndimage.label(cells, np.ones((3, 3)))
+        self._counted = cells & ground
+        self.sizes = self.count(cells)
+
+    def count(self, marked: Bools) -> Ints:
+        """Count the marked cells that are ground."""
+        found = self._patch[marked & self._counted]
+        return np.bincount(found, minlength=self._last + 1)[self._patch]
+
+    def are_mostly(self, marked: Bools, share: float) -> Bools:
+        return (self.sizes >= _FEWEST) & (self.count(marked) > share * self.sizes)
 
 
 def review(earth: GroundSeeds, width: float, steepness: float, caution: float) -> Bools:
@@ -47,36 +65,29 @@ def review(earth: GroundSeeds, width: float, steepness: float, caution: float) -
         what is wide and still ground is more often a terrace or a crag than a roof
     """
     cell, z = earth.planes.cell, earth.seeds[..., 2]
-    above, below = log_odds(earth, width, steepness)
-    above -= _LIKELY * (1 + caution / 2) + _PER_CELL * (cell - 1)
+    above, below, deck = log_odds(earth, width, steepness)
+    above -= _LIKELY * (1 + caution) + _PER_CELL * (cell - 1)
     earth.pits |= earth.ground & (below > 0)
     void = ~covered_area(np.isfinite(z))
-    doubtful = above > _DOUBTFUL * (1 - caution / 2)
-    doubtful &= earth.ground | (np.isinf(z) & ~void)
-    patch, count = ndimage.label(doubtful, np.ones((3, 3)))
-
-    def in_patch(marked: Bools) -> np.ndarray:
-        found = np.bincount(
-            patch[marked & earth.ground & doubtful], minlength=count + 1
-        )
-        return found[patch]
-
-    if caution and count:
+    joins = earth.ground | (np.isinf(z) & ~void)
+    doubts = _Patches(joins & (above > _DOUBTFUL * (1 - caution / 2)), earth.ground)
+    spans = _Patches(joins & (deck > _MAYBE_DECK), earth.ground)
+    decks = spans.count(deck > _SURELY_DECK) > 0
+    if decks.any() or (caution and doubts.sizes.any()):
         # Water without returns is lower than any deck.
         wet = np.where(void, z.min() - 100, z)
         narrow = standing_out(wet, earth.ground | void, cell, _DECK, steepness)
-        size = in_patch(doubtful)
-        is_wide = (size >= _FEWEST) & (in_patch(~narrow) > _MOSTLY * size)
-        above[is_wide] -= _WIDE_PENALTY * caution
+        above[doubts.are_mostly(~narrow, _MOSTLY)] -= _WIDE_PENALTY * caution
+        decks &= ~spans.are_mostly(~narrow, _NEARLY_ALL)  # a walled terrace
     slope = np.hypot(*(earth.planes.values[..., term] for term in (EAST, NORTH)))
-    is_plant = (slope < _LEVEL * steepness) & (in_patch(doubtful) < _FEWEST)
+    is_plant = (slope < _LEVEL * steepness) & (doubts.sizes < _FEWEST)
     raised = above > -_PLANT * is_plant
-    earth.drop(raised | (in_patch(above > _SURE) > 0) | earth.pits)
+    earth.drop(raised | (doubts.count(above > _SURE) > 0) | earth.pits | decks)
     if caution < 1:  # A dip in a canopy looks like a clearing, until it stands alone.
         alone = standing_out(z, earth.ground, cell, width / 2, steepness)
         earth.drop(alone & (above > _CLEARING * (1 - caution)))
         earth.prune(PLANTS)
-    return above > _NO_GROUND
+    return (above > _NO_GROUND) | decks
 
 
 def evidence(earth: GroundSeeds, width: float, steepness: float) -> Floats:
@@ -111,13 +122,14 @@ def evidence(earth: GroundSeeds, width: float, steepness: float) -> Floats:
 
 def log_odds(
     earth: GroundSeeds, width: float, steepness: float
-) -> tuple[Floats, Floats]:
-    """Return the log odds that each seed lies above the terrain, and below it."""
+) -> tuple[Floats, Floats, Floats]:
+    """Return the log odds that each seed lies above the terrain, below it, and on a deck."""
     channels = evidence(earth, width, steepness)
     quarters = run_unet(WEIGHTS, channels, (0, 0))
     rows, cols, _ = quarters.shape
-    odds = quarters.reshape(rows, cols, 2, 2, 2).transpose(2, 0, 3, 1, 4)
+    odds = quarters.reshape(rows, cols, 3, 2, 2).transpose(2, 0, 3, 1, 4)
     rows_wanted, cols_wanted = earth.ground.shape
-    above, below = odds.reshape(2, 2 * rows, -1)[:, :rows_wanted, :cols_wanted]
+    above, below, deck = odds.reshape(3, 2 * rows, -1)[:, :rows_wanted, :cols_wanted]
     # What no opening lowers is wider than any object.
-    return np.where(channels[_WIDEST_RELIEF] > 0, above, np.minimum(above, 0)), below
+    above = np.where(channels[_WIDEST_RELIEF] > 0, above, np.minimum(above, 0))
+    return above, below, deck

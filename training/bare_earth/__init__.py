@@ -1,0 +1,1 @@
+"""Generated scenes for the ground filter's network."""
