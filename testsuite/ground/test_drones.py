@@ -42,10 +42,11 @@ def model(name):
         scenes.wood(30),
         scenes.wood(45, crowns=0),
         scenes.wood(60),
+        scenes.wood(40, height=8),
         scenes.wood(60, crowns=4, square=True),
         scenes.wood(60, centre=(50, 0)),
     ],
-    ids=["small", "smooth", "wide", "square", "cut by the edge"],
+    ids=["small", "smooth", "wide", "low", "square", "cut by the edge"],
 )
 def test_a_closed_wood_goes(wood):
     assert np.nanmax(abs(errors(photographed(wood, side=120))[0])) < 2
