@@ -20,12 +20,14 @@ from support.hills import (
 from terrainfit.contours import Sheet, fit_contours
 from terrainfit.contours.clean.clipped_edge import on_clipped_edge
 from terrainfit.contours.clean.closings import without_closings
+from terrainfit.contours.constraints import parts
 from terrainfit.contours.constraints.parts import held_or_stored, prepare_in_parts
 from terrainfit.contours.faults import without_faults
 from terrainfit.contours.sheet import ContourSettings
 from terrainfit.geometry import PLANAR, Lines
 from terrainfit.geometry.polylines import is_closed, lengths_of, levels_of, steps_of
 from terrainfit.tiling import Resources
+from terrainfit.tiling.line_store import LineStore
 
 LEVELS = np.arange(80, 230, 10)
 TERRAINS = {
@@ -165,6 +167,15 @@ def test_a_sheet_in_parts_is_opened(close, heights, monkeypatch):
     assert {one.kind for one in found.findings} == {"closing"}
     true_length = true.controls.stored.length
     assert found.controls.stored.length == pytest.approx(true_length, rel=0.02)
+
+
+def test_a_stored_sheet_of_many_small_rings_is_not_read_whole(monkeypatch):
+    knolls = [ring(x, y, 3)[::25] for x in range(0, 300, 20) for y in range(0, 400, 20)]
+    lines = Lines.joined([CONTOURS, Lines.of(knolls, [500] * len(knolls))])
+    assert is_closed(lines).mean() > 0.9
+    monkeypatch.setattr(parts, "without_closings", None)
+    store = LineStore(None, [lines])
+    assert parts._opened(store, Resources(memory=0.001)) == (store, [])
 
 
 def test_a_speck_on_the_frame_keeps_its_height():

@@ -50,7 +50,7 @@ _SKETCH_SHARE = 1 / 8  # of a part's vertices
 _LABELLED_BATCHES = 4  # to a part: few, since each is searched for every label
 _SAMPLE_VERTICES = 200_000
 _FEWEST_LEVELS = 8  # read together, to witness each other's closing stretches
-_CLOSED = 0.9  # of the lines, where an export has closed them
+_CLOSED = 0.99  # of the vertices: on any sheet most lines are rings, but small ones
 _INNER = ("spots", "cliffs", "breaklines", "creases")
 
 
@@ -139,12 +139,13 @@ def prepare_in_parts(
 
 def _opened(given: LineStore, resources: Resources) -> tuple[LineStore, list[Finding]]:
     """Drop closing stretches, a few levels at a time, as a window would cut the rings."""
-    rings, found = 0, []
-    for lines in given.batches(EVERYWHERE):
-        rings += int(is_closed(lines).sum())
+    whole_lines = partial(given.batches, EVERYWHERE, uncut=True)
+    in_rings, found = 0, []
+    for lines in whole_lines():
+        in_rings += int(lines.sizes[is_closed(lines)].sum())
         found.append(np.unique(_levels(lines)))
     levels = np.unique(np.concatenate(found))
-    if rings < _CLOSED * given.count:
+    if in_rings < _CLOSED * given.vertices:
         return given, []
     needed = given.vertices // most_vertices(resources) + 1
     groups = max(min(needed, len(levels) // _FEWEST_LEVELS), 1)
@@ -152,9 +153,8 @@ def _opened(given: LineStore, resources: Resources) -> tuple[LineStore, list[Fin
     for group in range(groups):
         own = levels[group::groups]
         own = own[np.isfinite(own)]
-        batches = given.batches(EVERYWHERE)
         lines = Lines.joined(
-            [one.select(np.isin(_levels(one), own)) for one in batches]
+            [one.select(np.isin(_levels(one), own)) for one in whole_lines()]
         )
         if len(lines):
             lines, closings = without_closings(canonical(lines))
